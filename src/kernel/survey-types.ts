@@ -1,0 +1,52 @@
+/** What /proc and sysfs say at one moment. Plain data, so it can cross between processes. */
+
+export interface SurveyedThread {
+  pid: number;
+  /** The full name, without a worker's `-desc` or `+desc` suffix. Rescuers keep `kworker/R-x`. */
+  name: string;
+  /** The kernel's PF_* task flags. */
+  flags: number;
+  /** The CPU that it is bound to, or -1 when it may run on several. */
+  cpu: number;
+}
+
+export interface SurveyedTask {
+  tid: number;
+  tgid: number;
+  name: string;
+  /** 1 to 99, or 100 for SCHED_DEADLINE. */
+  priority: number;
+  /** The cgroup v2 (or systemd v1) path; empty when unknown. */
+  cgroup: string;
+  /** The whole process's resident memory that reclaim can take, so without locked pages. */
+  anonKb: number;
+  fileKb: number;
+}
+
+export interface SurveyedDisk {
+  /** The kernel's own dev_t, `major << 20 | minor`. */
+  dev: number;
+  name: string;
+  /** The interrupts that complete its I/O, through partitions, dm, md and loop. */
+  irqs: SurveyedIrq[];
+}
+
+export interface SurveyedIrq {
+  irq: number;
+  /** The line also serves devices other than disks under this controller. */
+  shared: boolean;
+  /** The pids of the `irq/N-name` and `irq/N-s-name` threads that belong to this device. */
+  threads: number[];
+  /** The CPUs that the interrupt is delivered to. */
+  cpus: number[];
+}
+
+export interface Survey {
+  /** CLOCK_MONOTONIC when the reading began. Events after it are newer than the survey. */
+  startedUs: number;
+  threads: SurveyedThread[];
+  tasks: SurveyedTask[];
+  disks: SurveyedDisk[];
+  /** The active and inactive anon and file lists together. */
+  lruKb: number;
+}

@@ -1,0 +1,8 @@
+import { join } from 'node:path';
+
+/** Every bundle lives in dist/, beside the BPF object and the workloads. */
+export const DIST_DIR = __dirname;
+
+export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? '/run/kprio';
+export const SOCKET_PATH = join(RUN_DIR, 'kprio.sock');
+export const DEFAULT_CONFIG_PATH = '/etc/kprio/kprio.toml';

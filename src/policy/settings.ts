@@ -1,0 +1,69 @@
+import type { PolicyName, ThreadClass } from './terms';
+
+export const FEED_CHOICES = ['auto', 'ebpf', 'tracefs'] as const;
+export type FeedChoice = (typeof FEED_CHOICES)[number];
+export type FeedName = Exclude<FeedChoice, 'auto'>;
+
+/** Matches a task when any of its glob patterns does. */
+export interface TaskFilter {
+  names: string[];
+  cgroups: string[];
+  units: string[];
+}
+
+/** Applies to the kernel threads whose full name matches the glob. Later rules win, key by key. */
+export interface ThreadRule {
+  name: string;
+  neverTouch?: boolean;
+  /** The least priority while R is not empty. */
+  floor?: number;
+  /** The most that R can give. */
+  cap?: number;
+  /** The SCHED_FIFO priority while R is empty. It stands in for the default until kprio stops. */
+  idle?: number;
+}
+
+/** The effective configuration: defaults, then files, then flags. */
+export interface Settings {
+  policy: PolicyName;
+  feed: FeedChoice;
+  weights: Record<ThreadClass, number>;
+  classes: Record<ThreadClass, boolean>;
+  /** The highest priority that inheritance gives. Always below `daemonPriority`. */
+  ceiling: number;
+  daemonPriority: number;
+  /** Empty: every CPU that is not isolated. */
+  daemonCpus: number[];
+  /** Kernel threads bound to these CPUs alone are never changed. */
+  leaveAloneCpus: number[];
+  /** When it has any pattern, only the tasks that match count. */
+  includeTasks: TaskFilter;
+  ignoreTasks: TaskFilter;
+  threadRules: ThreadRule[];
+  /** `adaptive`: the share of each period that one thread may run while boosted. 100 is no limit. */
+  budgetPercent: number;
+  budgetPeriodMs: number;
+  /** `HOST:PORT` or `off`. */
+  metrics: string;
+  logLevel: 'debug' | 'info' | 'warn' | 'error';
+}
+
+export function defaultSettings(): Settings {
+  return {
+    policy: 'adaptive',
+    feed: 'auto',
+    weights: { irq: 1.2, softirq: 1.2, flush: 0.8, kswapd: 0.8, worker: 0.8, kthread: 0.8 },
+    classes: { irq: true, softirq: true, flush: true, kswapd: true, worker: true, kthread: true },
+    ceiling: 97,
+    daemonPriority: 98,
+    daemonCpus: [],
+    leaveAloneCpus: [],
+    includeTasks: { names: [], cgroups: [], units: [] },
+    ignoreTasks: { names: [], cgroups: [], units: [] },
+    threadRules: [],
+    budgetPercent: 70,
+    budgetPeriodMs: 200,
+    metrics: '127.0.0.1:11947',
+    logLevel: 'info',
+  };
+}

@@ -1,0 +1,48 @@
+/** The words that every layer shares. Each is also a name that users rely on. */
+
+export const POLICIES = ['adaptive', 'weighted', 'max'] as const;
+export type PolicyName = (typeof POLICIES)[number];
+
+/**
+ * The paper's five classes, and `kthread` for any other kernel thread that a task turns out to
+ * need (jbd2, dmcrypt_write, a kthread_worker). `softirq` includes ktimers and the NAPI threads.
+ */
+export const THREAD_CLASSES = ['irq', 'softirq', 'flush', 'kswapd', 'worker', 'kthread'] as const;
+export type ThreadClass = (typeof THREAD_CLASSES)[number];
+
+/** Why a task is in a thread's R. */
+export const RELATIONS = [
+  'io', // it has block I/O in flight on the thread's device
+  'work', // it queued a work item
+  'dirty', // it dirtied an inode
+  'memory', // it has pages on the LRU lists
+  'reclaim', // it is allocating while memory is short
+  'handoff', // it woke the thread to do something for it
+  'chain', // another kernel thread passed its work on
+  'learned', // the thread or work item has woken it before
+  'blocked', // it is blocked in the kernel while the thread starves
+] as const;
+export type Relation = (typeof RELATIONS)[number];
+
+/** What overrode the plain equation. */
+export const GUARDS = [
+  'lift', // a blocked task lifted a starved thread to max(R)
+  'default-floor', // held at its default for a task above that default
+  'reclaim', // kswapd, without the rt_page_ratio factor
+  'background', // a background thread: boosted only while it would starve
+  'budget', // its CPU budget is spent
+  'outranked', // it starves even at max(R), so it keeps its share of normal-class time
+  'shared-line', // its IRQ line serves other devices too, so it is not lowered
+  'rule', // a floor, cap or idle priority from the configuration
+] as const;
+export type Guard = (typeof GUARDS)[number];
+
+export const SCHED_POLICIES = ['other', 'fifo', 'rr', 'batch', 'idle', 'deadline'] as const;
+export type SchedPolicy = (typeof SCHED_POLICIES)[number];
+
+/** How the kernel schedules a thread. `priority` is 0 outside the real-time classes. */
+export interface SchedSetting {
+  policy: SchedPolicy;
+  priority: number;
+  nice: number;
+}

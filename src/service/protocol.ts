@@ -1,0 +1,77 @@
+/**
+ * The reactor (real-time) and the service process (normal priority) exchange these as lines of
+ * JSON. The service's end is its descriptor 3; it exits when that closes.
+ */
+import type { EngineCounters, StateSnapshot, TaskHistory } from '../engine/snapshot';
+import type { Survey } from '../kernel/survey-types';
+import type { FeedChoice, FeedName, Settings } from '../policy/settings';
+import type { PolicyName } from '../policy/terms';
+
+export const CHANNEL_FD = 3;
+
+/** The flags of `kprio run`. They outrank the files, also after a reload. */
+export interface RunFlags {
+  config?: string;
+  policy?: PolicyName;
+  feed?: FeedChoice;
+  metrics?: string;
+  dryRun?: boolean;
+}
+
+export interface DaemonInfo {
+  pid: number;
+  dryRun: boolean;
+  preemptRt: boolean;
+  feed: FeedName;
+  /** What this feed cannot see on this kernel, one sentence each. */
+  feedGaps: string[];
+}
+
+/** Upper bounds of the histogram from event to applied priority. */
+export const REACTION_BUCKETS_US = [10, 20, 30, 50, 75, 100, 200, 500, 1000, 5000, 25000] as const;
+
+export const ERROR_KINDS = ['scheduler', 'state_file', 'feed', 'log_dropped'] as const;
+export type ErrorKind = (typeof ERROR_KINDS)[number];
+
+export interface Counters extends EngineCounters {
+  /** Per bucket, not cumulative, with one more for the rest. */
+  reactionCounts: number[];
+  reactionSumUs: number;
+  eventsSeen: number;
+  eventsLost: number;
+  wakeups: number;
+  /** How many times the reactor paused because it had reached its own CPU cap. */
+  throttled: number;
+  errors: Record<ErrorKind, number>;
+}
+
+/** Each answer costs time at the top priority, so the service caches and spaces its questions. */
+export interface Questions {
+  state: { argument: null; answer: StateSnapshot };
+  counters: { argument: null; answer: Counters };
+  history: { argument: number; answer: TaskHistory };
+}
+
+export type LogLevel = Settings['logLevel'];
+export type LogFields = Record<string, string | number | boolean>;
+
+export type ToService =
+  /** The first message. The service binds its sockets and answers `listening` or `failed`. */
+  | { type: 'start'; flags: RunFlags; settings: Settings }
+  /** The reactor is reacting. Until then `status` reports that the daemon is starting. */
+  | { type: 'ready'; info: DaemonInfo }
+  | { type: 'log'; level: LogLevel; message: string; fields: LogFields }
+  | { type: 'answer'; id: number; answer: Questions[keyof Questions]['answer'] }
+  /** Asks for a `survey`. `disks: false` lets the service repeat the disks that it last read. */
+  | { type: 'survey'; disks: boolean }
+  /** SIGHUP. The service reads the files and always answers `reloaded`. */
+  | { type: 'reload' };
+
+export type ToReactor =
+  | { type: 'listening' }
+  /** One line with the cause and the fix. */
+  | { type: 'failed'; message: string }
+  | { type: 'question'; id: number; topic: keyof Questions; argument: number | null }
+  | { type: 'survey'; survey: Survey }
+  /** `settings` is null when the files were bad. The service has logged why. */
+  | { type: 'reloaded'; settings: Settings | null };

@@ -1,24 +1,49 @@
-// Bundles the TypeScript into dist/. A few large files start faster than many small ones.
+// Builds dist/.
+//   --best-effort  leave out what has no compiler here (an install from a git URL)
+//   --release      also build the other architectures' programs (the tarball and the .debs)
 import { existsSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
 import { build } from 'esbuild';
+import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
+import { bpfObject, compile, isUpToDate, workloadProgram } from './lib/native.mjs';
+import { ROOT, ScriptError, main } from './lib/project.mjs';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
-const entries = {
+// A few large files start faster than many small ones.
+const BUNDLES = {
   kprio: 'src/cli/main.ts',
   reactor: 'src/daemon/main.ts',
   service: 'src/service/main.ts',
   bench: 'bench/main.ts',
 };
 
-await build({
-  absWorkingDir: root,
-  entryPoints: Object.fromEntries(Object.entries(entries).filter(([, f]) => existsSync(root + f))),
-  outdir: 'dist',
-  bundle: true,
-  packages: 'external',
-  platform: 'node',
-  target: 'node20',
-  format: 'cjs',
-  logLevel: 'warning',
+const bundle = () =>
+  build({
+    absWorkingDir: ROOT,
+    entryPoints: Object.fromEntries(
+      Object.entries(BUNDLES).filter(([, f]) => existsSync(ROOT + f)),
+    ),
+    outdir: 'dist',
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    target: 'node20',
+    format: 'cjs',
+    logLevel: 'warning',
+  }).catch(() => {
+    throw new ScriptError('the TypeScript does not build');
+  });
+
+await main(async () => {
+  const { values: flags } = parseArgs({
+    options: { 'best-effort': { type: 'boolean' }, release: { type: 'boolean' } },
+  });
+  await bundle();
+  const architectures = [process.arch, ...(flags.release ? FOREIGN_ARCHITECTURES : [])];
+  for (const target of [bpfObject, ...architectures.map(workloadProgram)]) {
+    if (!existsSync(ROOT + target.sourceDir) || isUpToDate(target)) continue;
+    const problem = `${target.output} needs ${target.needs}`;
+    if (target.canBuild()) compile(target);
+    else if (flags['best-effort']) console.error(`kprio: ${problem}; ${target.without}.`);
+    else throw new ScriptError(`${problem}. Run: npm run setup${flags.release ? ' release' : ''}`);
+  }
 });

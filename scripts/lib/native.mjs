@@ -1,0 +1,61 @@
+// Compiles the C: the BPF object and the benchmark's workload program.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, renameSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { ARCHITECTURES } from './architectures.mjs';
+import { ROOT, isOnPath, run } from './project.mjs';
+
+const filesIn = (dir) =>
+  existsSync(join(ROOT, dir)) ? readdirSync(join(ROOT, dir)).map((name) => join(dir, name)) : [];
+
+function canInclude(compiler, header) {
+  const input = `#include <${header}>\n`;
+  return spawnSync(compiler, ['-E', '-x', 'c', '-o', '/dev/null', '-'], { input }).status === 0;
+}
+
+export const bpfObject = {
+  output: 'dist/kprio.bpf.o',
+  sourceDir: 'native-bindings/bpf',
+  needs: 'clang, llvm-strip and the libbpf headers',
+  without: 'kprio will use the tracefs feed',
+  canBuild: () => isOnPath('llvm-strip') && canInclude('clang', 'bpf/bpf_helpers.h'),
+  compile(output) {
+    const source = join(this.sourceDir, 'kprio.bpf.c');
+    // -g gives the BTF that CO-RE needs; the DWARF that comes with it is then dropped.
+    const flags = ['-O2', '-g', '-Wall', '-target', 'bpf', '-mcpu=v3', '-fdebug-compilation-dir=.'];
+    run('clang', [...flags, '-c', source, '-o', output]);
+    run('llvm-strip', ['-g', output]);
+  },
+};
+
+export function workloadProgram(arch) {
+  const compiler = arch === process.arch ? 'cc' : ARCHITECTURES[arch].crossCompiler;
+  return {
+    output: `dist/kprio-load-${arch}`,
+    sourceDir: 'bench/workloads',
+    needs: `${compiler} and the C library's headers`,
+    without: '`kprio bench` will not run',
+    canBuild: () => canInclude(compiler, 'pthread.h'),
+    compile(output) {
+      const sources = filesIn(this.sourceDir).filter((file) => file.endsWith('.c'));
+      // Linked dynamically, so that the packages carry no copy of glibc. `-z now` keeps symbol
+      // look-ups out of the timed loops.
+      run(compiler, ['-O2', '-Wall', '-pthread', '-s', '-Wl,-z,now', ...sources, '-o', output]);
+    },
+  };
+}
+
+export function isUpToDate({ output, sourceDir }) {
+  const changedAt = (path) => statSync(join(ROOT, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const recipeChangedAt = statSync(fileURLToPath(import.meta.url)).mtimeMs;
+  const inputs = [sourceDir, ...filesIn(sourceDir)];
+  return changedAt(output) > Math.max(recipeChangedAt, ...inputs.map(changedAt));
+}
+
+/** A failed or interrupted compile leaves nothing that looks finished. */
+export function compile(target) {
+  const unfinished = `${target.output}.partial`;
+  target.compile(unfinished);
+  renameSync(join(ROOT, unfinished), join(ROOT, target.output));
+}

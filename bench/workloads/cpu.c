@@ -1,0 +1,83 @@
+// Modes that need only the CPU.
+#include "load.h"
+#include <pthread.h>
+
+#define THREAD_STACK_BYTES (128 * 1024)
+
+// Some microseconds without a look at the clock, which is slow to emulate.
+static void spin(void)
+{
+	if (opt.nops)
+		for (int i = 0; i < 50; i++)
+			__asm__ volatile(".rept 250\nnop\n.endr");
+	else
+		for (volatile int i = 0; i < 2000; i++)
+			;
+}
+
+void mode_hog(void)
+{
+	int64_t period_ns = opt.period_us * NS_PER_US, busy_ns = opt.busy_us * NS_PER_US;
+	begin();
+	for (int64_t now; !stopping && (now = now_ns()) < end_ns;) {
+		int64_t phase_ns = period_ns ? (now - start_ns) % period_ns : 0;
+		int64_t next_ns = now - phase_ns + period_ns;
+		if (busy_ns && phase_ns >= busy_ns)
+			sleep_until(next_ns < end_ns ? next_ns : end_ns);
+		else
+			spin();
+	}
+	printf("{\"event\":\"result\",\"mode\":\"hog\",\"cpuUs\":%lld,\"elapsedUs\":%lld}\n",
+	       clock_ns(CLOCK_PROCESS_CPUTIME_ID) / NS_PER_US, (now_ns() - start_ns) / NS_PER_US);
+}
+
+static bool compute(void)
+{
+	int64_t busy_ns = (opt.busy_us ? opt.busy_us : 100) * NS_PER_US;
+	int64_t until_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID) + busy_ns;
+	while (clock_ns(CLOCK_THREAD_CPUTIME_ID) < until_ns)
+		if (!running())
+			return false;
+	return true;
+}
+
+void mode_compute(void)
+{
+	run_periodic(compute);
+}
+
+static bool nothing(void)
+{
+	return true;
+}
+
+void mode_cyclic(void)
+{
+	run_periodic(nothing);
+}
+
+static void *hold(void *unused)
+{
+	while (!stopping)
+		sleep_until(now_ns() + (opt.period_us ? opt.period_us * NS_PER_US : 3600 * NS_PER_S));
+	return unused;
+}
+
+void mode_threads(void)
+{
+	pthread_attr_t attributes;
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, THREAD_STACK_BYTES);
+	sigset_t all, before;
+	sigfillset(&all);
+	pthread_sigmask(SIG_BLOCK, &all, &before); // Stop signals must reach the main thread.
+	for (long i = 1; i < opt.count; i++) {
+		pthread_t thread;
+		errno = pthread_create(&thread, &attributes, hold, NULL);
+		check(errno ? -1 : 0, "creating a thread");
+	}
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	begin();
+	sleep_until(end_ns);
+	printf("{\"event\":\"result\",\"mode\":\"threads\",\"threads\":%ld}\n", opt.count ? opt.count : 1);
+}

@@ -1,0 +1,116 @@
+// Releases jobs and records their response times. Every release gives one sample, run or not,
+// so a stall cannot hide itself.
+#include "load.h"
+
+#define UNPACED_SAMPLES 100000
+#define MOST_SAMPLES 20000000
+
+static float *responses_us;
+static long capacity, released, finished, missed, stalls;
+static float max_us;
+static bool stalled;
+
+static int64_t release_ns(long index)
+{
+	return start_ns + index * opt.period_us * NS_PER_US;
+}
+
+void reserve_jobs(void)
+{
+	double wanted = opt.period_us ? opt.seconds * 1e6 / opt.period_us + 1 : UNPACED_SAMPLES;
+	if (wanted > MOST_SAMPLES)
+		fail("too many jobs; raise --period-us or lower --seconds");
+	capacity = wanted;
+	responses_us = allocate(capacity * sizeof *responses_us);
+}
+
+static void record(int64_t response_ns, bool done)
+{
+	float response_us = response_ns / 1e3;
+	bool late = !done || (opt.period_us && response_us > opt.period_us);
+	if (released < capacity)
+		responses_us[released] = response_us;
+	if (response_us > max_us)
+		max_us = response_us;
+	released++;
+	finished += done;
+	missed += late;
+	stalls += late && !stalled;
+	stalled = late;
+}
+
+static void drop_jobs_before(int64_t limit_ns, int64_t now)
+{
+	while (release_ns(released) < limit_ns && release_ns(released) < end_ns)
+		record(now - release_ns(released), false);
+}
+
+void finish_job(long index, int64_t began_ns)
+{
+	int64_t now = now_ns();
+	if (!opt.period_us) {
+		record(now - began_ns, true);
+		return;
+	}
+	drop_jobs_before(release_ns(index), now);
+	if (index == released && release_ns(index) < end_ns)
+		record(now - release_ns(index), now <= end_ns + opt.period_us * NS_PER_US);
+}
+
+static int ascending(const void *a, const void *b)
+{
+	return (*(float *)a > *(float *)b) - (*(float *)a < *(float *)b);
+}
+
+static float percentile(long kept, int percent)
+{
+	return kept ? responses_us[(kept * percent + 99) / 100 - 1] : 0;
+}
+
+void report_jobs(void)
+{
+	int64_t cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID), now = now_ns();
+	if (opt.period_us && !(opt.count && finished >= opt.count))
+		drop_jobs_before(stopping ? now - opt.period_us * NS_PER_US : now, now);
+	// Printing takes milliseconds, which must not land on another workload's last jobs.
+	if (opt.gate)
+		sleep_until(end_ns + 20000 * NS_PER_US);
+	long kept = released < capacity ? released : capacity;
+	printf("{\"event\":\"result\",\"mode\":\"%s\",\"released\":%ld,\"finished\":%ld,\"missed\":%ld,"
+	       "\"stalls\":%ld,\"cpuUs\":%lld,\"firstUs\":%.1f",
+	       opt.mode, released, finished, missed, stalls, cpu_ns / NS_PER_US, responses_us[0]);
+	if (opt.samples) {
+		printf(",\"responsesUs\":[");
+		for (long i = 0; i < kept; i++) {
+			long long tenths = responses_us[i] * 10.0 + 0.5; // %f is slow under emulation.
+			printf("%s%lld.%lld", i ? "," : "", tenths / 10, tenths % 10);
+		}
+		printf("]");
+	}
+	qsort(responses_us, kept, sizeof *responses_us, ascending);
+	printf(",\"p50Us\":%.1f,\"p99Us\":%.1f,\"maxUs\":%.1f}\n", percentile(kept, 50),
+	       percentile(kept, 99), max_us);
+}
+
+bool completed(long result, const char *what)
+{
+	return !(result < 0 && errno == EINTR) && check(result, what) >= 0;
+}
+
+void run_periodic(bool (*job)(void))
+{
+	reserve_jobs();
+	begin();
+	while (!opt.count || finished < opt.count) {
+		if (release_ns(released) >= end_ns)
+			break;
+		if (opt.period_us)
+			sleep_until(release_ns(released));
+		int64_t began_ns = now_ns();
+		if (stopping || began_ns >= end_ns || !job())
+			break;
+		finish_job(opt.period_us ? (began_ns - start_ns) / (opt.period_us * NS_PER_US) : 0,
+			   began_ns);
+	}
+	report_jobs();
+}

@@ -1,0 +1,83 @@
+// What the modes of kprio-load share: options, the clock, and the record of jobs.
+#pragma once
+#define _GNU_SOURCE
+#include <errno.h>
+#include <fcntl.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#define NS_PER_US 1000LL
+#define NS_PER_S 1000000000LL
+#define LENGTH(array) (sizeof(array) / sizeof *(array))
+
+struct options {
+	const char *mode, *policy, *name, *path, *wait, *op, *from, *to, *match;
+	double seconds;
+	long priority, nice, cpu, period_us, busy_us, bytes, file_mb, count, port, pid;
+	bool gate, samples, nops;
+};
+
+// options.c
+extern struct options opt;
+void parse_options(int argc, char **argv);
+void print_options(void);
+const char *required(const char *value, const char *option);
+
+// process.c
+extern volatile sig_atomic_t stopping;
+extern int64_t start_ns, end_ns;
+_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+long check(long result, const char *what);
+void *allocate(size_t bytes);
+void become_workload(void);
+// Ends a mode's set-up: says so, waits for the start, and sets start_ns and end_ns.
+void begin(void);
+bool running(void);
+int64_t clock_ns(clockid_t clock);
+int64_t now_ns(void);
+struct timespec to_timespec(int64_t ns);
+void sleep_until(int64_t ns);
+
+// The first version of the kernel's struct sched_attr, which only recent C libraries declare.
+struct scheduling {
+	uint32_t size, policy;
+	uint64_t flags;
+	int32_t nice;
+	uint32_t priority;
+	uint64_t runtime_ns, deadline_ns, period_ns;
+};
+const char *policy_name(unsigned policy);
+
+// jobs.c
+void reserve_jobs(void);
+// Job `index`, released every period from start_ns, is done. Earlier ones not yet seen never ran.
+void finish_job(long index, int64_t began_ns);
+void report_jobs(void);
+// Begins, runs `job` each period until the end or until it returns false, and reports.
+void run_periodic(bool (*job)(void));
+// True if a call succeeded, false if the run's end interrupted it. Any other error is fatal.
+bool completed(long result, const char *what);
+
+// wait.c
+void prepare_wait(int fd);
+// Reads the descriptor in the way that --wait names.
+long wait_and_read(void *buffer, size_t bytes);
+
+// kthreads.c
+bool is_kernel_thread(int pid);
+void read_thread_name(int pid, char *name, size_t size);
+void each_process(void (*visit)(int pid));
+
+void mode_hog(void), mode_compute(void), mode_cyclic(void), mode_threads(void);
+void mode_pty(void), mode_uart(void), mode_timerfd(void), mode_posix_timer(void);
+void mode_write(void), mode_fsync(void), mode_fill(void), mode_dirty(void);
+void mode_read(void), mode_direct_read(void), mode_aio_read(void), mode_aio_write(void);
+void mode_udp_send(void), mode_udp_receive(void);
+void mode_micro(void), mode_watch(void), mode_memory(void);

@@ -1,0 +1,75 @@
+// kprio-load: the workloads of kprio's benchmark and tests.
+#include "load.h"
+
+static const struct mode {
+	const char *name;
+	void (*run)(void);
+	long period_us, bytes;
+	const char *help;
+} modes[] = {
+	{"hog", mode_hog, 100000, 0, "spin --busy-us of each period; without it, all the time"},
+	{"compute", mode_compute, 1000, 0, "use --busy-us (100) of CPU time"},
+	{"cyclic", mode_cyclic, 1000, 0, "only wake up, as cyclictest does"},
+	{"threads", mode_threads, 0, 0, "hold --count threads in all; with a period they wake up"},
+	{"pty", mode_pty, 2000, 0, "echo a byte through a pseudo-terminal; --wait"},
+	{"uart", mode_uart, 2000, 0, "echo a byte through the UART --path in loopback; --wait"},
+	{"timerfd", mode_timerfd, 2000, 0, "wait for a timerfd; --wait"},
+	{"posix-timer", mode_posix_timer, 2000, 0, "wait for a POSIX timer's signal"},
+	{"write", mode_write, 50000, 800000, "write to the file --path, wrapping at --file-mb"},
+	{"logger", mode_write, 100000, 100, "the same, as a log file"},
+	{"bulk", mode_write, 0, 1 << 20, "the same, without pause"},
+	{"fsync", mode_fsync, 10000, 4096, "write to --path, then fsync"},
+	{"fill", mode_fill, 0, 1 << 20, "make --path, --file-mb long, on disk and not cached"},
+	{"dirty", mode_dirty, 0, 4096, "dirty --count files in the directory --path, then hold"},
+	{"read", mode_read, 20000, 320000, "read --path through the cache; --count stops it early"},
+	{"direct-read", mode_direct_read, 3000, 4096, "read the file or disk --path with O_DIRECT"},
+	{"aio-read", mode_aio_read, 3000, 4096, "the same through Linux AIO"},
+	{"aio-write", mode_aio_write, 10000, 4096, "write --path through AIO, O_DIRECT and O_DSYNC"},
+	{"udp-send", mode_udp_send, 2000, 0, "send a packet out of NIC --from to own NIC --to"},
+	{"udp-burst", mode_udp_send, 0, 0, "the same without pause, at most --count (1000000)"},
+	{"udp-receive", mode_udp_receive, 2000, 0, "receive them; give the sender's period; --wait"},
+	{"micro", mode_micro, 0, 0, "time --op: syscall, file, fork, exec, socket or pipe"},
+	{"watch", mode_watch, 1000, 0, "print kernel threads' settings, then each change; --match"},
+	{"memory", mode_memory, 50000, 0, "sample dirty and free pages"},
+};
+
+static void print_help(void)
+{
+	puts("Usage: kprio-load MODE [OPTION...]\n\n"
+	     "Runs one job each period (0: without pause). Stops after --seconds, on SIGTERM or\n"
+	     "SIGINT, or with its parent. Prints JSON lines: {\"event\":\"ready\",\"pid\":N} after the\n"
+	     "set-up, and {\"event\":\"result\",...} last. Times are CLOCK_MONOTONIC.\n\n"
+	     "A response runs from the job's scheduled release to its end. A release that is\n"
+	     "overtaken by the next is never run, and counts with the time that it had waited.\n"
+	     "Results: released, finished, missed (unfinished, or longer than the period), stalls\n"
+	     "(runs of missed jobs), firstUs, p50Us, p99Us, maxUs, cpuUs.\n\n"
+	     "Mode         period-us   bytes  job");
+	for (const struct mode *m = modes; m < modes + LENGTH(modes); m++)
+		printf("%-12s %9ld %7ld  %s\n", m->name, m->period_us, m->bytes, m->help);
+	puts("\nOptions");
+	print_options();
+}
+
+int main(int argc, char **argv)
+{
+	if (argc < 2)
+		fail("name a mode; --help lists them");
+	if (!strcmp(argv[1], "--exit")) // The child of `micro --op exec`.
+		return 0;
+	if (!strcmp(argv[argc - 1], "--help")) {
+		print_help();
+		return 0;
+	}
+	for (const struct mode *m = modes; m < modes + LENGTH(modes); m++) {
+		if (strcmp(m->name, argv[1]))
+			continue;
+		opt.mode = m->name;
+		opt.period_us = m->period_us;
+		opt.bytes = m->bytes;
+		parse_options(argc - 2, argv + 2);
+		become_workload();
+		m->run();
+		return 0;
+	}
+	fail("unknown mode %s; --help lists them", argv[1]);
+}

@@ -1,0 +1,109 @@
+// UDP between two NICs of this machine, joined back to back. The sender takes no address: it
+// builds frames for the MAC and IP address of the local NIC --to, so it can reach nobody else.
+// Raw frames also keep the kernel from short-cutting local traffic through the loopback device.
+#include "load.h"
+#include <arpa/inet.h>
+#include <linux/if_packet.h>
+#include <net/ethernet.h>
+#include <net/if.h>
+#include <netinet/ip.h>
+#include <netinet/udp.h>
+#include <sys/ioctl.h>
+
+#define BURST_PACKETS 1000000
+
+struct payload {
+	int64_t start_ns, sent_ns;
+};
+
+static struct __attribute__((packed)) {
+	struct ether_header ethernet;
+	struct iphdr ip;
+	struct udphdr udp;
+	struct payload payload;
+} frame;
+static int sender;
+
+static struct ifreq ask_nic(const char *name, unsigned long request)
+{
+	struct ifreq answer = {0};
+	snprintf(answer.ifr_name, sizeof answer.ifr_name, "%s", name);
+	if (ioctl(sender, request, &answer) < 0)
+		fail("NIC %s: %s; both NICs must exist, and --to needs an IPv4 address", name,
+		     strerror(errno));
+	return answer;
+}
+
+static uint16_t header_checksum(struct iphdr header)
+{
+	uint16_t words[sizeof header / 2];
+	uint32_t sum = 0;
+	memcpy(words, &header, sizeof header);
+	for (size_t i = 0; i < LENGTH(words); i++)
+		sum += words[i];
+	while (sum >> 16)
+		sum = (sum & 0xffff) + (sum >> 16);
+	return ~sum;
+}
+
+static void address_frame(void)
+{
+	struct ifreq from = ask_nic(opt.from, SIOCGIFHWADDR), to = ask_nic(opt.to, SIOCGIFHWADDR);
+	memcpy(frame.ethernet.ether_shost, from.ifr_hwaddr.sa_data, ETH_ALEN);
+	memcpy(frame.ethernet.ether_dhost, to.ifr_hwaddr.sa_data, ETH_ALEN);
+	frame.ethernet.ether_type = htons(ETHERTYPE_IP);
+	to = ask_nic(opt.to, SIOCGIFADDR);
+	struct sockaddr_in own;
+	memcpy(&own, &to.ifr_addr, sizeof own);
+	// The kernel drops packets that claim one of its own addresses as their source.
+	frame.ip = (struct iphdr){.version = 4,
+				  .ihl = 5,
+				  .tot_len = htons(sizeof frame - sizeof frame.ethernet),
+				  .ttl = 1,
+				  .protocol = IPPROTO_UDP,
+				  .saddr = own.sin_addr.s_addr ^ htonl(0x80),
+				  .daddr = own.sin_addr.s_addr};
+	frame.ip.check = header_checksum(frame.ip);
+	frame.udp.source = frame.udp.dest = htons(opt.port);
+	frame.udp.len = htons(sizeof frame.udp + sizeof frame.payload);
+}
+
+static bool send_frame(void)
+{
+	frame.payload = (struct payload){start_ns, now_ns()};
+	long sent = send(sender, &frame, sizeof frame, 0);
+	return (sent < 0 && errno == ENOBUFS) || completed(sent, "send");
+}
+
+void mode_udp_send(void)
+{
+	required(opt.from, "--from");
+	required(opt.to, "--to");
+	if (!opt.period_us && !opt.count)
+		opt.count = BURST_PACKETS;
+	sender = check(socket(AF_PACKET, SOCK_RAW, 0), "opening a packet socket");
+	struct sockaddr_ll nic = {.sll_family = AF_PACKET,
+				  .sll_ifindex = ask_nic(opt.from, SIOCGIFINDEX).ifr_ifindex};
+	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), opt.from);
+	address_frame();
+	run_periodic(send_frame);
+}
+
+void mode_udp_receive(void)
+{
+	int fd = check(socket(AF_INET, SOCK_DGRAM, 0), "opening a UDP socket");
+	struct sockaddr_in any = {.sin_family = AF_INET, .sin_port = htons(opt.port)};
+	check(bind(fd, (struct sockaddr *)&any, sizeof any), "binding --port");
+	prepare_wait(fd);
+	reserve_jobs();
+	begin();
+	struct payload payload = {0};
+	int64_t period_ns = opt.period_us * NS_PER_US;
+	while (running() && completed(wait_and_read(&payload, sizeof payload), "read")) {
+		start_ns = payload.start_ns; // The sender's schedule is the one that counts.
+		finish_job(period_ns ? (payload.sent_ns - start_ns) / period_ns : 0, payload.sent_ns);
+		if (period_ns && payload.sent_ns + period_ns >= end_ns)
+			break;
+	}
+	report_jobs();
+}

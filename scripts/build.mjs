@@ -1,7 +1,8 @@
 // Builds dist/.
 //   --best-effort  leave out what has no compiler here (an install from a git URL)
 //   --release      also build the other architectures' programs (the tarball and the .debs)
-import { existsSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { build } from 'esbuild';
 import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
@@ -16,8 +17,8 @@ const BUNDLES = {
   bench: 'bench/main.ts',
 };
 
-const bundle = () =>
-  build({
+async function bundle() {
+  const { outputFiles } = await build({
     absWorkingDir: ROOT,
     entryPoints: Object.fromEntries(
       Object.entries(BUNDLES).filter(([, f]) => existsSync(ROOT + f)),
@@ -29,9 +30,16 @@ const bundle = () =>
     target: 'node20',
     format: 'cjs',
     logLevel: 'warning',
+    write: false,
   }).catch(() => {
     throw new ScriptError('the TypeScript does not build');
   });
+  mkdirSync(join(ROOT, 'dist'), { recursive: true });
+  // An unchanged bundle is left alone: a daemon or a guest may be reading it.
+  for (const { path, text } of outputFiles) {
+    if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
+  }
+}
 
 await main(async () => {
   const { values: flags } = parseArgs({

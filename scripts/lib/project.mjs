@@ -1,6 +1,8 @@
 // What the scripts share. Node's own modules only: set-up runs before node_modules exists.
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -28,6 +30,19 @@ export function run(program, args, options = {}) {
 /** Like run, and returns what the program printed. */
 export const capture = (program, args, options = {}) =>
   run(program, args, { stdio: ['ignore', 'pipe', 2], encoding: 'utf8', ...options }).trim();
+
+/** Unpacks an npm tarball, or the named members, without its leading package/. */
+export const untar = (tarball, dir, members = []) =>
+  run('tar', ['-xzf', tarball, '-C', dir, '--strip-components=1', '--no-same-owner', ...members]);
+
+export function inScratchDir(job) {
+  const dir = mkdtempSync(join(tmpdir(), 'kprio-'));
+  try {
+    return job(dir);
+  } finally {
+    rmSync(dir, { recursive: true, force: true });
+  }
+}
 
 export async function main(job) {
   try {

@@ -1,0 +1,98 @@
+// Makes a .deb out of the npm tarball, its dependencies and a private Node.
+import * as fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { ARCHITECTURES } from './architectures.mjs';
+import { unpackNode } from './node-runtime.mjs';
+import { ROOT, capture, inScratchDir, readJson, run } from './project.mjs';
+import { unpackWithDependencies } from './tarball.mjs';
+
+/** Debian 12's own Node is 18, which is too old. */
+const BUNDLED_NODE = 22;
+const APP_DIR = 'usr/lib/kprio';
+const DOC_DIR = 'usr/share/doc/kprio';
+
+/** Where the tarball's files go, if they do not stay in APP_DIR. */
+const PLACES = {
+  'systemd/kprio.service': 'lib/systemd/system/kprio.service',
+  'config/kprio.toml': 'etc/kprio/kprio.toml',
+  'man/kprio.8': 'usr/share/man/man8/kprio.8',
+  monitoring: 'usr/share/kprio/monitoring',
+  docs: `${DOC_DIR}/docs`,
+  'README.md': `${DOC_DIR}/README.md`,
+};
+
+/** The parts of the dependencies that are never loaded. */
+const UNUSED = [
+  ...['koffi/doc', 'koffi/lib', 'koffi/vendor', '@koromix/*/musl_*'],
+  ...['*/test', '*/docs', '*/benchmarks', '*/examples', '*/.github', '.bin', '.package-lock.json'],
+];
+
+const read = (...path) => fs.readFileSync(join(...path), 'utf8');
+const edit = (path, change) => fs.writeFileSync(path, change(read(path)));
+
+function stageApplication(stage, tarball, arch) {
+  const app = join(stage, APP_DIR);
+  unpackWithDependencies(tarball, arch, app);
+  run('sh', ['-c', `rm -rf ${UNUSED.join(' ')}`], { cwd: join(app, 'node_modules') });
+  fs.rmSync(join(app, 'package-lock.json'));
+  for (const other of Object.keys(ARCHITECTURES).filter((name) => name !== arch)) {
+    fs.rmSync(join(app, `dist/kprio-load-${other}`));
+  }
+  edit(join(app, 'bin/kprio'), (text) => text.replace(/^#!.*/, `#!/${APP_DIR}/node/bin/node`));
+  fs.mkdirSync(join(stage, 'usr/bin'));
+  fs.symlinkSync('../lib/kprio/bin/kprio', join(stage, 'usr/bin/kprio'));
+}
+
+function stageSystemFiles(stage) {
+  const app = join(stage, APP_DIR);
+  for (const [from, to] of Object.entries(PLACES)) {
+    fs.mkdirSync(dirname(join(stage, to)), { recursive: true });
+    fs.renameSync(join(app, from), join(stage, to));
+  }
+  run('find', [app, '-type', 'd', '-empty', '-delete']);
+  fs.mkdirSync(join(stage, 'etc/kprio/kprio.d'));
+  // By its full path, or a copy that npm put in /usr/local would win.
+  edit(join(stage, PLACES['systemd/kprio.service']), (text) =>
+    text.replaceAll(/^(Exec\w+)=kprio /gm, '$1=/usr/bin/kprio '),
+  );
+  const manual = join(stage, PLACES['man/kprio.8']);
+  fs.writeFileSync(`${manual}.gz`, gzipSync(read(manual), { level: 9 }));
+  fs.rmSync(manual);
+  const notices = ['LICENSE', 'LICENSE.bpf', 'packaging/debian/bundled-notice'];
+  const copyright = notices.map((file) => read(ROOT, file)).join('\n');
+  fs.writeFileSync(join(stage, DOC_DIR, 'copyright'), copyright);
+}
+
+function stageControl(stage, fields) {
+  const sums = capture('sh', ['-c', 'find lib usr -type f -exec md5sum {} +'], { cwd: stage });
+  const INSTALLED_KB = parseInt(capture('du', ['-sk', stage]));
+  const control = join(stage, 'DEBIAN');
+  fs.cpSync(join(ROOT, 'packaging/debian/control.d'), control, { recursive: true });
+  fs.writeFileSync(join(control, 'md5sums'), `${sums}\n`);
+  edit(join(control, 'control'), (text) =>
+    text.replaceAll(/@(\w+)@/g, (_, name) => ({ ...fields, INSTALLED_KB })[name]),
+  );
+}
+
+/** Builds the .deb for `arch` in `dir`, and returns its path. */
+export function buildDeb(tarball, arch, dir) {
+  const { DEBFULLNAME = 'The kprio authors', DEBEMAIL = 'root@localhost' } = process.env;
+  return inScratchDir((stage) => {
+    stageApplication(stage, tarball, arch);
+    stageSystemFiles(stage);
+    const fields = {
+      // In Debian, it is `~` that sorts a pre-release before its release.
+      VERSION: readJson(join(stage, APP_DIR, 'package.json')).version.replaceAll('-', '~'),
+      ARCHITECTURE: ARCHITECTURES[arch].debian,
+      MAINTAINER: `${DEBFULLNAME} <${DEBEMAIL}>`,
+      NODE_VERSION: unpackNode(BUNDLED_NODE, arch, join(stage, APP_DIR, 'node')),
+    };
+    stageControl(stage, fields);
+    run('chmod', ['-R', 'u=rwX,go=rX', stage]);
+    const deb = join(dir, `kprio_${fields.VERSION}_${fields.ARCHITECTURE}.deb`);
+    // zstd unpacks several times faster than xz, which matters on a small board.
+    run('dpkg-deb', ['--root-owner-group', '-Zzstd', '--build', stage, deb]);
+    return deb;
+  });
+}

@@ -1,0 +1,30 @@
+import { readValue } from './files';
+
+/** Expands the kernel's `0-2,5`. Anything else, such as an unset list's `(null)`, is no CPU. */
+export function parseCpuList(list: string): number[] {
+  const cpus: number[] = [];
+  for (const part of list.split(',')) {
+    const range = /^(\d{1,5})(?:-(\d{1,5}))?$/.exec(part.trim());
+    if (!range) continue;
+    const last = Number(range[2] ?? range[1]);
+    for (let cpu = Number(range[1]); cpu <= last; cpu++) cpus.push(cpu);
+  }
+  return cpus;
+}
+
+export function onlineCpus(root = ''): number[] {
+  const online = readCpus('online', root);
+  return online.length > 0 ? online : [0];
+}
+
+/** The online CPUs outside `isolcpus` and `nohz_full`, or all of them if that leaves none. */
+export function housekeepingCpus(root = ''): number[] {
+  const online = onlineCpus(root);
+  const reserved = new Set([...readCpus('isolated', root), ...readCpus('nohz_full', root)]);
+  const free = online.filter((cpu) => !reserved.has(cpu));
+  return free.length > 0 ? free : online;
+}
+
+function readCpus(list: string, root: string): number[] {
+  return parseCpuList(readValue(`${root}/sys/devices/system/cpu/${list}`));
+}

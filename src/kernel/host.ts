@@ -1,0 +1,93 @@
+/** What this kernel and this process's surroundings allow. */
+import { existsSync, readFileSync, readlinkSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { readCgroups } from './cgroups';
+import { fieldOf, readRecord, readValue, unlessAbsent } from './files';
+
+const CAPABILITY_BITS = {
+  CAP_DAC_OVERRIDE: 1n,
+  CAP_IPC_LOCK: 14n,
+  CAP_SYS_ADMIN: 21n,
+  CAP_SYS_NICE: 23n,
+  CAP_SYS_RESOURCE: 24n,
+  CAP_PERFMON: 38n,
+  CAP_BPF: 39n,
+};
+
+export type Capability = keyof typeof CAPABILITY_BITS;
+
+/** The kernel gives the initial namespaces fixed inode numbers. */
+const INITIAL_NAMESPACES = { pid: 'pid:[4026531836]', user: 'user:[4026531837]' };
+
+/** For each series before 6.12, the first release known to have the ring buffer's raw lock. */
+const FIRST_SAFE_RING_BUFFER: Record<string, number> = { '6.1': 115, '6.6': 150, '6.11': 6 };
+
+export function isPreemptRt(root = ''): boolean {
+  return (
+    readValue(`${root}/sys/kernel/realtime`) === '1' ||
+    /\bPREEMPT[_ ]RT\b/.test(readValue(`${root}/proc/sys/kernel/version`))
+  );
+}
+
+export function hasBtf(root = ''): boolean {
+  return existsSync(`${root}/sys/kernel/btf/vmlinux`);
+}
+
+export function bootId(root = ''): string {
+  return readValue(`${root}/proc/sys/kernel/random/boot_id`);
+}
+
+export function hasCapability(name: Capability, root = ''): boolean {
+  const effective = fieldOf(readRecord(`${root}/proc/self/status`) ?? '', 'CapEff');
+  return ((BigInt(`0x0${effective}`) >> CAPABILITY_BITS[name]) & 1n) === 1n;
+}
+
+/** Only the initial PID namespace sees kernel threads, and only the initial user may set them. */
+export function inInitialNamespaces(root = ''): boolean {
+  // Without /proc/self, this /proc belongs to some other PID namespace.
+  if (!existsSync(`${root}/proc/self/status`)) return false;
+  return Object.entries(INITIAL_NAMESPACES).every(([kind, initial]) => {
+    const link = unlessAbsent(() => readlinkSync(`${root}/proc/self/ns/${kind}`));
+    return link === null || link === initial;
+  });
+}
+
+/** True when RT_GROUP_SCHED gives this process's cgroup no real-time budget. */
+export function rtGroupRefusesFifo(root = ''): boolean {
+  if (readValue(`${root}/proc/sys/kernel/sched_rt_runtime_us`) === '-1') return false;
+  const cgroups = readCgroups(`${root}/proc/self`);
+  const v1Path = cgroups.get('cpu');
+  if (v1Path) return readValue(`${root}/sys/fs/cgroup/cpu${v1Path}/cpu.rt_runtime_us`) === '0';
+  // Version 2 cannot give a budget, so any group under the cpu controller has none.
+  const controllers = readValue(`${root}/sys/fs/cgroup/cgroup.subtree_control`).split(' ');
+  return (cgroups.get('') ?? '/') !== '/' && controllers.includes('cpu') && hasRtGroups(root);
+}
+
+/** On older PREEMPT_RT kernels the BPF ring buffer takes a sleeping lock inside tracepoints. */
+export function ringBufferIsSafe(root = ''): boolean {
+  if (!isPreemptRt(root)) return true;
+  const [major, minor, patch] = upstreamVersion(root);
+  if (major > 6 || (major === 6 && minor >= 12)) return true;
+  return patch >= (FIRST_SAFE_RING_BUFFER[`${major}.${minor}`] ?? Infinity);
+}
+
+function hasRtGroups(root: string): boolean {
+  const config = readKernelConfig(root);
+  if (!config.includes('CONFIG_RT_GROUP_SCHED=y')) return false;
+  const option = /(?:^| )rt_group_sched=([01])/.exec(readValue(`${root}/proc/cmdline`));
+  return option ? option[1] === '1' : !config.includes('CONFIG_RT_GROUP_SCHED_DEFAULT_DISABLED=y');
+}
+
+function readKernelConfig(root: string): string {
+  const packed = unlessAbsent(() => readFileSync(`${root}/proc/config.gz`));
+  if (packed) return gunzipSync(packed).toString();
+  return readValue(`${root}/boot/config-${readValue(`${root}/proc/sys/kernel/osrelease`)}`);
+}
+
+/** Debian's release is 6.1.0-N whatever the patch level; its build line has the real version. */
+function upstreamVersion(root: string): number[] {
+  const version =
+    /Debian (?:\d+:)?(\d+)\.(\d+)\.(\d+)/.exec(readValue(`${root}/proc/sys/kernel/version`)) ??
+    /^(\d+)\.(\d+)\.(\d+)/.exec(readValue(`${root}/proc/sys/kernel/osrelease`));
+  return version ? version.slice(1).map(Number) : [0, 0, 0];
+}

@@ -1,0 +1,26 @@
+import { readCgroups } from './cgroups';
+import { listNumbered } from './files';
+import { readReclaimable, type ReclaimableMemory } from './memory';
+import { readThreadStat, type ProcStat } from './proc-stat';
+import type { SurveyedTask } from './survey-types';
+
+const SCHED_DEADLINE = 6;
+const DEADLINE_PRIORITY = 100;
+
+/** The live real-time threads of one user process, given its leader's stat. */
+export function realTimeTasksOf(tgid: number, leader: ProcStat, root = ''): SurveyedTask[] {
+  const tids = leader.threadCount > 1 ? listNumbered(`${root}/proc/${tgid}/task`) : [tgid];
+  const tasks: SurveyedTask[] = [];
+  let memory: ReclaimableMemory | undefined;
+  for (const tid of tids) {
+    const stat = tid === tgid ? leader : readThreadStat(tgid, tid, root);
+    if (!stat || stat.state === 'Z' || stat.state === 'X') continue;
+    const priority = stat.policy === SCHED_DEADLINE ? DEADLINE_PRIORITY : stat.priority;
+    if (priority === 0) continue;
+    memory ??= readReclaimable(tgid, tid, root);
+    const cgroups = readCgroups(`${root}/proc/${tgid}/task/${tid}`);
+    const cgroup = cgroups.get('name=systemd') ?? cgroups.get('') ?? '';
+    tasks.push({ tid, tgid, name: stat.name, priority, cgroup, ...memory });
+  }
+  return tasks;
+}

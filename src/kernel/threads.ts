@@ -1,0 +1,28 @@
+import { parseCpuList } from './cpus';
+import { fieldOf, readRecord } from './files';
+import type { ProcStat } from './proc-stat';
+import type { SurveyedThread } from './survey-types';
+
+const PF_WQ_WORKER = 0x20;
+
+/** Null when the kernel thread has gone since its stat was read. */
+export function describeThread(pid: number, stat: ProcStat, root = ''): SurveyedThread | null {
+  const status = readRecord(`${root}/proc/${pid}/status`);
+  if (status === null) return null;
+  const allowed = parseCpuList(fieldOf(status, 'Cpus_allowed_list'));
+  return {
+    pid,
+    name: stat.flags & PF_WQ_WORKER ? withoutWorkSuffix(stat.name) : stat.name,
+    flags: stat.flags,
+    cpu: allowed.length === 1 ? allowed[0] : -1,
+  };
+}
+
+/** /proc adds `+desc` while a worker runs an item, and `-desc` afterwards. */
+function withoutWorkSuffix(name: string): string {
+  const poolWorker = /^kworker\/u?\d+:\d+H?/.exec(name);
+  if (poolWorker) return poolWorker[0];
+  // A rescuer's own name may hold dashes. Its desc is that name again, or a flusher's.
+  const rescuer = /^((?:kworker\/R-)?(.+?))(?:\+.*|-\2|-flush-.*)$/.exec(name);
+  return rescuer && rescuer[1] !== 'kworker/R' ? rescuer[1] : name;
+}

@@ -1,0 +1,66 @@
+import type { FeedChoice } from '../../src/policy/settings';
+import type { PolicyName } from '../../src/policy/terms';
+import type { Guest, Job, Result } from './guest';
+import { quote } from './host';
+
+const CONFIG_PATH = '/etc/kprio/kprio.toml';
+
+export interface DaemonOptions {
+  policy?: PolicyName;
+  feed?: FeedChoice;
+  /** More arguments for `kprio run`. */
+  flags?: string[];
+  /** The text of /etc/kprio/kprio.toml. Without it there is no such file. */
+  config?: string;
+  /** Shell words before `kprio`, such as `env NAME=VALUE` or `taskset 1`. */
+  prefix?: string;
+}
+
+export interface LogLine {
+  msg: string;
+  [field: string]: unknown;
+}
+
+export interface Daemon {
+  /** The real-time process. */
+  pid: number;
+  job: Job;
+  log(): Promise<LogLine[]>;
+  /** Signals the real-time process alone, SIGTERM by default, and waits for its end. */
+  stop(signal?: NodeJS.Signals): Promise<Result>;
+}
+
+/** Starts `kprio run` and waits until it logs that it is ready. */
+export async function startDaemon(guest: Guest, options: DaemonOptions = {}): Promise<Daemon> {
+  const { policy, feed, flags = [], config, prefix = '' } = options;
+  if (config !== undefined) await guest.writeFile(CONFIG_PATH, config);
+  const args = [
+    ...(policy ? ['--policy', policy] : []),
+    ...(feed ? ['--feed', feed] : []),
+    ...flags,
+  ];
+  const job = await guest.spawn(`
+    ${config === undefined ? `[ ! -e ${CONFIG_PATH} ] || rm ${CONFIG_PATH}` : ''}
+    exec ${prefix} kprio run ${args.map(quote).join(' ')}`);
+  const waited = await guest.exec(`
+    until [[ $(< ${job.stdoutPath}) == *'"msg":"ready"'* ]]; do
+      kill -0 ${job.pid} && ((SECONDS < \${deadline:=$((SECONDS + 120))})) || exit 1
+      sleep 0.2
+    done`);
+  if (waited.code !== 0) {
+    const { code, stdout, stderr } = await job.stop();
+    throw new Error(`kprio run did not become ready (exit code ${code}):\n${stdout}${stderr}`);
+  }
+  return {
+    pid: job.pid,
+    job,
+    async log() {
+      const lines = (await job.output()).stdout.split('\n').slice(0, -1);
+      return lines.map((line) => JSON.parse(line) as LogLine);
+    },
+    async stop(signal = 'SIGTERM') {
+      await guest.exec(`kill -s ${signal} ${job.pid}`);
+      return job.wait();
+    },
+  };
+}

@@ -1,0 +1,19 @@
+export { startDaemon, type Daemon, type DaemonOptions, type LogLine } from './daemon';
+export { bootGuest, withGuest, type Guest, type Job, type Result } from './guest';
+export { quote } from './host';
+export { prepareGuests, selectedFeeds, selectedKernels } from './matrix';
+export {
+  KERNELS,
+  NIC_PAIR,
+  type DiskOptions,
+  type GuestOptions,
+  type KernelVersion,
+} from './options';
+export { pollUntil } from './poll';
+export {
+  changedThreads,
+  disableThrottling,
+  kernelThreads,
+  parseKernelThreads,
+  type KernelThread,
+} from './threads';

@@ -1,0 +1,62 @@
+export const KERNELS = ['6.1', '6.12'] as const;
+export type KernelVersion = (typeof KERNELS)[number];
+
+export interface DiskOptions {
+  /** Default `virtio`: /dev/vda, /dev/vdb and so on. The others appear as nvme0n1 and sdX. */
+  bus?: 'virtio' | 'nvme' | 'ahci' | 'usb';
+  /** Default 2048. The image is sparse. */
+  sizeMb?: number;
+  /** Formats a virtio disk as ext4 and mounts it here. Other disks are left blank. */
+  mount?: string;
+  bytesPerSecond?: number;
+  requestsPerSecond?: number;
+}
+
+/** A kernel that is ready to boot. */
+export interface BootImage {
+  kernel: string;
+  /** An uncompressed cpio archive with busybox and the modules that reach the root. */
+  initramfs: string;
+  /** The directory that the guest sees as /lib/modules. */
+  modulesDir: string;
+}
+
+/** Everything that depends on the guest's architecture. */
+export interface Platform {
+  qemu: string;
+  machineArgs: string[];
+  /** The first serial port's name in the guest. */
+  console: string;
+  /** The directory that the guest sees as its root. It needs bash, coreutils and kmod. */
+  rootDir: string;
+  prepare(kernel: KernelVersion): Promise<BootImage>;
+}
+
+export interface GuestOptions {
+  kernel: KernelVersion;
+  platform: Platform;
+  cpus: number;
+  memoryMb: number;
+  /** Counts guest time in instructions, 2 ns each, which keeps the host's noise out of timings. */
+  icount: boolean;
+  /** With `icount`, jumps over idle time. Waits for the disk or the host then seem very long. */
+  skipIdle: boolean;
+  kernelArgs: string[];
+  qemuArgs: string[];
+  /** Disk N is drive `driveN` and device `diskN` in QMP. */
+  disks: DiskOptions[];
+  /** Adds a 16550 with nothing attached, /dev/ttyS2. */
+  spareUart: boolean;
+  /** Adds two NICs that are joined to each other and to nothing else. See `NIC_PAIR`. */
+  nicPair: boolean;
+  /** Boots systemd as PID 1, up to multi-user.target. */
+  systemd: boolean;
+  /** The checkout. Commands start in it, and its bin/ is on their PATH. */
+  projectDir: string;
+}
+
+/** The peer is in a network namespace of its own, or the kernel would bypass the NICs. */
+export const NIC_PAIR = {
+  local: { device: 'eth0', address: '192.0.2.1', mac: '52:54:00:00:00:01' },
+  peer: { device: 'eth1', address: '192.0.2.2', mac: '52:54:00:00:00:02', namespace: 'peer' },
+} as const;

@@ -1,0 +1,63 @@
+/** The scheduler's state as /proc shows it, with no help from the daemon. */
+import type { SchedPolicy, SchedSetting } from '../../src/policy/terms';
+import type { Guest } from './guest';
+
+const PF_KTHREAD = 0x00200000;
+const POLICY_BY_NUMBER: Record<string, SchedPolicy> = {
+  0: 'other',
+  1: 'fifo',
+  2: 'rr',
+  3: 'batch',
+  5: 'idle',
+  6: 'deadline',
+};
+
+export interface KernelThread extends SchedSetting {
+  pid: number;
+  /** A worker's name ends in its latest work queue, as in `kworker/0:1-events`. */
+  name: string;
+}
+
+/** Picks the kernel threads out of lines of /proc/PID/stat. */
+export function parseKernelThreads(stats: string): KernelThread[] {
+  return [...stats.matchAll(/^(\d+) \((.*)\) (.*)$/gm)].flatMap(([, pid, name, rest]) => {
+    const fields = rest.split(' ');
+    // Numbered as in proc(5).
+    const field = (number: number): number => Number(fields[number - 3]);
+    if (!(field(9) & PF_KTHREAD)) return [];
+    return {
+      pid: Number(pid),
+      name,
+      policy: POLICY_BY_NUMBER[field(41)],
+      priority: field(40),
+      nice: field(19),
+    };
+  });
+}
+
+export async function kernelThreads(guest: Guest): Promise<KernelThread[]> {
+  // A process may end between the glob and the read, so the exit code means nothing.
+  return parseKernelThreads((await guest.exec('exec cat /proc/[0-9]*/stat')).stdout);
+}
+
+/** Describes each thread whose setting differs. One born since `before` must not be real-time. */
+export function changedThreads(before: KernelThread[], after: KernelThread[]): string[] {
+  const describe = ({ policy, priority, nice }: SchedSetting): string =>
+    `${policy} ${priority} nice ${nice}`;
+  return after.flatMap((thread) => {
+    const bornAs: SchedSetting = thread.name.startsWith('irq/')
+      ? { policy: 'fifo', priority: 50, nice: 0 }
+      : { policy: 'other', priority: 0, nice: thread.nice };
+    const was = describe(before.find(({ pid }) => pid === thread.pid) ?? bornAs);
+    return was === describe(thread) ? [] : `${thread.name}: ${was} -> ${describe(thread)}`;
+  });
+}
+
+/** Takes away the 5% of each second that normal threads get beside a real-time hog. */
+export async function disableThrottling(guest: Guest): Promise<void> {
+  await guest.run(`
+    echo -1 > /proc/sys/kernel/sched_rt_runtime_us
+    for runtime in /sys/kernel/debug/sched/fair_server/cpu*/runtime; do
+      [ ! -e $runtime ] || echo 0 > $runtime
+    done`);
+}

@@ -1,0 +1,85 @@
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { onTestFinished } from 'vitest';
+
+export const KTHREAD = 0x00200000;
+export const WORKER = KTHREAD | 0x20;
+
+export interface FakeThread {
+  name: string;
+  tgid?: number;
+  state?: string;
+  flags?: number;
+  nice?: number;
+  threadCount?: number;
+  startTicks?: number;
+  priority?: number;
+  policy?: number;
+  /** Lines for its status file. */
+  status?: string;
+  cgroup?: string;
+}
+
+/** A /proc and /sys in a directory that lasts for one test. */
+export class FakeRoot {
+  readonly path = realpathSync(mkdtempSync(join(tmpdir(), 'kprio-root-')));
+
+  constructor(files: Record<string, string> = {}) {
+    onTestFinished(() => rmSync(this.path, { recursive: true }));
+    for (const [path, text] of Object.entries(files)) this.write(path, text);
+  }
+
+  write(path: string, text: string | Buffer): void {
+    mkdirSync(dirname(this.path + path), { recursive: true });
+    writeFileSync(this.path + path, typeof text === 'string' ? `${text}\n` : text);
+  }
+
+  /** An absolute target is inside the root, and is made if it is missing. */
+  link(path: string, target: string): void {
+    const isInside = target.startsWith('/');
+    if (isInside) mkdirSync(this.path + target, { recursive: true });
+    mkdirSync(dirname(this.path + path), { recursive: true });
+    symlinkSync(isInside ? this.path + target : target, this.path + path);
+  }
+
+  addThread(pid: number, thread: FakeThread): void {
+    const { name, tgid = pid, state = 'S', threadCount = 1, status = '', cgroup = '0::/' } = thread;
+    const byProcNumber: Record<number, number | undefined> = {
+      9: thread.flags,
+      19: thread.nice,
+      20: threadCount,
+      22: thread.startTicks,
+      40: thread.priority,
+      41: thread.policy,
+    };
+    const fields = Array.from({ length: 49 }, (_, index) => byProcNumber[index + 4] ?? 0);
+    const directories = [`/proc/${tgid}/task/${pid}`, ...(pid === tgid ? [`/proc/${pid}`] : [])];
+    for (const directory of directories) {
+      this.write(`${directory}/stat`, `${pid} (${name}) ${state} ${fields.join(' ')}`);
+      this.write(`${directory}/status`, `Name:\t${name.replaceAll('\n', '\\n')}\n${status}`);
+      this.write(`${directory}/cgroup`, cgroup);
+    }
+  }
+
+  addBlockDevice(directory: string, number: string): void {
+    this.write(`${directory}/dev`, number);
+    this.link(`/sys/class/block/${basename(directory)}`, directory);
+    this.link(`/sys/dev/block/${number}`, directory);
+  }
+
+  /** Handler K of interrupt N gets the thread N * 10 + K. */
+  addIrq(irq: number, ...handlers: string[]): void {
+    this.write(`/sys/kernel/irq/${irq}/actions`, handlers.join(','));
+    this.write(`/proc/irq/${irq}/effective_affinity_list`, '0');
+    for (const [index, handler] of handlers.entries()) {
+      this.addThread(irq * 10 + index, { name: `irq/${irq}-${handler}`, flags: KTHREAD });
+    }
+  }
+
+  addPciDevice(directory: string, driver: string, line: number, vectors: number[] = []): void {
+    this.write(`${directory}/irq`, String(line));
+    this.link(`${directory}/driver`, `/sys/bus/pci/drivers/${driver}`);
+    for (const vector of vectors) this.write(`${directory}/msi_irqs/${vector}`, 'msix');
+  }
+}

@@ -1,0 +1,87 @@
+import { gzipSync } from 'node:zlib';
+import { describe, expect, test } from 'vitest';
+import * as host from '../../../src/kernel/host';
+import { FakeRoot } from './fake-root';
+
+test.each([
+  ['6.1.0-40-rt-amd64', '#1 SMP PREEMPT_RT Debian 6.1.153-1 (2025-09-20)', true, true],
+  ['6.1.0-26-rt-amd64', '#1 SMP PREEMPT_RT Debian 6.1.112-1 (2024-09-30)', true, false],
+  ['6.1.0-26-amd64', '#1 SMP PREEMPT_DYNAMIC Debian 6.1.112-1', false, true],
+  ['6.1.115-rt43', '#1 SMP PREEMPT_RT', true, true],
+  ['6.6.20-rt25', '#1 SMP PREEMPT_RT', true, false],
+  ['6.8.200-rt8', '#1 SMP PREEMPT_RT', true, false],
+  ['6.12.0', '#1 SMP PREEMPT_RT', true, true],
+  ['7.0.0', '#1 SMP PREEMPT_RT', true, true],
+])('the kernel %s', (release, version, preemptRt, ringBufferIsSafe) => {
+  const { path } = new FakeRoot({
+    '/proc/sys/kernel/osrelease': release,
+    '/proc/sys/kernel/version': version,
+  });
+  expect([host.isPreemptRt(path), host.ringBufferIsSafe(path)]).toEqual([
+    preemptRt,
+    ringBufferIsSafe,
+  ]);
+});
+
+test('BTF and the boot id', () => {
+  const { path } = new FakeRoot({
+    '/sys/kernel/btf/vmlinux': '',
+    '/proc/sys/kernel/random/boot_id': 'ab-12',
+  });
+  expect([host.hasBtf(path), host.hasBtf(new FakeRoot().path)]).toEqual([true, false]);
+  expect(host.bootId(path)).toBe('ab-12');
+});
+
+test('only effective capabilities count, those above bit 31 too', () => {
+  const { path } = new FakeRoot({
+    '/proc/self/status': 'Name:\tx\nCapPrm:\t000001ffffffffff\nCapEff:\t0000008000800000',
+  });
+  const names = ['CAP_SYS_NICE', 'CAP_BPF', 'CAP_PERFMON', 'CAP_SYS_ADMIN'] as const;
+  expect(names.map((name) => host.hasCapability(name, path))).toEqual([true, true, false, false]);
+});
+
+test.each([
+  [4026531836, 4026531837, true],
+  [4026532200, 4026531837, false],
+  [4026531836, 4026532200, false],
+])('PID namespace %i and user namespace %i', (pid, user, initial) => {
+  const root = new FakeRoot({ '/proc/self/status': '' });
+  root.link('/proc/self/ns/pid', `pid:[${pid}]`);
+  root.link('/proc/self/ns/user', `user:[${user}]`);
+  expect(host.inInitialNamespaces(root.path)).toBe(initial);
+});
+
+describe('RT_GROUP_SCHED', () => {
+  const REFUSING = {
+    '/proc/sys/kernel/sched_rt_runtime_us': '950000',
+    '/proc/sys/kernel/osrelease': '6.18.0',
+    '/boot/config-6.18.0': `${'# padding\n'.repeat(1000)}CONFIG_RT_GROUP_SCHED=y`,
+    '/proc/self/cgroup': '0::/system.slice/kprio.service',
+    '/sys/fs/cgroup/cgroup.subtree_control': 'cpu memory',
+  };
+  const V1 = { '/proc/self/cgroup': '3:cpu,cpuacct:/a' };
+  const DISABLED = {
+    '/boot/config-6.18.0': 'CONFIG_RT_GROUP_SCHED=y\nCONFIG_RT_GROUP_SCHED_DEFAULT_DISABLED=y',
+  };
+
+  test.each([
+    ['a group under the cpu controller', {}, true],
+    ['the root group', { '/proc/self/cgroup': '0::/' }, false],
+    ['no cpu controller', { '/sys/fs/cgroup/cgroup.subtree_control': 'cpuset' }, false],
+    ['throttling off', { '/proc/sys/kernel/sched_rt_runtime_us': '-1' }, false],
+    ['not built in', { '/boot/config-6.18.0': '# CONFIG_RT_GROUP_SCHED is not set' }, false],
+    ['turned off at boot', { '/proc/cmdline': 'quiet rt_group_sched=0' }, false],
+    ['off by default', DISABLED, false],
+    ['turned on at boot', { ...DISABLED, '/proc/cmdline': 'rt_group_sched=1' }, true],
+    ['v1 with no budget', { ...V1, '/sys/fs/cgroup/cpu/a/cpu.rt_runtime_us': '0' }, true],
+    ['v1 with a budget', { ...V1, '/sys/fs/cgroup/cpu/a/cpu.rt_runtime_us': '1000' }, false],
+  ])('%s', (_, files, refuses) => {
+    expect(host.rtGroupRefusesFifo(new FakeRoot({ ...REFUSING, ...files }).path)).toBe(refuses);
+  });
+
+  test('the running configuration is read from /proc where it can be', () => {
+    const root = new FakeRoot({ ...REFUSING, '/boot/config-6.18.0': '' });
+    root.write('/proc/config.gz', gzipSync('CONFIG_RT_GROUP_SCHED=y\n'));
+    expect(host.rtGroupRefusesFifo(root.path)).toBe(true);
+  });
+});

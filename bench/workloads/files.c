@@ -97,6 +97,8 @@ void mode_read(void)
 {
 	open_for_reading(0);
 	run_periodic(read_next);
+	if (opt.drop)
+		posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
 }
 
 void mode_direct_read(void)

@@ -75,6 +75,7 @@ void report_jobs(void)
 	// Printing takes milliseconds, which must not land on another workload's last jobs.
 	if (opt.gate)
 		sleep_until(end_ns + 20000 * NS_PER_US);
+	signal(SIGALRM, SIG_IGN); // It would cut the output short while the reader is starved.
 	long kept = released < capacity ? released : capacity;
 	printf("{\"event\":\"result\",\"mode\":\"%s\",\"released\":%ld,\"finished\":%ld,\"missed\":%ld,"
 	       "\"stalls\":%ld,\"cpuUs\":%lld,\"firstUs\":%.1f",

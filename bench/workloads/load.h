@@ -21,7 +21,7 @@ struct options {
 	const char *mode, *policy, *name, *path, *wait, *op, *from, *to, *match;
 	double seconds;
 	long priority, nice, cpu, period_us, busy_us, bytes, file_mb, count, port, pid;
-	bool gate, samples, nops;
+	bool gate, samples, nops, drop;
 };
 
 // options.c
@@ -36,6 +36,7 @@ extern int64_t start_ns, end_ns;
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 long check(long result, const char *what);
 void *allocate(size_t bytes);
+void *map_shared(int fd, off_t offset, size_t bytes, int protection);
 void become_workload(void);
 // Ends a mode's set-up: says so, waits for the start, and sets start_ns and end_ns.
 void begin(void);
@@ -80,4 +81,4 @@ void mode_pty(void), mode_uart(void), mode_timerfd(void), mode_posix_timer(void)
 void mode_write(void), mode_fsync(void), mode_fill(void), mode_dirty(void);
 void mode_read(void), mode_direct_read(void), mode_aio_read(void), mode_aio_write(void);
 void mode_udp_send(void), mode_udp_receive(void);
-void mode_micro(void), mode_watch(void), mode_memory(void);
+void mode_micro(void), mode_watch(void), mode_memory(void), mode_reactor(void);

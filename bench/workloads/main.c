@@ -31,6 +31,7 @@ static const struct mode {
 	{"micro", mode_micro, 0, 0, "time --op: syscall, file, fork, exec, socket or pipe"},
 	{"watch", mode_watch, 1000, 0, "print kernel threads' settings, then each change; --match"},
 	{"memory", mode_memory, 50000, 0, "sample dirty and free pages"},
+	{"reactor", mode_reactor, 0, 0, "raise each kworker that the task --pid wakes, for 50 ms"},
 };
 
 static void print_help(void)

@@ -44,6 +44,13 @@ void *allocate(size_t bytes)
 	return memory;
 }
 
+void *map_shared(int fd, off_t offset, size_t bytes, int protection)
+{
+	void *memory = mmap(NULL, bytes, protection, MAP_SHARED, fd, offset);
+	check(memory == MAP_FAILED ? -1 : 0, "mapping a ring");
+	return memory;
+}
+
 int64_t clock_ns(clockid_t clock)
 {
 	struct timespec time;

@@ -48,8 +48,8 @@ static uint16_t header_checksum(struct iphdr header)
 
 static void address_frame(void)
 {
-	struct ifreq from = ask_nic(opt.from, SIOCGIFHWADDR), to = ask_nic(opt.to, SIOCGIFHWADDR);
-	memcpy(frame.ethernet.ether_shost, from.ifr_hwaddr.sa_data, ETH_ALEN);
+	sender = check(socket(AF_INET, SOCK_DGRAM, 0), "opening a socket");
+	struct ifreq to = ask_nic(opt.to, SIOCGIFHWADDR);
 	memcpy(frame.ethernet.ether_dhost, to.ifr_hwaddr.sa_data, ETH_ALEN);
 	frame.ethernet.ether_type = htons(ETHERTYPE_IP);
 	to = ask_nic(opt.to, SIOCGIFADDR);
@@ -66,6 +66,23 @@ static void address_frame(void)
 	frame.ip.check = header_checksum(frame.ip);
 	frame.udp.source = frame.udp.dest = htons(opt.port);
 	frame.udp.len = htons(sizeof frame.udp + sizeof frame.payload);
+	close(sender);
+}
+
+static void open_sender(void)
+{
+	const char *slash = strchr(opt.from, '/'), *name = slash ? slash + 1 : opt.from;
+	if (slash) {
+		char path[256];
+		snprintf(path, sizeof path, "/run/netns/%.*s", (int)(slash - opt.from), opt.from);
+		check(setns(check(open(path, O_RDONLY), path), CLONE_NEWNET), path);
+	}
+	sender = check(socket(AF_PACKET, SOCK_RAW, 0), "opening a packet socket");
+	struct sockaddr_ll nic = {.sll_family = AF_PACKET,
+				  .sll_ifindex = ask_nic(name, SIOCGIFINDEX).ifr_ifindex};
+	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), name);
+	struct ifreq from = ask_nic(name, SIOCGIFHWADDR);
+	memcpy(frame.ethernet.ether_shost, from.ifr_hwaddr.sa_data, ETH_ALEN);
 }
 
 static bool send_frame(void)
@@ -81,11 +98,8 @@ void mode_udp_send(void)
 	required(opt.to, "--to");
 	if (!opt.period_us && !opt.count)
 		opt.count = BURST_PACKETS;
-	sender = check(socket(AF_PACKET, SOCK_RAW, 0), "opening a packet socket");
-	struct sockaddr_ll nic = {.sll_family = AF_PACKET,
-				  .sll_ifindex = ask_nic(opt.from, SIOCGIFINDEX).ifr_ifindex};
-	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), opt.from);
 	address_frame();
+	open_sender();
 	run_periodic(send_frame);
 }
 

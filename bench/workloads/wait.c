@@ -55,13 +55,6 @@ static long by_io_uring(void *buffer, size_t bytes)
 	return result < 0 ? -1 : result;
 }
 
-static void *map_ring(size_t bytes, off_t offset)
-{
-	void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, waiter, offset);
-	check(memory == MAP_FAILED ? -1 : 0, "mapping the io_uring");
-	return memory;
-}
-
 void prepare_wait(int fd)
 {
 	input = fd;
@@ -77,8 +70,8 @@ void prepare_wait(int fd)
 	} else if (!strcmp(opt.wait, "io_uring")) {
 		waiter = check(syscall(SYS_io_uring_setup, 1, &ring), "io_uring_setup");
 		// With one entry, both rings fit in the first page of their shared mapping.
-		ring_memory = map_ring(getpagesize(), IORING_OFF_SQ_RING);
-		submission = map_ring(sizeof *submission, IORING_OFF_SQES);
+		ring_memory = map_shared(waiter, IORING_OFF_SQ_RING, getpagesize(), PROT_READ | PROT_WRITE);
+		submission = map_shared(waiter, IORING_OFF_SQES, sizeof *submission, PROT_READ | PROT_WRITE);
 		read_input = by_io_uring;
 	} else {
 		fail("--wait takes read, poll, epoll or io_uring, not %s", opt.wait);

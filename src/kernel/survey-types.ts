@@ -8,6 +8,8 @@ export interface SurveyedThread {
   flags: number;
   /** The CPU that it is bound to, or -1 when it may run on several. */
   cpu: number;
+  /** Its state is R. A thread that is already starved gives no event to say so. */
+  runnable?: boolean;
 }
 
 export interface SurveyedTask {

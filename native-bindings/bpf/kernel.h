@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// The kernel's types, cut down to the fields that are read. CO-RE finds their real offsets.
+#pragma once
+
+typedef unsigned char __u8;
+typedef unsigned short __u16, __be16;
+typedef unsigned int __u32, __be32, __wsum, u32;
+typedef unsigned long long __u64, u64;
+typedef short __s16;
+typedef int __s32, s32;
+typedef long long __s64;
+typedef _Bool bool;
+#define true 1
+#define false 0
+
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_tracing.h>
+
+enum { BPF_MAP_TYPE_HASH = 1, BPF_MAP_TYPE_LRU_HASH = 9, BPF_MAP_TYPE_RINGBUF = 27 };
+enum { BPF_ANY = 0, BPF_NOEXIST = 1 };
+enum { BPF_RB_NO_WAKEUP = 1, BPF_RB_FORCE_WAKEUP = 2 };
+
+enum { SCHED_FIFO = 1, SCHED_RR = 2, SCHED_DEADLINE = 6 };
+enum { PF_EXITING = 0x4, PF_WQ_WORKER = 0x20, PF_KSWAPD = 0x20000, PF_KTHREAD = 0x200000 };
+enum {
+	TASK_UNINTERRUPTIBLE = 0x2,
+	TASK_NOLOAD = 0x400,
+	TASK_RTLOCK_WAIT = 0x1000,
+	TASK_FREEZABLE = 0x2000,
+};
+enum { S_IFMT = 0170000, S_IFREG = 0100000 };
+// The root of a page cache has a bit for "some page is dirty" and one for "under writeback". Their
+// place depends on the version and the configuration, but nothing else is stored that high.
+enum { PAGE_CACHE_MARKS = 0xffff0000 };
+enum pageflags { PG_head };
+// Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
+enum { WQ_BH = 1 };
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct vm_struct { unsigned long size; };
+struct rt_mutex_waiter;
+struct task_struct {
+	void *stack;
+	struct vm_struct *stack_vm_area;
+	unsigned int flags;
+	unsigned int rt_priority;
+	unsigned int policy;
+	int pid;
+	int tgid;
+	char comm[16];
+	struct rt_mutex_waiter *pi_blocked_on;
+};
+struct sched_attr { u32 sched_policy; };
+struct kthread_worker { struct task_struct *task; };
+
+struct block_device;
+struct gendisk { struct block_device *part0; };
+struct block_device { u32 bd_dev; struct gendisk *bd_disk; };
+struct bio { struct bio *bi_next; struct block_device *bi_bdev; };
+struct request_queue { struct gendisk *disk; };
+struct request { struct request_queue *q; struct bio *bio; };
+
+struct work_struct { void (*func)(struct work_struct *); };
+struct delayed_work { struct work_struct work; };
+struct workqueue_attrs { int nice; };
+struct worker_pool { int cpu; int id; struct workqueue_attrs *attrs; };
+struct workqueue_struct { unsigned int flags; char name[24]; };
+struct pool_workqueue { struct worker_pool *pool; struct workqueue_struct *wq; };
+
+struct backing_dev_info;
+struct bdi_writeback { struct backing_dev_info *bdi; struct delayed_work dwork; };
+struct super_block { u32 s_dev; struct backing_dev_info *s_bdi; };
+struct xarray { unsigned int xa_flags; };
+struct inode;
+struct address_space { struct inode *host; struct xarray i_pages; };
+typedef struct { int counter; } atomic_t;
+struct inode {
+	unsigned short i_mode;
+	struct super_block *i_sb;
+	struct address_space *i_mapping;
+	unsigned long i_ino;
+	unsigned int i_nlink;
+	long long i_size;
+	atomic_t i_count;
+};
+struct folio { struct address_space *mapping; unsigned long _flags_1; unsigned char _folio_order; };
+
+#pragma clang attribute pop
+
+// The copy turns a pointer into a number, which the verifier lets us compute with and pass on.
+static __always_inline u64 address_of(void *pointer)
+{
+	u64 address;
+
+	bpf_probe_read_kernel(&address, sizeof(address), &pointer);
+	return address;
+}
+
+// The flags come first, but their type changes in 6.18. The order moved into _flags_1 in 6.6.
+static __always_inline s32 folio_pages(struct folio *folio)
+{
+	u64 flags;
+
+	bpf_probe_read_kernel(&flags, sizeof(flags), folio);
+	if (!(flags >> bpf_core_enum_value(enum pageflags, PG_head) & 1))
+		return 1;
+	if (bpf_core_field_exists(folio->_folio_order))
+		return 1 << (folio->_folio_order & 31);
+	return 1 << (folio->_flags_1 & 31);
+}

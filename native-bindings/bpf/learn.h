@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Learning who waits for whom: a kernel thread or work item that wakes a real-time task is
+// watched, and the task joins its R whenever it is next due to run.
+#pragma once
+#include "links.h"
+
+struct watch {
+	s32 tid;
+	s32 confirmed_us;
+	s32 misses;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, 1024);
+	__type(key, u64);
+	__type(value, struct watch);
+} watched_work SEC(".maps");
+
+static __always_inline struct watch *watch_of(struct thread *thread)
+{
+	return (struct watch *)&thread->watch_tid;
+}
+
+static __always_inline bool is_old(struct watch *watch)
+{
+	return (u32)(now_us() - watch->confirmed_us) > WATCH_LIFETIME_US;
+}
+
+// Age alone does not end a watch: a button that is pressed once an hour keeps its own.
+static __always_inline bool use_watch(struct watch *watch, struct need *need)
+{
+	struct thread *task;
+
+	if (!watch || !watch->tid || !ledger.control.follow)
+		return false;
+	task = find_thread(watch->tid);
+	if (!counts(task) || (watch->misses++ >= WATCH_MISSES && is_old(watch))) {
+		watch->tid = 0;
+		return false;
+	}
+	// At full depth, since a shared thread such as ktimers mostly passes on other people's work.
+	need->baton = (struct baton){ task->pid, task->priority, MAX_DEPTH };
+	need->relation = BY_LEARNED;
+	return true;
+}
+
+// Only the highest waiter is kept: what is soon enough for it is soon enough for the others.
+static __always_inline void confirm(struct watch *watch, struct thread *task)
+{
+	if (watch->tid && watch->tid != task->pid && !is_old(watch)) {
+		struct thread *holder = find_thread(watch->tid);
+
+		if (counts(holder) && holder->priority > task->priority)
+			return;
+	}
+	*watch = (struct watch){ task->pid, now_us(), 0 };
+}
+
+// `waker` has ended a wait of `task`. So, in turn, did the threads that woke the waker.
+__noinline int learn(int waker_slot, int task_slot, bool is_worker)
+{
+	struct thread *waker = thread_at(waker_slot), *task = thread_at(task_slot);
+
+	if (!waker || !task)
+		return 0;
+	// Following the task's own request has already led here.
+	if (waker->baton_source == task->pid && waker->baton_depth < MAX_DEPTH)
+		return 0;
+	// An uninterruptible wait is mostly for a lock, a page or a commit that was someone else's
+	// business. Learning it would lend the task's priority to all of that business.
+	if (task->state != WAITING && !(task->state == BLOCKED && waker->flags & INTERRUPT_SIDE && !waker->disk))
+		return 0;
+
+	if (is_worker) {
+		u64 work = waker->work;
+		struct watch fresh = {}, *watch = bpf_map_lookup_elem(&watched_work, &work);
+
+		if (waker->activity != EXECUTING)
+			return 0;
+		confirm(watch ?: &fresh, task);
+		if (!watch)
+			bpf_map_update_elem(&watched_work, &work, &fresh, BPF_ANY);
+		waker = find_thread(waker->woken_by);
+	}
+	for (int hop = 0; hop < 3 && waker && waker->flags & LEARNABLE; hop++) {
+		confirm(watch_of(waker), task);
+		waker = find_thread(waker->woken_by);
+	}
+	return 0;
+}

@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Threads and tasks that appear, change and go.
+#pragma once
+#include "links.h"
+
+SEC("tp_btf/task_newtask")
+int BPF_PROG(on_new_task, struct task_struct *task)
+{
+	struct thread *thread;
+
+	// A new real-time task is found when it is first scheduled.
+	if (!(task->flags & PF_KTHREAD))
+		return 0;
+	thread = thread_at(claim_slot(task->pid));
+	if (!thread)
+		return 0;
+	thread->kernel_flags = task->flags;
+	thread->setting = task->policy << 8 | task->rt_priority;
+	thread->state = RUNNABLE;
+	thread->since_us = now_us();
+	copy_name(thread, task->comm);
+	announce(THREAD_CHANGED, task->pid, true);
+	return 0;
+}
+
+SEC("tp_btf/task_rename")
+int BPF_PROG(on_rename, struct task_struct *task, const char *name)
+{
+	struct thread *thread = find_thread(task->pid);
+
+	if (thread) {
+		copy_name(thread, name);
+		announce(thread->tgid ? TASK_CHANGED : THREAD_CHANGED, task->pid, !thread->tgid);
+	}
+	return 0;
+}
+
+__noinline int forget(s32 pid)
+{
+	struct thread *thread = find_thread(pid);
+	bool is_kernel;
+
+	if (!thread)
+		return 0;
+	is_kernel = !thread->tgid;
+	finish_job(thread);
+	// The pid goes last, since that frees the slot.
+	for (int word = sizeof(*thread) / sizeof(u64) - 1; word >= 0; word--)
+		((volatile u64 *)thread)[word] = 0;
+	announce(is_kernel ? THREAD_CHANGED : TASK_CHANGED, pid, false);
+	return 0;
+}
+
+SEC("tp_btf/sched_process_exit")
+int BPF_PROG(on_exit, struct task_struct *task)
+{
+	return forget(task->pid);
+}
+
+// A thread that execs takes over its process's id, and its own vanishes without an exit.
+SEC("tp_btf/sched_process_exec")
+int BPF_PROG(on_exec, struct task_struct *task, int old_pid)
+{
+	return old_pid == task->pid ? 0 : forget(old_pid);
+}
+
+// No tracepoint reports a change of policy. Without this hook, one shows when its thread next runs.
+// It can be preempted in the middle of a record, so it must stay off the urgent ring.
+SEC("?fexit/__sched_setscheduler")
+int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr, bool user, bool pi,
+	     int error)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+	struct thread *thread;
+
+	if (error || current->tgid == ledger.control.own_tgid)
+		return 0;
+	if (!(task->flags & PF_KTHREAD)) {
+		bool is_new = find_slot(task->pid) < 0;
+
+		thread = track_task(task);
+		if (thread && is_new && task->pid != current->pid)
+			thread->state = IDLE;
+		return 0;
+	}
+	thread = find_thread(task->pid);
+	// A thread that demotes itself may get here long after the scheduler hook has reported it.
+	if (thread && (task->pid != current->pid || attr->sched_policy ||
+		       thread->setting != (task->policy << 8 | task->rt_priority))) {
+		thread->foreign = 1;
+		announce(THREAD_CHANGED, task->pid, false);
+	}
+	return 0;
+}

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Work items. An item goes to a pool: which worker runs it is known only once it has started.
+#pragma once
+#include "writeback.h"
+
+// A cancelled item has no event. Its claim ages out of this map, and the daemon ends its link.
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, 4096);
+	__type(key, u64);
+	__type(value, struct claim);
+} queued_work SEC(".maps");
+
+// The same number follows from a worker's name: see poolOf in src/kernel/thread-kind.ts.
+static __always_inline s32 pool_key(struct worker_pool *pool)
+{
+	return pool->cpu < 0 ? -1 - pool->id : pool->cpu * 2 + (pool->attrs->nice < 0);
+}
+
+static __always_inline bool flushes_dirty_inodes(struct workqueue_struct *wq, u64 work)
+{
+	struct bdi_writeback *wb;
+	char name[12] = {};
+
+	if (wq->name[0] != 'w')
+		return false;
+	bpf_core_read_str(name, sizeof(name), &wq->name);
+	if (bpf_strncmp(name, sizeof(name), "writeback"))
+		return false;
+	wb = (void *)(work - bpf_core_field_offset(struct bdi_writeback, dwork));
+	return has_dirty_inodes((u64)BPF_CORE_READ(wb, bdi));
+}
+
+SEC("tp_btf/workqueue_queue_work")
+int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_struct *work)
+{
+	struct need need = { .kind = TO_POOL, .relation = BY_WORK };
+	u64 key = address_of(work);
+	struct claim *earlier, claim;
+	struct thread *queuer;
+
+	if (pwq->wq->flags & WQ_BH)
+		return 0;
+	queuer = actor(ctx);
+	earlier = bpf_map_lookup_elem(&queued_work, &key);
+	if (flushes_dirty_inodes(pwq->wq, key)) {
+		need.baton.source = FLUSH_SOURCE;
+		need.relation = BY_DIRTY;
+	} else if (!on_behalf_of(queuer, &need) && !use_watch(bpf_map_lookup_elem(&watched_work, &key), &need)) {
+		// mod_delayed_work takes a pending item off its pool and queues it again.
+		if (!earlier || !open_link_of(earlier->link))
+			return 0;
+		need.baton = earlier->baton;
+	}
+	need.target = pool_key(pwq->pool);
+	need.work_function = (u64)BPF_CORE_READ(work, func);
+	claim = open_claim(queuer, &need);
+	claim.queued_us = now_us();
+
+	if (earlier && open_link_of(earlier->link) && earlier->baton.priority > claim.baton.priority) {
+		close_link(claim.link);
+	} else if (earlier) {
+		close_link(earlier->link);
+		*earlier = claim;
+	} else if (bpf_map_update_elem(&queued_work, &key, &claim, BPF_ANY)) {
+		close_link(claim.link);
+	}
+	return 0;
+}
+
+static __always_inline struct thread *current_worker(void)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+
+	return current->flags & PF_WQ_WORKER ? find_thread(current->pid) : NULL;
+}
+
+SEC("tp_btf/workqueue_execute_start")
+int BPF_PROG(on_execute_start, struct work_struct *work)
+{
+	struct thread *worker = current_worker();
+	u64 key = address_of(work);
+	struct claim *claim;
+
+	if (!worker)
+		return 0;
+	finish_job(worker);
+	set_activity(worker, EXECUTING);
+	worker->work = key;
+	claim = bpf_map_lookup_elem(&queued_work, &key);
+	if (!claim)
+		return 0;
+	if (link_of(claim->link)) {
+		worker->held_link = claim->link;
+		take_baton(worker, &claim->baton);
+		charge_wait(claim->link, now_us() - claim->queued_us);
+	}
+	bpf_map_delete_elem(&queued_work, &key);
+	return 0;
+}
+
+SEC("tp_btf/workqueue_execute_end")
+int BPF_PROG(on_execute_end)
+{
+	struct thread *worker = current_worker();
+
+	if (worker) {
+		finish_job(worker);
+		set_activity(worker, BETWEEN_ITEMS);
+	}
+	return 0;
+}

@@ -1,0 +1,70 @@
+/** The C library's calls that Node does not offer. Constants here are the same on x86 and ARM. */
+import koffi from 'koffi';
+import { getSystemErrorName } from 'node:util';
+
+const libc = koffi.load('libc.so.6');
+
+export const errno: () => number = koffi.errno;
+export const errnoName = (code = errno()): string => getSystemErrorName(-Math.abs(code));
+
+/** An array of C longs, the fields of a timespec. */
+export const LONG_BYTES = koffi.sizeof('long');
+
+export const schedSetScheduler: (pid: number, policy: number, param: Int32Array) => number =
+  libc.func('int sched_setscheduler(int, int, void *)');
+export const schedGetScheduler: (pid: number) => number = libc.func('int sched_getscheduler(int)');
+export const schedGetParam: (pid: number, param: Int32Array) => number = libc.func(
+  'int sched_getparam(int, void *)',
+);
+export const clockGetTime: (clock: number, time: Int32Array) => number = libc.func(
+  'int clock_gettime(int, void *)',
+);
+export const ppoll: (fds: Int32Array, count: number, timeout: Int32Array, mask: null) => number =
+  libc.func('int ppoll(void *, unsigned long, void *, void *)');
+export const read: (fd: number, into: Uint8Array, length: number) => number = libc.func(
+  'long read(int, void *, size_t)',
+);
+export const send: (fd: number, data: Uint8Array, length: number, flags: number) => number =
+  libc.func('long send(int, void *, size_t, int)');
+export const sendTo: (
+  fd: number,
+  data: Uint8Array,
+  length: number,
+  flags: number,
+  address: Uint8Array,
+  addressLength: number,
+) => number = libc.func('long sendto(int, void *, size_t, int, void *, unsigned int)');
+export const pageSize: () => number = libc.func('int getpagesize()');
+
+export const AF_UNIX = 1;
+export const SOCK_STREAM = 1;
+export const SOCK_DGRAM = 2;
+export const SOCK_NONBLOCK = 0o4000;
+export const SOCK_CLOEXEC = 0o2000000;
+export const MSG_NOSIGNAL = 0x4000;
+
+/** Calls a function that is needed once, without keeping a binding for it. */
+export function callOnce(prototype: string, ...args: unknown[]): number {
+  return libc.func(prototype)(...args);
+}
+
+/** Maps a file or a BPF map, shared. The mapping lasts as long as the process. */
+export function mapShared(
+  fd: number,
+  offset: number,
+  bytes: number,
+  writable: boolean,
+): ArrayBuffer {
+  const mmap = libc.func('void *mmap(void *, size_t, int, int, int, long)');
+  const address = mmap(null, bytes, writable ? 3 : 1, 1, fd, offset);
+  if (BigInt.asIntN(LONG_BYTES * 8, koffi.address(address)) === -1n) {
+    throw new Error(`mmap: ${errnoName()}`);
+  }
+  return koffi.view(address, bytes);
+}
+
+/** Readable when Node's own event loop has something to do, such as a signal to deliver. */
+export function eventLoopFd(): number {
+  const node = koffi.load(null);
+  return node.func('int uv_backend_fd(void *)')(node.func('void *uv_default_loop()')());
+}

@@ -1,0 +1,101 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { BpfObject, type BpfProgram, LibbpfMissing } from '../../../native-bindings/libbpf';
+import { mapShared } from '../../../native-bindings/libc';
+import { hasBtf } from '../../kernel/host';
+import { DIST_DIR } from '../../paths';
+import { UserError } from '../../user-error';
+import type { EventSink, Feed } from '../feed';
+import { Control } from '../layout';
+import { Ledger, LEDGER_BYTES } from '../ledger';
+import { Ring } from './ring';
+
+const OBJECT_PATH = join(DIST_DIR, 'kprio.bpf.o');
+const SETTING_HOOK = 'on_setscheduler';
+const enum Slice {
+  Urgent = 16,
+  Lazy = 16,
+}
+
+export class EbpfFeed implements Feed {
+  readonly name = 'ebpf';
+
+  constructor(
+    readonly ledger: Ledger,
+    readonly gaps: string[],
+    readonly seesSettingChanges: boolean,
+    readonly urgentFds: number[],
+    readonly lazyFds: number[],
+    private readonly urgent: Ring,
+    private readonly lazy: Ring,
+    readonly close: () => void,
+  ) {}
+
+  drainUrgent(sink: EventSink): boolean {
+    return this.urgent.drain(sink, Slice.Urgent);
+  }
+
+  drainLazy(sink: EventSink): boolean {
+    return this.lazy.drain(sink, Slice.Lazy);
+  }
+}
+
+const hookOf = (program: BpfProgram): string => program.section.split('/')[1];
+const btfNameOf = (program: BpfProgram): string =>
+  (program.section.includes('tp_btf/') ? 'btf_trace_' : '') + hookOf(program);
+
+function gapOf(program: BpfProgram): string {
+  return program.name === SETTING_HOOK
+    ? 'A change of priority made to a sleeping thread is seen late: this kernel cannot trace functions.'
+    : `This kernel has no ${hookOf(program)} tracepoint, so what depends on it is not followed.`;
+}
+
+function start(object: BpfObject): Feed {
+  const present = object.kernelTypes(object.programs.map(btfNameOf));
+  const wanted = object.programs.filter((p) => !p.optional || present.has(btfNameOf(p)));
+  object.load(wanted);
+  const ledger = new Ledger(mapShared(object.map('.bss').fd, 0, LEDGER_BYTES, true));
+  ledger.words[Control.OwnTgid] = process.pid;
+
+  const missing = object.programs.filter((p) => !wanted.includes(p) || !object.attach(p));
+  const needed = missing.find((program) => !program.optional);
+  if (needed) throw new Error(`cannot attach to the ${hookOf(needed)} tracepoint`);
+
+  const urgent = object.map('urgent_events');
+  const lazy = object.map('lazy_events');
+  return new EbpfFeed(
+    ledger,
+    missing.map(gapOf),
+    !missing.some((program) => program.name === SETTING_HOOK),
+    [urgent.fd],
+    [lazy.fd],
+    Ring.map(urgent),
+    Ring.map(lazy),
+    () => object.close(),
+  );
+}
+
+export function openEbpfFeed(): Feed {
+  if (!hasBtf()) {
+    throw new UserError(
+      'this kernel has no BTF: build it with CONFIG_DEBUG_INFO_BTF=y, or use --feed tracefs',
+    );
+  }
+  if (!existsSync(OBJECT_PATH)) {
+    throw new UserError(
+      'the BPF object was not built: install clang and libbpf-dev and build again, or use --feed tracefs',
+    );
+  }
+  let object: BpfObject | undefined;
+  try {
+    object = new BpfObject(OBJECT_PATH);
+    return start(object);
+  } catch (error) {
+    object?.close();
+    throw new UserError(
+      error instanceof LibbpfMissing
+        ? 'libbpf.so.1 is not installed: install libbpf1, or use --feed tracefs'
+        : `${(error as Error).message}: run "kprio doctor", set KPRIO_BPF_LOG=1 for details, or use --feed tracefs`,
+    );
+  }
+}

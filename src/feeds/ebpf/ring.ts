@@ -1,0 +1,63 @@
+import { mapShared, pageSize } from '../../../native-bindings/libc';
+import type { EventSink } from '../feed';
+
+/** The kernel's eight-byte header, then `struct event`, in words. */
+export const enum Record {
+  Header,
+  Kind = 2,
+  Id,
+  TimeUs,
+  Device,
+  InodeLow,
+  InodeHigh,
+  Words,
+  Bytes = Words * 4,
+}
+
+/** Reads a BPF ring buffer in place. All records have one size, so none wraps. */
+export class Ring {
+  private readonly mask: number;
+
+  constructor(
+    /** The low words of the two positions. The kernel's count on past 32 bits. */
+    private readonly consumer: Int32Array,
+    private readonly producer: Int32Array,
+    private readonly data: Int32Array,
+  ) {
+    this.mask = data.byteLength - 1;
+  }
+
+  static map({ fd, maxEntries }: { fd: number; maxEntries: number }): Ring {
+    const page = pageSize();
+    const readOnly = mapShared(fd, page, page + maxEntries, false);
+    return new Ring(
+      new Int32Array(mapShared(fd, 0, page, true), 0, 2),
+      new Int32Array(readOnly, 0, 2),
+      new Int32Array(readOnly, page, maxEntries / 4),
+    );
+  }
+
+  /** Returns whether records remain: more than `most`, or one that is still being written. */
+  drain(sink: EventSink, most: number): boolean {
+    const { consumer, data } = this;
+    let position = consumer[0];
+    for (; position !== Atomics.load(this.producer, 0); most--) {
+      const at = (position & this.mask) >> 2;
+      // The top bit of the header means "busy".
+      if (most === 0 || Atomics.load(data, at + Record.Header) < 0) return true;
+      const high = data[at + Record.InodeHigh];
+      const low = data[at + Record.InodeLow] >>> 0;
+      sink.onEvent(
+        data[at + Record.Kind],
+        data[at + Record.Id],
+        data[at + Record.TimeUs],
+        data[at + Record.Device],
+        high ? (high >>> 0) * 2 ** 32 + low : low,
+      );
+      position = (position + Record.Bytes) | 0;
+      if (position === 0) consumer[1]++;
+      Atomics.store(consumer, 0, position);
+    }
+    return false;
+  }
+}

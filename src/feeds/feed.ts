@@ -1,0 +1,26 @@
+import type { FeedName } from '../policy/settings';
+import type { EventKind } from './layout';
+import type { Ledger } from './ledger';
+
+/** The one event type, spread over arguments so that an event allocates nothing. */
+export interface EventSink {
+  onEvent(kind: EventKind, id: number, timeUs: number, device: number, inode: number): void;
+}
+
+/** Watches the kernel, keeps the ledger, and says where it has changed. */
+export interface Feed {
+  readonly name: FeedName;
+  readonly ledger: Ledger;
+  /** What it cannot see on this kernel, one sentence each. */
+  readonly gaps: string[];
+  /** It reports every change of a thread's policy or priority, also while the thread sleeps. */
+  readonly seesSettingChanges: boolean;
+  /** Readable when a priority may have to go up now. */
+  readonly urgentFds: number[];
+  /** Readable when there is bookkeeping. Polled only while the engine is not ticking. */
+  readonly lazyFds: number[];
+  /** Each does one short slice of work, and returns whether more is waiting. */
+  drainUrgent(sink: EventSink): boolean;
+  drainLazy(sink: EventSink): boolean;
+  close(): void;
+}

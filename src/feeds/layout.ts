@@ -1,0 +1,190 @@
+/**
+ * The layout of the ledger, in 32-bit words. native-bindings/bpf/ledger.h declares the same.
+ * Times are CLOCK_MONOTONIC microseconds that wrap: compare them with `elapsedUs`.
+ */
+
+export const enum Limit {
+  SlotBits = 13,
+  Slots = 8192,
+  /** A key lives in one of this many neighbouring slots. */
+  Ways = 8,
+  CpuSlots = 64,
+  /** The longest chain of kernel threads that a dependency is followed through. */
+  MaxDepth = 10,
+  /** A learned link ends once it is this old and has been wrong this many times in a row. */
+  WatchLifetimeUs = 10000000,
+  WatchMisses = 8,
+  /** A task's page cache is reported each time it grows or shrinks by this much. */
+  CacheStepPages = 256,
+  /** The source of links that serve the flush set as a whole, not one task. */
+  FlushSource = -1,
+  DeadlinePriority = 100,
+}
+
+export const enum Control {
+  OwnTgid,
+  /** The engine wants learned links, blocked tasks, reclaim and contention. */
+  Follow,
+  /** The engine will look again soon, so lazy events need not wake it. */
+  Ticking,
+  /** Set by the engine, and cleared by the feed with each Contention event. */
+  ContentionArmed,
+  /** The handle of the open link of highest priority, as far as is known. */
+  TopLink,
+  /** Events and entries that did not fit. */
+  Lost,
+  KswapdAwake,
+  /** Some IRQ thread is below a task that needs it, so disk links may be the top link. */
+  WatchDisks,
+  /** For each CPU, the real-time task that ran there last. */
+  LastTask,
+  Words = 72,
+}
+
+/** A kernel thread or a real-time task. A free entry is all zeroes. */
+export const enum Thread {
+  Pid,
+  /** 0 for a kernel thread. */
+  Tgid,
+  /** A task's own priority; 0 after it stops being real-time. */
+  Priority,
+  /** ThreadFlag bits. Only the engine writes them. */
+  Flags,
+  State,
+  SinceUs,
+  /** When it last woke up. */
+  AwakeUs,
+  RanUs,
+  /** Time spent runnable but not running. */
+  WaitedUs,
+  LastWaitUs,
+  /** The link that closes when it finishes its job or, for a task, wakes up. */
+  HeldLink,
+  /** The link that it opened last. */
+  LastLink,
+  /** Whom a kernel thread is working for, and how many hops away. */
+  BatonSource,
+  BatonPriority,
+  BatonDepth,
+  Activity,
+  /** The kernel thread that woke it, or 0. */
+  WokenBy,
+  /** The task that it has been seen to wake. */
+  WatchTid,
+  WatchUs,
+  WatchMisses,
+  /** The packed policy and priority that the engine believes it has. */
+  Setting,
+  /** Someone else has changed its setting. The engine clears this. */
+  Foreign,
+  DirtyInodes,
+  CachePages,
+  /** The work item that it runs: two words. */
+  Work,
+  /** The disk whose I/O it last completed. */
+  Disk = 26,
+  KernelFlags,
+  /** Sixteen bytes. */
+  Name,
+  Words = 32,
+}
+
+/** One source's need of one target, however many requests it has open. */
+export const enum Link {
+  /** 0: free. 1: lingering. More: that many less one are open. */
+  Refs,
+  Generation,
+  /** A task's id, or Limit.FlushSource. */
+  Source,
+  Kind,
+  Target,
+  Relation,
+  Priority,
+  OpenedUs,
+  TouchedUs,
+  Uses,
+  WaitedUs,
+  LongestWaitUs,
+  /** The address of the latest work function: two words. */
+  WorkFunction,
+  /** For a chain, the kernel thread that passed the work on. */
+  Upstream = 14,
+  Spare,
+  Words,
+}
+
+export const enum RunState {
+  /** Asleep, and not for the kernel's sake: nanosleep, a futex, a kernel thread with no work. */
+  Idle,
+  Running,
+  Runnable,
+  /** In an interruptible sleep such as read, poll or epoll. */
+  Waiting,
+  /** In an uninterruptible sleep. */
+  Blocked,
+  /** Waiting for a lock that passes priority on by itself. */
+  Locked,
+}
+
+export const enum Activity {
+  BetweenItems,
+  Executing,
+  Flushing,
+}
+
+export const enum ThreadFlag {
+  /** A task that the configuration leaves out. */
+  Ignored = 1,
+  /** Waking it means handing it work. */
+  TakesHandoffs = 2,
+  /** Its waking a task means that the task waited for it. */
+  Learnable = 4,
+  /** An IRQ or softirq thread. */
+  InterruptSide = 8,
+  /** A worker with dependents: report when it flushes, or waits for a new worker. */
+  ReportActivity = 16,
+  /** The engine has seen this entry. Without the bit, the pid has been reused. */
+  Known = 32,
+}
+
+export const enum TargetKind {
+  /** The target is the whole disk's dev_t. */
+  ToDisk = 1,
+  /** The target is `poolOf` a worker's name. */
+  ToPool,
+  /** The target is a pid. */
+  ToThread,
+  ToReclaim,
+  /** The task is blocked, and nothing says on what. */
+  ToUnknown,
+}
+
+/** Indexes into RELATIONS. */
+export const enum LinkRelation {
+  ByIo,
+  ByWork,
+  ByDirty,
+  ByMemory,
+  ByReclaim,
+  ByHandoff,
+  ByChain,
+  ByLearned,
+  ByBlocked,
+}
+
+/** An event says where the ledger has changed. The ledger holds the truth, so a lost one heals. */
+export const enum EventKind {
+  /** The id is the link's slot. */
+  LinkOpened = 1,
+  /** A task appeared, went, or changed its priority or name. */
+  TaskChanged,
+  /** A kernel thread appeared, went, or changed its name, setting or activity. */
+  ThreadChanged,
+  InodeDirtied,
+  InodeCleaned,
+  CacheChanged,
+  /** The thread has completed I/O of `device`. */
+  DiskCompleter,
+  /** The task got the CPU while a higher one has a link open. */
+  Contention,
+}

@@ -1,0 +1,86 @@
+import { Control, Limit, Link, Thread } from './layout';
+
+const enum Start {
+  Threads = Control.Words,
+  Links = Threads + Limit.Slots * Thread.Words,
+  End = Links + Limit.Slots * Link.Words,
+}
+export const LEDGER_BYTES = Start.End * 4;
+
+/** Where a slot's entry starts in `words`. */
+export const threadAt = (slot: number): number => Start.Threads + slot * Thread.Words;
+export const linkAt = (slot: number): number => Start.Links + slot * Link.Words;
+
+export const firstSlot = (key: number): number =>
+  (Math.imul(key, 0x9e3779b1) >>> (32 - Limit.SlotBits)) & ~(Limit.Ways - 1);
+
+/** What a feed knows about threads and links. With eBPF, the kernel writes it while we read. */
+export class Ledger {
+  readonly words: Int32Array;
+  private readonly bytes: Buffer;
+
+  constructor(memory: ArrayBuffer = new ArrayBuffer(LEDGER_BYTES)) {
+    this.words = new Int32Array(memory, 0, Start.End);
+    this.bytes = Buffer.from(memory);
+  }
+
+  /** Where the thread's entry starts, or 0. */
+  findThread(pid: number): number {
+    if (pid <= 0) return 0;
+    const words = this.words;
+    let at = threadAt(firstSlot(pid));
+    for (let way = 0; way < Limit.Ways; way++, at += Thread.Words) {
+      if (words[at + Thread.Pid] === pid) return at;
+    }
+    return 0;
+  }
+
+  /** Finds or makes the thread's entry. Returns 0, and counts a loss, when there is no room. */
+  claimThread(pid: number): number {
+    const found = this.findThread(pid);
+    if (found) return found;
+    let at = threadAt(firstSlot(pid));
+    for (let way = 0; way < Limit.Ways; way++, at += Thread.Words) {
+      const owner = Atomics.compareExchange(this.words, at + Thread.Pid, 0, pid);
+      if (owner === 0 || owner === pid) return at;
+    }
+    Atomics.add(this.words, Control.Lost, 1);
+    return 0;
+  }
+
+  freeThread(at: number): void {
+    this.words.fill(0, at + 1, at + Thread.Words);
+    Atomics.store(this.words, at + Thread.Pid, 0);
+  }
+
+  nameOf(at: number): string {
+    const start = (at + Thread.Name) * 4;
+    let end = start;
+    while (end < start + 16 && this.bytes[end]) end++;
+    return this.bytes.toString('utf8', start, end);
+  }
+
+  setName(at: number, name: string): void {
+    const start = (at + Thread.Name) * 4;
+    this.bytes.fill(0, start, start + 16).write(name, start, 15);
+  }
+
+  /** Where the link starts, or 0 if the handle has outlived it. */
+  findLink(handle: number): number {
+    const at = linkAt(handle & (Limit.Slots - 1));
+    const alive = this.words[at + Link.Generation] === handle >>> Limit.SlotBits;
+    return alive && this.words[at + Link.Refs] > 0 ? at : 0;
+  }
+
+  /** Fails if the link no longer has `refs`, as when it has been opened again meanwhile. */
+  freeLink(at: number, refs: number): boolean {
+    if (Atomics.compareExchange(this.words, at + Link.Refs, refs, -1) !== refs) return false;
+    this.words.fill(0, at + Link.Source, at + Link.Words);
+    Atomics.store(this.words, at + Link.Refs, 0);
+    return true;
+  }
+
+  workFunctionOf(at: number): string {
+    return this.bytes.readBigUInt64LE((at + Link.WorkFunction) * 4).toString(16);
+  }
+}

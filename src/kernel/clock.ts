@@ -1,0 +1,20 @@
+import { clockGetTime, LONG_BYTES } from '../../native-bindings/libc';
+
+const CLOCK_MONOTONIC = 1;
+const CLOCK_BOOTTIME = 7;
+/** The word of a timespec that holds its nanoseconds. */
+export const NANOSECONDS = LONG_BYTES / 4;
+
+const time = new Int32Array(4);
+
+/** Wraps every 71 minutes, which keeps it a small integer: reading it allocates nothing. */
+export function nowUs(): number {
+  clockGetTime(CLOCK_MONOTONIC, time);
+  return (Math.imul(time[0], 1e6) + ((time[NANOSECONDS] / 1000) | 0)) | 0;
+}
+
+/** In the hundredths of a second that /proc gives a thread's start in. */
+export function bootTicks(): number {
+  clockGetTime(CLOCK_BOOTTIME, time);
+  return time[0] * 100 + Math.floor(time[NANOSECONDS] / 1e7);
+}

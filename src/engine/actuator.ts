@@ -1,0 +1,83 @@
+import { Thread } from '../feeds/layout';
+import { Packed, type Setting } from '../kernel/setting';
+import type { KernelThread } from './kernel-thread';
+import type { Surroundings } from './surroundings';
+
+/** Makes changes: never to the wrong thread, and never before they can be undone. */
+export class Actuator {
+  private readonly words: Int32Array;
+  private hasLoggedRefusal = false;
+
+  constructor(private readonly around: Surroundings) {
+    this.words = around.ledger.words;
+  }
+
+  /** The feed clears a thread's entry as it exits, before its pid can be used again. */
+  isAlive(thread: KernelThread): boolean {
+    const { words } = this;
+    return (
+      words[thread.at + Thread.Pid] === thread.pid &&
+      words[thread.at + Thread.Flags] !== 0 &&
+      words[thread.at + Thread.Tgid] === 0
+    );
+  }
+
+  /** Takes a setting that someone else has given the thread for its new default. */
+  adoptForeignChange(thread: KernelThread, isNew: boolean): void {
+    const { scheduler, journal } = this.around;
+    const wasReported = this.words[thread.at + Thread.Foreign] !== 0;
+    this.words[thread.at + Thread.Foreign] = 0;
+    const actual = scheduler.read(thread.pid);
+    if (actual === Packed.Gone) return;
+    const expected = this.words[thread.at + Thread.Setting];
+    // Even the very value that we gave counts, when someone has set it on purpose.
+    if (actual === expected && !wasReported) return;
+
+    this.words[thread.at + Thread.Setting] = thread.applied = actual;
+    thread.pinned = thread.top > 0;
+    if (actual === thread.original) {
+      if (thread.record >= 0) journal.note(thread.record, actual, actual);
+      return;
+    }
+    const outdated = thread.record;
+    thread.original = actual;
+    if (outdated >= 0) journal.close(outdated);
+    thread.record = journal.open(thread.pid, actual);
+    if (!isNew) {
+      this.around.log('info', 'a thread has a new default, set from outside', {
+        pid: thread.pid,
+        thread: thread.name,
+        priority: actual & Packed.PriorityMask,
+      });
+    }
+  }
+
+  /** Returns whether the thread now has the setting. */
+  change(thread: KernelThread, setting: Setting): boolean {
+    const { scheduler, journal } = this.around;
+    if (thread.record < 0) {
+      this.around.countError('state_file');
+      return false;
+    }
+    journal.note(thread.record, thread.applied, setting);
+    // First, or the feed on another CPU would take our change for someone else's.
+    if (!scheduler.observesOnly) this.words[thread.at + Thread.Setting] = setting;
+    const error = scheduler.set(thread.pid, setting);
+    if (error === 0) thread.applied = setting;
+    else this.reportRefusal(thread, error);
+    journal.note(thread.record, thread.applied, thread.applied);
+    if (!scheduler.observesOnly) this.words[thread.at + Thread.Setting] = thread.applied;
+    return error === 0;
+  }
+
+  private reportRefusal(thread: KernelThread, error: number): void {
+    this.around.countError('scheduler');
+    if (this.hasLoggedRefusal) return;
+    this.hasLoggedRefusal = true;
+    this.around.log('error', 'the kernel refused a change of priority: run "kprio doctor"', {
+      pid: thread.pid,
+      thread: thread.name,
+      errno: error,
+    });
+  }
+}

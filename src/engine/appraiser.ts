@@ -1,0 +1,132 @@
+import { Activity, RunState, Thread } from '../feeds/layout';
+import { KTHREADD_PID } from '../kernel/thread-kind';
+import type { Situation } from '../policy/decide';
+import { inherit } from '../policy/equations';
+import { type DependentSet, removeFrom, Scope } from './dependent-set';
+import type { KernelThread } from './kernel-thread';
+import type { Surroundings } from './surroundings';
+import type { ThreadTable } from './thread-table';
+
+/** Works out what a thread's sets ask of it. */
+export class Appraiser {
+  rtPageRatio = 0;
+  /** Workers with dependents that cannot start an item before kthreadd has made a spare. */
+  readonly managers: KernelThread[] = [];
+  private readonly words: Int32Array;
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly threads: ThreadTable,
+  ) {
+    this.words = around.ledger.words;
+  }
+
+  /** The equation alone. */
+  resultOf(set: DependentSet): number {
+    const { policy, weights } = this.around.settings;
+    const weight = weights[set.threadClass];
+    return inherit(
+      policy,
+      set.tally,
+      set.scope === Scope.Memory ? weight * this.rtPageRatio : weight,
+    );
+  }
+
+  /** A thread's own sets and, for kthreadd and its children, those that wait for a new thread. */
+  setsOf(thread: KernelThread): readonly DependentSet[] {
+    const { newborn, byPid } = this.threads;
+    if (thread.pid !== KTHREADD_PID && (newborn.length === 0 || !newborn.includes(thread))) {
+      return thread.sets;
+    }
+    const waiting = this.managers.flatMap((manager) => manager.sets);
+    return [...new Set([...thread.sets, ...(byPid.get(KTHREADD_PID)?.sets ?? []), ...waiting])];
+  }
+
+  /** Fills in what the sets give. Returns whether any set wants the thread boosted. */
+  appraise(thread: KernelThread, situation: Situation): boolean {
+    const sets = this.setsOf(thread);
+    let wanted = false;
+    situation.inherited = situation.top = 0;
+    situation.guard = null;
+    situation.mayLower = false;
+    thread.class = sets[0].threadClass;
+    for (let i = 0; i < sets.length; i++) {
+      const set = sets[i];
+      if (set.tally.size > 0 && this.weigh(thread, set, situation)) wanted = true;
+      const { flush } = this.threads;
+      // Down a chain, a thread inherits the flushers' priority as it is.
+      if (
+        set.flushLinks > 0 &&
+        flush.tally.size > 0 &&
+        this.around.settings.classes[set.threadClass]
+      ) {
+        if (this.weigh(thread, flush, situation)) wanted = true;
+      }
+    }
+    if (thread.kind === 'worker' || thread.pid === KTHREADD_PID)
+      this.followSpawning(thread, wanted);
+    return wanted;
+  }
+
+  /** Returns whether the set wants a boost, even if this thread does not get it just now. */
+  private weigh(thread: KernelThread, set: DependentSet, situation: Situation): boolean {
+    const { classes, policy } = this.around.settings;
+    if (!classes[set.threadClass]) return false;
+    const isBackground = policy === 'adaptive' && set.isBackground;
+    if (isBackground && !(set.scope === Scope.Memory ? this.threads.reclaim : set).lifted) {
+      if (situation.inherited === 0) situation.guard = 'background';
+      return false;
+    }
+    // A flusher shares its pool with the workers that tasks wait for, but not their boost.
+    const isFlushing = this.words[thread.at + Thread.Activity] === Activity.Flushing;
+    if (isFlushing && policy === 'adaptive' && set.scope === Scope.Pool) return true;
+
+    const isLifted = set.lifted && !isBackground;
+    const result = isLifted ? set.tally.max : this.resultOf(set);
+    if (set.tally.max > situation.top) situation.top = set.tally.max;
+    if (set.ioLinks > 0 && thread.kind === 'irq') situation.mayLower = true;
+    if (result > situation.inherited) {
+      situation.inherited = result;
+      situation.guard = isLifted
+        ? 'lift'
+        : !isBackground
+          ? null
+          : set.scope === Scope.Reclaim
+            ? 'reclaim'
+            : 'background';
+      if (set.scope !== Scope.Flush || thread.sets[0].threadClass === 'worker')
+        thread.class = set.threadClass;
+    }
+    return true;
+  }
+
+  private followSpawning(thread: KernelThread, wanted: boolean): void {
+    const { stale, newborn, byPid } = this.threads;
+    if (thread.pid === KTHREADD_PID) return newborn.forEach((child) => stale.add(child));
+    const isManager =
+      wanted &&
+      this.words[thread.at + Thread.State] === RunState.Blocked &&
+      this.words[thread.at + Thread.Activity] === Activity.BetweenItems;
+    if (!isManager && (this.managers.length === 0 || !this.managers.includes(thread))) return;
+    removeFrom(this.managers, thread);
+    if (isManager) this.managers.push(thread);
+    const kthreadd = byPid.get(KTHREADD_PID);
+    if (kthreadd !== undefined) stale.add(kthreadd);
+  }
+
+  /** Lets go of the managers that have their spare, and of the children that have gone to sleep. */
+  reviewSpawning(): void {
+    const { stale, newborn } = this.threads;
+    for (const manager of [...this.managers]) {
+      if (manager.gone) this.followSpawning(manager, false);
+      else stale.add(manager);
+    }
+    for (const child of [...newborn]) {
+      const state = this.words[child.at + Thread.State];
+      const hasRun = this.words[child.at + Thread.RanUs] > 0 && state !== RunState.Runnable;
+      if (!hasRun) continue;
+      removeFrom(newborn, child);
+      this.threads.classify(child, child.name);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import type { SurveyedDisk } from '../kernel/survey-types';
+import type { DependentSet } from './dependent-set';
+import type { KernelThread } from './kernel-thread';
+import type { ThreadTable } from './thread-table';
+
+const NO_SETS: readonly DependentSet[] = [];
+
+/** Which threads complete each disk's I/O. */
+export class DiskTable {
+  private readonly names = new Map<number, string>();
+  private readonly sets = new Map<number, readonly DependentSet[]>();
+
+  constructor(private readonly threads: ThreadTable) {}
+
+  knows(device: number): boolean {
+    return this.names.has(device);
+  }
+
+  nameOf(device: number): string {
+    return this.names.get(device) ?? `${device >>> 20}:${device & 0xfffff}`;
+  }
+
+  setsOf(device: number): readonly DependentSet[] {
+    return this.sets.get(device) ?? NO_SETS;
+  }
+
+  replace(disks: SurveyedDisk[]): void {
+    const ksoftirqds = this.threads.all.filter(({ kind }) => kind === 'ksoftirqd');
+    this.names.clear();
+    this.sets.clear();
+    for (const disk of disks) {
+      const serving = new Set<KernelThread>();
+      for (const irq of disk.irqs) {
+        for (const pid of irq.threads) {
+          const thread = this.threads.byPid.get(pid);
+          if (thread?.kind !== 'irq') continue;
+          thread.sharedLine = irq.shared;
+          serving.add(thread);
+        }
+        for (const thread of ksoftirqds) if (irq.cpus.includes(thread.cpu)) serving.add(thread);
+      }
+      this.names.set(disk.dev, disk.name);
+      this.sets.set(
+        disk.dev,
+        [...serving].map((thread) => thread.sets[0]),
+      );
+    }
+  }
+
+  /** For a driver that sysfs says nothing about, or a disk that no survey has seen yet. */
+  addCompleter(device: number, thread: KernelThread): boolean {
+    const known = this.setsOf(device);
+    if (thread.kind !== 'irq' || known.some((set) => set.threads[0]?.kind === 'irq')) return false;
+    this.sets.set(device, [...known, thread.sets[0]]);
+    return true;
+  }
+}

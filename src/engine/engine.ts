@@ -1,0 +1,275 @@
+import type { EventSink } from '../feeds/feed';
+import { Control, EventKind, Limit, TargetKind, Thread, ThreadFlag } from '../feeds/layout';
+import { threadAt } from '../feeds/ledger';
+import type { Survey } from '../kernel/survey-types';
+import type { Settings } from '../policy/settings';
+import { Accounts } from './accounts';
+import { Actuator } from './actuator';
+import { Appraiser } from './appraiser';
+import { Budget } from './budget';
+import { DiskTable } from './disk-table';
+import { Governor } from './governor';
+import { LinkTable } from './link-table';
+import type { LiveLink } from './live-link';
+import { rtPageRatio } from './page-ratio';
+import { Rescue } from './rescue';
+import { Starvation } from './starvation';
+import type { Surroundings } from './surroundings';
+import { TaskTable } from './task-table';
+import type { Task } from './task';
+import { ThreadTable } from './thread-table';
+import { elapsedUs, Timing } from './time';
+
+const RESYNC_SLOTS_PER_TICK = 512;
+const RECHECKED_PER_TICK = 4;
+const RECHECKED_AT_REST = 32;
+
+/** Events in, priorities out. It has no clock: the caller says what time it is. */
+export class Engine implements EventSink {
+  readonly threads: ThreadTable;
+  readonly tasks: TaskTable;
+  readonly disks: DiskTable;
+  readonly links: LinkTable;
+  readonly appraiser: Appraiser;
+  readonly accounts: Accounts;
+  readonly governor: Governor;
+  private readonly rescue: Rescue;
+  private readonly starvation: Starvation;
+  private readonly budget: Budget;
+  private readonly words: Int32Array;
+
+  eventsSeen = 0;
+  /** The time of the first event since the last `apply`. */
+  oldestEventUs = 0;
+  private hasNewEvents = false;
+  private isBusy = true;
+  private nowUs = 0;
+  private tickDueUs = 0;
+  /** While a hog may be in a waiting task's way: the pause before the next look. Otherwise 0. */
+  private lookPauseUs = 0;
+  private lookDueUs = 0;
+  private lossesSeen = 0;
+  private resyncSlot: number = Limit.Slots;
+  private isRatioStale = false;
+  private ratioUs = 0;
+
+  constructor(
+    readonly around: Surroundings,
+    nowUs: number,
+  ) {
+    this.words = around.ledger.words;
+    this.threads = new ThreadTable(around);
+    this.disks = new DiskTable(this.threads);
+    this.tasks = new TaskTable(around, this.threads, (task) => this.release(task));
+    this.links = new LinkTable(around, this.threads, this.disks, this.tasks);
+    this.appraiser = new Appraiser(around, this.threads);
+    this.accounts = new Accounts(this.words);
+    this.governor = new Governor(
+      around,
+      this.threads,
+      this.appraiser,
+      new Actuator(around),
+      this.accounts,
+    );
+    this.rescue = new Rescue(around, this.threads);
+    this.starvation = new Starvation(around, this.threads, this.rescue);
+    this.budget = new Budget(around, this.accounts, this.threads.stale);
+    this.tickDueUs = this.ratioUs = nowUs;
+    this.configure(around.settings);
+  }
+
+  get isAdaptive(): boolean {
+    return this.around.settings.policy === 'adaptive';
+  }
+
+  /** While true, lazy events wait for the next tick. */
+  get isTicking(): boolean {
+    return this.words[Control.Ticking] !== 0;
+  }
+
+  onEvent(kind: EventKind, id: number, timeUs: number, device: number, inode: number): void {
+    this.eventsSeen++;
+    if (!this.hasNewEvents) {
+      this.hasNewEvents = true;
+      this.oldestEventUs = timeUs;
+    }
+    if (kind === EventKind.LinkOpened) this.links.open(id);
+    else if (kind === EventKind.Contention) this.onContention(id, timeUs);
+    else this.onBookkeeping(kind, id, device >>> 0, inode);
+  }
+
+  /** Applies what the events so far call for. Returns whether any thread was raised. */
+  apply(): boolean {
+    if (!this.hasNewEvents) return false;
+    const raised = this.governor.apply(this.oldestEventUs);
+    this.hasNewEvents = false;
+    this.keepTicking(this.oldestEventUs);
+    return raised;
+  }
+
+  isTickDue(nowUs: number): boolean {
+    return elapsedUs(this.tickDueUs, nowUs) >= 0;
+  }
+
+  /** Does what is due, and returns how long the caller may sleep. */
+  advance(nowUs: number): number {
+    this.nowUs = nowUs;
+    if (this.lookPauseUs > 0 && elapsedUs(this.lookDueUs, nowUs) >= 0) this.look(nowUs);
+    if (this.isTickDue(nowUs)) this.tick(nowUs);
+    if (this.threads.stale.count > 0) this.governor.apply(nowUs);
+    const untilTickUs = elapsedUs(nowUs, this.tickDueUs);
+    return this.lookPauseUs > 0
+      ? Math.min(untilTickUs, elapsedUs(nowUs, this.lookDueUs))
+      : untilTickUs;
+  }
+
+  configure(settings: Settings): void {
+    this.around.settings = settings;
+    this.words[Control.Follow] = this.words[Control.ContentionArmed] = this.isAdaptive ? 1 : 0;
+    for (const task of this.tasks.byTid.values()) this.tasks.configure(task);
+    for (const thread of this.threads.all) this.threads.configure(thread);
+    this.isRatioStale = true;
+    if (this.isAdaptive) return;
+    this.rescue.release();
+    for (const thread of this.threads.all) {
+      thread.budgetSpent = thread.outranked = false;
+      for (const set of thread.sets) set.lifted = false;
+    }
+  }
+
+  takeSurvey(survey: Survey, nowUs: number): void {
+    for (const thread of survey.threads) this.threads.addSurveyed(thread, nowUs);
+    for (const task of survey.tasks) this.tasks.addSurveyed(task);
+    if (survey.disks.length > 0) {
+      this.disks.replace(survey.disks);
+      this.links.retargetDisks();
+    }
+    this.isRatioStale = true;
+    this.keepTicking(nowUs);
+  }
+
+  updateRatio(nowUs: number): void {
+    this.isRatioStale = false;
+    this.ratioUs = nowUs;
+    this.appraiser.rtPageRatio = rtPageRatio(this.tasks.byTid.values(), this.around);
+    this.threads.memory.touch();
+  }
+
+  private keepTicking(nowUs: number): void {
+    this.isBusy = true;
+    if (this.isTicking) return;
+    this.words[Control.Ticking] = 1;
+    this.tickDueUs = (nowUs + Timing.TickUs) | 0;
+  }
+
+  private onBookkeeping(kind: EventKind, id: number, device: number, inode: number): void {
+    if (kind === EventKind.InodeDirtied || kind === EventKind.InodeCleaned) {
+      this.tasks.onInode(id, device, inode, kind === EventKind.InodeDirtied);
+    } else if (kind === EventKind.TaskChanged) {
+      this.tasks.sync(id);
+      this.isRatioStale = true;
+    } else if (kind === EventKind.CacheChanged) {
+      this.isRatioStale = true;
+    } else if (kind === EventKind.DiskCompleter) {
+      const thread = this.threads.byPid.get(id);
+      if (thread && this.disks.addCompleter(device, thread)) this.links.retargetDisks();
+    } else {
+      this.threads.sync(id);
+    }
+  }
+
+  private onContention(tid: number, timeUs: number): void {
+    this.lookPauseUs = Timing.StarvedUs;
+    this.lookDueUs = (timeUs + Timing.StarvedUs) | 0;
+    // The task that outranked these threads may have made way for a lower one.
+    const at = this.around.ledger.findThread(tid);
+    this.starvation.retryOutranked(this.governor.active, at ? this.words[at + Thread.Priority] : 0);
+  }
+
+  private look(nowUs: number): void {
+    const task = this.tasks.byTid.get(this.starvation.topWaiter());
+    this.rescue.review();
+    const helped = task !== undefined && this.starvation.inspectTask(task, nowUs);
+    this.lookPauseUs = helped ? Timing.RescueUs : this.lookPauseUs * 2;
+    this.lookDueUs = (nowUs + this.lookPauseUs) | 0;
+    if (task !== undefined && this.lookPauseUs < Timing.TickUs) return;
+    this.lookPauseUs = 0;
+    this.words[Control.ContentionArmed] = 1;
+  }
+
+  private readonly inspectLink = (link: LiveLink): void => {
+    if (!this.isAdaptive) return;
+    if (link.task === null || link.kind === TargetKind.ToReclaim) {
+      this.starvation.inspectBackground(link, this.nowUs);
+    } else if (this.links.isOpen(link)) {
+      this.starvation.inspectTask(link.task, this.nowUs);
+    }
+  };
+
+  private tick(nowUs: number): void {
+    const { threads, appraiser } = this;
+    let pauseUs: number = Timing.TickUs;
+    if (this.words[Control.Lost] !== this.lossesSeen || this.resyncSlot < Limit.Slots)
+      this.resync();
+    if (!this.around.seesSettingChanges) {
+      this.tasks.recheck(this.isTicking ? RECHECKED_PER_TICK : RECHECKED_AT_REST);
+    }
+    this.rescue.review();
+    if (threads.newborn.length + appraiser.managers.length > 0) appraiser.reviewSpawning();
+    // Only equation 3 hangs on the ratio. For the others it is worked out when someone asks.
+    const needsRatio = this.isRatioStale && this.around.settings.policy === 'weighted';
+    if (needsRatio && elapsedUs(this.ratioUs, nowUs) >>> 0 >= Timing.RatioUs)
+      this.updateRatio(nowUs);
+
+    if (this.isAdaptive) this.starvation.reviewBackground(nowUs);
+    this.links.sweep(nowUs, this.inspectLink);
+    for (const thread of this.governor.active) {
+      this.governor.verifyIfStarved(thread, nowUs);
+      if (this.isAdaptive) {
+        this.starvation.reviewThread(thread, nowUs);
+        pauseUs = Math.min(pauseUs, this.budget.review(thread, nowUs));
+      } else if (!this.isTicking) {
+        this.accounts.settle(thread, thread.class, nowUs);
+      }
+    }
+
+    const isBusy =
+      this.isBusy ||
+      needsRatio ||
+      this.links.bySlot.size > 0 ||
+      this.resyncSlot < Limit.Slots ||
+      threads.flush.lifted ||
+      appraiser.managers.length + threads.newborn.length > 0;
+    this.isBusy = false;
+    this.words[Control.Ticking] = isBusy ? 1 : 0;
+    this.tickDueUs = (nowUs + (isBusy ? pauseUs : Timing.RestUs)) | 0;
+  }
+
+  /** After lost events, reads the whole ledger again, a slice each tick. */
+  private resync(): void {
+    const { words, threads, tasks } = this;
+    if (this.resyncSlot >= Limit.Slots) {
+      this.lossesSeen = words[Control.Lost];
+      this.resyncSlot = 0;
+    }
+    const first = this.resyncSlot;
+    const end = (this.resyncSlot += RESYNC_SLOTS_PER_TICK);
+    const isInSlice = (at: number): boolean => at >= threadAt(first) && at < threadAt(end);
+    for (const { pid, at } of [...threads.all]) if (isInSlice(at)) threads.sync(pid);
+    for (const { tid, at } of tasks.byTid.values()) if (isInSlice(at)) tasks.sync(tid);
+    for (let slot = first; slot < end; slot++) {
+      const at = threadAt(slot);
+      const pid = words[at + Thread.Pid];
+      if (pid !== 0 && !(words[at + Thread.Flags] & ThreadFlag.Known)) {
+        if (words[at + Thread.Tgid] === 0) threads.sync(pid);
+        else tasks.sync(pid);
+      }
+      this.links.open(slot);
+    }
+  }
+
+  private release(task: Task): void {
+    this.links.release(task);
+    this.rescue.release(task);
+  }
+}

@@ -1,0 +1,107 @@
+import { Control, Link, RunState, TargetKind, Thread } from '../feeds/layout';
+import { Packed } from '../kernel/setting';
+import type { DependentSet } from './dependent-set';
+import { hogPriority, waitingUs } from './hogs';
+import type { KernelThread } from './kernel-thread';
+import type { LiveLink } from './live-link';
+import type { Rescue } from './rescue';
+import type { Surroundings } from './surroundings';
+import type { Task } from './task';
+import type { ThreadTable } from './thread-table';
+import { elapsedUs, Timing } from './time';
+
+/** The adaptive policy's eyes: finds the threads that starve although they are needed. */
+export class Starvation {
+  private readonly words: Int32Array;
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly threads: ThreadTable,
+    private readonly rescue: Rescue,
+  ) {
+    this.words = around.ledger.words;
+  }
+
+  /** The task that has the highest open link, or 0. */
+  topWaiter(): number {
+    const at = this.around.ledger.findLink(this.words[Control.TopLink]);
+    return at !== 0 && this.words[at + Link.Refs] > 1 ? this.words[at + Link.Source] : 0;
+  }
+
+  /** Helps a task that is asleep while a thread that it needs starves. Returns whether it did. */
+  inspectTask(task: Task, nowUs: number): boolean {
+    const { words } = this;
+    const state = words[task.at + Thread.State];
+    if (state !== RunState.Waiting && state !== RunState.Blocked) return false;
+    let helped = false;
+    let explained = false;
+    for (const link of task.links) {
+      if (words[link.at + Link.Refs] <= 1) continue;
+      explained ||= link.kind === TargetKind.ToDisk;
+      for (const set of link.sets) {
+        for (const thread of set.threads) {
+          const waitedUs = waitingUs(words, thread, nowUs);
+          explained ||= waitedUs >= 0 || words[thread.at + Thread.State] === RunState.Running;
+          if (waitedUs < Timing.StarvedUs || set.lifted) continue;
+          if ((thread.applied & Packed.PriorityMask) >= task.priority) continue;
+          set.lift(nowUs);
+          helped = true;
+        }
+      }
+    }
+    const blockedUs = elapsedUs(words[task.at + Thread.SinceUs], nowUs);
+    if (helped || state !== RunState.Blocked) return helped;
+    if (blockedUs < (explained ? Timing.RescueExplainedUs : Timing.RescueUs)) return false;
+    return this.rescue.attempt(task, blockedUs, nowUs);
+  }
+
+  /** Boosts the flushers or kswapd when a thread that the link leads to is starving. */
+  inspectBackground(link: LiveLink, nowUs: number): void {
+    const background = link.task === null ? this.threads.flush : this.threads.reclaim;
+    if (background.lifted || background.tally.size === 0) return;
+    let longestUs = 0;
+    for (const set of link.sets) {
+      for (const thread of set.threads)
+        longestUs = Math.max(longestUs, waitingUs(this.words, thread, nowUs));
+    }
+    if (longestUs < Timing.BackgroundStarvedUs) return;
+    const hog = hogPriority(this.around.ledger, nowUs);
+    if (hog > 0 ? hog >= background.tally.max : longestUs < Timing.StarvedAnywayUs) return;
+    background.lift(nowUs);
+  }
+
+  /** Ends the lifts that have been held long enough, and notices a boost that does no good. */
+  reviewThread(thread: KernelThread, nowUs: number): void {
+    for (const set of thread.sets) this.expire(set, nowUs);
+    const waitedUs = waitingUs(this.words, thread, nowUs);
+    // It must have waited at its boosted priority, not only before it.
+    const isFutile = Math.min(waitedUs, elapsedUs(thread.changedUs, nowUs)) >= Timing.OutrankedUs;
+    const isNormal = thread.original === Packed.Normal;
+    const outranked = thread.outranked
+      ? waitedUs >= Timing.OutrankedUs
+      : thread.boosted && isNormal && isFutile;
+    if (outranked === thread.outranked) return;
+    thread.outranked = outranked;
+    this.threads.stale.add(thread);
+  }
+
+  reviewBackground(nowUs: number): void {
+    this.expire(this.threads.flush, nowUs);
+    this.expire(this.threads.reclaim, nowUs);
+  }
+
+  retryOutranked(threads: Iterable<KernelThread>, runnerPriority: number): void {
+    for (const thread of threads) {
+      if (!thread.outranked || thread.top <= runnerPriority) continue;
+      thread.outranked = false;
+      this.threads.stale.add(thread);
+    }
+  }
+
+  private expire(set: DependentSet, nowUs: number): void {
+    const holdUs = set.isBackground ? Timing.BackgroundUs : Timing.LiftUs;
+    if (!set.lifted || elapsedUs(set.liftedUs, nowUs) < holdUs) return;
+    set.lifted = false;
+    set.touch();
+  }
+}

@@ -1,0 +1,31 @@
+import type { Ledger } from '../feeds/ledger';
+import type { Scheduler } from '../kernel/scheduler';
+import type { Setting } from '../kernel/setting';
+import type { Settings } from '../policy/settings';
+import type { ErrorKind, LogFields, LogLevel } from '../service/protocol';
+
+/** The record from which every change can be undone, even after a kill. */
+export interface Journal {
+  /** Returns the record's number, or -1 when there is no room. */
+  open(pid: number, original: Setting): number;
+  /** Before each change, and again after it with both the same. */
+  note(record: number, from: Setting, to: Setting): void;
+  close(record: number): void;
+}
+
+/** All that the engine needs from outside. None of it may wait. */
+export interface Surroundings {
+  settings: Settings;
+  readonly ledger: Ledger;
+  readonly scheduler: Scheduler;
+  readonly journal: Journal;
+  /** See Feed.seesSettingChanges. */
+  readonly seesSettingChanges: boolean;
+  /** A kernel thread's full name; null if the pid is anything else. */
+  kernelThreadName(pid: number): string | null;
+  lruKb(): number;
+  readonly pageKb: number;
+  requestSurvey(disks: boolean): void;
+  log(level: LogLevel, message: string, fields: LogFields): void;
+  countError(kind: ErrorKind): void;
+}

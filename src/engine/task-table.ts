@@ -1,0 +1,149 @@
+import { Limit, Thread, ThreadFlag } from '../feeds/layout';
+import { Packed } from '../kernel/setting';
+import type { SurveyedTask } from '../kernel/survey-types';
+import { needsCgroups, taskCounts } from '../policy/rules';
+import type { Surroundings } from './surroundings';
+import { Task } from './task';
+import type { ThreadTable } from './thread-table';
+
+const INODES_SHOWN = 8;
+
+/** The real-time tasks that exist, and their places in the flush and kswapd sets. */
+export class TaskTable {
+  readonly byTid = new Map<number, Task>();
+  private recheckCursor = this.byTid.values();
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly threads: ThreadTable,
+    /** Called before a task stops counting, to take it out of every other set. */
+    private readonly release: (task: Task) => void,
+  ) {}
+
+  /** The event that announces a task may still be waiting, or lost. */
+  find(tid: number): Task | undefined {
+    const task = this.byTid.get(tid);
+    const isCurrent =
+      task !== undefined && task.priority === this.around.ledger.words[task.at + Thread.Priority];
+    return isCurrent ? task : this.sync(tid);
+  }
+
+  /** Brings one task into line with the ledger. Returns it, if it exists. */
+  sync(tid: number): Task | undefined {
+    const { ledger } = this.around;
+    const { words } = ledger;
+    const at = ledger.findThread(tid);
+    const exists = at !== 0 && words[at + Thread.Tgid] !== 0;
+    let task = this.byTid.get(tid);
+    if (task !== undefined && !(exists && words[at + Thread.Flags] & ThreadFlag.Known)) {
+      this.setPriority(task, 0);
+      this.byTid.delete(tid);
+      task = undefined;
+    }
+    if (!exists) return undefined;
+    if (task === undefined) {
+      task = new Task(tid, words[at + Thread.Tgid], at);
+      this.byTid.set(tid, task);
+      const { settings } = this.around;
+      if (settings.policy === 'weighted' || needsCgroups(settings))
+        this.around.requestSurvey(false);
+    }
+    task.name = ledger.nameOf(at);
+    this.configure(task);
+    return task;
+  }
+
+  configure(task: Task): void {
+    const { settings, ledger } = this.around;
+    const counts = taskCounts(settings, task.name, task.cgroup);
+    const own = ledger.words[task.at + Thread.Priority];
+    ledger.words[task.at + Thread.Flags] = ThreadFlag.Known | (counts ? 0 : ThreadFlag.Ignored);
+    this.setPriority(task, !counts ? 0 : own === Limit.DeadlinePriority ? settings.ceiling : own);
+  }
+
+  addSurveyed(found: SurveyedTask): void {
+    const { ledger } = this.around;
+    if (!ledger.findThread(found.tid)) {
+      const at = ledger.claimThread(found.tid);
+      if (!at) return;
+      ledger.words[at + Thread.Tgid] = found.tgid;
+      ledger.setName(at, found.name);
+      this.rereadPriority(found.tid, at);
+    }
+    const task = this.find(found.tid);
+    if (task === undefined) return;
+    task.anonKb = found.anonKb;
+    task.fileKb = found.fileKb;
+    if (task.cgroup === found.cgroup) return;
+    task.cgroup = found.cgroup;
+    this.configure(task);
+  }
+
+  onInode(tid: number, device: number, inode: number, dirty: boolean): void {
+    const task = this.find(tid);
+    if (task === undefined) return;
+    const { inodes } = task;
+    if (dirty) {
+      task.dirtied++;
+      if (inodes.length < INODES_SHOWN) inodes.push({ device, inode });
+    } else {
+      const index = inodes.findIndex((shown) => shown.inode === inode && shown.device === device);
+      if (index >= 0) inodes.splice(index, 1);
+    }
+    this.countInodes(task);
+  }
+
+  /** For a feed that misses changes made to a sleeping task: asks the kernel about a few. */
+  recheck(most: number): void {
+    for (; most > 0; most--) {
+      const next = this.recheckCursor.next();
+      if (next.done) {
+        this.recheckCursor = this.byTid.values();
+        return;
+      }
+      const task = next.value;
+      if (this.rereadPriority(task.tid, task.at)) this.sync(task.tid);
+    }
+  }
+
+  /** Returns whether the ledger was wrong. */
+  private rereadPriority(tid: number, at: number): boolean {
+    const { ledger, scheduler } = this.around;
+    if (ledger.words[at + Thread.Pid] !== tid) return true;
+    const setting = scheduler.read(tid);
+    if (setting === Packed.Gone) {
+      ledger.freeThread(at);
+      return true;
+    }
+    const priority =
+      setting === Packed.Deadline ? Limit.DeadlinePriority : setting & Packed.PriorityMask;
+    const before = ledger.words[at + Thread.Priority];
+    ledger.words[at + Thread.Priority] = priority;
+    return priority !== before;
+  }
+
+  private countInodes(task: Task): void {
+    const dirty = task.priority ? this.around.ledger.words[task.at + Thread.DirtyInodes] : 0;
+    if (dirty === 0) task.inodes.length = 0;
+    this.threads.flush.setEntries(task, 'dirty', dirty);
+  }
+
+  private setPriority(task: Task, priority: number): void {
+    const { flush, memory } = this.threads;
+    if (priority === 0) {
+      this.release(task);
+      flush.setEntries(task, 'dirty', 0);
+      memory.setEntries(task, 'memory', 0);
+      task.priority = 0;
+      return;
+    }
+    if (priority !== task.priority) {
+      for (const membership of task.memberships) {
+        membership.set.reprioritise(membership, task.priority, priority);
+      }
+      task.priority = priority;
+    }
+    memory.setEntries(task, 'memory', 1);
+    this.countInodes(task);
+  }
+}

@@ -1,0 +1,48 @@
+import type { Relation } from '../policy/terms';
+import type { DependentSet } from './dependent-set';
+import type { LiveLink } from './live-link';
+
+/** What a task's finished links to one target add up to. */
+export interface PastDependency {
+  link: LiveLink;
+  uses: number;
+  waitedUs: number;
+  longestWaitUs: number;
+}
+
+/** A thread of a user process that is, or has been, real-time. */
+export class Task {
+  name = '';
+  cgroup = '';
+  /** Its priority in R. 0 while it is not real-time or is filtered out. */
+  priority = 0;
+  readonly links: LiveLink[] = [];
+  readonly memberships: Membership[] = [];
+  /** A few of its dirty inodes, to show. The ledger has the count. */
+  readonly inodes: { device: number; inode: number }[] = [];
+  readonly past: PastDependency[] = [];
+  /** How many times it has dirtied a clean inode. */
+  dirtied = 0;
+  anonKb = 0;
+  fileKb = 0;
+
+  constructor(
+    readonly tid: number,
+    readonly tgid: number,
+    /** Where its entry starts in the ledger. */
+    readonly at: number,
+  ) {}
+}
+
+/** A task's place in one R. */
+export class Membership {
+  /** The links, or other reasons, that keep it there. */
+  reasons = 0;
+  entries = 1;
+
+  constructor(
+    readonly set: DependentSet,
+    readonly task: Task,
+    public relation: Relation,
+  ) {}
+}

@@ -1,7 +1,7 @@
 /** The shell scripts that take a guest from its kernel to a listening agent. */
 import { dirname } from 'node:path';
 import { quote } from './host';
-import { NIC_PAIR, type BootImage, type GuestOptions } from './options';
+import { type BootImage, type GuestOptions } from './options';
 
 export const AGENT_DIR = '/run/guest';
 
@@ -114,22 +114,17 @@ export function deviceScript({ nicPair, disks }: GuestOptions): string {
     nvme: 'nvme',
     ahci: 'ahci sd_mod',
     usb: 'xhci_pci usb_storage sd_mod',
+    mmc: 'sdhci_pci mmc_block',
   };
   const modules = disks
     .map(({ bus = 'virtio' }) => drivers[bus])
     .join(' ')
     .trim();
-  const { local, peer } = NIC_PAIR;
-  const configure = (near: typeof local | typeof peer, far: typeof local | typeof peer): string =>
-    quote(`address add ${near.address}/24 dev ${near.device}
-link set ${near.device} addrgenmode none
-link set ${near.device} up
-neighbour add ${far.address} lladdr ${far.mac} dev ${near.device}`);
   const network = `
 modprobe virtio_net
-ip netns add ${peer.namespace}
-ip link set ${peer.device} netns ${peer.namespace}
-ip -batch - <<< ${configure(local, peer)}
-ip -netns ${peer.namespace} -batch - <<< ${configure(peer, local)}`;
+echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6
+ip -batch - <<< 'address add 192.0.2.1/24 dev eth1
+link set eth0 up
+link set eth1 up'`;
   return `${modules && `modprobe -a ${modules}`}${nicPair ? network : ''}`;
 }

@@ -2,13 +2,7 @@ export { startDaemon, type Daemon, type DaemonOptions, type LogLine } from './da
 export { bootGuest, withGuest, type Guest, type Job, type Result } from './guest';
 export { quote } from './host';
 export { prepareGuests, selectedFeeds, selectedKernels } from './matrix';
-export {
-  KERNELS,
-  NIC_PAIR,
-  type DiskOptions,
-  type GuestOptions,
-  type KernelVersion,
-} from './options';
+export { KERNELS, type DiskOptions, type GuestOptions, type KernelVersion } from './options';
 export { pollUntil } from './poll';
 export {
   changedThreads,

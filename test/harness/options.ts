@@ -2,8 +2,8 @@ export const KERNELS = ['6.1', '6.12'] as const;
 export type KernelVersion = (typeof KERNELS)[number];
 
 export interface DiskOptions {
-  /** Default `virtio`: /dev/vda, /dev/vdb and so on. The others appear as nvme0n1 and sdX. */
-  bus?: 'virtio' | 'nvme' | 'ahci' | 'usb';
+  /** Default `virtio`: /dev/vda, /dev/vdb and so on. The others appear as nvme0n1, sdX and mmcblk0. */
+  bus?: 'virtio' | 'nvme' | 'ahci' | 'usb' | 'mmc';
   /** Default 2048. The image is sparse. */
   sizeMb?: number;
   /** Formats a virtio disk as ext4 and mounts it here. Other disks are left blank. */
@@ -47,16 +47,10 @@ export interface GuestOptions {
   disks: DiskOptions[];
   /** Adds a 16550 with nothing attached, /dev/ttyS2. */
   spareUart: boolean;
-  /** Adds two NICs that are joined to each other and to nothing else. See `NIC_PAIR`. */
+  /** Adds eth0 and eth1, joined to each other and to nothing else. eth1 has the address. */
   nicPair: boolean;
   /** Boots systemd as PID 1, up to multi-user.target. */
   systemd: boolean;
   /** The checkout. Commands start in it, and its bin/ is on their PATH. */
   projectDir: string;
 }
-
-/** The peer is in a network namespace of its own, or the kernel would bypass the NICs. */
-export const NIC_PAIR = {
-  local: { device: 'eth0', address: '192.0.2.1', mac: '52:54:00:00:00:01' },
-  peer: { device: 'eth1', address: '192.0.2.2', mac: '52:54:00:00:00:02', namespace: 'peer' },
-} as const;

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { NIC_PAIR, type BootImage, type DiskOptions, type GuestOptions } from './options';
+import { type BootImage, type DiskOptions, type GuestOptions } from './options';
 
 /**
  * Without address randomisation QEMU reuses its translations from one process to the next. The
@@ -24,15 +24,16 @@ function diskArgs(disk: DiskOptions, index: number, workDir: string): string[] {
     nvme: [`nvme,serial=disk${index},${ids}`],
     ahci: [`ahci,id=bus${index}`, `ide-hd,bus=bus${index}.0,${ids}`],
     usb: [`qemu-xhci,id=bus${index}`, `usb-storage,bus=bus${index}.0,${ids}`],
+    mmc: ['sdhci-pci', `sd-card,${ids}`],
   }[disk.bus ?? 'virtio'];
   return ['-drive', drive.join(','), ...devices.flatMap((device) => ['-device', device])];
 }
 
 /** A hub with these two ports and no back end: no packet can leave QEMU. */
 function nicPairArgs(): string[] {
-  return Object.entries(NIC_PAIR).flatMap(([id, { mac }]) => [
+  return ['eth0', 'eth1'].flatMap((id) => [
     ...['-netdev', `hubport,id=${id},hubid=0`],
-    ...['-device', `virtio-net-pci,netdev=${id},mac=${mac},romfile=`],
+    ...['-device', `virtio-net-pci,netdev=${id},romfile=`],
   ]);
 }
 

@@ -1,0 +1,41 @@
+import { Command } from 'commander';
+import { version } from '../../package.json';
+import { printable } from '../service/printable';
+import { UserError } from '../user-error';
+import { registerRun } from './run';
+import { registerStatus } from './status';
+
+const USAGE_EXIT_CODE = 2;
+
+const program = new Command('kprio')
+  .description('Give kernel threads the priority of the real-time tasks that depend on them.')
+  .version(version)
+  .configureOutput({
+    outputError: (text, write) =>
+      write(text.replace(/^error:/, 'kprio:').replace(/.+/g, printable)),
+  })
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : USAGE_EXIT_CODE))
+  .addHelpText(
+    'after',
+    `
+Examples:
+  kprio doctor           Is this machine ready?
+  kprio run --dry-run    Watch and decide, but change nothing
+  kprio explain 1234     Which kernel thread is holding task 1234 up?
+
+See also: man kprio`,
+  );
+
+for (const register of [registerRun, registerStatus]) register(program);
+
+// `kprio status | head` is not an error.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+  process.exit();
+});
+
+program.parseAsync().catch((error: unknown) => {
+  if (!(error instanceof UserError)) throw error;
+  console.error(`kprio: ${printable(error.message)}`);
+  process.exitCode = error.exitCode;
+});

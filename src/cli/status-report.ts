@@ -1,0 +1,44 @@
+/** The report behind `status`, `top`, and `explain` of a kernel thread. `--json` prints it as it is. */
+import type { Member, SetSnapshot, TaskSnapshot, ThreadSnapshot } from '../engine/snapshot';
+import type { PolicyName } from '../policy/terms';
+import type { DaemonSummary, Routed, StatusReply } from '../service/control-protocol';
+
+export type Dependent = TaskSnapshot & Routed<Member>;
+
+export interface SetReport extends Omit<SetSnapshot, 'members'> {
+  tasks: Dependent[];
+}
+
+export interface ThreadReport extends Omit<ThreadSnapshot, 'sets'> {
+  /** The one with the highest result comes first. */
+  sets: SetReport[];
+}
+
+export interface StatusReport {
+  state: 'ready';
+  daemon: DaemonSummary;
+  policy: PolicyName;
+  ceiling: number;
+  rtPageRatio: number;
+  taskCount: number;
+  threads: ThreadReport[];
+}
+
+export function toStatusReport(reply: StatusReply): StatusReport {
+  const tasks = new Map(reply.tasks.map((task) => [task.tid, task]));
+  const sets = new Map<number, SetReport>();
+  for (const { members, ...set } of reply.sets) {
+    const named = members.map((member) => ({
+      ...(tasks.get(member.tid) as TaskSnapshot),
+      ...member,
+    }));
+    sets.set(set.id, { ...set, tasks: named });
+  }
+  const threads = reply.threads.map((thread) => ({
+    ...thread,
+    sets: thread.sets.flatMap((id) => sets.get(id) ?? []).sort((a, b) => b.result - a.result),
+  }));
+  threads.sort((a, b) => a.pid - b.pid);
+  const { daemon, policy, ceiling, rtPageRatio, taskCount } = reply;
+  return { state: 'ready', daemon, policy, ceiling, rtPageRatio, taskCount, threads };
+}

@@ -1,0 +1,108 @@
+import type { DaemonSummary } from '../../service/control-protocol';
+import type { Dependent, StatusReport, ThreadReport } from '../status-report';
+import { clip, paint, type Row, type Screen, table, wrap } from './text';
+import { count, describeDuration, describeNumber, describeRoute, describeSetting } from './words';
+
+const TASKS_SHOWN = 5;
+
+const COLUMNS = [
+  { title: 'PID', right: true },
+  { title: 'THREAD', maxWidth: 26 },
+  { title: 'CLASS' },
+  { title: 'DEFAULT' },
+  { title: 'NOW' },
+  { title: 'R', right: true },
+  { title: 'GUARD' },
+];
+
+export const isMoved = (thread: ThreadReport): boolean =>
+  describeSetting(thread.current) !== describeSetting(thread.default);
+
+export const isActive = (thread: ThreadReport): boolean =>
+  isMoved(thread) || thread.sets.length > 0;
+
+/** What limits everything else in a report. */
+export function caveats(screen: Screen, daemon: DaemonSummary): string[] {
+  const notes = [
+    ...(daemon.dryRun ? ['Dry run: these priorities are decided but not applied.'] : []),
+    ...(daemon.preemptRt ? [] : ['Not a PREEMPT_RT kernel: most interrupts have no thread.']),
+    ...daemon.feedGaps.map((gap) => `Feed gap: ${gap}`),
+  ];
+  return notes.flatMap((note) => wrap(screen, note)).map((line) => paint(screen, 'yellow', line));
+}
+
+function statusHeading(screen: Screen, report: StatusReport): string[] {
+  const { daemon, threads } = report;
+  const uptime = describeDuration(daemon.uptimeSeconds * 1e6);
+  return [
+    `kprio ${daemon.version}, pid ${daemon.pid}, up ${uptime}, policy ${report.policy}, feed ${daemon.feed}`,
+    `${count(report.taskCount, 'real-time task')}, ${threads.filter(isMoved).length} of ` +
+      `${count(threads.length, 'thread')} off default, rt_page_ratio ${describeNumber(report.rtPageRatio)}`,
+  ].flatMap((line) => wrap(screen, line));
+}
+
+export function describeDependent({
+  name,
+  tid,
+  priority,
+  relation,
+  entries,
+  via,
+}: Dependent): string {
+  const route = describeRoute(via);
+  const times = entries > 1 ? ` x${entries}` : '';
+  return `${name} (${tid}) at ${priority}${times}: ${relation}${route && `, ${route}`}`;
+}
+
+/** Threads with dependents come first, highest first. Those that share one R list it once, below them. */
+function threadTable(screen: Screen, threads: ThreadReport[]): string[] {
+  const groups = new Map<string, ThreadReport[]>();
+  const rank = (thread: ThreadReport): number =>
+    (thread.sets.length > 0 ? 200 : isMoved(thread) ? 100 : 0) +
+    (isActive(thread) ? thread.current.priority : 0);
+  for (const thread of threads.toSorted((a, b) => rank(b) - rank(a))) {
+    const key = thread.sets.map(({ id }) => id).join();
+    groups.set(key, [...(groups.get(key) ?? []), thread]);
+  }
+  const [heading, ...lines] = table(screen, COLUMNS, [...groups.values()].flat().map(rowOf));
+  const indent = ' '.repeat(heading.replace('\x1b[1m', '').indexOf('THREAD') + 2);
+  const body = [...groups.values()].flatMap((group) => [
+    ...lines.splice(0, group.length),
+    ...dependentLines(group[0]).map((line) => clip(`${indent}<- ${line}`, screen.columns)),
+  ]);
+  return [heading, ...body];
+}
+
+function rowOf(thread: ThreadReport): Row {
+  const size = thread.sets.reduce((sum, set) => sum + set.size, 0);
+  return {
+    cells: [
+      String(thread.pid),
+      thread.name,
+      thread.class,
+      describeSetting(thread.default),
+      describeSetting(thread.current),
+      size > 0 ? String(size) : '-',
+      thread.guard ?? '',
+    ],
+    style: isMoved(thread) ? 'green' : undefined,
+  };
+}
+
+function dependentLines({ sets }: ThreadReport): string[] {
+  return sets.flatMap(({ tasks, taskCount }) => {
+    const lines = tasks.slice(0, TASKS_SHOWN).map(describeDependent);
+    const hidden = taskCount - lines.length;
+    return hidden > 0 ? [...lines, `and ${count(hidden, 'more task')}`] : lines;
+  });
+}
+
+export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean): string[] {
+  const threads = onlyActive ? report.threads.filter(isActive) : report.threads;
+  return [
+    ...statusHeading(screen, report),
+    ...caveats(screen, report.daemon),
+    '',
+    ...threadTable(screen, threads),
+  ];
+}

@@ -1,0 +1,74 @@
+/** How the reports put the daemon's terms into words. */
+import type { Guard, Relation, SchedSetting } from '../../policy/terms';
+import type { Route } from '../../service/control-protocol';
+
+/** Each reads on from a task's name. */
+export const RELATION_MEANINGS: Record<Relation, string> = {
+  io: 'has block I/O in flight',
+  work: 'queued a work item',
+  dirty: 'dirtied files that need writing back',
+  memory: 'has pages that reclaim can take',
+  reclaim: 'allocates while memory is short',
+  handoff: 'woke the thread to do something for it',
+  chain: 'needs a thread that passed its work on',
+  learned: 'has been woken by it before',
+  blocked: 'is blocked in the kernel while the thread starves',
+};
+
+export const GUARD_MEANINGS: Record<Guard, string> = {
+  lift: 'a blocked task lifted the starved thread to max(R)',
+  'default-floor': 'held at its default, since a task above that default depends on it',
+  reclaim: 'memory is short, so rt_page_ratio is left out',
+  background: 'a background thread is boosted only while it would starve',
+  budget: 'its CPU budget for this period is spent',
+  outranked: 'it would starve even at max(R), so it keeps its share of normal-class time',
+  'shared-line': 'its IRQ line serves other devices too, so it is not lowered',
+  rule: 'a floor, cap or idle priority from the configuration applies',
+};
+
+export function count(number: number, noun: string, plural = `${noun}s`): string {
+  return `${number} ${number === 1 ? noun : plural}`;
+}
+
+export function describeSetting({ policy, priority, nice }: SchedSetting): string {
+  if (priority > 0) return `${policy} ${priority}`;
+  return policy === 'other' ? `nice ${nice}` : policy;
+}
+
+export function describeRoute(via: Route): string {
+  switch (via.kind) {
+    case 'none':
+      return '';
+    case 'device':
+      return via.name;
+    case 'work':
+      return via.function ?? via.address ?? '';
+    case 'thread':
+      return `${via.name} (${via.pid})`;
+    case 'inodes':
+      return [...new Set(via.inodes.map(({ device }) => device))]
+        .map((name) => {
+          const numbers = via.inodes.flatMap(
+            ({ device, inode }) => (device === name && inode) || [],
+          );
+          return numbers.length > 0 ? `${name} inode ${numbers.join(', ')}` : name;
+        })
+        .join('; ');
+  }
+}
+
+export function describeDuration(us: number): string {
+  if (us < 1000) return `${Math.round(us)} us`;
+  if (us < 1e6) return `${(us / 1000).toFixed(1)} ms`;
+  const seconds = us / 1e6;
+  if (seconds < 120) return `${Number(seconds.toFixed(1))} s`;
+  if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
+  return seconds < 172_800
+    ? `${Math.floor(seconds / 3600)} h`
+    : `${Math.floor(seconds / 86_400)} days`;
+}
+
+/** Short, and without an exponent for a tiny rt_page_ratio. */
+export function describeNumber(value: number): string {
+  return String(Number(value.toFixed(value < 1 ? 4 : 2)));
+}

@@ -1,0 +1,64 @@
+import { chmodSync, rmSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import { UserError } from '../user-error';
+import type { Envelope, Request } from './control-protocol';
+import { onLines } from './lines';
+import { listen, type Listener } from './listener';
+
+const MAX_REQUEST_LENGTH = 256;
+const MAX_TID = 2 ** 22;
+
+export type Responder = (request: Request) => Promise<Envelope<unknown>>;
+
+export async function listenForControl(
+  socket: { path: string; mode: number },
+  respond: Responder,
+  onCutOff: () => void,
+): Promise<Listener> {
+  try {
+    // The reactor holds the daemon's lock, so a socket that is here is a dead daemon's.
+    rmSync(socket.path, { force: true });
+    const listener = await listen(
+      { path: socket.path },
+      (client) => serve(client, respond),
+      onCutOff,
+    );
+    chmodSync(socket.path, socket.mode);
+    return listener;
+  } catch (error) {
+    throw new UserError(
+      `cannot create ${socket.path} (${(error as NodeJS.ErrnoException).code}); ` +
+        'check that its directory is writable and has room',
+    );
+  }
+}
+
+function serve(client: Socket, respond: Responder): void {
+  let asked = false;
+  client.on('end', () => asked || client.destroy());
+  onLines(client, MAX_REQUEST_LENGTH, (line) => {
+    if (asked) return;
+    asked = true;
+    client.pause();
+    void answer(line, respond).then((envelope) => {
+      if (!client.destroyed) client.end(`${JSON.stringify(envelope)}\n`, () => client.destroy());
+    });
+  });
+}
+
+async function answer(line: string, respond: Responder): Promise<Envelope<unknown>> {
+  const request = parseRequest(line);
+  if (!request) return { error: 'unknown request; use the kprio command of the same version' };
+  return respond(request).catch((error: Error) => ({ error: error.message }));
+}
+
+function parseRequest(line: string): Request | null {
+  try {
+    const { query, tid } = JSON.parse(line);
+    if (query === 'status') return { query };
+    const validTid = Number.isInteger(tid) && tid > 0 && tid <= MAX_TID;
+    return query === 'history' && validTid ? { query, tid } : null;
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,37 @@
+/** The daemon's normal-priority process. The reactor starts it, and it lives as long as their channel. */
+import { Socket } from 'node:net';
+import { isatty } from 'node:tty';
+import { onLines } from './lines';
+import { createLog } from './log';
+import { LogSink } from './log-sink';
+import { CHANNEL_FD, type ToService } from './protocol';
+import { Service } from './service';
+
+const STDOUT_FD = 1;
+const FLUSH_TIMEOUT_MS = 1000;
+
+// A terminal or systemd signals both processes. The reactor decides what happens.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => undefined);
+process.title = 'kprio-service';
+// The root-only socket must never be open to others, even for a moment.
+process.umask(0o077);
+
+const sink = new LogSink(STDOUT_FD, (lines) => log.warn({ lines }, 'log lines were dropped'));
+const log = createLog(sink, isatty(STDOUT_FD));
+const channel = new Socket({ fd: CHANNEL_FD, readable: true, writable: true });
+const service = new Service((message) => channel.write(`${JSON.stringify(message)}\n`), log, sink);
+
+async function exit(code: number): Promise<void> {
+  service.stop();
+  if (await sink.flush(FLUSH_TIMEOUT_MS)) process.exit(code);
+  // A normal exit would wait for the thread that is stuck writing the log.
+  process.kill(process.pid, 'SIGKILL');
+}
+
+onLines(channel, Infinity, (line) => service.handle(JSON.parse(line) as ToService));
+channel.on('error', () => channel.destroy());
+channel.on('close', () => void exit(0));
+process.on('uncaughtException', (error) => {
+  log.error({ error: error.stack ?? String(error) }, 'the service process failed');
+  void exit(1);
+});

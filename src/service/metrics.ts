@@ -1,0 +1,99 @@
+/** Renders one reading of the counters in Prometheus's text format. */
+import { Counter, Gauge, type Metric, Registry } from 'prom-client';
+import { version } from '../../package.json';
+import type { ClassCounters } from '../engine/snapshot';
+import type { PolicyName } from '../policy/terms';
+import { type Counters, type DaemonInfo, REACTION_BUCKETS_US } from './protocol';
+
+export interface Reading {
+  info: DaemonInfo;
+  policy: PolicyName;
+  counters: Counters;
+  logLinesDropped: number;
+  clientsCutOff: number;
+  configLoaded: boolean;
+}
+
+type Labels = Record<string, string>;
+type Samples = [Labels, number][];
+
+const US_PER_SECOND = 1e6;
+
+const by = (label: string, values: Record<string, number>): Samples =>
+  Object.entries(values).map(([name, value]) => [{ [label]: name }, value]);
+
+/** Name, help and samples. A name that ends in `_total` is a counter, and any other a gauge. */
+function families(reading: Reading): [string, string, Samples | number][] {
+  const { info, counters } = reading;
+  const byClass = (field: keyof ClassCounters, divisor = 1): Samples =>
+    Object.entries(counters.classes).map(([name, of]) => [{ class: name }, of[field] / divisor]);
+  const errors = { ...counters.errors };
+  errors.log_dropped += reading.logLinesDropped;
+  // prettier-ignore
+  return [
+    ['build_info', 'Versions of kprio and Node. Always 1.', [[{ version, node: process.versions.node }, 1]]],
+    ['feed_info', 'The event feed in use. Always 1.', [[{ feed: info.feed }, 1]]],
+    ['policy_info', 'The policy in force. Always 1.', [[{ policy: reading.policy }, 1]]],
+    ['feed_gaps', 'Kinds of event that the feed cannot see on this kernel.', info.feedGaps.length],
+    ['dry_run', '1 when kprio decides but changes nothing.', Number(info.dryRun)],
+    ['preempt_rt', '1 on a PREEMPT_RT kernel.', Number(info.preemptRt)],
+    ['start_time_seconds', 'When the daemon started, in Unix time.', Math.round(performance.timeOrigin / 1000)],
+    ['config_last_reload_successful', '0 when the last reload was refused.', Number(reading.configLoaded)],
+    ['realtime_tasks', 'Real-time tasks that count.', counters.taskCount],
+    ['rt_page_ratio', 'Share of LRU pages that real-time tasks use.', counters.rtPageRatio],
+    ['priority', 'Highest real-time priority among the threads of the class.', byClass('priority')],
+    ['dependents', 'Size of R: entries in the sets of the class.', byClass('dependents')],
+    ['boosted_threads', 'Threads that are off their default.', byClass('boosted')],
+    ['relations', 'Entries in all sets, by why they are there.', by('relation', counters.relations)],
+    ['priority_changes_total', 'Changes of priority.', byClass('changes')],
+    ['boosted_seconds_total', 'Time that threads spent boosted.', byClass('boostedUs', US_PER_SECOND)],
+    ['boosted_cpu_seconds_total', 'CPU time that threads used while boosted.', byClass('boostedCpuUs', US_PER_SECOND)],
+    ['wait_seconds_total', 'Time that threads with dependents waited to run.', byClass('waitedUs', US_PER_SECOND)],
+    ['budget_exhausted_total', 'Times that a thread used up its CPU budget.', byClass('budgetHits')],
+    ['guard_activations_total', 'Times that a guard overrode the equation.', by('guard', counters.guards)],
+    ['events_total', 'Kernel events read.', counters.eventsSeen],
+    ['events_lost_total', 'Kernel events lost to a full buffer or map.', counters.eventsLost],
+    ['wakeups_total', 'Times that the real-time loop woke.', counters.wakeups],
+    ['throttled_total', 'Times that the real-time loop paused at its own CPU cap.', counters.throttled],
+    ['errors_total', 'Failures, by kind.', by('kind', errors)],
+    ['clients_cut_off_total', 'Clients cut off for being slow or too many.', reading.clientsCutOff],
+  ];
+}
+
+export function renderMetrics(reading: Reading): Promise<string> {
+  const registry = new Registry();
+  for (const [suffix, help, values] of families(reading)) {
+    const samples: Samples = typeof values === 'number' ? [[{}, values]] : values;
+    const name = `kprio_${suffix}`;
+    const options = { name, help, labelNames: Object.keys(samples[0][0]), registers: [registry] };
+    if (name.endsWith('_total')) {
+      const counter = new Counter(options);
+      for (const [labels, value] of samples) counter.inc(labels, Math.max(0, value));
+    } else {
+      const gauge = new Gauge(options);
+      for (const [labels, value] of samples) gauge.set(labels, value);
+    }
+  }
+  registry.registerMetric(reactionHistogram(reading.counters));
+  return registry.metrics();
+}
+
+/** prom-client's Histogram takes only single observations, and the reactor has already binned them. */
+function reactionHistogram({ reactionCounts, reactionSumUs }: Counters): Metric {
+  const name = 'kprio_reaction_seconds';
+  let count = 0;
+  const buckets = [...REACTION_BUCKETS_US.map((us) => us / US_PER_SECOND), '+Inf'].map(
+    (le, index) => ({
+      metricName: `${name}_bucket`,
+      labels: { le },
+      value: (count += reactionCounts[index]),
+    }),
+  );
+  const values = [
+    ...buckets,
+    { metricName: `${name}_sum`, value: reactionSumUs / US_PER_SECOND },
+    { metricName: `${name}_count`, value: count },
+  ];
+  const help = 'Time from a kernel event to the priority being applied.';
+  return { name, get: () => ({ name, help, type: 'histogram', values }) } as unknown as Metric;
+}

@@ -1,0 +1,86 @@
+import { version } from '../../package.json';
+import type { Via } from '../engine/snapshot';
+import type {
+  DaemonSummary,
+  Envelope,
+  HistoryReply,
+  Request,
+  Route,
+  Routed,
+  StatusReply,
+} from './control-protocol';
+import type { Counters, DaemonInfo } from './protocol';
+import type { Questioner } from './questions';
+import type { Surveyor } from './surveyor';
+import type { WorkNames } from './work-names';
+
+/** Turns the reactor's answers into what a client may see. */
+export class Reports {
+  /** Null until the reactor is ready. */
+  info: DaemonInfo | null = null;
+
+  constructor(
+    private readonly questioner: Questioner,
+    private readonly surveyor: Surveyor,
+    private readonly workNames: WorkNames,
+  ) {}
+
+  async respond(request: Request, forRoot: boolean): Promise<Envelope<StatusReply | HistoryReply>> {
+    if (!this.info) return { starting: true };
+    const daemon = { ...this.info, version, uptimeSeconds: Math.floor(process.uptime()) };
+    return request.query === 'status'
+      ? { reply: await this.status(daemon, forRoot) }
+      : { reply: await this.history(daemon, request.tid, forRoot) };
+  }
+
+  counters(): Promise<Counters> {
+    this.surveyor.refresh();
+    return this.questioner.ask('counters', null);
+  }
+
+  private async status(daemon: DaemonSummary, forRoot: boolean): Promise<StatusReply> {
+    this.surveyor.refresh();
+    const state = await this.questioner.ask('state', null);
+    const route = await this.router(
+      state.sets.flatMap((set) => set.members),
+      forRoot,
+    );
+    const sets = state.sets.map((set) => ({ ...set, members: set.members.map(route) }));
+    return { ...state, daemon, sets };
+  }
+
+  private async history(
+    daemon: DaemonSummary,
+    tid: number,
+    forRoot: boolean,
+  ): Promise<HistoryReply> {
+    const { task, dependencies } = await this.questioner.ask('history', tid);
+    return {
+      daemon,
+      task,
+      dependencies: dependencies.map(await this.router(dependencies, forRoot)),
+    };
+  }
+
+  private async router<T extends { via: Via }>(
+    items: T[],
+    forRoot: boolean,
+  ): Promise<(item: T) => Routed<T>> {
+    const addresses = items.flatMap(({ via }) => (via.kind === 'work' ? [via.address] : []));
+    const names = await this.workNames.resolve(addresses);
+    return (item) => ({ ...item, via: routeOf(item.via, names, forRoot) });
+  }
+}
+
+function routeOf(via: Via, names: Map<string, string | null>, forRoot: boolean): Route {
+  if (via.kind === 'work') {
+    const name = names.get(via.address) ?? null;
+    const showsAddress = forRoot && name === null && /[1-9a-f]/i.test(via.address);
+    const address = showsAddress ? via.address.replace(/^(0x)?/, '0x') : null;
+    return { kind: 'work', function: name, address };
+  }
+  if (via.kind === 'inodes' && !forRoot) {
+    return { kind: 'inodes', inodes: via.inodes.map(({ device }) => ({ device, inode: null })) };
+  }
+  return via;
+}

@@ -15,6 +15,7 @@ export function describeThread(pid: number, stat: ProcStat, root = ''): Surveyed
     name: stat.flags & PF_WQ_WORKER ? withoutWorkSuffix(stat.name) : stat.name,
     flags: stat.flags,
     cpu: allowed.length === 1 ? allowed[0] : -1,
+    runnable: stat.state === 'R',
   };
 }
 

@@ -88,3 +88,10 @@ test('the LRU size counts each page once, and no unevictable one', () => {
     'MemTotal: 999 kB\nActive: 30 kB\nInactive: 12 kB\nActive(anon): 20 kB\nUnevictable: 5 kB';
   expect(survey(new FakeRoot({ '/proc/meminfo': meminfo })).lruKb).toBe(42);
 });
+
+test('says which kernel threads want a CPU', () => {
+  const root = new FakeRoot();
+  root.addThread(2, { name: 'starved', flags: KTHREAD, state: 'R' });
+  root.addThread(3, { name: 'idle', flags: KTHREAD, state: 'I' });
+  expect(survey(root).threads.map(({ runnable }) => runnable)).toEqual([true, false]);
+});

@@ -4,5 +4,6 @@ import { join } from 'node:path';
 export const DIST_DIR = __dirname;
 
 export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? '/run/kprio';
+export const STATE_PATH = join(RUN_DIR, 'state');
 export const SOCKET_PATH = join(RUN_DIR, 'kprio.sock');
 export const DEFAULT_CONFIG_PATH = '/etc/kprio/kprio.toml';

@@ -61,11 +61,15 @@ SEC("?tp_btf/writeback_dirty_folio")
 int BPF_PROG(on_dirty, struct folio *folio, struct address_space *mapping)
 {
 	struct thread *task = current_task();
-	struct inode *inode = mapping->host;
 	struct dirty_inode *record;
-	u64 key = (u64)inode;
+	struct inode *inode;
+	u64 key;
 
-	if (!task || (inode->i_mode & S_IFMT) != S_IFREG)
+	if (!task || !mapping)
+		return 0;
+	inode = mapping->host;
+	key = (u64)inode;
+	if ((inode->i_mode & S_IFMT) != S_IFREG)
 		return 0;
 	record = bpf_map_lookup_elem(&dirty_inodes, &key);
 	if (!record) {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { BpfObject, type BpfProgram, LibbpfMissing } from '../../../native-bindings/libbpf';
 import { mapShared } from '../../../native-bindings/libc';
-import { hasBtf } from '../../kernel/host';
+import { hasBtf, hasCapability } from '../../kernel/host';
 import { DIST_DIR } from '../../paths';
 import { UserError } from '../../user-error';
 import type { EventSink, Feed } from '../feed';
@@ -46,13 +46,16 @@ const btfNameOf = (program: BpfProgram): string =>
 
 function gapOf(program: BpfProgram): string {
   return program.name === SETTING_HOOK
-    ? 'A change of priority made to a sleeping thread is seen late: this kernel cannot trace functions.'
+    ? 'A change of priority made to a sleeping thread is seen late: this kernel allows no BPF hooks on functions.'
     : `This kernel has no ${hookOf(program)} tracepoint, so what depends on it is not followed.`;
 }
 
-function start(object: BpfObject): Feed {
+function start(object: BpfObject, withSettingHook: boolean): Feed {
   const present = object.kernelTypes(object.programs.map(btfNameOf));
-  const wanted = object.programs.filter((p) => !p.optional || present.has(btfNameOf(p)));
+  const wanted = object.programs.filter(
+    (p) =>
+      !p.optional || (present.has(btfNameOf(p)) && (withSettingHook || p.name !== SETTING_HOOK)),
+  );
   object.load(wanted);
   const ledger = new Ledger(mapShared(object.map('.bss').fd, 0, LEDGER_BYTES, true));
   ledger.words[Control.OwnTgid] = process.pid;
@@ -75,6 +78,18 @@ function start(object: BpfObject): Feed {
   );
 }
 
+function load(withSettingHook: boolean): Feed {
+  const object = new BpfObject(OBJECT_PATH);
+  try {
+    return start(object, withSettingHook);
+  } catch (error) {
+    object.close();
+    // Some kernels allow tracepoints but no hooks on functions.
+    if (withSettingHook) return load(false);
+    throw error;
+  }
+}
+
 export function openEbpfFeed(): Feed {
   if (!hasBtf()) {
     throw new UserError(
@@ -86,12 +101,15 @@ export function openEbpfFeed(): Feed {
       'the BPF object was not built: install clang and libbpf-dev and build again, or use --feed tracefs',
     );
   }
-  let object: BpfObject | undefined;
+  if (
+    !hasCapability('CAP_SYS_ADMIN') &&
+    !(hasCapability('CAP_BPF') && hasCapability('CAP_PERFMON'))
+  ) {
+    throw new UserError('loading BPF programs needs CAP_BPF and CAP_PERFMON: run kprio as root');
+  }
   try {
-    object = new BpfObject(OBJECT_PATH);
-    return start(object);
+    return load(true);
   } catch (error) {
-    object?.close();
     throw new UserError(
       error instanceof LibbpfMissing
         ? 'libbpf.so.1 is not installed: install libbpf1, or use --feed tracefs'

@@ -2,7 +2,7 @@ import { mapShared, pageSize } from '../../../native-bindings/libc';
 import type { EventSink } from '../feed';
 
 /** The kernel's eight-byte header, then `struct event`, in words. */
-export const enum Record {
+const enum Record {
   Header,
   Kind = 2,
   Id,
@@ -35,6 +35,17 @@ export class Ring {
       new Int32Array(readOnly, 0, 2),
       new Int32Array(readOnly, page, maxEntries / 4),
     );
+  }
+
+  /** A ring with no kernel behind it, for the warm-up. */
+  static inMemory(): Ring {
+    return new Ring(new Int32Array(2), new Int32Array(2), new Int32Array(Record.Words * 4));
+  }
+
+  /** Does the kernel's part, for a ring in memory. */
+  append(kind: number, id: number, timeUs: number): void {
+    this.data.set([kind, id, timeUs], ((this.producer[0] & this.mask) >> 2) + Record.Kind);
+    this.producer[0] += Record.Bytes;
   }
 
   /** Returns whether records remain: more than `most`, or one that is still being written. */

@@ -1,0 +1,37 @@
+import type { Command } from 'commander';
+import { printable } from '../service/printable';
+import { UserError } from '../user-error';
+import { printJson } from './output';
+
+async function restore({ json }: { json?: boolean }): Promise<void> {
+  const { takeLock } = await import('../daemon/lock');
+  const { recover } = await import('../daemon/recover');
+  const { removeTracefsLeftovers } = await import('../feeds/tracefs/tracefs-feed');
+  const { KernelScheduler } = await import('../kernel/scheduler');
+  const { preflight } = await import('../daemon/preflight');
+
+  preflight(true);
+  if (takeLock() === null) {
+    throw new UserError('kprio is running, and restores everything itself: stop it instead');
+  }
+  const recovery = recover(new KernelScheduler());
+  removeTracefsLeftovers();
+  if (recovery.incomplete) process.exitCode = 1;
+  if (json) return printJson(recovery);
+
+  for (const warning of recovery.warnings) console.error(`kprio: ${warning}`);
+  for (const { pid, name, from, to } of recovery.restored) {
+    console.log(
+      `${printable(name)} (${pid}): ${from.policy} ${from.priority} -> ${to.policy} ${to.priority}`,
+    );
+  }
+  if (recovery.restored.length === 0 && !recovery.incomplete) console.log('Nothing to restore.');
+}
+
+export function registerRestore(program: Command): void {
+  program
+    .command('restore')
+    .description('put kernel threads back after the daemon was killed')
+    .option('--json', 'print JSON')
+    .action(restore);
+}

@@ -1,0 +1,205 @@
+import { closeSync } from 'node:fs';
+import { eventLoopFd } from '../../native-bindings/libc';
+import type { Feed } from '../feeds/feed';
+import { openFeed } from '../feeds/open-feed';
+import { removeTracefsLeftovers } from '../feeds/tracefs/tracefs-feed';
+import { bootId, isPreemptRt } from '../kernel/host';
+import { KernelScheduler, ObservingScheduler, type Scheduler } from '../kernel/scheduler';
+import { takeSurvey } from '../kernel/survey';
+import { STATE_PATH } from '../paths';
+import type { Settings } from '../policy/settings';
+import { Notifier } from '../service/notify';
+import type { LogFields, LogLevel } from '../service/protocol';
+import { emptyState, StateFile } from '../service/state-file';
+import { UserError } from '../user-error';
+import { Channel } from './channel';
+import type { Launch } from './launch';
+import { takeLock } from './lock';
+import { Poller } from './poller';
+import { preflight } from './preflight';
+import { Reactor } from './reactor';
+import {
+  chooseCpus,
+  dropPriority,
+  lockMemory,
+  releaseStartUpMemory,
+  takePriority,
+} from './real-time';
+import { recover } from './recover';
+import { warmUp } from './warm-up';
+
+/** The daemon's life: the order in which it starts, reloads and stops. */
+export class Daemon {
+  private readonly dryRun: boolean;
+  private readonly scheduler: Scheduler;
+  private readonly notifier = new Notifier(process.env);
+  /** Held back until the start has succeeded, so that a failure is the only line. */
+  private readonly startUpLog: [LogLevel, string, LogFields][] = [];
+  private lockFd: number | null = null;
+  private hasStateFile = false;
+  private channel?: Channel;
+  private feed?: Feed;
+  private reactor?: Reactor;
+
+  constructor(private readonly launch: Launch) {
+    this.dryRun = launch.flags.dryRun === true;
+    this.scheduler = this.dryRun ? new ObservingScheduler() : new KernelScheduler();
+  }
+
+  start(): void {
+    const { flags, settings } = this.launch;
+    preflight(this.dryRun);
+    this.lockFd = takeLock();
+    if (this.lockFd === null)
+      throw new UserError('kprio is already running: see "kprio status", or stop it first');
+    if (!this.dryRun) this.undoEarlierRun();
+    removeTracefsLeftovers();
+    chooseCpus(settings);
+    const journal = this.openJournal();
+
+    const channel = (this.channel = Channel.toNewService());
+    channel.send({ type: 'start', flags, settings });
+    const feed = (this.feed = openFeed(settings.feed, (reason) => {
+      this.startUpLog.push(['warn', 'eBPF cannot be used, so falling back to tracefs', { reason }]);
+    }));
+    awaitService(channel);
+
+    const { scheduler, notifier } = this;
+    const onReloaded = (next: Settings | null): void => this.finishReload(next);
+    const parts = {
+      feed,
+      scheduler,
+      journal,
+      channel,
+      notifier,
+      nodeFd: eventLoopFd(),
+      onReloaded,
+    };
+    const reactor = (this.reactor = new Reactor(parts, settings));
+    reactor.takeSurvey(takeSurvey({ disks: true }));
+    warmUp(scheduler, settings);
+    releaseStartUpMemory();
+    const lockFailure = this.dryRun ? null : lockMemory();
+    if (lockFailure) {
+      this.startUpLog.push([
+        'warn',
+        'cannot lock memory, so paging can delay reactions: grant CAP_IPC_LOCK',
+        { error: lockFailure },
+      ]);
+    }
+    takePriority(scheduler, settings.daemonPriority);
+    reactor.loop.turnNow();
+    this.announce(reactor, channel, feed);
+  }
+
+  /** Returns when Node has a signal to deliver. */
+  run(): void {
+    this.reactor?.loop.run();
+    if (this.channel?.isClosed)
+      throw new UserError('the service process has ended, so the daemon stops: start it again');
+  }
+
+  reload(): void {
+    this.notifier.say('RELOADING=1', `MONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
+    this.channel?.send({ type: 'reload' });
+  }
+
+  /** Puts everything back, from whatever point the start had reached. */
+  stop(): void {
+    this.notifier.say('STOPPING=1');
+    try {
+      this.reactor?.engine.governor.restoreAll();
+    } finally {
+      // The file knows what the engine, if it has failed, may not.
+      if (this.hasStateFile) recover(this.scheduler);
+      this.hasStateFile = false;
+      this.reactor?.log('info', 'stopped; every thread has its default again');
+      dropPriority(this.scheduler);
+      this.feed?.close();
+      if (this.lockFd !== null) closeSync(this.lockFd);
+    }
+  }
+
+  private undoEarlierRun(): void {
+    const { restored, warnings } = recover(this.scheduler);
+    for (const warning of warnings) this.startUpLog.push(['warn', warning, {}]);
+    if (restored.length === 0) return;
+    this.startUpLog.push([
+      'warn',
+      'restored the threads that an earlier run left changed',
+      { threads: restored.length },
+    ]);
+  }
+
+  private openJournal(): StateFile {
+    if (this.dryRun) return new StateFile(emptyState(''));
+    try {
+      const journal = StateFile.create(STATE_PATH, bootId());
+      this.hasStateFile = true;
+      return journal;
+    } catch (error) {
+      const cause = (error as NodeJS.ErrnoException).code ?? (error as Error).message;
+      throw new UserError(
+        `cannot write the state file ${STATE_PATH} (${cause}), so no change could be undone: free 200 kB of space there`,
+      );
+    }
+  }
+
+  private announce(reactor: Reactor, channel: Channel, feed: Feed): void {
+    const preemptRt = isPreemptRt();
+    if (!preemptRt) {
+      this.startUpLog.push([
+        'warn',
+        'this kernel is not PREEMPT_RT: managing the kernel threads that it has',
+        {},
+      ]);
+    }
+    for (const gap of feed.gaps) this.startUpLog.push(['info', gap, { feed: feed.name }]);
+    for (const line of this.startUpLog.splice(0)) reactor.log(...line);
+    const info = {
+      pid: process.pid,
+      dryRun: this.dryRun,
+      preemptRt,
+      feed: feed.name,
+      feedGaps: feed.gaps,
+    };
+    channel.send({ type: 'ready', info });
+    this.sayReady();
+  }
+
+  private sayReady(note = ''): void {
+    const verb = this.dryRun ? 'Observing' : 'Managing';
+    const status = `${verb} kernel threads: policy ${this.reactor?.settings.policy}, feed ${this.feed?.name}`;
+    this.notifier.say('READY=1', `STATUS=${status}${note}`);
+  }
+
+  private finishReload(settings: Settings | null): void {
+    const reactor = this.reactor as Reactor;
+    if (settings === null) return this.sayReady(' (the last reload failed; see the log)');
+    try {
+      chooseCpus(settings);
+    } catch (error) {
+      reactor.log('error', (error as Error).message);
+    }
+    takePriority(this.scheduler, settings.daemonPriority);
+    reactor.engine.configure(settings);
+    reactor.requestSurvey(true);
+    this.sayReady();
+  }
+}
+
+function awaitService(channel: Channel): void {
+  const poller = new Poller([channel.fd]);
+  while (!channel.isClosed) {
+    poller.wantWritable(0, channel.hasOutgoing);
+    poller.wait(1, 1e6);
+    channel.flush();
+    for (const message of channel.receive()) {
+      if (message.type === 'listening') return;
+      if (message.type === 'failed') throw new UserError(message.message);
+    }
+  }
+  throw new UserError(
+    'the service process ended while starting: check that the installation is whole',
+  );
+}

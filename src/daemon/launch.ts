@@ -1,0 +1,59 @@
+import { readFileSync, closeSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { callOnce, errnoName } from '../../native-bindings/libc';
+import { DIST_DIR } from '../paths';
+import type { Settings } from '../policy/settings';
+import type { RunFlags } from '../service/protocol';
+
+/** V8 would otherwise compile and collect on helper threads that any real-time task can starve. */
+const SMALL_AND_SINGLE = ['--single-threaded', '--v8-pool-size=1', '--max-semi-space-size=1'];
+
+const REACTOR_NODE_FLAGS = [
+  ...SMALL_AND_SINGLE,
+  // The baseline compiler is quick and runs once, in the warm-up. The optimisers strike at any
+  // time, for milliseconds.
+  '--always-sparkplug',
+  '--no-opt',
+  '--no-maglev',
+  '--no-flush-bytecode',
+  // Its timers would collect garbage at moments of their own choosing.
+  '--no-memory-reducer',
+  '--expose-gc',
+];
+export const SERVICE_NODE_FLAGS = [
+  ...SMALL_AND_SINGLE,
+  '--jitless',
+  '--no-expose-wasm',
+  '--optimize-for-size',
+];
+
+export interface Launch {
+  flags: RunFlags;
+  settings: Settings;
+}
+
+const F_SETFD = 2;
+
+/** Replaces this process with the reactor: the same pid, Node's flags as needed, and no CLI in memory. */
+export function execReactor(flags: RunFlags, settings: Settings): never {
+  const fd = callOnce('int memfd_create(str, unsigned int)', 'kprio-launch', 0);
+  writeSync(fd, JSON.stringify({ flags, settings } satisfies Launch), 0);
+  // Node marks even its standard streams close-on-exec.
+  for (const stream of [0, 1, 2]) callOnce('int fcntl(int, int, long)', stream, F_SETFD, 0);
+  const argv = [
+    process.execPath,
+    ...REACTOR_NODE_FLAGS,
+    join(DIST_DIR, 'reactor.js'),
+    String(fd),
+    null,
+  ];
+  callOnce('int execv(str, str *)', process.execPath, argv);
+  throw new Error(`cannot start the reactor: ${errnoName()}`);
+}
+
+export function readLaunch(): Launch {
+  const fd = Number(process.argv[2]);
+  const launch = JSON.parse(readFileSync(fd, 'utf8')) as Launch;
+  closeSync(fd);
+  return launch;
+}

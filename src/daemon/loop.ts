@@ -1,0 +1,117 @@
+import type { Engine } from '../engine/engine';
+import { elapsedUs } from '../engine/time';
+import type { Feed } from '../feeds/feed';
+import { nowUs } from '../kernel/clock';
+import type { Notifier } from '../service/notify';
+import { REACTION_BUCKETS_US } from '../service/protocol';
+import type { Channel } from './channel';
+import { CpuCap } from './cpu-cap';
+import { Poller } from './poller';
+
+/** Between slices of a backlog, so that no task waits for more than one of them. */
+const BACKLOG_PAUSE_US = 1000;
+/** A record that another CPU is still writing is whole after this long. */
+const URGENT_PAUSE_US = 50;
+
+/** The real-time loop. It waits in one place, and for nothing but the kernel. */
+export class Loop {
+  wakeups = 0;
+  throttled = 0;
+  reactionSumUs = 0;
+  readonly reactionCounts: number[] = Array.from(
+    { length: REACTION_BUCKETS_US.length + 1 },
+    () => 0,
+  );
+
+  private readonly poller: Poller;
+  private readonly channelIndex: number;
+  private readonly nodeIndex: number;
+  private readonly allFds: number;
+  private readonly cap = new CpuCap(nowUs());
+  private sleepUs = 0;
+  private pauseUs = 0;
+  private hasBacklog = false;
+  private backlogDueUs = 0;
+  private fedUs = nowUs();
+
+  constructor(
+    private readonly feed: Feed,
+    private readonly engine: Engine,
+    private readonly channel: Channel,
+    private readonly notifier: Notifier,
+    nodeFd: number,
+    private readonly onChannel: () => void,
+  ) {
+    const fds = [...feed.urgentFds, channel.fd, nodeFd, ...feed.lazyFds];
+    this.poller = new Poller(fds);
+    this.channelIndex = feed.urgentFds.length;
+    this.nodeIndex = this.channelIndex + 1;
+    this.allFds = fds.length;
+  }
+
+  /** Runs until Node's own loop has something to do, such as a signal, or the service has gone. */
+  run(): void {
+    while (this.turn());
+  }
+
+  /** One turn that does not wait. */
+  turnNow(): void {
+    this.sleepUs = this.pauseUs = 0;
+    this.turn();
+  }
+
+  private turn(): boolean {
+    const { engine, feed, poller, channel } = this;
+    const isTicking = engine.isTicking || this.hasBacklog;
+    if (this.pauseUs > 0) poller.wait(0, this.pauseUs);
+    else poller.wait(isTicking ? this.nodeIndex + 1 : this.allFds, this.sleepUs);
+
+    const wokeUs = nowUs();
+    const hasUrgentLeft = feed.drainUrgent(engine);
+    if (engine.apply()) this.countReaction(elapsedUs(engine.oldestEventUs, nowUs()));
+
+    const isLazyDue = this.hasBacklog
+      ? elapsedUs(this.backlogDueUs, wokeUs) >= 0
+      : !isTicking || engine.isTickDue(wokeUs);
+    if (isLazyDue) this.drainLazy(wokeUs);
+    if (poller.takeReady(this.channelIndex)) {
+      this.onChannel();
+      channel.flush();
+    }
+    this.sleepUs = engine.advance(wokeUs);
+    this.planSleep(wokeUs, hasUrgentLeft);
+    return !poller.takeReady(this.nodeIndex) && !channel.isClosed;
+  }
+
+  private drainLazy(wokeUs: number): void {
+    this.hasBacklog = !this.cap.allowsBookkeeping || this.feed.drainLazy(this.engine);
+    this.engine.apply();
+    this.backlogDueUs = (wokeUs + BACKLOG_PAUSE_US) | 0;
+  }
+
+  private planSleep(wokeUs: number, hasUrgentLeft: boolean): void {
+    const now = nowUs();
+    const { watchdogUs } = this.notifier;
+    this.wakeups++;
+    this.poller.wantWritable(this.channelIndex, this.channel.hasOutgoing);
+    if (watchdogUs > 0) {
+      if (elapsedUs(this.fedUs, now) >>> 0 >= watchdogUs) {
+        this.fedUs = now;
+        this.notifier.feedWatchdog();
+      }
+      if (this.sleepUs > watchdogUs) this.sleepUs = watchdogUs;
+    }
+    if (this.hasBacklog && this.sleepUs > BACKLOG_PAUSE_US) this.sleepUs = BACKLOG_PAUSE_US;
+    if (this.sleepUs < 0) this.sleepUs = 0;
+    this.pauseUs = this.cap.charge(wokeUs, now);
+    if (this.pauseUs > 0) this.throttled++;
+    else if (hasUrgentLeft) this.pauseUs = URGENT_PAUSE_US;
+  }
+
+  private countReaction(tookUs: number): void {
+    let bucket = 0;
+    while (bucket < REACTION_BUCKETS_US.length && tookUs > REACTION_BUCKETS_US[bucket]) bucket++;
+    this.reactionCounts[bucket]++;
+    this.reactionSumUs += tookUs;
+  }
+}

@@ -1,0 +1,129 @@
+import { pageSize } from '../../native-bindings/libc';
+import { recordOf } from '../engine/accounts';
+import { Engine } from '../engine/engine';
+import { reportCounters, reportHistory, reportState } from '../engine/report';
+import type { Journal, Surroundings } from '../engine/surroundings';
+import type { Feed } from '../feeds/feed';
+import { Control } from '../feeds/layout';
+import type { Ledger } from '../feeds/ledger';
+import { nowUs } from '../kernel/clock';
+import { readLruKb } from '../kernel/memory';
+import { isKernelThread, readProcStat } from '../kernel/proc-stat';
+import type { Scheduler } from '../kernel/scheduler';
+import type { Survey } from '../kernel/survey-types';
+import type { Settings } from '../policy/settings';
+import type { Notifier } from '../service/notify';
+import {
+  type Counters,
+  ERROR_KINDS,
+  type ErrorKind,
+  type LogFields,
+  type LogLevel,
+  type ToReactor,
+} from '../service/protocol';
+import type { Channel } from './channel';
+import { Loop } from './loop';
+
+export interface Parts {
+  feed: Feed;
+  scheduler: Scheduler;
+  journal: Journal;
+  channel: Channel;
+  notifier: Notifier;
+  nodeFd: number;
+  onReloaded(settings: Settings | null): void;
+}
+
+/** Joins the feed, the engine and the channel to the service. */
+export class Reactor implements Surroundings {
+  readonly ledger: Ledger;
+  readonly scheduler: Scheduler;
+  readonly journal: Journal;
+  readonly seesSettingChanges: boolean;
+  readonly pageKb = pageSize() / 1024;
+  readonly engine: Engine;
+  readonly loop: Loop;
+  private readonly errors = recordOf(ERROR_KINDS, () => 0);
+  /** One request at a time, so a storm of new threads costs few surveys. */
+  private isSurveyAsked = false;
+  private nextSurvey: { disks: boolean } | null = null;
+
+  constructor(
+    private readonly parts: Parts,
+    public settings: Settings,
+  ) {
+    const { feed, channel } = parts;
+    this.ledger = feed.ledger;
+    this.scheduler = parts.scheduler;
+    this.journal = parts.journal;
+    this.seesSettingChanges = feed.seesSettingChanges;
+    this.engine = new Engine(this, nowUs());
+    this.loop = new Loop(feed, this.engine, channel, parts.notifier, parts.nodeFd, () => {
+      for (const message of channel.receive()) this.handle(message);
+    });
+  }
+
+  kernelThreadName(pid: number): string | null {
+    const stat = readProcStat(pid);
+    return stat && isKernelThread(stat) ? stat.name : null;
+  }
+
+  lruKb(): number {
+    return readLruKb();
+  }
+
+  requestSurvey(disks: boolean): void {
+    if (this.isSurveyAsked) {
+      this.nextSurvey = { disks: disks || this.nextSurvey?.disks === true };
+    } else {
+      this.isSurveyAsked = true;
+      this.parts.channel.send({ type: 'survey', disks });
+    }
+  }
+
+  log(level: LogLevel, message: string, fields: LogFields = {}): void {
+    if (!this.parts.channel.send({ type: 'log', level, message, fields }))
+      this.errors.log_dropped++;
+  }
+
+  countError(kind: ErrorKind): void {
+    this.errors[kind]++;
+  }
+
+  takeSurvey(survey: Survey): void {
+    survey.tasks = survey.tasks.filter(({ tgid }) => tgid !== process.pid);
+    this.engine.takeSurvey(survey, nowUs());
+    const next = this.nextSurvey;
+    this.nextSurvey = null;
+    this.isSurveyAsked = false;
+    if (next) this.requestSurvey(next.disks);
+  }
+
+  handle(message: ToReactor): void {
+    if (message.type === 'survey') this.takeSurvey(message.survey);
+    if (message.type === 'reloaded') this.parts.onReloaded(message.settings);
+    if (message.type !== 'question') return;
+    const { engine } = this;
+    const answer =
+      message.topic === 'state'
+        ? reportState(engine, nowUs())
+        : message.topic === 'history'
+          ? reportHistory(engine, message.argument ?? 0, nowUs())
+          : this.counters();
+    this.parts.channel.send({ type: 'answer', id: message.id, answer });
+  }
+
+  private counters(): Counters {
+    const { reactionCounts, reactionSumUs, wakeups, throttled } = this.loop;
+    return {
+      ...reportCounters(this.engine, nowUs()),
+      reactionCounts,
+      reactionSumUs,
+      wakeups,
+      throttled,
+      eventsSeen: this.engine.eventsSeen,
+      eventsLost: this.ledger.words[Control.Lost] >>> 0,
+      errors: this.errors,
+    };
+  }
+}

@@ -1,0 +1,52 @@
+/** The reactor's own priority, CPUs and memory. */
+import { callOnce, errnoName } from '../../native-bindings/libc';
+import { housekeepingCpus, onlineCpus } from '../kernel/cpus';
+import type { Scheduler } from '../kernel/scheduler';
+import { Packed } from '../kernel/setting';
+import type { Settings } from '../policy/settings';
+import { UserError } from '../user-error';
+
+const THIS_THREAD = 0;
+/** MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: the pages in use, not the whole of Node. */
+const LOCK_WHAT_IS_TOUCHED = 1 | 2 | 4;
+
+export function takePriority(scheduler: Scheduler, priority: number): void {
+  const error = scheduler.set(THIS_THREAD, Packed.Fifo | priority);
+  if (!error) return;
+  throw new UserError(
+    `the kernel refused SCHED_FIFO ${priority} (${errnoName(error)}): run as root, outside any cgroup that RT_GROUP_SCHED gives no real-time budget; "kprio doctor" says more`,
+  );
+}
+
+export function dropPriority(scheduler: Scheduler): void {
+  scheduler.set(THIS_THREAD, Packed.Normal);
+}
+
+export function chooseCpus({ daemonCpus, leaveAloneCpus }: Settings): void {
+  let cpus = daemonCpus;
+  if (cpus.length === 0) {
+    const housekeeping = housekeepingCpus();
+    cpus = housekeeping.filter((cpu) => !leaveAloneCpus.includes(cpu));
+    // With nothing to avoid, the inherited mask stands, and covers CPUs that come online later.
+    if (cpus.length === onlineCpus().length) return;
+    if (cpus.length === 0) cpus = housekeeping;
+  }
+  const mask = new Uint8Array((Math.max(...cpus) >> 6) * 8 + 8);
+  for (const cpu of cpus) mask[cpu >> 3] |= 1 << (cpu & 7);
+  if (callOnce('int sched_setaffinity(int, size_t, void *)', THIS_THREAD, mask.length, mask) === 0)
+    return;
+  throw new UserError(
+    `cannot run on CPUs ${cpus.join(',')} (${errnoName()}): name an online CPU in the configuration`,
+  );
+}
+
+/** Returns why it failed, or null. */
+export function lockMemory(): string | null {
+  return callOnce('int mlockall(int)', LOCK_WHAT_IS_TOUCHED) === 0 ? null : errnoName();
+}
+
+/** Start-up leaves garbage, and the kernel's BTF, behind. */
+export function releaseStartUpMemory(): void {
+  globalThis.gc?.();
+  callOnce('int malloc_trim(size_t)', 0);
+}

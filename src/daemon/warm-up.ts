@@ -1,0 +1,180 @@
+/**
+ * A rehearsal, at normal priority, of all that the reactor does. Code that runs for the first time
+ * is compiled and read from disk, which must not happen at the top priority, or to the first event.
+ */
+import { closeSync, readSync } from 'node:fs';
+import { Timing } from '../engine/time';
+import { EbpfFeed } from '../feeds/ebpf/ebpf-feed';
+import { Ring } from '../feeds/ebpf/ring';
+import {
+  Control,
+  EventKind,
+  Limit,
+  Link,
+  LinkRelation,
+  RunState,
+  TargetKind,
+  Thread,
+} from '../feeds/layout';
+import { Ledger, linkAt } from '../feeds/ledger';
+import { nowUs } from '../kernel/clock';
+import type { Scheduler } from '../kernel/scheduler';
+import type { Settings } from '../policy/settings';
+import { Notifier } from '../service/notify';
+import { emptyState, StateFile } from '../service/state-file';
+import { Channel } from './channel';
+import { Reactor } from './reactor';
+
+/** Above the kernel's limit for pids, so the real system calls can be made and touch nothing. */
+const FIRST_PID = 5_000_000;
+const THREADS = [
+  'kworker/u0:0',
+  'kworker/0:0H',
+  'irq/0-disk',
+  'ksoftirqd/0',
+  'kswapd0',
+  'jbd2/disk',
+];
+const [WORKER, , IRQ, , , OTHER] = THREADS.map((_, index) => FIRST_PID + index);
+const [TASK, HOG] = [FIRST_PID + 100, FIRST_PID + 101];
+const DISK = 1;
+const ROUNDS = 3;
+
+const LINKS = [
+  [TASK, TargetKind.ToPool, -1, LinkRelation.ByWork],
+  [TASK, TargetKind.ToDisk, DISK, LinkRelation.ByIo],
+  [TASK, TargetKind.ToThread, OTHER, LinkRelation.ByLearned],
+  [TASK, TargetKind.ToReclaim, 0, LinkRelation.ByReclaim],
+  [TASK, TargetKind.ToUnknown, 0, LinkRelation.ByBlocked],
+  [Limit.FlushSource, TargetKind.ToPool, 1, LinkRelation.ByChain],
+];
+
+class Rehearsal {
+  private readonly ledger = new Ledger();
+  private readonly ring = Ring.inMemory();
+  private readonly fds = Channel.pair();
+  private readonly reactor: Reactor;
+
+  constructor(scheduler: Scheduler, settings: Settings) {
+    const parts = {
+      feed: new EbpfFeed(
+        this.ledger,
+        [],
+        true,
+        [-1],
+        [-1],
+        this.ring,
+        Ring.inMemory(),
+        () => undefined,
+      ),
+      scheduler,
+      journal: new StateFile(emptyState('')),
+      channel: new Channel(this.fds[0]),
+      notifier: new Notifier({}),
+      nodeFd: -1,
+      onReloaded: () => undefined,
+    };
+    this.reactor = new Reactor(parts, settings);
+  }
+
+  run(): void {
+    const { reactor } = this;
+    const service = new Channel(this.fds[1]);
+    this.appear();
+    const disks = [
+      { dev: DISK, name: 'disk', irqs: [{ irq: 0, shared: false, threads: [IRQ], cpus: [0] }] },
+    ];
+    const thread = { pid: WORKER, name: THREADS[0], flags: 0, cpu: -1 };
+    const task = {
+      tid: TASK,
+      tgid: TASK,
+      name: 'task',
+      priority: 60,
+      cgroup: '/',
+      anonKb: 1,
+      fileKb: 1,
+    };
+    service.send({ type: 'survey', survey: { threads: [thread], tasks: [task], disks } } as never);
+    this.turn();
+
+    this.depend();
+    for (const topic of ['state', 'counters', 'history']) {
+      service.send({ type: 'question', id: 0, topic, argument: TASK } as never);
+      this.turn();
+      readSync(this.fds[1], Buffer.alloc(1 << 16));
+    }
+    this.starveAndFinish();
+    this.disappear();
+    reactor.log('debug', 'rehearsal');
+    reactor.engine.governor.restoreAll();
+    this.fds.forEach((fd) => closeSync(fd));
+  }
+
+  private appear(): void {
+    const { ledger } = this;
+    THREADS.forEach((name, index) => {
+      ledger.setName(ledger.claimThread(FIRST_PID + index), name);
+      this.emit(EventKind.ThreadChanged, FIRST_PID + index);
+    });
+    for (const tid of [TASK, HOG]) {
+      const at = ledger.claimThread(tid);
+      ledger.words[at + Thread.Tgid] = tid;
+      ledger.words[at + Thread.Priority] = tid === TASK ? 60 : 55;
+      ledger.words[at + Thread.DirtyInodes] = 1;
+      this.emit(EventKind.TaskChanged, tid);
+    }
+    this.emit(EventKind.InodeDirtied, TASK);
+    this.emit(EventKind.DiskCompleter, IRQ);
+  }
+
+  private depend(): void {
+    LINKS.forEach((key, slot) => {
+      this.ledger.words.set([2, 1, ...key, 60, nowUs(), nowUs()], linkAt(slot) + Link.Refs);
+      this.emit(EventKind.LinkOpened, slot);
+    });
+  }
+
+  private starveAndFinish(): void {
+    const { words } = this.ledger;
+    const set = (pid: number, state: RunState): void => {
+      const at = this.ledger.findThread(pid);
+      words[at + Thread.State] = state;
+      words[at + Thread.SinceUs] = words[at + Thread.AwakeUs] = nowUs();
+    };
+    for (const pid of [HOG, ...THREADS.map((_, index) => FIRST_PID + index)])
+      set(pid, RunState.Runnable);
+    set(TASK, RunState.Blocked);
+    words[Control.LastTask] = HOG;
+    words[Control.TopLink] = 1 << Limit.SlotBits;
+    words[Control.Lost]++;
+    this.emit(EventKind.Contention, HOG);
+    for (let tick = 1; tick <= 6; tick++) {
+      if (tick === 4) LINKS.forEach((_, slot) => (words[linkAt(slot) + Link.Refs] = 1));
+      this.reactor.engine.advance((nowUs() + tick * tick * Timing.TickUs * 2) | 0);
+    }
+  }
+
+  private disappear(): void {
+    this.emit(EventKind.InodeCleaned, TASK);
+    for (const pid of [TASK, WORKER]) {
+      this.ledger.freeThread(this.ledger.findThread(pid));
+      this.emit(pid === TASK ? EventKind.TaskChanged : EventKind.ThreadChanged, pid);
+    }
+  }
+
+  private emit(kind: EventKind, id: number): void {
+    this.ring.append(kind, id, nowUs());
+    this.turn();
+  }
+
+  private turn(): void {
+    this.reactor.loop.turnNow();
+  }
+}
+
+export function warmUp(scheduler: Scheduler, settings: Settings): void {
+  for (let round = 0; round < ROUNDS; round++) {
+    new Rehearsal(scheduler, { ...settings, policy: round === 0 ? 'weighted' : 'adaptive' }).run();
+  }
+  globalThis.gc?.({ type: 'minor' });
+}

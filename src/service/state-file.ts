@@ -1,0 +1,151 @@
+/**
+ * The state file: each kernel thread's original setting, and the one that kprio gave it. The daemon
+ * maps it, so recording a change is a store to memory that a kill cannot lose or tear.
+ *
+ * Format 1, in 32-bit words of the machine's byte order: a header of 16 (two of magic, the version,
+ * the number of records, then the boot id as text), and records of 8.
+ */
+import { closeSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mapShared } from '../../native-bindings/libc';
+import type { Journal } from '../engine/surroundings';
+import { bootTicks } from '../kernel/clock';
+import type { Setting } from '../kernel/setting';
+
+const MAGIC = 'kprio\0st';
+export const STATE_VERSION = 1;
+const RECORDS = 4096;
+const TICKS_PER_WORD = 2 ** 30;
+
+const enum Header {
+  Version = 2,
+  Records,
+  BootId,
+  Words = 16,
+}
+
+const enum Field {
+  /** Written last and cleared first. 0 marks a free record. */
+  Pid,
+  SeenTicksLow,
+  SeenTicksHigh,
+  Original,
+  Checksum,
+  /** The two settings that kprio may have left it with. They differ only during a change. */
+  From,
+  To,
+  Words = 8,
+}
+
+export interface StateRecord {
+  pid: number;
+  /** The thread existed at this time, so one that started later is another thread. */
+  seenTicks: number;
+  original: Setting;
+  from: Setting;
+  to: Setting;
+}
+
+export interface State {
+  version: number;
+  bootId: string;
+  records: StateRecord[];
+  /** Records that are cut off or fail their checksum. */
+  damaged: number;
+}
+
+function checksum(words: Int32Array, at: number, pid: number): number {
+  let sum = pid;
+  for (let field = Field.SeenTicksLow; field < Field.Checksum; field++) {
+    sum = Math.imul(sum ^ (sum >>> 15), 0x2c1b3c6d) ^ words[at + field];
+  }
+  return Math.imul(sum, 0x297a2d39);
+}
+
+export function emptyState(bootId: string): ArrayBuffer {
+  const memory = new ArrayBuffer((Header.Words + RECORDS * Field.Words) * 4);
+  Buffer.from(memory).write(MAGIC, 'latin1');
+  Buffer.from(memory).write(bootId, Header.BootId * 4, 'latin1');
+  new Int32Array(memory).set([STATE_VERSION, RECORDS], Header.Version);
+  return memory;
+}
+
+/** Returns null for anything that does not begin as a state file does. */
+export function parseState(file: Buffer): State | null {
+  if (file.length < Header.Words * 4 || file.toString('latin1', 0, MAGIC.length) !== MAGIC)
+    return null;
+  const words = new Int32Array(new Uint8Array(file).buffer, 0, file.length >> 2);
+  const present = Math.floor((words.length - Header.Words) / Field.Words);
+  const state: State = {
+    version: words[Header.Version],
+    bootId: file.toString('latin1', Header.BootId * 4, Header.Words * 4).replace(/\0+$/, ''),
+    records: [],
+    damaged: Math.max(0, words[Header.Records] - present),
+  };
+  for (let record = 0; record < present; record++) {
+    const at = Header.Words + record * Field.Words;
+    const pid = words[at + Field.Pid];
+    if (pid === 0) continue;
+    if (words[at + Field.Checksum] !== checksum(words, at, pid)) {
+      state.damaged++;
+      continue;
+    }
+    state.records.push({
+      pid,
+      seenTicks: words[at + Field.SeenTicksHigh] * TICKS_PER_WORD + words[at + Field.SeenTicksLow],
+      original: words[at + Field.Original],
+      from: words[at + Field.From],
+      to: words[at + Field.To],
+    });
+  }
+  return state;
+}
+
+export class StateFile implements Journal {
+  private readonly words: Int32Array;
+  private readonly freed: number[] = [];
+  private used = 0;
+
+  constructor(memory: ArrayBuffer) {
+    this.words = new Int32Array(memory);
+  }
+
+  /** Takes all its space now, so a disk that fills up later cannot make a change unrecordable. */
+  static create(path: string, bootId: string): StateFile {
+    const contents = new Uint8Array(emptyState(bootId));
+    const draft = `${path}.new`;
+    const fd = openSync(draft, 'w+', 0o600);
+    try {
+      writeFileSync(fd, contents);
+      renameSync(draft, path);
+      return new StateFile(mapShared(fd, 0, contents.length, true));
+    } finally {
+      closeSync(fd);
+      rmSync(draft, { force: true });
+    }
+  }
+
+  open(pid: number, original: Setting): number {
+    const record = this.freed.pop() ?? (this.used < RECORDS ? this.used++ : -1);
+    if (record < 0) return -1;
+    const { words } = this;
+    const at = Header.Words + record * Field.Words;
+    const ticks = bootTicks();
+    words[at + Field.SeenTicksLow] = ticks % TICKS_PER_WORD;
+    words[at + Field.SeenTicksHigh] = Math.floor(ticks / TICKS_PER_WORD);
+    words[at + Field.Original] = words[at + Field.From] = words[at + Field.To] = original;
+    words[at + Field.Checksum] = checksum(words, at, pid);
+    Atomics.store(words, at + Field.Pid, pid);
+    return record;
+  }
+
+  note(record: number, from: Setting, to: Setting): void {
+    const at = Header.Words + record * Field.Words;
+    this.words[at + Field.From] = from;
+    this.words[at + Field.To] = to;
+  }
+
+  close(record: number): void {
+    this.words[Header.Words + record * Field.Words + Field.Pid] = 0;
+    this.freed.push(record);
+  }
+}

@@ -2,7 +2,7 @@ import js from '@eslint/js';
 import typescript from 'typescript-eslint';
 
 export default typescript.config(
-  { ignores: ['dist/', 'results/'] },
+  { ignores: ['dist/', 'release/', 'results/'] },
   js.configs.recommended,
   typescript.configs.recommended,
   {
@@ -13,6 +13,8 @@ export default typescript.config(
     files: ['src/**', 'native-bindings/**', 'bench/**'],
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      // Const enums hold the constants that the real-time loop wants inlined.
+      '@typescript-eslint/no-duplicate-enum-values': 'off',
     },
   },
 );

@@ -1,11 +1,10 @@
 // Builds dist/.
 //   --best-effort  leave out what has no compiler here (an install from a git URL)
 //   --release      also build the other architectures' programs (the tarball and the .debs)
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { build } from 'esbuild';
 import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
+import { bundle } from './lib/bundle.mjs';
 import { bpfObject, compile, isUpToDate, workloadProgram } from './lib/native.mjs';
 import { ROOT, ScriptError, main } from './lib/project.mjs';
 
@@ -17,35 +16,11 @@ const BUNDLES = {
   bench: 'bench/main.ts',
 };
 
-async function bundle() {
-  const { outputFiles } = await build({
-    absWorkingDir: ROOT,
-    entryPoints: Object.fromEntries(
-      Object.entries(BUNDLES).filter(([, f]) => existsSync(ROOT + f)),
-    ),
-    outdir: 'dist',
-    bundle: true,
-    packages: 'external',
-    platform: 'node',
-    target: 'node20',
-    format: 'cjs',
-    logLevel: 'warning',
-    write: false,
-  }).catch(() => {
-    throw new ScriptError('the TypeScript does not build');
-  });
-  mkdirSync(join(ROOT, 'dist'), { recursive: true });
-  // An unchanged bundle is left alone: a daemon or a guest may be reading it.
-  for (const { path, text } of outputFiles) {
-    if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
-  }
-}
-
 await main(async () => {
   const { values: flags } = parseArgs({
     options: { 'best-effort': { type: 'boolean' }, release: { type: 'boolean' } },
   });
-  await bundle();
+  await bundle(Object.fromEntries(Object.entries(BUNDLES).filter(([, f]) => existsSync(ROOT + f))));
   const architectures = [process.arch, ...(flags.release ? FOREIGN_ARCHITECTURES : [])];
   for (const target of [bpfObject, ...architectures.map(workloadProgram)]) {
     if (!existsSync(ROOT + target.sourceDir) || isUpToDate(target)) continue;

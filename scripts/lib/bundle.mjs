@@ -1,0 +1,28 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { ROOT, ScriptError } from './project.mjs';
+
+/** Bundles each entry point into dist/NAME.js, and returns the paths. */
+export async function bundle(entryPointsByName) {
+  const { outputFiles } = await build({
+    absWorkingDir: ROOT,
+    entryPoints: entryPointsByName,
+    outdir: 'dist',
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    target: 'node20',
+    format: 'cjs',
+    logLevel: 'warning',
+    write: false,
+  }).catch(() => {
+    throw new ScriptError('the TypeScript does not build');
+  });
+  mkdirSync(join(ROOT, 'dist'), { recursive: true });
+  return outputFiles.map(({ path, text }) => {
+    // An unchanged bundle is left alone: a daemon or a guest may be reading it.
+    if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
+    return path;
+  });
+}

@@ -2,8 +2,12 @@ import { Command } from 'commander';
 import { version } from '../../package.json';
 import { printable } from '../service/printable';
 import { UserError } from '../user-error';
+import { registerCheckConfig } from './check-config';
+import { registerDoctor } from './doctor';
+import { registerExplain } from './explain';
 import { registerRun } from './run';
 import { registerStatus } from './status';
+import { registerTop } from './top';
 
 const USAGE_EXIT_CODE = 2;
 
@@ -26,7 +30,12 @@ Examples:
 See also: man kprio`,
   );
 
-for (const register of [registerRun, registerStatus]) register(program);
+registerRun(program);
+registerStatus(program);
+registerTop(program);
+registerExplain(program);
+registerDoctor(program);
+registerCheckConfig(program);
 
 // `kprio status | head` is not an error.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

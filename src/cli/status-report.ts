@@ -42,3 +42,13 @@ export function toStatusReport(reply: StatusReply): StatusReport {
   const { daemon, policy, ceiling, rtPageRatio, taskCount } = reply;
   return { state: 'ready', daemon, policy, ceiling, rtPageRatio, taskCount, threads };
 }
+
+export function isMoved({ current, default: original }: ThreadReport): boolean {
+  return current.policy !== original.policy || current.priority !== original.priority;
+}
+
+export const isActive = (thread: ThreadReport): boolean => isMoved(thread) || thread.sets.length > 0;
+
+export function onlyActiveThreads(report: StatusReport): StatusReport {
+  return { ...report, threads: report.threads.filter(isActive) };
+}

@@ -14,13 +14,13 @@ export function registerStatus(program: Command): void {
     .action(async ({ active = false, json = false }) => {
       const { ask, NotReady } = await import('./client');
       const { printJson, printLines } = await import('./output');
-      const { toStatusReport } = await import('./status-report');
-      const { isActive, statusLines } = await import('./view/status');
+      const { onlyActiveThreads, toStatusReport } = await import('./status-report');
+      const { statusLines } = await import('./view/status');
       const { screenOf } = await import('./view/text');
       try {
         const report = toStatusReport(await ask({ query: 'status' }));
         if (!json) printLines(statusLines(screenOf(process.stdout), report, active));
-        else printJson(active ? { ...report, threads: report.threads.filter(isActive) } : report);
+        else printJson(active ? onlyActiveThreads(report) : report);
       } catch (error) {
         if (json) {
           const state = error instanceof NotReady ? error.state : 'unresponsive';

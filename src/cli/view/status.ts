@@ -1,7 +1,7 @@
 import type { DaemonSummary } from '../../service/control-protocol';
-import type { Dependent, StatusReport, ThreadReport } from '../status-report';
-import { clip, paint, type Row, type Screen, table, wrap } from './text';
-import { count, describeDuration, describeNumber, describeRoute, describeSetting } from './words';
+import { type Dependent, isActive, isMoved, type StatusReport, type ThreadReport } from '../status-report';
+import { clip, columnOf, paint, type Row, type Screen, table, wrap } from './text';
+import { count, describeDuration, describeNumber, describeRoute, describeSetting, describeTaskPriority } from './words';
 
 const TASKS_SHOWN = 5;
 
@@ -14,12 +14,6 @@ const COLUMNS = [
   { title: 'R', right: true },
   { title: 'GUARD' },
 ];
-
-export const isMoved = (thread: ThreadReport): boolean =>
-  describeSetting(thread.current) !== describeSetting(thread.default);
-
-export const isActive = (thread: ThreadReport): boolean =>
-  isMoved(thread) || thread.sets.length > 0;
 
 /** What limits everything else in a report. */
 export function caveats(screen: Screen, daemon: DaemonSummary): string[] {
@@ -41,7 +35,7 @@ function statusHeading(screen: Screen, report: StatusReport): string[] {
   ].flatMap((line) => wrap(screen, line));
 }
 
-export function describeDependent({
+function describeDependent({
   name,
   tid,
   priority,
@@ -51,7 +45,7 @@ export function describeDependent({
 }: Dependent): string {
   const route = describeRoute(via);
   const times = entries > 1 ? ` x${entries}` : '';
-  return `${name} (${tid}) at ${priority}${times}: ${relation}${route && `, ${route}`}`;
+  return `${name} (${tid}) at ${describeTaskPriority(priority)}${times}: ${relation}${route && `, ${route}`}`;
 }
 
 /** Threads with dependents come first, highest first. Those that share one R list it once, below them. */
@@ -65,7 +59,7 @@ function threadTable(screen: Screen, threads: ThreadReport[]): string[] {
     groups.set(key, [...(groups.get(key) ?? []), thread]);
   }
   const [heading, ...lines] = table(screen, COLUMNS, [...groups.values()].flat().map(rowOf));
-  const indent = ' '.repeat(heading.replace('\x1b[1m', '').indexOf('THREAD') + 2);
+  const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
   const body = [...groups.values()].flatMap((group) => [
     ...lines.splice(0, group.length),
     ...dependentLines(group[0]).map((line) => clip(`${indent}<- ${line}`, screen.columns)),
@@ -97,12 +91,15 @@ function dependentLines({ sets }: ThreadReport): string[] {
   });
 }
 
-export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean): string[] {
+/** `head` ends with the table's heading, and stays in place while `body` scrolls. */
+export function statusParts(screen: Screen, report: StatusReport, onlyActive: boolean): { head: string[]; body: string[] } {
   const threads = onlyActive ? report.threads.filter(isActive) : report.threads;
-  return [
-    ...statusHeading(screen, report),
-    ...caveats(screen, report.daemon),
-    '',
-    ...threadTable(screen, threads),
-  ];
+  const [heading, ...body] = threadTable(screen, threads);
+  const head = [...statusHeading(screen, report), ...caveats(screen, report.daemon), '', heading];
+  return { head, body };
+}
+
+export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean): string[] {
+  const { head, body } = statusParts(screen, report, onlyActive);
+  return [...head, ...body];
 }

@@ -1,7 +1,8 @@
 /** Lays out text for a terminal. Whatever goes through here is made printable. */
+import { stripVTControlCharacters } from 'node:util';
 import { printable } from '../../service/printable';
 
-const STYLES = { bold: 1, dim: 2, inverse: 7, red: 31, green: 32, yellow: 33 };
+const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 export type Style = keyof typeof STYLES;
 
 export interface Screen {
@@ -77,4 +78,9 @@ export function table(screen: Screen, columns: Column[], rows: Row[]): string[] 
     });
     return paint(screen, style, clip(padded.join('  ').trimEnd(), screen.columns));
   });
+}
+
+/** Where a column of `table` starts, for lines that go beneath its rows. */
+export function columnOf(heading: string, title: string): number {
+  return stripVTControlCharacters(heading).indexOf(title);
 }

@@ -72,3 +72,7 @@ export function describeDuration(us: number): string {
 export function describeNumber(value: number): string {
   return String(Number(value.toFixed(value < 1 ? 4 : 2)));
 }
+
+export function describeTaskPriority(priority: number): string {
+  return priority > 99 ? 'deadline' : String(priority);
+}

@@ -1,0 +1,64 @@
+import { defaultSettings, type Settings } from '../../policy/settings';
+import { loadConfiguration } from '../../service/config/load';
+import { ask, NotReady } from '../client';
+import { probeBpfLoader } from './bpf-loader';
+import { checkFeeds } from './feeds';
+import { type Finding, ok, problem } from './finding';
+import { checkHeadroom, checkTuners } from './rivals';
+import {
+  checkFairServer,
+  checkPreemptRt,
+  checkPrivileges,
+  checkRtGroups,
+  checkThrottling,
+} from './scheduler';
+
+/** Every check of `doctor`. None changes anything. */
+export async function examine(config: string | undefined, root = ''): Promise<Finding[]> {
+  const { settings, finding } = checkConfiguration(config);
+  const daemon = await checkDaemon();
+  return [
+    checkPreemptRt(root),
+    checkPrivileges(root),
+    checkRtGroups(root),
+    ...checkFeeds(root, settings.feed, probeBpfLoader()),
+    checkThrottling(root),
+    checkFairServer(root),
+    ...checkTuners(root),
+    checkHeadroom(root, settings.daemonPriority, daemon.pid),
+    finding,
+    ...daemon.findings,
+  ];
+}
+
+function checkConfiguration(config: string | undefined): { settings: Settings; finding: Finding } {
+  try {
+    const { settings, files } = loadConfiguration({ config });
+    const summary = files.length > 0 ? `Valid: ${files.join(', ')}` : 'No file; the defaults apply.';
+    return { settings, finding: ok('configuration', summary) };
+  } catch (error) {
+    const fix = 'Correct the file, and check it with kprio check-config.';
+    const finding = problem('fail', 'configuration', (error as Error).message, fix);
+    return { settings: defaultSettings(), finding };
+  }
+}
+
+async function checkDaemon(): Promise<{ pid?: number; findings: Finding[] }> {
+  try {
+    const { daemon, policy } = await ask({ query: 'status' });
+    const summary = `Running with the ${daemon.feed} feed and the ${policy} policy`;
+    const running = daemon.dryRun
+      ? problem('note', 'daemon', `${summary}, as a dry run.`, 'Restart it without --dry-run.')
+      : ok('daemon', `${summary}.`);
+    const gaps = daemon.feedGaps.map((gap) =>
+      problem('warn', 'feed_gap', gap, 'Try the other feed, or a kernel with more tracing built in.'),
+    );
+    return { pid: daemon.pid, findings: [running, ...gaps] };
+  } catch (error) {
+    const finding =
+      error instanceof NotReady && error.state === 'stopped'
+        ? problem('note', 'daemon', 'Not running.', 'systemctl start kprio, or kprio run')
+        : problem('warn', 'daemon', (error as Error).message, 'Read its log: journalctl -u kprio');
+    return { findings: [finding] };
+  }
+}

@@ -1,0 +1,64 @@
+/** Who else sets priorities here, or outranks the daemon? */
+import { existsSync } from 'node:fs';
+import { listNumbered } from '../../kernel/files';
+import { readProcStat } from '../../kernel/proc-stat';
+import { takeSurvey } from '../../kernel/survey';
+import { type Finding, ok, problem } from './finding';
+
+const TASKS_NAMED = 3;
+const TAKEN_AS_DEFAULT = "kprio takes what it sets as each thread's default.";
+
+/** A tuner is found by a running process, or by a file when it runs only at boot. */
+const TUNERS = [
+  {
+    processes: [],
+    files: ['/etc/init.d/rtirq', '/usr/sbin/rtirq', '/usr/bin/rtirq'],
+    summary: `rtirq is installed. ${TAKEN_AS_DEFAULT}`,
+    fix: 'Turn its list into [[threads]] rules with idle (see docs/configuration.md), and remove it.',
+  },
+  {
+    processes: ['tuned'],
+    files: [],
+    summary: `TuneD is running, and its profile may set priorities. ${TAKEN_AS_DEFAULT}`,
+    fix: 'Turn its group.* lines into [[threads]] rules with idle (see docs/configuration.md).',
+  },
+  {
+    processes: ['stalld'],
+    files: [],
+    summary: 'stalld is running. It boosts starved threads too, and may put back a stale priority.',
+    fix: 'Stop it, or have it ignore kernel threads.',
+  },
+  {
+    processes: ['ananicy', 'ananicy-cpp', 'system76-schedu'],
+    files: [],
+    summary: `A desktop priority daemon is running. ${TAKEN_AS_DEFAULT}`,
+    fix: 'Remove its rules for kernel threads, or stop it.',
+  },
+];
+
+export function checkTuners(root: string): Finding[] {
+  const running = new Set(listNumbered(`${root}/proc`).map((pid) => readProcStat(pid, root)?.name));
+  const found = TUNERS.filter(
+    ({ processes, files }) =>
+      processes.some((name) => running.has(name)) || files.some((file) => existsSync(root + file)),
+  );
+  if (found.length === 0) return [ok('rival_tuners', 'None found.')];
+  return found.map(({ summary, fix }) => problem('warn', 'rival_tuners', summary, fix));
+}
+
+export function checkHeadroom(root: string, daemonPriority: number, daemonPid?: number): Finding {
+  const above = takeSurvey({ disks: false }, root).tasks.filter(
+    ({ priority, tgid }) => priority >= daemonPriority && priority <= 99 && tgid !== daemonPid,
+  );
+  if (above.length === 0) {
+    return ok('headroom', `No task is at or above the daemon's priority, ${daemonPriority}.`);
+  }
+  const names = above.slice(0, TASKS_NAMED).map(({ name, tid }) => `${name} (${tid})`);
+  return problem(
+    'warn',
+    'headroom',
+    `At or above the daemon's priority, ${daemonPriority}: ${names.join(', ')}` +
+      `${above.length > TASKS_NAMED ? ' and more' : ''}. kprio cannot react while they run.`,
+    'Lower them with chrt, or give the daemon another CPU with cpus under [daemon].',
+  );
+}

@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+import { DEFAULT_CONFIG_PATH } from '../paths';
+
+export function registerDoctor(program: Command): void {
+  program
+    .command('doctor')
+    .summary('check that this machine can run kprio well')
+    .description(
+      'Check the kernel, privileges, event feeds, real-time limits, rival tuners and the ' +
+        'configuration. Each finding comes with its fix. Nothing is changed.',
+    )
+    .option('--config <file>', `configuration file (default: ${DEFAULT_CONFIG_PATH})`)
+    .option('--json', 'print JSON')
+    .addHelpText('after', '\nExit status: 0 kprio can run, 1 it cannot.')
+    .action(async ({ config, json = false }) => {
+      const { examine } = await import('./checks/examine');
+      const { printJson, printLines } = await import('./output');
+      const { doctorLines } = await import('./view/doctor');
+      const { screenOf } = await import('./view/text');
+      const findings = await examine(config);
+      const canRun = findings.every(({ level }) => level !== 'fail');
+      if (json) printJson({ canRun, findings });
+      else printLines(doctorLines(screenOf(process.stdout), findings));
+      process.exitCode = canRun ? 0 : 1;
+    });
+}

@@ -1,0 +1,90 @@
+/** The report behind `explain`. `--json` prints it as it is. */
+import type { Dependency, TaskSnapshot } from '../engine/snapshot';
+import { fieldOf, readRecord } from '../kernel/files';
+import { isKernelThread, readProcStat } from '../kernel/proc-stat';
+import { realTimeTasksOf } from '../kernel/tasks';
+import type { PolicyName } from '../policy/terms';
+import type { DaemonSummary, Routed } from '../service/control-protocol';
+import { UserError } from '../user-error';
+import type { ask as askDaemon } from './client';
+import { type StatusReport, type ThreadReport, toStatusReport } from './status-report';
+
+/** A shorter wait is an ordinary wake-up, and not worth blaming. */
+export const NOTABLE_WAIT_US = 1000;
+/** Each costs the daemon a question. */
+const MAX_TASKS = 16;
+
+export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
+  /** 0 for a task that is not real-time. */
+  priority: number;
+  verdict: 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
+  /** The one with the longest single wait comes first. */
+  dependencies: Routed<Dependency>[];
+  /** The threads whose R holds the task now. */
+  threads: Omit<ThreadReport, 'sets'>[];
+}
+
+interface Context {
+  daemon: DaemonSummary;
+  policy: PolicyName;
+  ceiling: number;
+}
+
+export interface ThreadExplanation extends Context {
+  kind: 'kernel-thread';
+  pid: number;
+  name: string;
+  /** Null when the daemon has had no reason to manage it. */
+  thread: ThreadReport | null;
+}
+
+export interface TasksExplanation extends Context {
+  kind: 'task';
+  tasks: TaskExplanation[];
+  /** Real-time threads of the process that are left out. */
+  omitted: number;
+}
+
+/** The id of a process stands for all of its real-time threads. */
+export async function explain(
+  pid: number,
+  ask: typeof askDaemon,
+  root = '',
+): Promise<ThreadExplanation | TasksExplanation> {
+  const status = toStatusReport(await ask({ query: 'status' }));
+  const context = { daemon: status.daemon, policy: status.policy, ceiling: status.ceiling };
+  const stat = readProcStat(pid, root);
+  if (!stat) throw new UserError(`no process or thread has the id ${pid}; look it up with ps -eL`);
+  if (isKernelThread(stat)) {
+    const thread = status.threads.find((candidate) => candidate.pid === pid) ?? null;
+    return { kind: 'kernel-thread', ...context, pid, name: thread?.name ?? stat.name, thread };
+  }
+
+  const tgid = Number(fieldOf(readRecord(`${root}/proc/${pid}/status`) ?? '', 'Tgid')) || pid;
+  const realTime = realTimeTasksOf(pid, stat, root)
+    .filter(({ tid }) => tgid === pid || tid === pid)
+    .sort((a, b) => b.priority - a.priority);
+  const tasks: TaskExplanation[] = [];
+  for (const { tid, name, priority } of realTime.slice(0, MAX_TASKS)) {
+    const history = await ask({ query: 'history', tid });
+    const dependencies = history.dependencies.toSorted(
+      (a, b) => b.longestWaitUs - a.longestWaitUs || b.uses - a.uses,
+    );
+    const heldUp = dependencies.some(({ longestWaitUs }) => longestWaitUs >= NOTABLE_WAIT_US);
+    const verdict = !history.task ? 'not-tracked' : heldUp ? 'held-up' : 'no-thread-at-fault';
+    const threads = threadsServing(status, tid);
+    tasks.push({ tid, tgid, name, priority, verdict, dependencies, threads });
+  }
+  const omitted = realTime.length - tasks.length;
+  if (tasks.length === 0) {
+    const task = { tid: pid, tgid, name: stat.name, priority: 0 };
+    tasks.push({ ...task, verdict: 'not-real-time', dependencies: [], threads: [] });
+  }
+  return { kind: 'task', ...context, tasks, omitted };
+}
+
+function threadsServing(status: StatusReport, tid: number): TaskExplanation['threads'] {
+  return status.threads.flatMap(({ sets, ...thread }) =>
+    sets.some(({ tasks }) => tasks.some((task) => task.tid === tid)) ? thread : [],
+  );
+}

@@ -1,0 +1,125 @@
+import { NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import { caveats } from './status';
+import { clip, columnOf, paint, type Screen, table, wrap } from './text';
+import {
+  count,
+  describeDuration,
+  describeRoute,
+  describeSetting,
+  describeTaskPriority,
+  RELATION_MEANINGS,
+} from './words';
+
+type TaskDependency = TaskExplanation['dependencies'][number];
+
+const NAMES_SHOWN = 3;
+const THREADS_SHOWN = 8;
+
+const DEPENDENCY_COLUMNS = [
+  { title: 'LONGEST', right: true },
+  { title: 'TOTAL', right: true },
+  { title: 'TIMES', right: true },
+  { title: 'RELATION' },
+  { title: 'THREAD' },
+];
+
+const BEYOND_KPRIO =
+  'If it is still late, it waits for something that kprio cannot shorten: a lock, the time ' +
+  'that a device takes, a timer rounded up to the tick, real-time throttling (see kprio ' +
+  'doctor), or a task or interrupt of higher priority.';
+
+export function taskLines(screen: Screen, report: TasksExplanation): string[] {
+  const { tasks, omitted, daemon } = report;
+  const rest = `${count(omitted, 'more real-time thread')} not shown; explain each by its own id.`;
+  const blameless = tasks.some(({ verdict }) => verdict === 'no-thread-at-fault');
+  return [
+    ...tasks.flatMap((task) => paragraphsOf(screen, task)),
+    omitted > 0 ? wrap(screen, rest) : [],
+    blameless ? wrap(screen, BEYOND_KPRIO) : [],
+    caveats(screen, daemon),
+  ]
+    .filter((paragraph) => paragraph.length > 0)
+    .flatMap((paragraph, index) => (index === 0 ? paragraph : ['', ...paragraph]));
+}
+
+function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
+  const kind = task.priority > 0 ? `priority ${describeTaskPriority(task.priority)}` : 'not real-time';
+  const title = clip(`${task.name} (${task.tid}), ${kind}`, screen.columns);
+  const style = task.verdict === 'held-up' ? 'yellow' : undefined;
+  const verdict = wrap(screen, verdictOf(task)).map((line) => paint(screen, style, line));
+  return [
+    [paint(screen, 'bold', title), ...verdict],
+    dependencyTable(screen, task.dependencies),
+    legend(screen, task.dependencies),
+    servingNow(screen, task.threads),
+  ];
+}
+
+function verdictOf({ verdict, dependencies, tid }: TaskExplanation): string {
+  const [worst] = dependencies;
+  switch (verdict) {
+    case 'not-real-time':
+      return `kprio follows only FIFO, RR and DEADLINE tasks. To make it one: chrt -f -p 50 ${tid}`;
+    case 'not-tracked':
+      return (
+        'kprio does not follow it: [tasks.include] or [tasks.ignore] leaves it out, it belongs ' +
+        'to kprio itself, or it became real-time a moment ago.'
+      );
+    case 'held-up': {
+      const route = describeRoute(worst.via);
+      const wait = describeDuration(worst.longestWaitUs);
+      return `Held up for as long as ${wait} by ${namesOf(worst)}${route && `, through ${route}`}.`;
+    }
+    case 'no-thread-at-fault':
+      return worst
+        ? `No kernel thread is at fault: none has kept it waiting for ${describeDuration(NOTABLE_WAIT_US)}.`
+        : 'No kernel thread is at fault: it has not waited for one since kprio first saw it.';
+  }
+}
+
+function namesOf({ threads, class: threadClass }: TaskDependency, shown = NAMES_SHOWN): string {
+  const names = threads.slice(0, shown).map(({ name, pid }) => `${name} (${pid})`);
+  const more = threads.length > shown ? ` and ${threads.length - shown} more` : '';
+  return names.length > 0 ? names.join(', ') + more : `a thread of class ${threadClass}, now gone`;
+}
+
+function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string[] {
+  if (dependencies.length === 0) return [];
+  const rows = dependencies.map((dependency) => {
+    const { relation, longestWaitUs, waitedUs, uses, active } = dependency;
+    // A task does not wait for writeback until it is throttled, which shows as another relation.
+    const waits = [longestWaitUs, waitedUs].map((us) =>
+      relation === 'dirty' ? '-' : describeDuration(us),
+    );
+    return { cells: [...waits, String(uses), relation + (active ? '*' : ''), namesOf(dependency, 1)] };
+  });
+  const [heading, ...lines] = table(screen, DEPENDENCY_COLUMNS, rows);
+  const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
+  const body = lines.flatMap((line, index) => {
+    const route = describeRoute(dependencies[index].via);
+    return route ? [line, ...wrap(screen, route, `${indent}via `)] : [line];
+  });
+  return [heading, ...body];
+}
+
+function legend(screen: Screen, dependencies: TaskDependency[]): string[] {
+  const relations = [...new Set(dependencies.map(({ relation }) => relation))];
+  return [
+    ...relations.map((relation) => `${relation}: the task ${RELATION_MEANINGS[relation]}`),
+    ...(dependencies.some(({ active }) => active) ? ['*: in force now'] : []),
+  ]
+    .flatMap((line) => wrap(screen, line))
+    .map((line) => paint(screen, 'dim', line));
+}
+
+function servingNow(screen: Screen, threads: TaskExplanation['threads']): string[] {
+  if (threads.length === 0) return [];
+  const lines = threads.slice(0, THREADS_SHOWN).map((thread) => {
+    const [now, before] = [thread.current, thread.default].map(describeSetting);
+    const setting = now === before ? `at its default, ${now}` : `${before} -> ${now}`;
+    const guard = thread.guard ? ` (${thread.guard})` : '';
+    return clip(`  ${thread.name} (${thread.pid}): ${setting}${guard}`, screen.columns);
+  });
+  const hidden = threads.length - lines.length;
+  return ['It is now in the R of:', ...lines, ...(hidden > 0 ? [`  and ${hidden} more`] : [])];
+}

@@ -1,0 +1,84 @@
+import type { ThreadExplanation } from '../explain-report';
+import { isMoved, type SetReport, type ThreadReport } from '../status-report';
+import { caveats } from './status';
+import { clip, paint, type Screen, table, wrap } from './text';
+import {
+  count,
+  describeNumber,
+  describeRoute,
+  describeSetting,
+  describeTaskPriority,
+  GUARD_MEANINGS,
+} from './words';
+
+const TASK_COLUMNS = [
+  { title: 'TID', right: true },
+  { title: 'TASK', maxWidth: 20 },
+  { title: 'PRIO', right: true },
+  { title: 'ENTRIES', right: true },
+  { title: 'RELATION' },
+  { title: 'VIA' },
+];
+
+export function threadLines(screen: Screen, report: ThreadExplanation): string[] {
+  const { thread } = report;
+  const title = `${report.name} (${report.pid}), kernel thread${thread ? ` of class ${thread.class}` : ''}`;
+  const body = thread
+    ? [
+        `Default ${describeSetting(thread.default)}, now ${describeSetting(thread.current)}.`,
+        ...thread.sets.flatMap((set) => ['', ...setLines(screen, report, set)]),
+        '',
+        ...conclusions(report, thread).flatMap((sentence) => wrap(screen, sentence)),
+      ]
+    : wrap(screen, 'No real-time task depends on it, so kprio leaves it alone.');
+  const notes = caveats(screen, report.daemon);
+  const heading = paint(screen, 'bold', clip(title, screen.columns));
+  return [heading, ...body, ...(notes.length > 0 ? ['', ...notes] : [])];
+}
+
+function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport): string[] {
+  const rows = set.tasks.map(({ tid, name, priority, entries, relation, via }) => ({
+    cells: [`${tid}`, name, describeTaskPriority(priority), `${entries}`, relation, describeRoute(via)],
+  }));
+  const hidden = set.taskCount - rows.length;
+  const [mean, weight] = [set.mean, set.weight].map(describeNumber);
+  const [symbol, ratio] =
+    set.ratio === null ? ['', ''] : [' x rt_page_ratio', ` x ${describeNumber(set.ratio)}`];
+  const equation =
+    policy === 'max'
+      ? [`  max(R) = ${set.result}`]
+      : [
+          `  min(w x mean(R)${symbol}, max(R))`,
+          `  = min(${weight} x ${mean}${ratio}, ${set.max}) = ${set.result}`,
+        ];
+  return [
+    `R (${set.class}) has ${count(set.size, 'entry', 'entries')}:`,
+    ...table(screen, TASK_COLUMNS, rows),
+    ...(hidden > 0 ? [`and ${count(hidden, 'more task')}`] : []),
+    ...equation,
+  ];
+}
+
+/** What stands between the equation's result and the thread's priority. */
+function conclusions({ ceiling }: ThreadExplanation, thread: ThreadReport): string[] {
+  const { sets, guard, current } = thread;
+  const guarded = guard ? [`Guard "${guard}": ${GUARD_MEANINGS[guard]}.`] : [];
+  if (sets.length === 0) {
+    if (guard) return ['R is empty.', ...guarded];
+    if (thread.name.startsWith('irq_work/') && isMoved(thread)) {
+      return ["It delivers kprio's own wake-ups, so it runs at the daemon's priority."];
+    }
+    return [`R is empty, so it ${isMoved(thread) ? 'is about to return to' : 'has'} its default.`];
+  }
+  const { result } = sets[0];
+  const notes = sets.length > 1 ? [`The highest result, ${result}, wins.`] : [];
+  if (result > ceiling) notes.push(`The ceiling is ${ceiling}.`);
+  if (guard) return [...notes, ...guarded];
+  if (current.priority === Math.min(result, ceiling)) return [...notes, 'No guard applies.'];
+  const reason = isMoved(thread)
+    ? 'A priority that it needed a moment ago still lingers.'
+    : result < current.priority
+      ? 'Its default is higher, and only the I/O of a task in R takes a thread below its default.'
+      : 'It stays at its default: it is not needed for this work, or the configuration leaves it alone.';
+  return [...notes, reason];
+}

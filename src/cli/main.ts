@@ -5,6 +5,7 @@ import { UserError } from '../user-error';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';
 import { registerExplain } from './explain';
+import { registerRestore } from './restore';
 import { registerRun } from './run';
 import { registerStatus } from './status';
 import { registerTop } from './top';
@@ -36,6 +37,7 @@ registerTop(program);
 registerExplain(program);
 registerDoctor(program);
 registerCheckConfig(program);
+registerRestore(program);
 
 // `kprio status | head` is not an error.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -22,7 +22,7 @@ export function registerRun(program: Command): void {
     .action(async (flags: RunFlags) => {
       const { loadConfiguration } = await import('../service/config/load');
       const { settings } = loadConfiguration(flags);
-      const { execReactor } = await import('../daemon/launch').catch((e) => Promise.reject(e));
+      const { execReactor } = await import('../daemon/launch');
       execReactor(flags, settings);
     });
 }

@@ -47,7 +47,8 @@ export function isMoved({ current, default: original }: ThreadReport): boolean {
   return current.policy !== original.policy || current.priority !== original.priority;
 }
 
-export const isActive = (thread: ThreadReport): boolean => isMoved(thread) || thread.sets.length > 0;
+export const isActive = (thread: ThreadReport): boolean =>
+  isMoved(thread) || thread.sets.length > 0;
 
 export function onlyActiveThreads(report: StatusReport): StatusReport {
   return { ...report, threads: report.threads.filter(isActive) };

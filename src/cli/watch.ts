@@ -15,13 +15,24 @@ interface WatchOptions {
   json: boolean;
 }
 
-export async function watch({ delayMs, iterations, onlyActive, json }: WatchOptions): Promise<void> {
+export async function watch({
+  delayMs,
+  iterations,
+  onlyActive,
+  json,
+}: WatchOptions): Promise<void> {
   const read = async (): Promise<StatusReport> => toStatusReport(await ask({ query: 'status' }));
   const { stdin, stdout } = process;
   // Before the screen is taken over, so that "not running" is an ordinary error.
   const first = await read();
   // Leaving the full screen wipes it, so a counted run prints plain reports.
-  if (!json && iterations === Infinity && stdout.isTTY && stdin.isTTY && process.env.TERM !== 'dumb') {
+  if (
+    !json &&
+    iterations === Infinity &&
+    stdout.isTTY &&
+    stdin.isTTY &&
+    process.env.TERM !== 'dumb'
+  ) {
     const live = new LiveScreen(stdin, stdout, first, onlyActive);
     for (;;) {
       await sleep(delayMs);

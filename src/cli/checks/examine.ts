@@ -34,7 +34,8 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
 function checkConfiguration(config: string | undefined): { settings: Settings; finding: Finding } {
   try {
     const { settings, files } = loadConfiguration({ config });
-    const summary = files.length > 0 ? `Valid: ${files.join(', ')}` : 'No file; the defaults apply.';
+    const summary =
+      files.length > 0 ? `Valid: ${files.join(', ')}` : 'No file; the defaults apply.';
     return { settings, finding: ok('configuration', summary) };
   } catch (error) {
     const fix = 'Correct the file, and check it with kprio check-config.';
@@ -51,7 +52,12 @@ async function checkDaemon(): Promise<{ pid?: number; findings: Finding[] }> {
       ? problem('note', 'daemon', `${summary}, as a dry run.`, 'Restart it without --dry-run.')
       : ok('daemon', `${summary}.`);
     const gaps = daemon.feedGaps.map((gap) =>
-      problem('warn', 'feed_gap', gap, 'Try the other feed, or a kernel with more tracing built in.'),
+      problem(
+        'warn',
+        'feed_gap',
+        gap,
+        'Try the other feed, or a kernel with more tracing built in.',
+      ),
     );
     return { pid: daemon.pid, findings: [running, ...gaps] };
   } catch (error) {

@@ -26,7 +26,9 @@ export function checkFeeds(root: string, choice: FeedChoice, loader: BpfLoader):
       : problem(
           'fail',
           'feed',
-          choice === 'auto' ? 'Neither feed can work.' : `The configured feed, ${used}, cannot work.`,
+          choice === 'auto'
+            ? 'Neither feed can work.'
+            : `The configured feed, ${used}, cannot work.`,
           `Fix the findings above${works[other] ? `, or set feed = "${other}"` : ''}.`,
         );
   return [...ebpf, tracefs.finding, ...lockdown, feed];
@@ -50,7 +52,9 @@ function checkLoader(loader: BpfLoader): Finding {
 function checkRingBuffer(root: string): Finding[] {
   if (ringBufferIsSafe(root)) return [];
   const summary = "This kernel's BPF ring buffer can sleep in a tracepoint, so eBPF is not used.";
-  return [problem('warn', 'ring_buffer', summary, 'Update to Linux 6.1.115, 6.6.150, 6.12 or later.')];
+  return [
+    problem('warn', 'ring_buffer', summary, 'Update to Linux 6.1.115, 6.6.150, 6.12 or later.'),
+  ];
 }
 
 function checkLockdown(root: string): Finding[] {
@@ -68,7 +72,8 @@ function presence(path: string): 'present' | 'absent' | 'denied' {
 }
 
 function checkTracepoints(root: string): { finding: Finding; usable: boolean } {
-  const warn = (summary: string, fix: string): Finding => problem('warn', 'tracepoints', summary, fix);
+  const warn = (summary: string, fix: string): Finding =>
+    problem('warn', 'tracepoints', summary, fix);
   const events = TRACEFS_MOUNTS.map((mount) => `${root}${mount}/events`);
   const directory = events.find((path) => presence(path) === 'present');
   if (!directory && presence(events[0]) === 'denied') {

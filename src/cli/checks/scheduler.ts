@@ -25,7 +25,8 @@ export function checkPreemptRt(root: string): Finding {
 
 export function checkPrivileges(root: string): Finding {
   if (!inInitialNamespaces(root)) {
-    const summary = 'This is a container, or a PID or user namespace: kernel threads are out of reach.';
+    const summary =
+      'This is a container, or a PID or user namespace: kernel threads are out of reach.';
     return problem('fail', 'privileges', summary, 'Run kprio on the host.');
   }
   const admin = hasCapability('CAP_SYS_ADMIN', root);
@@ -76,7 +77,9 @@ export function checkThrottling(root: string): Finding {
 export function checkFairServer(root: string): Finding {
   if (!hasFairServer(root)) return ok('fair_server', 'This kernel has none.');
   const shares = listDirectory(root + FAIR_SERVERS).map((cpu) =>
-    ['runtime', 'period'].map((name) => Number(readValue(`${root}${FAIR_SERVERS}/${cpu}/${name}`)) / 1e6),
+    ['runtime', 'period'].map(
+      (name) => Number(readValue(`${root}${FAIR_SERVERS}/${cpu}/${name}`)) / 1e6,
+    ),
   );
   const active = shares.find(([runtimeMs]) => runtimeMs > 0);
   if (shares.length > 0 && !active) return ok('fair_server', 'Off.');

@@ -43,7 +43,8 @@ export function taskLines(screen: Screen, report: TasksExplanation): string[] {
 }
 
 function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
-  const kind = task.priority > 0 ? `priority ${describeTaskPriority(task.priority)}` : 'not real-time';
+  const kind =
+    task.priority > 0 ? `priority ${describeTaskPriority(task.priority)}` : 'not real-time';
   const title = clip(`${task.name} (${task.tid}), ${kind}`, screen.columns);
   const style = task.verdict === 'held-up' ? 'yellow' : undefined;
   const verdict = wrap(screen, verdictOf(task)).map((line) => paint(screen, style, line));
@@ -91,7 +92,9 @@ function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string
     const waits = [longestWaitUs, waitedUs].map((us) =>
       relation === 'dirty' ? '-' : describeDuration(us),
     );
-    return { cells: [...waits, String(uses), relation + (active ? '*' : ''), namesOf(dependency, 1)] };
+    return {
+      cells: [...waits, String(uses), relation + (active ? '*' : ''), namesOf(dependency, 1)],
+    };
   });
   const [heading, ...lines] = table(screen, DEPENDENCY_COLUMNS, rows);
   const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);

@@ -38,7 +38,14 @@ export function threadLines(screen: Screen, report: ThreadExplanation): string[]
 
 function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport): string[] {
   const rows = set.tasks.map(({ tid, name, priority, entries, relation, via }) => ({
-    cells: [`${tid}`, name, describeTaskPriority(priority), `${entries}`, relation, describeRoute(via)],
+    cells: [
+      `${tid}`,
+      name,
+      describeTaskPriority(priority),
+      `${entries}`,
+      relation,
+      describeRoute(via),
+    ],
   }));
   const hidden = set.taskCount - rows.length;
   const [mean, weight] = [set.mean, set.weight].map(describeNumber);

@@ -1,7 +1,20 @@
 import type { DaemonSummary } from '../../service/control-protocol';
-import { type Dependent, isActive, isMoved, type StatusReport, type ThreadReport } from '../status-report';
+import {
+  type Dependent,
+  isActive,
+  isMoved,
+  type StatusReport,
+  type ThreadReport,
+} from '../status-report';
 import { clip, columnOf, paint, type Row, type Screen, table, wrap } from './text';
-import { count, describeDuration, describeNumber, describeRoute, describeSetting, describeTaskPriority } from './words';
+import {
+  count,
+  describeDuration,
+  describeNumber,
+  describeRoute,
+  describeSetting,
+  describeTaskPriority,
+} from './words';
 
 const TASKS_SHOWN = 5;
 
@@ -35,14 +48,7 @@ function statusHeading(screen: Screen, report: StatusReport): string[] {
   ].flatMap((line) => wrap(screen, line));
 }
 
-function describeDependent({
-  name,
-  tid,
-  priority,
-  relation,
-  entries,
-  via,
-}: Dependent): string {
+function describeDependent({ name, tid, priority, relation, entries, via }: Dependent): string {
   const route = describeRoute(via);
   const times = entries > 1 ? ` x${entries}` : '';
   return `${name} (${tid}) at ${describeTaskPriority(priority)}${times}: ${relation}${route && `, ${route}`}`;
@@ -92,7 +98,11 @@ function dependentLines({ sets }: ThreadReport): string[] {
 }
 
 /** `head` ends with the table's heading, and stays in place while `body` scrolls. */
-export function statusParts(screen: Screen, report: StatusReport, onlyActive: boolean): { head: string[]; body: string[] } {
+export function statusParts(
+  screen: Screen,
+  report: StatusReport,
+  onlyActive: boolean,
+): { head: string[]; body: string[] } {
   const threads = onlyActive ? report.threads.filter(isActive) : report.threads;
   const [heading, ...body] = threadTable(screen, threads);
   const head = [...statusHeading(screen, report), ...caveats(screen, report.daemon), '', heading];

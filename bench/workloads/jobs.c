@@ -57,6 +57,16 @@ void finish_job(long index, int64_t began_ns)
 		record(now - release_ns(index), now <= end_ns + opt.period_us * NS_PER_US);
 }
 
+static bool count_reached(void)
+{
+	return opt.count && finished >= opt.count;
+}
+
+bool wants_jobs(void)
+{
+	return !count_reached() && running();
+}
+
 static int ascending(const void *a, const void *b)
 {
 	return (*(float *)a > *(float *)b) - (*(float *)a < *(float *)b);
@@ -70,7 +80,7 @@ static float percentile(long kept, int percent)
 void report_jobs(void)
 {
 	int64_t cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID), now = now_ns();
-	if (opt.period_us && !(opt.count && finished >= opt.count))
+	if (opt.period_us && !count_reached())
 		drop_jobs_before(stopping ? now - opt.period_us * NS_PER_US : now, now);
 	// Printing takes milliseconds, which must not land on another workload's last jobs.
 	if (opt.gate)
@@ -102,9 +112,7 @@ void run_periodic(bool (*job)(void))
 {
 	reserve_jobs();
 	begin();
-	while (!opt.count || finished < opt.count) {
-		if (release_ns(released) >= end_ns)
-			break;
+	while (!count_reached() && release_ns(released) < end_ns) {
 		if (opt.period_us)
 			sleep_until(release_ns(released));
 		int64_t began_ns = now_ns();

@@ -60,6 +60,8 @@ const char *policy_name(unsigned policy);
 void reserve_jobs(void);
 // Job `index`, released every period from start_ns, is done. Earlier ones not yet seen never ran.
 void finish_job(long index, int64_t began_ns);
+// False at the end of the run, or once --count jobs are finished.
+bool wants_jobs(void);
 void report_jobs(void);
 // Begins, runs `job` each period until the end or until it returns false, and reports.
 void run_periodic(bool (*job)(void));

@@ -23,7 +23,7 @@ static const struct option {
 	{"--file-mb", INTEGER, &opt.file_mb, 1, 1 << 20, "largest size of a written file (64)"},
 	{"--count", INTEGER, &opt.count, 1, 1e8, "threads or files; otherwise the most jobs to run"},
 	{"--wait", TEXT, &opt.wait, 0, 0, "read (default), poll, epoll or io_uring"},
-	{"--from", TEXT, &opt.from, 0, 0, "the NIC that sends, as NIC or NETNS/NIC; it must be up"},
+	{"--from", TEXT, &opt.from, 0, 0, "the NIC that sends; it must be up"},
 	{"--to", TEXT, &opt.to, 0, 0, "this machine's NIC at the cable's other end, with IPv4 /24"},
 	{"--port", INTEGER, &opt.port, 1, 65535, "UDP port (11948)"},
 	{"--op", TEXT, &opt.op, 0, 0, "the operation to time; file needs the directory --path"},

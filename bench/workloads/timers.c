@@ -25,7 +25,7 @@ void mode_timerfd(void)
 	struct itimerspec schedule = begin_schedule();
 	check(timerfd_settime(fd, TFD_TIMER_ABSTIME, &schedule, NULL), "timerfd_settime");
 	uint64_t expiries;
-	for (long index = -1; running() && completed(wait_and_read(&expiries, 8), "read");)
+	for (long index = -1; wants_jobs() && completed(wait_and_read(&expiries, 8), "read");)
 		finish_job(index += expiries, 0);
 	close(fd);
 	report_jobs();
@@ -40,7 +40,7 @@ void mode_posix_timer(void)
 	struct itimerspec schedule = begin_schedule();
 	check(timer_settime(timer, TIMER_ABSTIME, &schedule, NULL), "timer_settime");
 	siginfo_t info;
-	for (long index = -1; running() && completed(sigwaitinfo(&timer_signal, &info), "sigwaitinfo");)
+	for (long index = -1; wants_jobs() && completed(sigwaitinfo(&timer_signal, &info), "sigwaitinfo");)
 		finish_job(index += 1 + info.si_overrun, 0);
 	timer_delete(timer);
 	report_jobs();

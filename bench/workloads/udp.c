@@ -48,7 +48,6 @@ static uint16_t header_checksum(struct iphdr header)
 
 static void address_frame(void)
 {
-	sender = check(socket(AF_INET, SOCK_DGRAM, 0), "opening a socket");
 	struct ifreq to = ask_nic(opt.to, SIOCGIFHWADDR);
 	memcpy(frame.ethernet.ether_dhost, to.ifr_hwaddr.sa_data, ETH_ALEN);
 	frame.ethernet.ether_type = htons(ETHERTYPE_IP);
@@ -66,22 +65,14 @@ static void address_frame(void)
 	frame.ip.check = header_checksum(frame.ip);
 	frame.udp.source = frame.udp.dest = htons(opt.port);
 	frame.udp.len = htons(sizeof frame.udp + sizeof frame.payload);
-	close(sender);
 }
 
-static void open_sender(void)
+static void bind_sender(void)
 {
-	const char *slash = strchr(opt.from, '/'), *name = slash ? slash + 1 : opt.from;
-	if (slash) {
-		char path[256];
-		snprintf(path, sizeof path, "/run/netns/%.*s", (int)(slash - opt.from), opt.from);
-		check(setns(check(open(path, O_RDONLY), path), CLONE_NEWNET), path);
-	}
-	sender = check(socket(AF_PACKET, SOCK_RAW, 0), "opening a packet socket");
 	struct sockaddr_ll nic = {.sll_family = AF_PACKET,
-				  .sll_ifindex = ask_nic(name, SIOCGIFINDEX).ifr_ifindex};
-	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), name);
-	struct ifreq from = ask_nic(name, SIOCGIFHWADDR);
+				  .sll_ifindex = ask_nic(opt.from, SIOCGIFINDEX).ifr_ifindex};
+	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), opt.from);
+	struct ifreq from = ask_nic(opt.from, SIOCGIFHWADDR);
 	memcpy(frame.ethernet.ether_shost, from.ifr_hwaddr.sa_data, ETH_ALEN);
 }
 
@@ -98,8 +89,9 @@ void mode_udp_send(void)
 	required(opt.to, "--to");
 	if (!opt.period_us && !opt.count)
 		opt.count = BURST_PACKETS;
+	sender = check(socket(AF_PACKET, SOCK_RAW, 0), "opening a packet socket");
 	address_frame();
-	open_sender();
+	bind_sender();
 	run_periodic(send_frame);
 }
 
@@ -113,7 +105,7 @@ void mode_udp_receive(void)
 	begin();
 	struct payload payload = {0};
 	int64_t period_ns = opt.period_us * NS_PER_US;
-	while (running() && completed(wait_and_read(&payload, sizeof payload), "read")) {
+	while (wants_jobs() && completed(wait_and_read(&payload, sizeof payload), "read")) {
 		start_ns = payload.start_ns; // The sender's schedule is the one that counts.
 		finish_job(period_ns ? (payload.sent_ns - start_ns) / period_ns : 0, payload.sent_ns);
 		if (period_ns && payload.sent_ns + period_ns >= end_ns)

@@ -1,0 +1,57 @@
+import { POLICIES } from '../../src/policy/terms';
+import type { Daemon } from '../machine/daemon';
+import type { FixedPriority } from '../machine/priorities';
+import type { Scope } from '../machine/scope';
+import type { Scratch } from '../machine/scratch';
+import type { Load, Workloads } from '../machine/workloads';
+import type { BenchOptions } from '../options';
+import type { ScenarioInfo, Variant } from '../result';
+import type { Repeat } from '../statistics';
+
+export const COMPARED: readonly Variant[] = ['stock', 'static', ...POLICIES];
+export const WITH_RTIRQ: readonly Variant[] = [...COMPARED, 'rtirq'];
+
+export type Need = 'disk' | 'uart' | 'nics' | 'loopDir' | 'cryptDir';
+
+/** What one repeat works with. */
+export interface Trial {
+  options: BenchOptions;
+  variant: Variant;
+  seconds: number;
+  /** The online CPUs. Measured tasks run on the first. */
+  cpus: number[];
+  daemon: Daemon | null;
+  /** Ends with this repeat. */
+  scope: Scope;
+  /** Ends with this variant's last scenario. */
+  variantScope: Scope;
+  workloads: Workloads;
+  scratch: Scratch;
+  /** An empty directory on the disk under test. */
+  dir: string;
+  pause(ms: number): Promise<void>;
+}
+
+export interface Experiment extends ScenarioInfo {
+  variants: readonly Variant[];
+  seconds: number;
+  repeats: number;
+  needs?: Need[];
+  /** The best fixed setting for this scenario alone. */
+  bestStatic?: FixedPriority;
+  run(trial: Trial): Promise<Repeat>;
+}
+
+/** Only a CPU-bound scenario may spin on no-ops: they would make the host's disk seem slow. */
+export function hogs(trial: Trial, load: Omit<Load, 'mode'>): Load[] {
+  const nops = Boolean(load.nops && trial.options.icount);
+  return trial.cpus.map((cpu) => ({ mode: 'hog', ...load, nops, cpu }));
+}
+
+/** Spins 90 ms of every 100, which RT throttling lets pass. */
+export const BURSTS = { periodUs: 100_000, busyUs: 90_000 };
+
+export function daemonOf({ daemon }: Trial): Daemon {
+  if (!daemon) throw new Error('this scenario measures the daemon, and none is running');
+  return daemon;
+}

@@ -1,0 +1,89 @@
+/** Tasks that wait for a terminal, a timer or the network. */
+import type { Load } from '../machine/workloads';
+import { BURSTS, COMPARED, hogs, type Experiment, type Trial } from './experiment';
+import { responseExperiment, toRepeat } from './response';
+import { IRQ_THREADS, TIMER_THREADS, WORKERS } from './threads';
+
+const BURST_PERIOD_US = 100;
+
+const hogAt = (trial: Trial, priority: number): Load[] =>
+  hogs(trial, { priority, ...BURSTS, nops: true });
+
+function sender({ options }: Trial, periodUs: number): Load {
+  const [from, to] = (options.nics ?? '').split(',');
+  return { mode: 'udp-send', priority: 70, periodUs, from, to };
+}
+
+/** The sender must share the CPU, so the share is of the time that it and the reader leave. */
+const burst: Experiment = {
+  name: 'udp-burst',
+  workload: '70 sends 10,000 packets a second to a reader at 60; 55 wants all the CPU',
+  variants: COMPARED,
+  seconds: 0.8,
+  repeats: 2,
+  needs: ['nics'],
+  bestStatic: { threads: IRQ_THREADS, priority: 60 },
+  async run(trial) {
+    const loads = [
+      { mode: 'udp-receive', priority: 60, periodUs: BURST_PERIOD_US, samples: true },
+      sender(trial, BURST_PERIOD_US),
+      { mode: 'hog', priority: 55, nops: trial.options.icount },
+    ].map((load) => ({ ...load, cpu: trial.cpus[0] }));
+    const [reader, writer, lower] = await trial.workloads.runTogether(loads, trial.seconds);
+    const repeat = toRepeat(reader, BURST_PERIOD_US);
+    const leftUs = lower.elapsedUs - reader.cpuUs - writer.cpuUs;
+    repeat.figures.lowerTaskPercent = Math.min(100, (100 * lower.cpuUs) / leftUs);
+    return repeat;
+  },
+};
+
+export const INPUT_EXPERIMENTS: Experiment[] = [
+  responseExperiment({
+    name: 'pty',
+    workload: '60 echoes a byte through a pty every 2 ms; hog 30',
+    bestStatic: { threads: WORKERS, priority: 48 },
+    cast: (trial) => ({
+      task: { mode: 'pty', priority: 60, periodUs: 2000 },
+      beside: hogAt(trial, 30),
+    }),
+  }),
+  responseExperiment({
+    name: 'close',
+    workload: 'the same every 5 ms; hog 55, which is above 0.8 × 60',
+    bestStatic: { threads: WORKERS, priority: 60 },
+    cast: (trial) => ({
+      task: { mode: 'pty', priority: 60, periodUs: 5000 },
+      beside: hogAt(trial, 55),
+    }),
+  }),
+  responseExperiment({
+    name: 'uart',
+    workload: '60 echoes a byte through a UART in loopback every 2 ms; hog 30',
+    needs: ['uart'],
+    bestStatic: { threads: WORKERS, priority: 48 },
+    cast: (trial) => ({
+      task: { mode: 'uart', priority: 60, periodUs: 2000, path: trial.options.uart },
+      beside: hogAt(trial, 30),
+    }),
+  }),
+  responseExperiment({
+    name: 'timerfd',
+    workload: '60 waits on a timerfd every 2 ms; hog 30',
+    bestStatic: { threads: TIMER_THREADS, priority: 60 },
+    cast: (trial) => ({
+      task: { mode: 'timerfd', priority: 60, periodUs: 2000 },
+      beside: hogAt(trial, 30),
+    }),
+  }),
+  responseExperiment({
+    name: 'udp',
+    workload: '60 receives a packet that 70 sends from a second NIC every 2 ms; hog 55',
+    needs: ['nics'],
+    bestStatic: { threads: IRQ_THREADS, priority: 60 },
+    cast: (trial) => ({
+      task: { mode: 'udp-receive', priority: 60, periodUs: 2000 },
+      beside: [sender(trial, 2000), ...hogAt(trial, 55)],
+    }),
+  }),
+  burst,
+];

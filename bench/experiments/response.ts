@@ -1,0 +1,57 @@
+/** The common kind of experiment: one periodic task's response time beside other loads. */
+import type { Load, Report } from '../machine/workloads';
+import type { Series } from '../result';
+import type { Repeat } from '../statistics';
+import { WITH_RTIRQ, type Experiment, type Trial } from './experiment';
+
+const MEMORY_SAMPLES = 100;
+
+export interface Cast {
+  task: Load & { periodUs: number };
+  beside: Load[];
+  /** Samples dirty and free pages as well. */
+  plotMemory?: boolean;
+}
+
+type Defaults = 'variants' | 'seconds' | 'repeats';
+export type ResponseScenario = Omit<Experiment, 'run' | Defaults> &
+  Partial<Pick<Experiment, Defaults>> & { cast(trial: Trial): Cast | Promise<Cast> };
+
+export function toRepeat(
+  { released, finished, missed, stalls, responsesUs }: Report,
+  periodUs: number,
+): Repeat {
+  if (released === 0) throw new Error('no job was released; raise --seconds');
+  return {
+    figures: { released, finished, missed, stalls },
+    responses: { periodUs, valuesUs: responsesUs },
+  };
+}
+
+function memorySeries({ samples }: Report): Series {
+  return {
+    dirtyPercent: samples.map(({ timeMs, dirtyPercent }) => [timeMs, dirtyPercent]),
+    freePages: samples.map(({ timeMs, freePages }) => [timeMs, freePages]),
+  };
+}
+
+async function measure(trial: Trial, { task, beside, plotMemory }: Cast): Promise<Repeat> {
+  const [cpu] = trial.cpus;
+  const loads = [{ ...task, samples: true }, ...beside].map((load): Load => ({ cpu, ...load }));
+  // Just below the task, so that it does not delay it and barely moves the mean of any R.
+  const periodUs = Math.round((trial.seconds * 1e6) / MEMORY_SAMPLES);
+  if (plotMemory) loads.push({ mode: 'memory', priority: 59, periodUs, cpu });
+  const reports = await trial.workloads.runTogether(loads, trial.seconds);
+  const series = plotMemory ? memorySeries(reports[reports.length - 1]) : {};
+  return { ...toRepeat(reports[0], task.periodUs), series };
+}
+
+export function responseExperiment({ cast, ...scenario }: ResponseScenario): Experiment {
+  return {
+    variants: WITH_RTIRQ,
+    seconds: 1,
+    repeats: 3,
+    ...scenario,
+    run: async (trial) => measure(trial, await cast(trial)),
+  };
+}

@@ -1,0 +1,128 @@
+/** Runs `kprio bench` in an emulated guest that has everything the scenarios need. */
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { hostShell, quote } from '../../test/harness/host';
+import { cachedDir } from '../../test/harness/image';
+import { withGuest } from '../../test/harness/guest';
+import { type GuestOptions, type KernelVersion } from '../../test/harness/options';
+
+const SHARED_DIR = '/run/results';
+const TIME_LIMIT_MS = 3 * 3600_000;
+
+export interface GuestBench {
+  kernel: KernelVersion;
+  cpus: number;
+  /** The directory on this machine that gets the reports. */
+  out: string;
+  /** For `kprio bench`. */
+  flags: string[];
+}
+
+/** Unpacked, never installed: installing it would change this machine's priorities. */
+function fetchRtirq(): Promise<string> {
+  return cachedDir('rtirq', async (dir) => {
+    await hostShell(
+      `cd "$1"
+      apt-get download -qq rtirq-init || { apt-get update -qq && apt-get download -qq rtirq-init; }
+      dpkg-deb -x ./*.deb . && rm ./*.deb`,
+      dir,
+    );
+  });
+}
+
+/** Its default list names only sound and USB, so it is told about the guest's devices too. */
+const installRtirq = (dir: string): string => `
+  mkdir -p /etc/init.d /etc/default
+  cp ${quote(dir)}/etc/init.d/rtirq /etc/init.d/
+  sed 's/^RTIRQ_NAME_LIST="/&virtio ttyS /' ${quote(dir)}/etc/default/rtirq > /etc/default/rtirq`;
+
+const CRYPT_VOLUME = `
+  modprobe -a dm-crypt xts ecb aes_generic
+  key=$(od -An -tx1 -N32 /dev/urandom | tr -d ' \\n')
+  dmsetup create --noudevsync bench --table "0 $(blockdev --getsz /dev/vdb) crypt aes-xts-plain64 $key 0 /dev/vdb 0"
+  format_and_mount /dev/dm-0 /run/crypt`;
+
+const LOOP_VOLUME = `
+  modprobe loop
+  truncate -s 32M /mnt/loop.img
+  format_and_mount "$(losetup --find --show /mnt/loop.img)" /run/loop`;
+
+const PREAMBLE = `
+  mkdir ${SHARED_DIR}
+  mount -t 9p -o trans=virtio,version=9p2000.L results ${SHARED_DIR}
+  format_and_mount() {
+    mkfs.ext4 -q -b 4096 -E lazy_itable_init=0,lazy_journal_init=0 "$1"
+    mkdir "$2"
+    mount "$1" "$2"
+  }`;
+
+function guestOptions({ kernel, cpus }: GuestBench, out: string): Partial<GuestOptions> {
+  return {
+    kernel,
+    cpus,
+    memoryMb: 320,
+    // QEMU's counter runs several CPUs in turn, which makes each wait for the others.
+    icount: cpus === 1,
+    spareUart: true,
+    nicPair: true,
+    disks: [{ mount: '/mnt' }, { sizeMb: 32 }],
+    qemuArgs: [
+      ...[
+        '-virtfs',
+        `local,path=${out.replaceAll(',', ',,')},mount_tag=results,security_model=none`,
+      ],
+      // Packets then cross in the guest's time, not whenever the host schedules QEMU's main loop.
+      ...['tx=timer', 'x-txtimer=10000'].flatMap((setting) => [
+        '-global',
+        `virtio-net-device.${setting}`,
+      ]),
+      ...['-global', 'virtio-net-pci.ioeventfd=off'],
+    ],
+  };
+}
+
+/** Follows a file from this side: asking the guest for its output would disturb the timings. */
+function follow(path: string, show: (text: string) => void): () => void {
+  let shown = 0;
+  const catchUp = (): void => {
+    const text = readFileSync(path, 'utf8');
+    const end = text.lastIndexOf('\n') + 1;
+    if (end > shown) show(text.slice(shown, end));
+    shown = end;
+  };
+  writeFileSync(path, '');
+  const timer = setInterval(catchUp, 500);
+  return () => {
+    clearInterval(timer);
+    catchUp();
+  };
+}
+
+/** Returns the exit code of `kprio bench`. */
+export async function benchInGuest(
+  bench: GuestBench,
+  show: (text: string) => void,
+): Promise<number> {
+  const out = resolve(bench.out);
+  mkdirSync(out, { recursive: true });
+  for (const stale of ['result.json', 'report.html']) rmSync(join(out, stale), { force: true });
+  const options = guestOptions(bench, out);
+  const flags = [
+    ...['--yes', '--dir', '/mnt', '--out', SHARED_DIR, '--uart', '/dev/ttyS2'],
+    ...['--nics', 'eth0,eth1'],
+    ...['--crypt-dir', '/run/crypt', '--loop-dir', '/run/loop'],
+    ...(options.icount ? ['--icount'] : ['--note', "emulated, on the host's clock"]),
+    ...bench.flags,
+  ];
+  const rtirq = await fetchRtirq();
+  return withGuest(options, async (guest) => {
+    await guest.run([PREAMBLE, installRtirq(rtirq), CRYPT_VOLUME, LOOP_VOLUME].join('\n'));
+    const stopFollowing = follow(join(out, 'log.txt'), (text) =>
+      show(text.replaceAll(SHARED_DIR, bench.out)),
+    );
+    const script = `kprio bench ${flags.map(quote).join(' ')} >> ${SHARED_DIR}/log.txt 2>&1`;
+    const { code } = await guest.exec(script, { timeoutMs: TIME_LIMIT_MS }).finally(stopFollowing);
+    writeFileSync(join(out, 'dmesg.txt'), await guest.dmesg());
+    return code;
+  });
+}

@@ -1,0 +1,42 @@
+/** Kernel settings that a scenario changes for its own length. */
+import { existsSync, writeFileSync } from 'node:fs';
+import { listDirectory, readValue } from '../../src/kernel/files';
+import type { Scope } from './scope';
+
+const FAIR_SERVERS = '/sys/kernel/debug/sched/fair_server';
+const WRITEBACK_QUEUE = '/sys/devices/virtual/workqueue/writeback';
+
+function change(scope: Scope, path: string, value: number): void {
+  const original = readValue(path);
+  writeFileSync(path, String(value));
+  scope.defer(() => writeFileSync(path, original));
+}
+
+/** Takes away the 5% of each second that normal threads get beside a real-time hog. */
+export function disableThrottling(scope: Scope): void {
+  change(scope, '/proc/sys/kernel/sched_rt_runtime_us', -1);
+  for (const cpu of listDirectory(FAIR_SERVERS)) change(scope, `${FAIR_SERVERS}/${cpu}/runtime`, 0);
+}
+
+/** Lets most of memory stay dirty. */
+export function postponeWriteback(scope: Scope): void {
+  for (const [limit, percent] of [
+    ['dirty', 90],
+    ['dirty_background', 80],
+  ] as const) {
+    // Setting a limit's ratio clears its bytes, and the other way round.
+    const inBytes = readValue(`/proc/sys/vm/${limit}_bytes`);
+    if (inBytes !== '0') scope.defer(() => writeFileSync(`/proc/sys/vm/${limit}_bytes`, inBytes));
+    change(scope, `/proc/sys/vm/${limit}_ratio`, percent);
+  }
+}
+
+/**
+ * A workqueue with new attributes gets a pool of its own with one worker, which must have
+ * kthreadd create a spare before it may run anything.
+ */
+export function giveWritebackANewPool(scope: Scope): void {
+  const nice = `${WRITEBACK_QUEUE}/nice`;
+  if (!existsSync(nice)) throw new Error(`this kernel has no ${nice}`);
+  change(scope, nice, Number(readValue(nice)) + 1);
+}

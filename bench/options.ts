@@ -1,0 +1,24 @@
+import type { FeedChoice } from '../src/policy/settings';
+
+/** The flags of `kprio bench`, as typed. */
+export interface BenchOptions {
+  /** Comma-separated names, in which `*` stands for any text. */
+  scenarios?: string;
+  variants?: string;
+  repeats?: string;
+  seconds?: string;
+  feed?: FeedChoice;
+  config?: string;
+  dir: string;
+  out?: string;
+  uart?: string;
+  nics?: string;
+  loopDir?: string;
+  cryptDir?: string;
+  /** The machine is an emulator that counts time in instructions. */
+  icount?: boolean;
+  note?: string;
+  dryRun?: boolean;
+  yes?: boolean;
+  json?: boolean;
+}

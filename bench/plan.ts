@@ -1,0 +1,151 @@
+/** Chooses what to run, and says so. */
+import { DISK_EXPERIMENTS } from './experiments/disk';
+import type { Experiment, Need } from './experiments/experiment';
+import { INPUT_EXPERIMENTS } from './experiments/input';
+import { OVERHEAD_EXPERIMENTS } from './experiments/overhead';
+import { PAPER_EXPERIMENTS } from './experiments/paper';
+import { REACTION } from './experiments/reaction';
+import { UserError } from '../src/user-error';
+import type { BenchOptions } from './options';
+import { VARIANTS, type Omission, type Variant } from './result';
+
+/** `pty` is first, so that it meets a daemon that has only just started. */
+export const EXPERIMENTS: Experiment[] = [
+  ...INPUT_EXPERIMENTS,
+  REACTION,
+  ...OVERHEAD_EXPERIMENTS,
+  ...DISK_EXPERIMENTS,
+  ...PAPER_EXPERIMENTS,
+];
+
+const MISSING: Record<Need, string> = {
+  disk: 'needs --dir on a disk, not in memory',
+  uart: 'needs --uart, a spare serial port',
+  nics: 'needs --nics, two NICs joined back to back',
+  loopDir: 'needs --loop-dir, a directory on a loop device',
+  cryptDir: 'needs --crypt-dir, a directory on dm-crypt',
+};
+
+export interface Plan {
+  /** One pass for each variant, so that its scenarios share one start of the daemon. */
+  passes: { variant: Variant; experiments: Experiment[] }[];
+  experiments: Experiment[];
+  omissions: Omission[];
+}
+
+export interface Equipment {
+  disk: boolean;
+  rtirq: boolean;
+}
+
+function select<T extends string>(kind: string, names: readonly T[], list = '*'): T[] {
+  const chosen = list.split(',').flatMap((word) => {
+    const glob = word
+      .trim()
+      .replace(/[^\w*]/g, '\\$&')
+      .replaceAll('*', '.*');
+    const matches = names.filter((name) => new RegExp(`^${glob}$`).test(name));
+    if (matches.length > 0) return matches;
+    throw new UserError(
+      `no ${kind} is called ${JSON.stringify(word)}; choose from ${names.join(', ')}`,
+    );
+  });
+  return names.filter((name) => chosen.includes(name));
+}
+
+function numberWithin(
+  flag: string,
+  text: string | undefined,
+  least: number,
+  most: number,
+): number | undefined {
+  if (text === undefined) return undefined;
+  const number = Number(text);
+  if (number >= least && number <= most) return number;
+  throw new UserError(
+    `${flag} takes a number from ${least} to ${most}, not ${JSON.stringify(text)}`,
+  );
+}
+
+export function makePlan(options: BenchOptions, equipment: Equipment): Plan {
+  const names = select(
+    'scenario',
+    EXPERIMENTS.map(({ name }) => name),
+    options.scenarios,
+  );
+  const variants = select('variant', VARIANTS, options.variants);
+  const repeats = numberWithin('--repeats', options.repeats, 1, 100);
+  const seconds = numberWithin('--seconds', options.seconds, 0.05, 120);
+  if (options.nics !== undefined && !/^[^,]+,[^,]+$/.test(options.nics)) {
+    throw new UserError('--nics takes the sending and the receiving NIC, such as eth1,eth2');
+  }
+
+  const omissions: Omission[] = [];
+  const experiments = EXPERIMENTS.filter(({ name }) => names.includes(name)).flatMap(
+    (experiment) => {
+      const lacking = experiment.needs?.find(
+        (need) => !(need === 'disk' ? equipment.disk : options[need]),
+      );
+      if (!lacking) {
+        return {
+          ...experiment,
+          repeats: Math.round(repeats ?? experiment.repeats),
+          seconds: seconds ?? experiment.seconds,
+        };
+      }
+      omissions.push({
+        scenario: experiment.name,
+        variant: 'all',
+        failed: false,
+        reason: MISSING[lacking],
+      });
+      return [];
+    },
+  );
+  const passes = variants.flatMap((variant) => {
+    const own = experiments.filter((experiment) => experiment.variants.includes(variant));
+    if (own.length === 0) return [];
+    if (variant !== 'rtirq' || equipment.rtirq) return { variant, experiments: own };
+    omissions.push({
+      scenario: 'all',
+      variant,
+      failed: false,
+      reason: "needs Debian's rtirq-init",
+    });
+    return [];
+  });
+  if (passes.length === 0) {
+    const reasons = omissions.map(describeOmission).join('; ');
+    throw new UserError(
+      `nothing to run: ${reasons || 'none of these scenarios has any of these variants'}`,
+    );
+  }
+  return { passes, experiments, omissions };
+}
+
+export function describeOmission({ scenario, variant, reason }: Omission): string {
+  return `${[scenario, variant].filter((name) => name !== 'all').join(' as ')}: ${reason}`;
+}
+
+export function describePlan({ passes, experiments, omissions }: Plan, dir: string): string {
+  const loadSeconds = passes
+    .flatMap((pass) => pass.experiments)
+    .reduce((sum, { seconds, repeats }) => sum + seconds * repeats, 0);
+  return [
+    'kprio bench will load this machine. Stop anything that must keep its deadlines.',
+    '',
+    ...experiments.map(
+      ({ name, workload, repeats, seconds }) =>
+        `  ${name.padEnd(12)}${workload} (${repeats} × ${seconds} s)`,
+    ),
+    '',
+    `Variants: ${passes.map(({ variant }) => variant).join(', ')}. About ${Math.ceil(loadSeconds)} s of load, plus set-up.`,
+    ...omissions.map((omission) => `Left out: ${describeOmission(omission)}.`),
+    'Real-time hogs take every CPU for up to one repeat at a time. Depending on the',
+    "scenario, it changes kernel threads' priorities, RT throttling, the fair server,",
+    "the dirty limits and the writeback workqueue's nice value, fills the page cache,",
+    `and keeps up to 700 MB of files in ${dir}.`,
+    'It puts every setting back, also on Ctrl-C.',
+    '',
+  ].join('\n');
+}

@@ -1,0 +1,133 @@
+/** Runs a plan: each variant in turn, each scenario under it, each repeat in a scope of its own. */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { onlineCpus } from '../src/kernel/cpus';
+import { POLICIES, type PolicyName } from '../src/policy/terms';
+import type { Experiment } from './experiments/experiment';
+import { command } from './machine/command';
+import { startDaemon, type Daemon } from './machine/daemon';
+import { fixPriorities, preservePriorities } from './machine/priorities';
+import { inScope, type Scope } from './machine/scope';
+import { flushFilesystem, Scratch, temporaryDir } from './machine/scratch';
+import { Workloads } from './machine/workloads';
+import type { BenchOptions } from './options';
+import type { Plan } from './plan';
+import type { Omission, Row, Variant } from './result';
+import { summarise, type Repeat } from './statistics';
+
+export const RTIRQ_SCRIPT = '/etc/init.d/rtirq';
+
+/** Lets the last repeat's boosts end. */
+const PAUSE_MS = 120;
+
+export interface Observer {
+  usesFeed(feed: string): void;
+  measured(row: Row): void;
+  failed(omission: Omission): void;
+}
+
+interface Pass {
+  variant: Variant;
+  variantScope: Scope;
+  scratch: Scratch;
+  daemon: Daemon | null;
+}
+
+export class Runner {
+  constructor(
+    private readonly options: BenchOptions,
+    private readonly observer: Observer,
+    private readonly interrupted: AbortSignal,
+  ) {}
+
+  run(plan: Plan): Promise<void> {
+    return inScope(async (scope) => {
+      const scratch = new Scratch(scope, this.options.dir);
+      for (const { variant, experiments } of plan.passes) {
+        await this.attempt('all', variant, async (variantScope) => {
+          const daemon = await this.enter(variant, variantScope, scratch);
+          for (const experiment of experiments) {
+            daemon?.reactor.assertRunning();
+            await this.attempt(experiment.name, variant, () =>
+              this.measure(experiment, { variant, variantScope, scratch, daemon }),
+            );
+          }
+        });
+      }
+    });
+  }
+
+  /** One failure costs only its own rows. */
+  private async attempt(
+    scenario: string,
+    variant: Variant,
+    work: (scope: Scope) => Promise<void>,
+  ): Promise<void> {
+    if (this.interrupted.aborted) return;
+    await inScope(work).catch((error: Error) => {
+      if (!this.interrupted.aborted)
+        this.observer.failed({ scenario, variant, failed: true, reason: error.message });
+    });
+  }
+
+  private async enter(variant: Variant, scope: Scope, scratch: Scratch): Promise<Daemon | null> {
+    // Also covers a daemon that dies before it can restore.
+    preservePriorities(scope);
+    if (variant === 'rtirq') await command(RTIRQ_SCRIPT, 'start');
+    if (!POLICIES.includes(variant as PolicyName)) return null;
+    const defaults = join(scratch.dir, 'defaults.toml');
+    writeFileSync(defaults, '');
+    const { config = defaults, feed = 'auto' } = this.options;
+    const daemon = await startDaemon(scope, [
+      '--policy',
+      variant,
+      '--feed',
+      feed,
+      '--config',
+      config,
+    ]);
+    this.observer.usesFeed(daemon.feed);
+    return daemon;
+  }
+
+  private async measure(experiment: Experiment, pass: Pass): Promise<void> {
+    const stallsBefore = await countRcuStalls();
+    const repeats: Repeat[] = [];
+    while (repeats.length < experiment.repeats) {
+      repeats.push(await inScope((scope) => this.repeat(experiment, pass, scope)));
+      pass.daemon?.reactor.assertRunning();
+    }
+    const row = { scenario: experiment.name, variant: pass.variant, ...summarise(repeats) };
+    row.figures.rcuStalls = Math.max(0, (await countRcuStalls()) - stallsBefore);
+    this.observer.measured(row);
+  }
+
+  private async repeat(experiment: Experiment, pass: Pass, scope: Scope): Promise<Repeat> {
+    const pause = (ms: number): Promise<void> =>
+      setTimeout(ms, undefined, { signal: this.interrupted });
+    const dir = temporaryDir(scope, pass.scratch.dir);
+    await flushFilesystem(dir);
+    // Each repeat sets them anew, so as to include the workers born since the last.
+    if (pass.variant === 'static' && experiment.bestStatic)
+      await fixPriorities(scope, experiment.bestStatic);
+    await pause(PAUSE_MS);
+    const workloads = new Workloads(scope, this.interrupted);
+    const { options } = this;
+    return experiment.run({
+      ...pass,
+      options,
+      scope,
+      workloads,
+      dir,
+      pause,
+      seconds: experiment.seconds,
+      cpus: onlineCpus(),
+    });
+  }
+}
+
+async function countRcuStalls(): Promise<number> {
+  const errors = await command('dmesg', '--level=err');
+  return errors.match(/rcu.*detected.* stall/g)?.length ?? 0;
+}

@@ -1,0 +1,82 @@
+/** Turns the repeats of one scenario and variant into a row's figures and series. */
+import type { Figures, Point, Row, Series } from './result';
+
+const PLOTTED_POINTS = 250;
+const PLOTTED_PERCENTS = [
+  0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.5, 99.9, 100,
+];
+const TOTALLED = ['released', 'finished', 'missed', 'stalls'];
+
+export interface Repeat {
+  figures: Figures;
+  /** One for each release, in order. */
+  responses?: { periodUs: number; valuesUs: number[] };
+  series?: Series;
+}
+
+const ascending = (values: number[]): Float64Array => Float64Array.from(values).sort();
+
+/** Nearest rank, so it is always a value that was seen. */
+export function percentile(sorted: ArrayLike<number>, percent: number): number {
+  return sorted[Math.max(0, Math.ceil((sorted.length * percent) / 100) - 1)];
+}
+
+export function median(values: number[]): number {
+  return percentile(ascending(values), 50);
+}
+
+/** Leaves out the first response, and the releases that fell while it was awaited. */
+export function afterFirstResponse(valuesUs: number[], periodUs: number): number[] {
+  return valuesUs.slice(Math.max(1, Math.ceil(valuesUs[0] / periodUs)));
+}
+
+/** Keeps the worst of each stretch, so that thinning hides no stall. */
+export function thin(points: Point[], most = PLOTTED_POINTS): Point[] {
+  const stretch = Math.ceil(points.length / most);
+  const kept: Point[] = [];
+  points.forEach((point, index) => {
+    const slot = Math.floor(index / stretch);
+    if (!kept[slot] || point[1] > kept[slot][1]) kept[slot] = point;
+  });
+  return kept;
+}
+
+function combinedFigures(repeats: Repeat[]): Figures {
+  const figures: Figures = {};
+  for (const name of Object.keys(repeats[0].figures)) {
+    const values = repeats.map((repeat) => repeat.figures[name]);
+    figures[name] = TOTALLED.includes(name) ? values.reduce((a, b) => a + b) : median(values);
+  }
+  const runs = repeats.flatMap(({ responses }) => responses ?? []);
+  if (runs.length === 0) return figures;
+  const all = ascending(runs.flatMap(({ valuesUs }) => valuesUs));
+  const later = runs.flatMap(({ valuesUs, periodUs }) => afterFirstResponse(valuesUs, periodUs));
+  return {
+    ...figures,
+    p50Us: percentile(all, 50),
+    p99Us: percentile(all, 99),
+    maxUs: percentile(all, 100),
+    // When the first response took the whole run, it is all that there is to judge.
+    laterP99Us: percentile(later.length > 0 ? ascending(later) : all, 99),
+    laterMissed: later.filter((us) => us > runs[0].periodUs).length,
+  };
+}
+
+function combinedSeries(repeats: Repeat[]): Series {
+  const { responses, series } = repeats[0];
+  if (!responses) return series ?? {};
+  const all = ascending(repeats.flatMap((repeat) => repeat.responses?.valuesUs ?? []));
+  return {
+    ...series,
+    responses: thin(responses.valuesUs.map((us, job) => [(job * responses.periodUs) / 1000, us])),
+    distribution: PLOTTED_PERCENTS.map((percent) => [percentile(all, percent), percent]),
+  };
+}
+
+export function summarise(repeats: Repeat[]): Pick<Row, 'figures' | 'repeats' | 'series'> {
+  return {
+    figures: combinedFigures(repeats),
+    repeats: repeats.map((repeat) => combinedFigures([repeat])),
+    series: combinedSeries(repeats),
+  };
+}

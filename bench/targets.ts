@@ -1,0 +1,116 @@
+/** What kprio aims for. A relative limit compares rows of the same run. */
+import { defaultSettings } from '../src/policy/settings';
+import { OPERATIONS } from './experiments/overhead';
+import { formatFigure, figureLabel } from './report/format';
+import { findRow, type Row, type Variant, type Verdict } from './result';
+
+interface Target {
+  scenario: string;
+  figure: string;
+  /** Default `adaptive`. */
+  variant?: Variant;
+  /** Default: at most. */
+  atLeast?: boolean;
+  /** The limit is `plus`, and `times` the same figure of the row `of`, a variant or a scenario. */
+  plus?: number;
+  times?: number;
+  of?: { variant?: Variant; scenario?: string; figure?: string };
+}
+
+const ofStatic = { variant: 'static' } as const;
+const ofStock = { variant: 'stock' } as const;
+const jobs = (scenario: string, times: number): Target => ({
+  scenario,
+  figure: 'finished',
+  atLeast: true,
+  times,
+  of: ofStatic,
+});
+const noStall = (scenario: string): Target => ({
+  ...jobs(scenario, 0.95),
+  of: { figure: 'released' },
+});
+
+const ANY_FEED: Target[] = [
+  { scenario: 'writeback', figure: 'p99Us', times: 1.5, of: ofStatic },
+  jobs('irq', 0.9),
+];
+
+const TRACEFS: Target[] = [{ scenario: 'pty', figure: 'p99Us', plus: 1000 }, ...ANY_FEED];
+
+const PAPER_POLICY: Target[] = [
+  { scenario: 'pty', figure: 'p99Us', times: 2, of: ofStatic },
+  { scenario: 'pty', figure: 'maxUs', plus: 10_000 },
+  { scenario: 'writeback', figure: 'p99Us', times: 2, of: ofStatic },
+  jobs('irq', 0.9),
+  noStall('C-20ms'),
+  noStall('D-200ms'),
+  { scenario: 'middle', figure: 'p99Us', times: 0.5, of: { variant: 'max' } },
+];
+
+const EBPF: Target[] = [
+  { scenario: 'pty', figure: 'p99Us', times: 1.5, of: ofStatic },
+  { scenario: 'pty', figure: 'maxUs', plus: 5000 },
+  ...ANY_FEED,
+  { scenario: 'close', figure: 'p99Us', plus: 3000 },
+  ...['uart', 'timerfd', 'udp'].flatMap((scenario) => [
+    { scenario, figure: 'laterP99Us', times: 2, of: ofStatic },
+    { scenario, figure: 'laterMissed', plus: 0 },
+  ]),
+  {
+    scenario: 'udp-burst',
+    figure: 'lowerTaskPercent',
+    atLeast: true,
+    plus: 100 - defaultSettings().budgetPercent,
+  },
+  { scenario: 'udp-burst', figure: 'rcuStalls', plus: 0 },
+  ...['fsync', 'fsync-crypt', 'fsync-loop'].map((scenario) => jobs(scenario, 0.9)),
+  { scenario: 'kswapd', figure: 'p99Us', plus: 20_000 },
+  jobs('kswapd', 0.95),
+  noStall('C-20ms'),
+  noStall('D-200ms'),
+  { scenario: 'bystander', figure: 'p99Us', times: 1.25, of: ofStock },
+  { scenario: 'logger', figure: 'p99Us', times: 2, of: ofStock },
+  { scenario: 'irq-low', figure: 'p99Us', times: 1, of: ofStock },
+  { scenario: 'reaction', figure: 'p99Us', times: 1.5, of: { variant: 'c-reactor' } },
+  { scenario: 'cyclictest', figure: 'p99Us', times: 1, plus: 50, of: ofStock },
+  ...OPERATIONS.map((op) => ({
+    scenario: 'ordinary',
+    figure: `${op}Us`,
+    times: op === 'pipe' ? 1.1 : 1.05,
+    of: ofStock,
+  })),
+  { scenario: 'rest', figure: 'wakeupsPerSecond', plus: 5 },
+  { scenario: 'rest', figure: 'cpuPercent', plus: 0.1 },
+  { scenario: 'memory', figure: 'events', atLeast: true, plus: 1e6 },
+  { scenario: 'memory', figure: 'pssMb', plus: 70 },
+  { scenario: 'memory', figure: 'growthMb', plus: 1 },
+  ...['daemonCpuUs', 'echoUs'].map((figure) => ({
+    scenario: 'load-10x',
+    figure,
+    times: 1.5,
+    of: { scenario: 'load-1x' },
+  })),
+  ...PAPER_POLICY.map((target): Target => ({ ...target, variant: 'weighted' })),
+];
+
+function describe({ figure, atLeast, plus, times, of }: Target): string {
+  const relative = of && `${times === 1 ? '' : `${times} × `}${Object.values(of)[0]}`;
+  const absolute = plus !== undefined && formatFigure(figure, plus);
+  return `${figureLabel(figure)} ${atLeast ? '≥' : '≤'} ${[relative, absolute].filter(Boolean).join(' + ')}`;
+}
+
+/** A target whose rows were not measured gets no verdict. */
+export function judge(rows: Row[], feed: string | null): Verdict[] {
+  return (feed === 'tracefs' ? TRACEFS : EBPF).flatMap((target) => {
+    const { scenario, figure, variant = 'adaptive', plus = 0, times = 0, of = {} } = target;
+    const measured = findRow(rows, scenario, variant)?.figures[figure];
+    const base = findRow(rows, of.scenario ?? scenario, of.variant ?? variant)?.figures[
+      of.figure ?? figure
+    ];
+    if (measured === undefined || base === undefined) return [];
+    const limit = plus + times * base;
+    const met = target.atLeast ? measured >= limit : measured <= limit;
+    return { scenario, variant, target: describe(target), figure, measured, limit, met };
+  });
+}

@@ -44,11 +44,8 @@ export interface SurveyedIrq {
 }
 
 export interface Survey {
-  /** CLOCK_MONOTONIC when the reading began. Events after it are newer than the survey. */
-  startedUs: number;
+  /** Empty unless the disks were asked for. */
   threads: SurveyedThread[];
   tasks: SurveyedTask[];
   disks: SurveyedDisk[];
-  /** The active and inactive anon and file lists together. */
-  lruKb: number;
 }

@@ -1,9 +1,10 @@
 import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { readLruKb } from '../../../src/kernel/memory';
 import { takeSurvey } from '../../../src/kernel/survey';
 import { FakeRoot, KTHREAD, WORKER } from './fake-root';
 
-const survey = (root: FakeRoot) => takeSurvey({ disks: false }, root.path);
+const survey = (root: FakeRoot) => takeSurvey({ disks: true }, root.path);
 const FIFO_60 = { policy: 1, priority: 60 };
 
 test('the flag, not the name, makes a kernel thread', () => {
@@ -86,7 +87,7 @@ test('threads that vanish during the scan are left out', () => {
 test('the LRU size counts each page once, and no unevictable one', () => {
   const meminfo =
     'MemTotal: 999 kB\nActive: 30 kB\nInactive: 12 kB\nActive(anon): 20 kB\nUnevictable: 5 kB';
-  expect(survey(new FakeRoot({ '/proc/meminfo': meminfo })).lruKb).toBe(42);
+  expect(readLruKb(new FakeRoot({ '/proc/meminfo': meminfo }).path)).toBe(42);
 });
 
 test('says which kernel threads want a CPU', () => {
@@ -94,4 +95,13 @@ test('says which kernel threads want a CPU', () => {
   root.addThread(2, { name: 'starved', flags: KTHREAD, state: 'R' });
   root.addThread(3, { name: 'idle', flags: KTHREAD, state: 'I' });
   expect(survey(root).threads.map(({ runnable }) => runnable)).toEqual([true, false]);
+});
+
+test('without disks, gives the tasks alone', () => {
+  const root = new FakeRoot();
+  root.addIrq(20, 'virtio0');
+  root.addBlockDevice('/sys/devices/virtio0/block/vda', '254:0');
+  root.addThread(10, { name: 'task', ...FIFO_60 });
+  const found = takeSurvey({ disks: false }, root.path);
+  expect(found).toMatchObject({ threads: [], disks: [], tasks: [{ tid: 10 }] });
 });

@@ -6,8 +6,10 @@ import { responseExperiment, type ResponseScenario } from './response';
 import { IRQ_THREADS, STORAGE_THREADS } from './threads';
 
 /** Enough to reach the dirty limit, or to use up the free pages, with 320 MB of memory. */
-const WRITTEN_BYTES = 64e6;
-const READ_SECONDS = 4;
+const WRITTEN_BYTES = 160e6;
+const READ_SECONDS = 5;
+/** A full hog that ran for 21 s would make the kernel report an RCU stall. */
+const LONGEST_HOG_SECONDS = 18;
 
 function sweepPoint(
   experiment: string,
@@ -25,7 +27,7 @@ function smallWrites(periodUs: number): Omit<ResponseScenario, 'name'> {
   return {
     workload: `45 writes 16 B every ${periodUs / 1000} ms; 40 reads 100 kB direct without pause`,
     sweep: { experiment: 'A', periodUs },
-    seconds: Math.max(0.5, (10 * periodUs) / 1e6),
+    seconds: Math.max(1, (10 * periodUs) / 1e6),
     needs: ['disk'],
     bestStatic: { threads: IRQ_THREADS, priority: 40 },
     async cast({ dir, scratch, workloads }) {
@@ -44,7 +46,7 @@ function largeWrites(periodUs: number, { newPool = false } = {}): Omit<ResponseS
     workload: `60 writes 800 kB every ${periodUs / 1000} ms; full hog 30; throttling off${
       newPool ? '; the flusher needs a new worker' : ''
     }`,
-    seconds: ((WRITTEN_BYTES / bytes) * periodUs) / 1e6,
+    seconds: Math.min(LONGEST_HOG_SECONDS, ((WRITTEN_BYTES / bytes) * periodUs) / 1e6),
     needs: ['disk'],
     bestStatic: { threads: STORAGE_THREADS, priority: 48 },
     cast(trial) {

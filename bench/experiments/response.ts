@@ -35,9 +35,15 @@ function memorySeries({ samples }: Report): Series {
   };
 }
 
+/** An idle guest follows the host's clock, and wakes late whenever the host is busy. */
+function idleSpinner(beside: Load[]): Load {
+  return { mode: 'hog', policy: 'idle', nops: beside.some(({ nops }) => nops) };
+}
+
 async function measure(trial: Trial, { task, beside, plotMemory }: Cast): Promise<Repeat> {
   const [cpu] = trial.cpus;
   const loads = [{ ...task, samples: true }, ...beside].map((load): Load => ({ cpu, ...load }));
+  if (trial.options.icount) loads.push(idleSpinner(beside));
   // Just below the task, so that it does not delay it and barely moves the mean of any R.
   const periodUs = Math.round((trial.seconds * 1e6) / MEMORY_SAMPLES);
   if (plotMemory) loads.push({ mode: 'memory', priority: 59, periodUs, cpu });
@@ -49,7 +55,7 @@ async function measure(trial: Trial, { task, beside, plotMemory }: Cast): Promis
 export function responseExperiment({ cast, ...scenario }: ResponseScenario): Experiment {
   return {
     variants: WITH_RTIRQ,
-    seconds: 1,
+    seconds: 2,
     repeats: 3,
     ...scenario,
     run: async (trial) => measure(trial, await cast(trial)),

@@ -1,0 +1,120 @@
+/** From a device to the IRQ threads that serve it, and to no others. */
+import { expect, it } from 'vitest';
+import { kernelThreads, pollUntil, type DiskOptions } from '../harness';
+import { onEachKernel, type Rig } from '../harness/suite';
+import { changesDuring } from '../harness/workloads';
+import { IRQ_DEFAULT, makeMapping, reader, virtioIrq } from './fixtures';
+
+const NVME_IRQ = /^irq\/\d+-nvme\d+q1/;
+const USB_IRQ = /^irq\/\d+-xhci_hcd/;
+const USB_CONTROLLERS = 25;
+
+const disks: DiskOptions[] = [
+  { mount: '/mnt' },
+  {},
+  { bus: 'nvme' },
+  { bus: 'ahci' },
+  { bus: 'usb' },
+  { bus: 'mmc' },
+];
+
+/** With the disk's, these make 25 controllers whose IRQ threads have one name. The last has a keyboard. */
+const spareControllers = Array.from({ length: USB_CONTROLLERS - 1 }, (_, index) => [
+  '-device',
+  `qemu-xhci,id=spare${index},p2=1,p3=0,multifunction=on,addr=${(16 + (index >> 3)).toString(16)}.${index & 7}`,
+]).flat();
+const keyboard = ['-device', `usb-kbd,bus=spare${USB_CONTROLLERS - 2}.0`];
+
+// The SCSI disks get their letters in whichever order they answer.
+const setUp = `
+  modprobe -a usbhid hid_generic evdev loop
+  link() { until [ -e $1 ]; do sleep 0.1; done; ln -s "/dev/$3$(basename $1)" /dev/$2; }
+  link '/sys/bus/pci/drivers/ahci/*:*/ata*/host*/target*/*/block/sd?' ahci
+  link '/sys/bus/usb/drivers/usb-storage/*:*/host*/target*/*/block/sd?' usb-disk
+  link '/sys/bus/usb/drivers/usbhid/*:*/*/input/input*/event*' keyboard input/
+  link /dev/mmcblk0 mmc
+  printf ',64M\\n,64M\\n' | sfdisk -q /dev/vdb
+  ${makeMapping('linear', '/dev/vdb2', 'linear /dev/vdb2 0')}
+  dd if=/dev/zero of=/mnt/backing bs=1M count=8 oflag=direct status=none
+  losetup --direct-io=on /dev/loop0 /mnt/backing`;
+
+const CASES = [
+  { kind: 'a partition', path: '/dev/vdb1', irq: 'vdb' },
+  { kind: 'dm', path: '/dev/mapper/linear', irq: 'vdb' },
+  { kind: 'loop', path: '/dev/loop0', irq: 'vda' },
+  { kind: 'NVMe', path: '/dev/nvme0n1', irq: NVME_IRQ },
+  { kind: 'AHCI', path: '/dev/ahci', irq: /^irq\/\d+-ahci/ },
+  { kind: 'MMC', path: '/dev/mmc', irq: /^irq\/\d+-(s-)?mmc0/ },
+];
+
+/** The IRQ threads whose priority changed during `work`. */
+async function movedIrqThreads(rig: Rig, work: () => Promise<unknown>): Promise<string[]> {
+  const names = (await changesDuring(rig.guest, work)).map(({ name }) => name);
+  return [...new Set(names)].filter((name) => name.startsWith('irq/'));
+}
+
+/** The thread of the controller that a USB driver's only device hangs on. */
+async function usbThreadOf(rig: Rig, driver: string): Promise<string> {
+  const irq = await rig.guest.run(
+    `cd -P /sys/bus/usb/drivers/${driver}/*:*; cd ../../..; ls msi_irqs | sort -n | head -1`,
+  );
+  return `irq/${irq.trim()}-xhci_hcd`;
+}
+
+onEachKernel({ disks, qemuArgs: [...spareControllers, ...keyboard], setUp }, (rig) => {
+  rig.withDaemon({ policy: 'weighted' }, () => {
+    it.each(CASES)('moves the IRQ thread under $kind, and no other', async ({ path, irq }) => {
+      const name = typeof irq === 'string' ? await virtioIrq(rig.guest, irq) : irq;
+      const moved = await movedIrqThreads(rig, async () => {
+        await rig.load(reader(70, path));
+        await rig.expectPriority(name, 70);
+        await rig.stopJobs();
+        await rig.expectPriority(name, IRQ_DEFAULT);
+      });
+      expect(moved.filter((thread) => !name.test(thread))).toEqual([]);
+    });
+
+    it('raises a USB controller, but never lowers it', async () => {
+      const changes = await changesDuring(rig.guest, async () => {
+        const { pid } = await rig.load(reader(40, '/dev/usb-disk'));
+        await rig.expectPriority(/^ksoftirqd\//, 40);
+        await rig.guest.run(`chrt -f -p 70 ${pid}`);
+        await rig.expectPriority(USB_IRQ, 70);
+      });
+      const usb = changes.filter(({ name }) => USB_IRQ.test(name));
+      expect(new Set(usb.map(({ name }) => name))).toEqual(
+        new Set([await usbThreadOf(rig, 'usb-storage')]),
+      );
+      expect(usb.filter(({ priority }) => priority < IRQ_DEFAULT)).toEqual([]);
+    });
+
+    it('finds the new threads of a driver that is reloaded', async () => {
+      await rig.guest.run(
+        'rmmod nvme; modprobe nvme; until [ -e /dev/nvme0n1 ]; do sleep 0.1; done',
+      );
+      await rig.load(reader(40, '/dev/nvme0n1'));
+      await rig.expectPriority(NVME_IRQ, 40);
+    });
+  });
+
+  rig.withDaemon({}, () => {
+    it('learns which of 25 IRQ threads with one name wakes a task', async () => {
+      const threads = (await kernelThreads(rig.guest)).filter(({ name }) => USB_IRQ.test(name));
+      expect(threads.length).toBeGreaterThanOrEqual(USB_CONTROLLERS);
+      const moved = await movedIrqThreads(rig, async () => {
+        await rig.spawn('exec chrt -f 70 cat /dev/keyboard > /dev/null');
+        const press = async (): Promise<boolean> => {
+          await rig.guest.qmp('send-key', {
+            keys: [{ type: 'qcode', data: 'shift' }],
+            'hold-time': 10,
+          });
+          return (await rig.priorityOf(USB_IRQ)) === 70;
+        };
+        await pollUntil('the boost', press, { timeoutMs: 15_000, intervalMs: 20 });
+      });
+      expect(moved.filter((name) => USB_IRQ.test(name))).toEqual([
+        await usbThreadOf(rig, 'usbhid'),
+      ]);
+    });
+  });
+});

@@ -1,0 +1,168 @@
+/** Each class of the paper, with the values that its equations give. */
+import { afterEach, describe, expect, it } from 'vitest';
+import { onEachKernel, type Rig } from '../harness/suite';
+import { changesDuring } from '../harness/workloads';
+import {
+  dirtier,
+  echoer,
+  IRQ_DEFAULT,
+  KSOFTIRQD,
+  KSWAPD,
+  NO_PERIODIC_WRITEBACK,
+  reader,
+  SLOW_DISK,
+  UNBOUND_WORKERS,
+  virtioIrq,
+  WRITEBACK_RESCUER,
+} from './fixtures';
+
+type Policy = 'weighted' | 'max';
+
+const IO_CASES = [
+  { tasks: [40], weighted: 40, max: 40 },
+  { tasks: [70], weighted: 70, max: 70 },
+  { tasks: [70, 40], weighted: 66, max: 70 },
+  { tasks: [90, 10, 10], weighted: 44, max: 90 },
+];
+
+const FLUSH_CASES = [
+  { name: '{60}', dirtiers: [dirtier(60, 1)], weighted: 48, max: 60 },
+  { name: '{60, 60, 60, 20}', dirtiers: [dirtier(60, 3), dirtier(20, 1)], weighted: 40, max: 60 },
+];
+
+const WORKER_CASES = [
+  { tasks: [60], weighted: 48, max: 60 },
+  { tasks: [60, 20], weighted: 32, max: 60 },
+];
+
+function irqTests(rig: Rig, policy: Policy): void {
+  it.each(IO_CASES)(`$tasks gives $${policy}, then the default`, async (row) => {
+    const irq = await virtioIrq(rig.guest, 'vdb');
+    for (const priority of row.tasks) await rig.load(reader(priority, '/dev/vdb'));
+    await rig.expectPriority(irq, row[policy]);
+    await rig.expectPriority(KSOFTIRQD, row[policy]);
+    await rig.stopJobs();
+    await rig.expectPriority(irq, IRQ_DEFAULT);
+    await rig.expectPriority(KSOFTIRQD, 0);
+  });
+
+  it('[50, 40] gives 50, and 40 again when the first leaves', async () => {
+    const irq = await virtioIrq(rig.guest, 'vdb');
+    await rig.load(reader(40, '/dev/vdb'));
+    const higher = await rig.load(reader(50, '/dev/vdb'));
+    await rig.expectPriority(KSOFTIRQD, 50);
+    await rig.expectPriority(irq, 50);
+    await higher.stop();
+    await rig.expectPriority(irq, 40);
+  });
+
+  it('leaves alone a disk that only an ordinary task uses', async () => {
+    const used = await virtioIrq(rig.guest, 'vdb');
+    const other = await virtioIrq(rig.guest, 'vdc');
+    const changes = await changesDuring(rig.guest, async () => {
+      await rig.load('direct-read --path /dev/vdc --period-us 10000');
+      await rig.load(reader(70, '/dev/vdb'));
+      await rig.expectPriority(used, 70);
+    });
+    expect(changes.filter(({ name }) => used.test(name))).not.toEqual([]);
+    expect(changes.filter(({ name }) => other.test(name))).toEqual([]);
+  });
+}
+
+function flushTests(rig: Rig, policy: Policy): void {
+  afterEach(() => rig.guest.run('sync -f /mnt'));
+
+  it.each(FLUSH_CASES)(`$name gives $${policy} until the files are written back`, async (row) => {
+    for (const load of row.dirtiers) await rig.load(load);
+    await rig.expectPriority(WRITEBACK_RESCUER, row[policy]);
+    await rig.expectPriority(UNBOUND_WORKERS, row[policy]);
+    await rig.guest.run('sync -f /mnt');
+    await rig.expectPriority(WRITEBACK_RESCUER, 0);
+    await rig.expectPriority(UNBOUND_WORKERS, 0);
+  });
+
+  it('drops the entries of deleted files', async () => {
+    const high = await rig.load(dirtier(60, 3));
+    const low = await rig.load(dirtier(20, 1));
+    await rig.guest.run(`rm /mnt/dirty-${high.pid}-[01]`);
+    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 32, max: 60 }[policy]);
+    await rig.guest.run(`rm /mnt/dirty-${high.pid}-2`);
+    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 16, max: 20 }[policy]);
+    await rig.guest.run(`rm /mnt/dirty-${low.pid}-0`);
+    await rig.expectPriority(WRITEBACK_RESCUER, 0);
+  });
+
+  it('drops the entries of a task that exits', async () => {
+    const high = await rig.load(dirtier(60, 3));
+    await rig.load(dirtier(20, 1));
+    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 40, max: 60 }[policy]);
+    await high.stop();
+    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 16, max: 20 }[policy]);
+  });
+}
+
+function workerTests(rig: Rig, policy: Policy): void {
+  it.each(WORKER_CASES)(`$tasks gives $${policy}, then the default`, async (row) => {
+    for (const priority of row.tasks) await rig.load(echoer(priority));
+    await rig.expectPriority(UNBOUND_WORKERS, row[policy]);
+    await rig.stopJobs();
+    await rig.expectPriority(UNBOUND_WORKERS, 0);
+  });
+}
+
+function kswapdTests(rig: Rig, policy: Policy): void {
+  async function lruKb(): Promise<number> {
+    const lists = (await rig.guest.readFile('/proc/meminfo')).matchAll(
+      /^(?:Active|Inactive): +(\d+)/gm,
+    );
+    return [...lists].reduce((sum, [, kb]) => sum + Number(kb), 0);
+  }
+
+  it('follows the tasks, and the page cache that they read', async () => {
+    // As much again as the LRU lists hold makes the ratio 0.5. The reader maps none of it.
+    const fileKb = await lruKb();
+    await rig.guest.run(`truncate -s ${fileKb}K /mnt/cached; rm -f /tmp/hold; mkfifo /tmp/hold`);
+    await rig.spawn('exec chrt -f 60 cat /mnt/cached /tmp/hold > /dev/null');
+    // This open returns once cat has read the file, and cat then waits for what never comes.
+    const holder = await rig.spawn('exec 5> /tmp/hold; echo open; exec sleep 200');
+    await expect
+      .poll(async () => (await holder.output()).stdout, { timeout: 60_000 })
+      .toBe('open\n');
+
+    const expectFor = async (mean: number): Promise<void> => {
+      if (policy === 'max') return rig.expectPriority(KSWAPD, 60);
+      const error = async (): Promise<number> =>
+        Math.abs((await rig.priorityOf(KSWAPD)) - (0.8 * mean * fileKb) / (await lruKb()));
+      await expect.poll(error, { timeout: 15_000 }).toBeLessThan(1.5);
+    };
+    await expectFor(60); // About 24.
+    await rig.load('threads --priority 30');
+    await expectFor(45); // About 18.
+
+    await rig.stopJobs();
+    await rig.guest.run('rm /mnt/cached');
+    await rig.expectPriority(KSWAPD, 0);
+  });
+
+  it('is boosted for a task with hardly any pages', async () => {
+    await rig.load('threads --priority 60');
+    await rig.expectPriority(KSWAPD, { weighted: 1, max: 60 }[policy]);
+  });
+}
+
+const guest = {
+  disks: [{ mount: '/mnt' }, SLOW_DISK, SLOW_DISK],
+  memoryMb: 768,
+  setUp: NO_PERIODIC_WRITEBACK,
+};
+
+onEachKernel(guest, (rig) => {
+  for (const policy of ['weighted', 'max'] as const) {
+    rig.withDaemon({ policy }, () => {
+      describe('irq and softirq', () => irqTests(rig, policy));
+      describe('flush', () => flushTests(rig, policy));
+      describe('worker', () => workerTests(rig, policy));
+      describe('kswapd', () => kswapdTests(rig, policy));
+    });
+  }
+});

@@ -1,0 +1,51 @@
+/** Names and set-up that several guest tests share. */
+import type { DiskOptions, Guest } from '../harness';
+
+export const KSOFTIRQD = /^ksoftirqd\//;
+export const KSWAPD = /^kswapd0$/;
+export const KTIMERS = /^ktimers\//;
+export const UNBOUND_WORKERS = /^kworker\/u\d+:/;
+export const HIGH_PRIORITY_WORKERS = /^kworker\/\d+:\d+H/;
+/** The one flusher that does nothing else. It has the bare name before Linux 6.6. */
+export const WRITEBACK_RESCUER = /^(kworker\/R-)?writeback$/;
+
+export const IRQ_DEFAULT = 50;
+
+/** A reader of this disk nearly always has a request in flight, and leaves the CPU free. */
+export const SLOW_DISK: DiskOptions = { requestsPerSecond: 200 };
+
+/** Dirty pages stay dirty until a test says otherwise. */
+export const NO_PERIODIC_WRITEBACK = 'echo 0 > /proc/sys/vm/dirty_writeback_centisecs';
+
+export const reader = (priority: number, device: string): string =>
+  `direct-read --priority ${priority} --path ${device} --period-us 10000`;
+
+export const echoer = (priority: number): string => `pty --priority ${priority} --period-us 10000`;
+
+export const dirtier = (priority: number, files: number, dir = '/mnt'): string =>
+  `dirty --priority ${priority} --count ${files} --path ${dir}`;
+
+/** The IRQ threads that complete a virtio disk's requests. */
+export async function virtioIrq(guest: Guest, disk: string): Promise<RegExp> {
+  const device = await guest.run(`cd -P /sys/block/${disk}/device; printf %s "\${PWD##*/}"`);
+  return new RegExp(`^irq/\\d+-${device}-req`);
+}
+
+/** Makes /dev/mapper/NAME. The key is no secret, and the cipher is a usual one. */
+export function makeCrypt(name: string, device: string): string {
+  const key = '0123456789abcdef'.repeat(2) + 'fedcba9876543210'.repeat(2);
+  return makeMapping(name, device, `crypt aes-xts-plain64 ${key} 0 ${device} 0`);
+}
+
+export function makeMapping(name: string, device: string, target: string): string {
+  return `
+    modprobe dm_mod
+    dmsetup create ${name} --noudevsync --table "0 $(blockdev --getsz ${device}) ${target}"
+    dmsetup mknodes`;
+}
+
+export async function vmstat(guest: Guest, counter: string): Promise<number> {
+  return Number(
+    new RegExp(`^${counter} (\\d+)`, 'm').exec(await guest.readFile('/proc/vmstat'))?.[1],
+  );
+}

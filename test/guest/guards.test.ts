@@ -1,0 +1,130 @@
+/** Where `adaptive` departs from the plain average, and how the reports show it. */
+import { expect, it } from 'vitest';
+import type { TasksExplanation } from '../../src/cli/explain-report';
+import { onEachKernel } from '../harness/suite';
+import { changesDuring, LOAD, parseJsonLines } from '../harness/workloads';
+import {
+  echoer,
+  KTIMERS,
+  makeCrypt,
+  NO_PERIODIC_WRITEBACK,
+  reader,
+  SLOW_DISK,
+  UNBOUND_WORKERS,
+  virtioIrq,
+  vmstat,
+  WRITEBACK_RESCUER,
+} from './fixtures';
+import { expectInStatus, metric } from './reports';
+
+const BUDGET_PERCENT = 20;
+const BULK_WRITER = 'bulk --path /mnt/bulk --period-us 50000';
+
+const guest = {
+  disks: [{ mount: '/mnt' }, SLOW_DISK, {}],
+  setUp: `${NO_PERIODIC_WRITEBACK}
+    echo 2000000 > /proc/sys/vm/dirty_background_bytes
+    ${makeCrypt('crypt', '/dev/vdc')}`,
+};
+
+onEachKernel(guest, (rig) => {
+  const writtenPages = (): Promise<number> => vmstat(rig.guest, 'nr_written');
+  const explain = async (pid: number): Promise<TasksExplanation['tasks'][0]> =>
+    (JSON.parse(await rig.guest.run(`exec kprio explain --json ${pid}`)) as TasksExplanation)
+      .tasks[0];
+
+  rig.withDaemon({ config: `[budget]\npercent = ${BUDGET_PERCENT}\n` }, () => {
+    it('keeps an IRQ thread at its default for {90, 10, 10}, and lowers it for {10, 10}', async () => {
+      const irq = await virtioIrq(rig.guest, 'vdb');
+      await rig.load(reader(10, '/dev/vdb'));
+      await rig.load(reader(10, '/dev/vdb'));
+      await rig.expectPriority(irq, 10);
+      const { pid } = await rig.load(reader(90, '/dev/vdb'));
+      await expectInStatus(rig.guest, irq, { guard: 'default-floor', tid: pid, relation: 'io' });
+      await rig.expectPriority(irq, 50);
+      expect(
+        await metric(rig.guest, 'kprio_guard_activations_total{guard="default-floor"}'),
+      ).toBeGreaterThan(0);
+    });
+
+    it('uses the average until a hog beats it, then lifts the thread to max(R)', async () => {
+      const { pid } = await rig.load(echoer(60));
+      await rig.expectPriority(UNBOUND_WORKERS, 48);
+      const hog = await rig.load('hog --priority 55 --busy-us 25000');
+      await rig.expectPriority(UNBOUND_WORKERS, 60);
+      await expectInStatus(rig.guest, UNBOUND_WORKERS, {
+        guard: 'lift',
+        tid: pid,
+        relation: 'work',
+      });
+      expect((await explain(pid)).dependencies).toContainEqual(
+        expect.objectContaining({ class: 'worker', relation: 'work' }),
+      );
+      await hog.stop();
+      await rig.expectPriority(UNBOUND_WORKERS, 48);
+    });
+
+    it("does not lend a log file's priority to other people's writeback", async () => {
+      const { pid } = await rig.load('logger --priority 60 --path /mnt/log');
+      await expectInStatus(rig.guest, WRITEBACK_RESCUER, {
+        guard: 'background',
+        tid: pid,
+        relation: 'dirty',
+      });
+      const writtenBefore = await writtenPages();
+      await rig.load(BULK_WRITER);
+      const samples: number[] = [];
+      while ((await writtenPages()) - writtenBefore < 4000 || samples.length < 8) {
+        samples.push(await rig.priorityOf(UNBOUND_WORKERS));
+      }
+      // A flusher may be helped for a moment. The paper's policy would hold it at 48 throughout.
+      expect(samples.filter((priority) => priority > 0).length, String(samples)).toBeLessThan(
+        samples.length / 2,
+      );
+    });
+
+    it('leaves a lower task its share beside a thread that has work without end', async () => {
+      const hits = (): Promise<number> =>
+        metric(rig.guest, 'kprio_budget_exhausted_total{class="worker"}');
+      const hitsBefore = await hits();
+      const output = await rig.guest.run(`
+        chrt -f -p 60 $BASHPID
+        ${LOAD} direct-read --priority 60 --path /dev/mapper/crypt --bytes 1048576 --period-us 0 --seconds 2 &
+        ${LOAD} hog --priority 30 --seconds 2
+        wait`);
+      const results = parseJsonLines<Record<string, number | string>>(output);
+      const hog = results.find(({ mode }) => mode === 'hog');
+      // Of the other 80%, the reader, the interrupts and the daemon take some.
+      expect(Number(hog?.cpuUs) / Number(hog?.elapsedUs)).toBeGreaterThan(0.5);
+      await expect.poll(hits, { timeout: 15_000 }).toBeGreaterThan(hitsBefore);
+      expect(await rig.daemon.log()).toContainEqual(
+        expect.objectContaining({
+          msg: expect.stringContaining('budget'),
+          budgetPercent: BUDGET_PERCENT,
+        }),
+      );
+    });
+
+    it('learns that ktimers wakes a task, and forgets it when that stops', async () => {
+      const { pid } = await rig.load('timerfd --priority 60 --period-us 10000');
+      await rig.expectPriority(KTIMERS, 60);
+      await expectInStatus(rig.guest, KTIMERS, { class: 'softirq', tid: pid, relation: 'learned' });
+      expect((await explain(pid)).dependencies).toContainEqual(
+        expect.objectContaining({ relation: 'learned' }),
+      );
+      expect(await metric(rig.guest, 'kprio_relations{relation="learned"}')).toBeGreaterThan(0);
+
+      // The task lives on as a real-time task, and ktimers goes on working for someone else.
+      await rig.load('timerfd --period-us 10000');
+      await rig.guest.run(`kill -STOP ${pid}`);
+      await expect.poll(() => rig.priorityOf(KTIMERS), { timeout: 60_000, interval: 500 }).toBe(1);
+      const changes = await changesDuring(rig.guest, () => rig.expectPriority(KTIMERS, 1));
+      expect(changes.filter(({ name }) => KTIMERS.test(name))).toEqual([]);
+    });
+
+    it('says so when no kernel thread is at fault', async () => {
+      const { pid } = await rig.load('cyclic --priority 60 --period-us 10000');
+      expect(await explain(pid)).toMatchObject({ priority: 60, verdict: 'no-thread-at-fault' });
+    });
+  });
+});

@@ -1,0 +1,79 @@
+/** The paper's experiments C and D: a hog, and a shortage of free memory or of idle workers. */
+import { describe, expect, it } from 'vitest';
+import { kernelThreads } from '../harness';
+import { onEachKernel, type Rig } from '../harness/suite';
+import { changesDuring, LOAD } from '../harness/workloads';
+import { KSWAPD, NO_PERIODIC_WRITEBACK, UNBOUND_WORKERS, vmstat } from './fixtures';
+
+// Holes fill the page cache as data does, and much sooner.
+const setUp = `${NO_PERIODIC_WRITEBACK}; truncate -s 1G /mnt/own /mnt/others`;
+
+/** Runs a race, and checks that kswapd got above the hog and reclaimed meanwhile. */
+async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Promise<void> {
+  const task = `read --priority 60 --path /mnt/own --period-us 20000 ${reads}`;
+  const reclaimedBefore = await vmstat(rig.guest, 'pgsteal_kswapd');
+  const changes = await changesDuring(rig.guest, () =>
+    rig.expectToOutrunHog({ task, hogPriority }),
+  );
+  const priorities = changes
+    .filter(({ name }) => KSWAPD.test(name))
+    .map(({ priority }) => priority);
+  expect(Math.max(...priorities)).toBeGreaterThan(hogPriority);
+  expect(await vmstat(rig.guest, 'pgsteal_kswapd')).toBeGreaterThan(reclaimedBefore);
+  await rig.guest.run('dd if=/mnt/own iflag=nocache count=0 status=none');
+}
+
+onEachKernel({ memoryMb: 320, setUp }, (rig) => {
+  let nice = 0;
+
+  /**
+   * A new nice value gives writeback a new pool, whose only worker must wait for kthreadd to make
+   * a spare before it runs the task's item. The shell is above the hog, and ends it afterwards.
+   */
+  async function syncOnNewPool(hogSeconds: number): Promise<{ winner: string; workers: number }> {
+    const winner = await rig.guest.run(`
+      sync
+      echo ${++nice} > /sys/bus/workqueue/devices/writeback/nice
+      echo data > /mnt/unwritten
+      sync --version > /dev/null
+      chrt -f -p 60 $BASHPID
+      exec 5< <(exec ${LOAD} hog --priority 30 --seconds ${hogSeconds})
+      read -u 5 ready
+      sync -f /mnt
+      if read -t 0 -u 5; then printf hog; else printf task; kill $!; fi`);
+    const pool = (await kernelThreads(rig.guest)).filter(
+      (thread) => UNBOUND_WORKERS.test(thread.name) && thread.nice === nice,
+    );
+    await rig.guest.run('echo 0 > /sys/bus/workqueue/devices/writeback/nice');
+    return { winner, workers: pool.length };
+  }
+
+  async function expectNewWorker(): Promise<void> {
+    const { winner, workers } = await syncOnNewPool(10);
+    expect(winner).toBe('task');
+    expect(workers).toBeGreaterThan(1);
+  }
+
+  describe('no daemon', () => {
+    it('work that needs a new worker stalls', async () => {
+      expect((await syncOnNewPool(0.6)).winner).toBe('hog');
+    });
+  });
+
+  rig.withDaemon({ policy: 'weighted' }, () => {
+    it('boosts kthreadd and the new worker', expectNewWorker);
+
+    it('reclaims for a task that has filled the cache itself', async () => {
+      await expectReclaim(rig, '--bytes 1400000 --count 160', 10);
+    });
+  });
+
+  rig.withDaemon({}, () => {
+    it('boosts kthreadd and the new worker', expectNewWorker);
+
+    it('reclaims for a task although another has filled the cache', async () => {
+      await rig.guest.run('dd if=/mnt/others of=/dev/null bs=1M count=240 status=none');
+      await expectReclaim(rig, '--count 60', 30);
+    });
+  });
+});

@@ -1,0 +1,106 @@
+/** Each wait that a hog can make endless: it is without the daemon, and is not with it. */
+import { describe, it } from 'vitest';
+import type { Race } from '../harness/race';
+import { onEachKernel, type Rig } from '../harness/suite';
+import { makeCrypt } from './fixtures';
+
+interface Scenario extends Race {
+  name: string;
+  before?: string;
+  after?: string;
+}
+
+const PACED = '--period-us 5000 --count 80';
+const SYNCED = '--priority 60 --period-us 20000 --count 25';
+
+const udp = (priority: number): Omit<Race, 'hogPriority'> => ({
+  task: `udp-receive --priority ${priority} ${PACED}`,
+  companion: `udp-send --priority ${priority} --period-us 5000 --from eth0 --to eth1`,
+});
+
+/** The task itself submits the work, so the paper's equations are enough. */
+const SUBMITTED: Scenario[] = [
+  { name: 'pty', task: `pty --priority 60 ${PACED}`, hogPriority: 30 },
+  {
+    name: 'direct read',
+    task: `direct-read --priority 70 --path /dev/vda ${PACED}`,
+    hogPriority: 60,
+  },
+  {
+    name: 'writeback',
+    task: 'write --priority 60 --path /mnt/written --bytes 400000 --period-us 25000 --count 40',
+    hogPriority: 30,
+    before: 'echo 4000000 > /proc/sys/vm/dirty_bytes',
+    after: 'echo 20 > /proc/sys/vm/dirty_ratio; rm /mnt/written',
+  },
+];
+
+const CLOSE: Scenario = {
+  name: 'pty, hog above the average',
+  task: `pty --priority 60 ${PACED}`,
+  hogPriority: 55,
+};
+
+const FOLLOWED: Scenario[] = [
+  ...['read', 'poll', 'epoll', 'io_uring'].map((wait) => ({
+    name: `uart through ${wait}`,
+    task: `uart --priority 60 --path /dev/ttyS2 --wait ${wait} ${PACED}`,
+    hogPriority: 30,
+  })),
+  { name: 'timerfd', task: `timerfd --priority 60 ${PACED}`, hogPriority: 30 },
+  { name: 'POSIX timer', task: `posix-timer --priority 60 ${PACED}`, hogPriority: 30 },
+  { name: 'UDP', ...udp(70), hogPriority: 60 },
+  {
+    name: 'UDP with threaded NAPI',
+    ...udp(60),
+    hogPriority: 30,
+    before: 'echo 1 > /sys/class/net/eth1/threaded',
+    after: 'echo 0 > /sys/class/net/eth1/threaded',
+  },
+  { name: 'fsync', task: `fsync --path /mnt/synced ${SYNCED}`, hogPriority: 30 },
+  { name: 'fsync on dm-crypt', task: `fsync --path /tmp/crypt/synced ${SYNCED}`, hogPriority: 30 },
+  { name: 'fsync on loop', task: `fsync --path /tmp/loop/synced ${SYNCED}`, hogPriority: 30 },
+  { name: 'AIO read', task: `aio-read --priority 70 --path /dev/vda ${PACED}`, hogPriority: 60 },
+  { name: 'AIO write', task: `aio-write --path /mnt/aio ${SYNCED}`, hogPriority: 30 },
+];
+
+const setUp = `
+  ${makeCrypt('crypt', '/dev/vdb')}
+  modprobe loop; truncate -s 32M /mnt/backing; losetup /dev/loop0 /mnt/backing
+  for place in mapper/crypt:crypt loop0:loop; do
+    mkfs.ext4 -q -b 4096 -J size=4 -E lazy_itable_init=0,nodiscard,lazy_journal_init=1 -N 64 /dev/\${place%:*}
+    mount --mkdir /dev/\${place%:*} /tmp/\${place#*:}
+  done
+  sync`;
+
+async function around(
+  rig: Rig,
+  { before, after }: Scenario,
+  test: () => Promise<void>,
+): Promise<void> {
+  if (before) await rig.guest.run(before);
+  await test().finally(() => after && rig.guest.run(after));
+}
+
+onEachKernel(
+  { disks: [{ mount: '/mnt' }, { sizeMb: 32 }], spareUart: true, nicPair: true, setUp },
+  (rig) => {
+    const stalls = (scenario: Scenario): Promise<void> =>
+      around(rig, scenario, () => rig.expectToStallBehindHog(scenario));
+    const finishes = (scenario: Scenario): Promise<void> =>
+      around(rig, scenario, () => rig.expectToOutrunHog(scenario));
+
+    describe('no daemon', () => {
+      it.each([...SUBMITTED, ...FOLLOWED])('$name stalls', stalls);
+    });
+
+    rig.withDaemon({ policy: 'weighted' }, () => {
+      it.each(SUBMITTED)('$name finishes', finishes);
+      it.each([CLOSE])('$name stalls, as the paper has it', stalls);
+    });
+
+    rig.withDaemon({}, () => {
+      it.each([...SUBMITTED, CLOSE, ...FOLLOWED])('$name finishes', finishes);
+    });
+  },
+);

@@ -1,0 +1,49 @@
+/** Drives dist/kprio-load-x64, whose `--help` lists the modes. */
+import type { Guest, Job } from './guest';
+import type { KernelThread } from './threads';
+
+/** In memory, because a page fault on a host file needs the very threads under test. */
+export const LOAD = '/tmp/kprio-load';
+
+/** Longer than any test, and still an end for a workload that a failed test leaves behind. */
+const LIFETIME_SECONDS = 200;
+
+export async function installWorkloads(guest: Guest): Promise<void> {
+  // A real-time run locks its libraries, which brings all their pages into the cache.
+  await guest.run(`cp dist/kprio-load-x64 ${LOAD}; ${LOAD} cyclic --priority 1 --count 1`);
+}
+
+export function parseJsonLines<T>(text: string): T[] {
+  return text
+    .split('\n')
+    .filter((line) => line.startsWith('{'))
+    .map((line) => JSON.parse(line) as T);
+}
+
+/** Starts a workload such as `pty --priority 60`, and waits for the end of its set-up. */
+export async function startLoad(guest: Guest, args: string): Promise<Job> {
+  const job = await guest.spawn(`exec ${LOAD} ${args} --seconds ${LIFETIME_SECONDS}`);
+  const { code } = await guest.exec(`
+    until [[ $(< ${job.stdoutPath}) == *'"event":"ready"'* ]]; do
+      kill -0 ${job.pid} || exit
+      sleep 0.02
+    done`);
+  if (code !== 0) throw new Error(`${args} did not start: ${(await job.wait()).stderr}`);
+  return job;
+}
+
+export interface Sighting extends KernelThread {
+  /** `thread` is the first sight of it. */
+  event: 'thread' | 'change';
+}
+
+/** Samples every kernel thread from above any hog during `work`. Gives the changes that it saw. */
+export async function changesDuring(
+  guest: Guest,
+  work: () => Promise<unknown>,
+): Promise<Sighting[]> {
+  const watcher = await startLoad(guest, 'watch --priority 99 --period-us 10000');
+  await work().finally(() => watcher.stop('SIGTERM'));
+  const sightings = parseJsonLines<Sighting>((await watcher.wait()).stdout);
+  return sightings.filter(({ event }) => event === 'change');
+}

@@ -45,30 +45,39 @@ export class Runner {
     return inScope(async (scope) => {
       const scratch = new Scratch(scope, this.options.dir);
       for (const { variant, experiments } of plan.passes) {
-        await this.attempt('all', variant, async (variantScope) => {
-          const daemon = await this.enter(variant, variantScope, scratch);
-          for (const experiment of experiments) {
-            daemon?.reactor.assertRunning();
-            await this.attempt(experiment.name, variant, () =>
-              this.measure(experiment, { variant, variantScope, scratch, daemon }),
-            );
-          }
-        });
+        const waiting = [...experiments];
+        while (waiting.length > 0 && !this.interrupted.aborted) {
+          await inScope((variantScope) =>
+            this.runPass(waiting, variant, variantScope, scratch),
+          ).catch((error: Error) => {
+            this.reportFailure('all', variant, error);
+            waiting.length = 0;
+          });
+        }
       }
     });
   }
 
-  /** One failure costs only its own rows. */
-  private async attempt(
-    scenario: string,
+  /** Takes experiments off `waiting` until one fails, so that the rest get a fresh daemon. */
+  private async runPass(
+    waiting: Experiment[],
     variant: Variant,
-    work: (scope: Scope) => Promise<void>,
+    variantScope: Scope,
+    scratch: Scratch,
   ): Promise<void> {
-    if (this.interrupted.aborted) return;
-    await inScope(work).catch((error: Error) => {
-      if (!this.interrupted.aborted)
-        this.observer.failed({ scenario, variant, failed: true, reason: error.message });
-    });
+    const daemon = await this.enter(variant, variantScope, scratch);
+    for (let experiment; (experiment = waiting.shift());) {
+      try {
+        await this.measure(experiment, { variant, variantScope, scratch, daemon });
+      } catch (error) {
+        return this.reportFailure(experiment.name, variant, error as Error);
+      }
+    }
+  }
+
+  private reportFailure(scenario: string, variant: Variant, { message }: Error): void {
+    if (!this.interrupted.aborted)
+      this.observer.failed({ scenario, variant, failed: true, reason: message });
   }
 
   private async enter(variant: Variant, scope: Scope, scratch: Scratch): Promise<Daemon | null> {
@@ -95,8 +104,9 @@ export class Runner {
     const stallsBefore = await countRcuStalls();
     const repeats: Repeat[] = [];
     while (repeats.length < experiment.repeats) {
-      repeats.push(await inScope((scope) => this.repeat(experiment, pass, scope)));
-      pass.daemon?.reactor.assertRunning();
+      const repeat = inScope((scope) => this.repeat(experiment, pass, scope));
+      // The daemon's end explains a failure better than its consequences do.
+      repeats.push(await repeat.finally(() => pass.daemon?.reactor.assertRunning()));
     }
     const row = { scenario: experiment.name, variant: pass.variant, ...summarise(repeats) };
     row.figures.rcuStalls = Math.max(0, (await countRcuStalls()) - stallsBefore);

@@ -1,6 +1,7 @@
 /** Tasks that wait for a disk, and tasks that must not suffer when others do. */
 import { join } from 'node:path';
 import { temporaryDir } from '../machine/scratch';
+import { disableThrottling } from '../machine/tunables';
 import type { Load } from '../machine/workloads';
 import { BURSTS, COMPARED, hogs, type Experiment, type Trial } from './experiment';
 import { responseExperiment } from './response';
@@ -94,9 +95,13 @@ export const DISK_EXPERIMENTS: Experiment[] = [
   {
     ...computation(
       'middle',
-      '50 computes 0.1 ms every 1 ms; 80 appends to a log every 10 ms; 20 writes in bulk',
+      '50 computes 0.1 ms every 1 ms; 80 appends to a log every 10 ms; 20 writes in bulk; throttling off',
       50,
-      (trial) => [{ ...bulkWriter(trial), priority: 20 }, logger(trial, 80, 10_000)],
+      (trial) => {
+        // The writer alone would use up the real-time share of each second.
+        disableThrottling(trial.scope);
+        return [{ ...bulkWriter(trial), priority: 20 }, logger(trial, 80, 10_000)];
+      },
     ),
     variants: COMPARED,
   },

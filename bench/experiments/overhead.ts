@@ -39,6 +39,8 @@ const ordinary: Experiment = {
   seconds: 0.1,
   repeats: 5,
   async run({ workloads, seconds, dir, cpus: [cpu] }) {
+    // With no real-time task at all, the daemon might have less to look at.
+    await workloads.start({ mode: 'threads', priority: 60, seconds: HOLD_SECONDS });
     const figures: Figures = {};
     for (const op of OPERATIONS) {
       const [{ eachNs }] = await workloads.runTogether(

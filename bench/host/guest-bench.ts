@@ -47,6 +47,12 @@ const LOOP_VOLUME = `
   truncate -s 32M /mnt/loop.img
   format_and_mount "$(losetup --find --show /mnt/loop.img)" /run/loop`;
 
+/** Opening a file of the host's waits for the host, which would drown the cost of an exec. */
+const WORKLOADS_INTO_MEMORY = `
+  cp dist/kprio-load-x64 /run/
+  mount --bind /run/kprio-load-x64 dist/kprio-load-x64
+  touch /etc/ld.so.cache $(ldd dist/kprio-load-x64 | grep -o '/[^ ]*')`;
+
 const PREAMBLE = `
   mkdir ${SHARED_DIR}
   mount -t 9p -o trans=virtio,version=9p2000.L results ${SHARED_DIR}
@@ -116,7 +122,9 @@ export async function benchInGuest(
   ];
   const rtirq = await fetchRtirq();
   return withGuest(options, async (guest) => {
-    await guest.run([PREAMBLE, installRtirq(rtirq), CRYPT_VOLUME, LOOP_VOLUME].join('\n'));
+    await guest.run(
+      [PREAMBLE, WORKLOADS_INTO_MEMORY, installRtirq(rtirq), CRYPT_VOLUME, LOOP_VOLUME].join('\n'),
+    );
     const stopFollowing = follow(join(out, 'log.txt'), (text) =>
       show(text.replaceAll(SHARED_DIR, bench.out)),
     );

@@ -1,6 +1,8 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import type { Scope } from './scope';
 
+const MESSAGE_LENGTH = 600;
+
 /** A long-running program that ends with its scope. */
 export class Child {
   private readonly process: ChildProcessWithoutNullStreams;
@@ -67,8 +69,8 @@ export class Child {
 
   private failure(): Error {
     const how = this.process.signalCode ?? `exit code ${this.process.exitCode}`;
-    return new Error(
-      `${this.label} ended (${how}): ${(this.stderr || this.stdout).trim().slice(-500)}`,
-    );
+    const why =
+      this.stderr.trim().slice(0, MESSAGE_LENGTH) || this.stdout.trim().slice(-MESSAGE_LENGTH);
+    return new Error(`${this.label} ended (${how}): ${why}`);
   }
 }

@@ -5,28 +5,22 @@ import { openFeed } from '../feeds/open-feed';
 import { removeTracefsLeftovers } from '../feeds/tracefs/tracefs-feed';
 import { bootId, isPreemptRt } from '../kernel/host';
 import { KernelScheduler, ObservingScheduler, type Scheduler } from '../kernel/scheduler';
-import { takeSurvey } from '../kernel/survey';
 import { STATE_PATH } from '../paths';
 import type { Settings } from '../policy/settings';
 import { Notifier } from '../service/notify';
-import type { LogFields, LogLevel } from '../service/protocol';
+import type { LogFields, LogLevel, ToReactor } from '../service/protocol';
 import { emptyState, StateFile } from '../service/state-file';
 import { UserError } from '../user-error';
 import { Channel } from './channel';
 import type { Launch } from './launch';
 import { takeLock } from './lock';
+import { lockMemory } from './memory';
 import { Poller } from './poller';
 import { preflight } from './preflight';
 import { Reactor } from './reactor';
-import {
-  chooseCpus,
-  dropPriority,
-  lockMemory,
-  releaseStartUpMemory,
-  takePriority,
-} from './real-time';
+import { chooseCpus, dropPriority, takePriority } from './real-time';
 import { recover } from './recover';
-import { warmUp } from './warm-up';
+import { beginWarmUp, finishWarmUp } from './warm-up';
 
 /** The daemon's life: the order in which it starts, reloads and stops. */
 export class Daemon {
@@ -62,9 +56,9 @@ export class Daemon {
     const feed = (this.feed = openFeed(settings.feed, (reason) => {
       this.startUpLog.push(['warn', 'eBPF cannot be used, so falling back to tracefs', { reason }]);
     }));
-    awaitService(channel);
 
     const { scheduler, notifier } = this;
+    beginWarmUp(scheduler, settings);
     const onReloaded = (next: Settings | null): void => this.finishReload(next);
     const parts = {
       feed,
@@ -76,9 +70,10 @@ export class Daemon {
       onReloaded,
     };
     const reactor = (this.reactor = new Reactor(parts, settings));
-    reactor.takeSurvey(takeSurvey({ disks: true }));
-    warmUp(scheduler, settings);
-    releaseStartUpMemory();
+    awaitMessage(channel, 'listening');
+    reactor.requestSurvey(true);
+    reactor.handle(awaitMessage(channel, 'survey'));
+    finishWarmUp(reactor);
     const lockFailure = this.dryRun ? null : lockMemory();
     if (lockFailure) {
       this.startUpLog.push([
@@ -188,14 +183,15 @@ export class Daemon {
   }
 }
 
-function awaitService(channel: Channel): void {
+/** The service sends nothing unasked before it hears that the reactor is ready. */
+function awaitMessage(channel: Channel, type: ToReactor['type']): ToReactor {
   const poller = new Poller([channel.fd]);
   while (!channel.isClosed) {
     poller.wantWritable(0, channel.hasOutgoing);
     poller.wait(1, 1e6);
     channel.flush();
     for (const message of channel.receive()) {
-      if (message.type === 'listening') return;
+      if (message.type === type) return message;
       if (message.type === 'failed') throw new UserError(message.message);
     }
   }

@@ -10,15 +10,17 @@ const SMALL_AND_SINGLE = ['--single-threaded', '--v8-pool-size=1', '--max-semi-s
 
 const REACTOR_NODE_FLAGS = [
   ...SMALL_AND_SINGLE,
-  // The baseline compiler is quick and runs once, in the warm-up. The optimisers strike at any
-  // time, for milliseconds.
+  // All compiling happens in the warm-up: see optimise.ts. Without inlining it is quick, and a
+  // surprise later sends one small function back to baseline code, not the whole loop.
   '--always-sparkplug',
   '--no-opt',
   '--no-maglev',
+  '--no-turbo-inlining',
   '--no-flush-bytecode',
   // Its timers would collect garbage at moments of their own choosing.
   '--no-memory-reducer',
   '--expose-gc',
+  ...(process.env.XF?.split(' ') ?? []),
 ];
 export const SERVICE_NODE_FLAGS = [
   ...SMALL_AND_SINGLE,

@@ -12,6 +12,7 @@ import { Poller } from './poller';
 const BACKLOG_PAUSE_US = 1000;
 /** A record that another CPU is still writing is whole after this long. */
 const URGENT_PAUSE_US = 50;
+const MOST_POSTPONED = 32;
 
 /** The real-time loop. It waits in one place, and for nothing but the kernel. */
 export class Loop {
@@ -30,6 +31,7 @@ export class Loop {
   private readonly cap = new CpuCap(nowUs());
   private sleepUs = 0;
   private pauseUs = 0;
+  private postponed = 0;
   private hasBacklog = false;
   private backlogDueUs = 0;
   private fedUs = nowUs();
@@ -78,7 +80,9 @@ export class Loop {
       this.onChannel();
       channel.flush();
     }
-    this.sleepUs = engine.advance(wokeUs);
+    // A ledger that is behind shows threads as starving that have long since run.
+    this.postponed = hasUrgentLeft ? (this.postponed + 1) % MOST_POSTPONED : 0;
+    if (this.postponed === 0) this.sleepUs = engine.advance(wokeUs);
     this.planSleep(wokeUs, hasUrgentLeft);
     return !poller.takeReady(this.nodeIndex) && !channel.isClosed;
   }
@@ -87,6 +91,8 @@ export class Loop {
     this.hasBacklog = !this.cap.allowsBookkeeping || this.feed.drainLazy(this.engine);
     this.engine.apply();
     this.backlogDueUs = (wokeUs + BACKLOG_PAUSE_US) | 0;
+    const filters = this.feed.takeFilters?.();
+    if (filters) this.channel.send({ type: 'filters', filters });
   }
 
   private planSleep(wokeUs: number, hasUrgentLeft: boolean): void {
@@ -102,6 +108,8 @@ export class Loop {
       if (this.sleepUs > watchdogUs) this.sleepUs = watchdogUs;
     }
     if (this.hasBacklog && this.sleepUs > BACKLOG_PAUSE_US) this.sleepUs = BACKLOG_PAUSE_US;
+    const { drainWithinUs } = this.feed;
+    if (drainWithinUs > 0 && this.sleepUs > drainWithinUs) this.sleepUs = drainWithinUs;
     if (this.sleepUs < 0) this.sleepUs = 0;
     this.pauseUs = this.cap.charge(wokeUs, now);
     if (this.pauseUs > 0) this.throttled++;

@@ -90,7 +90,7 @@ export class Reactor implements Surroundings {
     this.errors[kind]++;
   }
 
-  takeSurvey(survey: Survey): void {
+  private takeSurvey(survey: Survey): void {
     survey.tasks = survey.tasks.filter(({ tgid }) => tgid !== process.pid);
     this.engine.takeSurvey(survey, nowUs());
     const next = this.nextSurvey;

@@ -1,4 +1,4 @@
-/** The reactor's own priority, CPUs and memory. */
+/** The reactor's own priority and CPUs. */
 import { callOnce, errnoName } from '../../native-bindings/libc';
 import { housekeepingCpus, onlineCpus } from '../kernel/cpus';
 import type { Scheduler } from '../kernel/scheduler';
@@ -7,8 +7,6 @@ import type { Settings } from '../policy/settings';
 import { UserError } from '../user-error';
 
 const THIS_THREAD = 0;
-/** MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: the pages in use, not the whole of Node. */
-const LOCK_WHAT_IS_TOUCHED = 1 | 2 | 4;
 
 export function takePriority(scheduler: Scheduler, priority: number): void {
   const error = scheduler.set(THIS_THREAD, Packed.Fifo | priority);
@@ -38,15 +36,4 @@ export function chooseCpus({ daemonCpus, leaveAloneCpus }: Settings): void {
   throw new UserError(
     `cannot run on CPUs ${cpus.join(',')} (${errnoName()}): name an online CPU in the configuration`,
   );
-}
-
-/** Returns why it failed, or null. */
-export function lockMemory(): string | null {
-  return callOnce('int mlockall(int)', LOCK_WHAT_IS_TOUCHED) === 0 ? null : errnoName();
-}
-
-/** Start-up leaves garbage, and the kernel's BTF, behind. */
-export function releaseStartUpMemory(): void {
-  globalThis.gc?.();
-  callOnce('int malloc_trim(size_t)', 0);
 }

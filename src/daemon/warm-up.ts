@@ -20,9 +20,13 @@ import { Ledger, linkAt } from '../feeds/ledger';
 import { nowUs } from '../kernel/clock';
 import type { Scheduler } from '../kernel/scheduler';
 import type { Settings } from '../policy/settings';
+import type { PolicyName } from '../policy/terms';
 import { Notifier } from '../service/notify';
 import { emptyState, StateFile } from '../service/state-file';
 import { Channel } from './channel';
+import { HOT_CLASSES, HOT_FUNCTIONS } from './hot-code';
+import { releaseStartUpMemory } from './memory';
+import { optimise } from './optimise';
 import { Reactor } from './reactor';
 
 /** Above the kernel's limit for pids, so the real system calls can be made and touch nothing. */
@@ -38,16 +42,18 @@ const THREADS = [
 const [WORKER, , IRQ, , , OTHER] = THREADS.map((_, index) => FIRST_PID + index);
 const [TASK, HOG] = [FIRST_PID + 100, FIRST_PID + 101];
 const DISK = 1;
-const ROUNDS = 3;
 
 const LINKS = [
+  [TASK, TargetKind.ToUnknown, 0, LinkRelation.ByBlocked],
   [TASK, TargetKind.ToPool, -1, LinkRelation.ByWork],
   [TASK, TargetKind.ToDisk, DISK, LinkRelation.ByIo],
   [TASK, TargetKind.ToThread, OTHER, LinkRelation.ByLearned],
   [TASK, TargetKind.ToReclaim, 0, LinkRelation.ByReclaim],
-  [TASK, TargetKind.ToUnknown, 0, LinkRelation.ByBlocked],
   [Limit.FlushSource, TargetKind.ToPool, 1, LinkRelation.ByChain],
 ];
+
+/** V8 drops compiled code once no object of a class that it mentions is alive. */
+const specimens: object[] = [];
 
 class Rehearsal {
   private readonly ledger = new Ledger();
@@ -98,6 +104,8 @@ class Rehearsal {
     this.turn();
 
     this.depend();
+    const { links, memberships } = reactor.engine.tasks.byTid.get(TASK) ?? {};
+    specimens.splice(0, Infinity, ...(links ?? []), ...(memberships ?? []));
     for (const topic of ['state', 'counters', 'history']) {
       service.send({ type: 'question', id: 0, topic, argument: TASK } as never);
       this.turn();
@@ -172,9 +180,28 @@ class Rehearsal {
   }
 }
 
-export function warmUp(scheduler: Scheduler, settings: Settings): void {
-  for (let round = 0; round < ROUNDS; round++) {
-    new Rehearsal(scheduler, { ...settings, policy: round === 0 ? 'weighted' : 'adaptive' }).run();
-  }
-  globalThis.gc?.({ type: 'minor' });
+function rehearse(scheduler: Scheduler, settings: Settings, policy: PolicyName): void {
+  // Through JSON, like the real settings, so that V8 sees objects of the same shape.
+  new Rehearsal(scheduler, JSON.parse(JSON.stringify({ ...settings, policy }))).run();
+}
+
+/** Before the real reactor is made, so that its objects are born in the shapes they will keep. */
+export function beginWarmUp(scheduler: Scheduler, settings: Settings): void {
+  rehearse(scheduler, settings, 'weighted');
+  rehearse(scheduler, settings, 'adaptive');
+}
+
+export function finishWarmUp(reactor: Reactor): void {
+  const exercise = (): void => {
+    rehearse(reactor.scheduler, reactor.settings, 'adaptive');
+    reactor.loop.turnNow();
+  };
+  exercise();
+  // The second time is for the code that the first one's exercise took by surprise.
+  for (let pass = 0; pass < 2; pass++) optimise(HOT_CLASSES, HOT_FUNCTIONS, exercise);
+  releaseStartUpMemory();
+  // Brings back the pages that are really needed, those of both collectors too.
+  exercise();
+  globalThis.gc?.();
+  globalThis.gc?.(true);
 }

@@ -251,6 +251,8 @@ export class Engine implements EventSink {
     if (this.resyncSlot >= Limit.Slots) {
       this.lossesSeen = words[Control.Lost];
       this.resyncSlot = 0;
+      // What was lost may have been a thread's birth, which then is not in the ledger either.
+      this.around.requestSurvey(true);
     }
     const first = this.resyncSlot;
     const end = (this.resyncSlot += RESYNC_SLOTS_PER_TICK);

@@ -110,6 +110,7 @@ export class LinkTable {
     const { sets, task, relation } = link;
     for (let i = 0; i < sets.length; i++) {
       const set = sets[i];
+      this.putRunnableFirst(set);
       if (task === null) {
         if (set.flushLinks++ === 0) this.threads.flush.downstream.push(set);
         set.touch();
@@ -117,6 +118,14 @@ export class LinkTable {
         if (relation === 'io') set.ioLinks++;
         set.join(task, relation);
       }
+    }
+  }
+
+  /** Of a pool's workers, the one that the item has woken matters most. */
+  private putRunnableFirst({ threads }: DependentSet): void {
+    for (let i = 0; i < threads.length; i++) {
+      if (this.words[threads[i].at + Thread.State] === RunState.Runnable)
+        this.threads.stale.add(threads[i]);
     }
   }
 

@@ -22,5 +22,9 @@ export interface Feed {
   /** Each does one short slice of work, and returns whether more is waiting. */
   drainUrgent(sink: EventSink): boolean;
   drainLazy(sink: EventSink): boolean;
+  /** While above 0, `urgentFds` stay silent, and the feed must be drained again within this time. */
+  readonly drainWithinUs: number;
+  /** Kernel filters to write, as [path, text]. A write waits for RCU, so the service does it. */
+  takeFilters?(): [string, string][] | null;
   close(): void;
 }

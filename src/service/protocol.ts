@@ -62,8 +62,10 @@ export type ToService =
   | { type: 'ready'; info: DaemonInfo }
   | { type: 'log'; level: LogLevel; message: string; fields: LogFields }
   | { type: 'answer'; id: number; answer: Questions[keyof Questions]['answer'] }
-  /** Asks for a `survey`. `disks: false` lets the service repeat the disks that it last read. */
+  /** Asks for a `survey`. With `disks: false` it has only the tasks. */
   | { type: 'survey'; disks: boolean }
+  /** For the tracefs feed. Each is a path and its text. */
+  | { type: 'filters'; filters: [string, string][] }
   /** SIGHUP. The service reads the files and always answers `reloaded`. */
   | { type: 'reload' };
 

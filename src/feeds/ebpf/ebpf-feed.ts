@@ -19,6 +19,7 @@ const enum Slice {
 
 export class EbpfFeed implements Feed {
   readonly name = 'ebpf';
+  readonly drainWithinUs = 0;
 
   constructor(
     readonly ledger: Ledger,

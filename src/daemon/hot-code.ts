@@ -1,0 +1,49 @@
+/** The code that runs for every event and every tick. */
+import { Accounts } from '../engine/accounts';
+import { Actuator } from '../engine/actuator';
+import { Appraiser } from '../engine/appraiser';
+import { Budget } from '../engine/budget';
+import { DependentSet, removeFrom } from '../engine/dependent-set';
+import { DiskTable } from '../engine/disk-table';
+import { Engine } from '../engine/engine';
+import { Governor } from '../engine/governor';
+import { hogPriority, waitingUs } from '../engine/hogs';
+import { StaleThreads } from '../engine/kernel-thread';
+import { LinkTable } from '../engine/link-table';
+import { LiveLink } from '../engine/live-link';
+import { Rescue } from '../engine/rescue';
+import { Starvation } from '../engine/starvation';
+import { Membership } from '../engine/task';
+import { TaskTable } from '../engine/task-table';
+import { ThreadTable } from '../engine/thread-table';
+import { elapsedUs } from '../engine/time';
+import { EbpfFeed } from '../feeds/ebpf/ebpf-feed';
+import { Ring } from '../feeds/ebpf/ring';
+import { firstSlot, Ledger, linkAt, threadAt } from '../feeds/ledger';
+import { nowUs } from '../kernel/clock';
+import { KernelScheduler } from '../kernel/scheduler';
+import { decide } from '../policy/decide';
+import { inherit } from '../policy/equations';
+import { Tally } from '../policy/tally';
+import { StateFile } from '../service/state-file';
+import { CpuCap } from './cpu-cap';
+import { Loop } from './loop';
+import { Poller } from './poller';
+
+export const HOT_CLASSES = [
+  ...[Loop, Poller, CpuCap, EbpfFeed, Ring, Ledger, Engine, LinkTable, LiveLink, TaskTable],
+  ...[DependentSet, Membership, Tally, StaleThreads, Governor, Appraiser, Actuator],
+  ...[Accounts, Budget, Starvation, Rescue, StateFile, KernelScheduler],
+];
+
+export const HOT_FUNCTIONS = [
+  ...[nowUs, elapsedUs, firstSlot, linkAt, threadAt, ThreadTable.prototype.pool, removeFrom],
+  ...[
+    DiskTable.prototype.knows,
+    DiskTable.prototype.setsOf,
+    inherit,
+    decide,
+    waitingUs,
+    hogPriority,
+  ],
+];

@@ -1,0 +1,166 @@
+# Run with: promtool test rules alerts.test.yml
+rule_files:
+  - alerts.yml
+
+tests:
+  - name: a target that was kprio is down, and other exporters are not our business
+    input_series:
+      - series: 'up{job="devices", instance="bad"}'
+        values: 1 1 0x20
+      - series: 'kprio_build_info{job="devices", instance="bad"}'
+        values: 1 1 stale
+      - series: 'up{job="devices", instance="good"}'
+        values: 1x22
+      - series: 'kprio_build_info{job="devices", instance="good"}'
+        values: 1x22
+      - series: 'up{job="devices", instance="other"}'
+        values: 0x22
+    alert_rule_test:
+      - { eval_time: 3m, alertname: KprioDown, exp_alerts: [] }
+      - eval_time: 20m
+        alertname: KprioDown
+        exp_alerts:
+          - exp_labels: { severity: critical, job: devices, instance: bad }
+            exp_annotations:
+              summary: kprio on bad does not answer.
+              action: Run systemctl status kprio and kprio doctor.
+
+  - name: one restart is fine and three are not
+    input_series:
+      - series: 'kprio_start_time_seconds{job="devices", instance="bad"}'
+        values: 1 2 3 4x10
+      - series: 'kprio_start_time_seconds{job="devices", instance="good"}'
+        values: 1 2x12
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: KprioRestarting
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: kprio on bad keeps restarting.
+              action: Read journalctl -u kprio.
+
+  - name: a refused reload is left uncorrected
+    input_series:
+      - series: 'kprio_config_last_reload_successful{job="devices", instance="bad"}'
+        values: 1 0x10
+      - series: 'kprio_config_last_reload_successful{job="devices", instance="good"}'
+        values: 1 0 1x9
+    alert_rule_test:
+      - { eval_time: 3m, alertname: KprioReloadFailed, exp_alerts: [] }
+      - eval_time: 8m
+        alertname: KprioReloadFailed
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: kprio on bad refused its configuration, and may fail its next start.
+              action: Run kprio check-config.
+
+  - name: new errors count and old ones do not
+    input_series:
+      - series: 'kprio_errors_total{job="devices", instance="bad", kind="scheduler"}'
+        values: 0 0 1x10
+      - series: 'kprio_errors_total{job="devices", instance="good", kind="scheduler"}'
+        values: 7x12
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: KprioErrors
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad, kind: scheduler }
+            exp_annotations:
+              summary: kprio on bad has errors of kind scheduler.
+              action: Read journalctl -u kprio.
+
+  - name: steady loss counts and one burst does not
+    input_series:
+      - series: 'kprio_events_lost_total{job="devices", instance="bad"}'
+        values: 0+5x30
+      - series: 'kprio_events_lost_total{job="devices", instance="good"}'
+        values: 0 5+0x29
+    alert_rule_test:
+      - { eval_time: 5m, alertname: KprioLosingEvents, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: KprioLosingEvents
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: kprio on bad keeps losing kernel events.
+              action: Find the busiest task with kprio top, and consider tasks.ignore.
+
+  - name: steady pausing counts and one burst does not
+    input_series:
+      - series: 'kprio_throttled_total{job="devices", instance="bad"}'
+        values: 0+5x30
+      - series: 'kprio_throttled_total{job="devices", instance="good"}'
+        values: 0 5+0x29
+    alert_rule_test:
+      - { eval_time: 5m, alertname: KprioOverloaded, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: KprioOverloaded
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: kprio on bad keeps pausing at its own CPU cap.
+              action: Find the busiest task with kprio top, and consider tasks.ignore.
+
+  - name: slow reactions count, and an idle daemon has none
+    input_series:
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="bad", le="0.001"}'
+        values: 0+90x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="bad", le="0.005"}'
+        values: 0+100x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="bad", le="+Inf"}'
+        values: 0+100x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="good", le="0.001"}'
+        values: 0+100x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="good", le="0.005"}'
+        values: 0+100x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="good", le="+Inf"}'
+        values: 0+100x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="idle", le="0.001"}'
+        values: 0x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="idle", le="+Inf"}'
+        values: 0x30
+    alert_rule_test:
+      - { eval_time: 5m, alertname: KprioSlowReactions, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: KprioSlowReactions
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: kprio on bad takes over 1 ms for 1% of its reactions.
+              action: Run kprio doctor, which looks for tasks above the daemon and for throttling.
+
+  - name: starved workers count and background threads do not
+    input_series:
+      - series: 'kprio_wait_seconds_total{job="devices", instance="bad", class="worker"}'
+        values: 0+30x30
+      - series: 'kprio_wait_seconds_total{job="devices", instance="good", class="worker"}'
+        values: 0+1x30
+      - series: 'kprio_wait_seconds_total{job="devices", instance="good", class="flush"}'
+        values: 0+30x30
+    alert_rule_test:
+      - { eval_time: 5m, alertname: KprioThreadsStarving, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: KprioThreadsStarving
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad, class: worker }
+            exp_annotations:
+              summary: Real-time tasks on bad wait for starved worker threads.
+              action: Run kprio explain on the late task.
+
+  - name: a budget that is always spent counts and one burst does not
+    input_series:
+      - series: 'kprio_budget_exhausted_total{job="devices", instance="bad", class="softirq"}'
+        values: 0+5x30
+      - series: 'kprio_budget_exhausted_total{job="devices", instance="good", class="softirq"}'
+        values: 0 5+0x29
+    alert_rule_test:
+      - { eval_time: 5m, alertname: KprioBudgetExhausted, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: KprioBudgetExhausted
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad, class: softirq }
+            exp_annotations:
+              summary: Boosted softirq threads on bad keep using up their budget.
+              action: Look for a flood of work, or raise budget.percent.

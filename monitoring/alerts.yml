@@ -1,0 +1,83 @@
+# Prometheus alert rules for kprio. Each alert is per instance, so they suit one device or a fleet.
+groups:
+  - name: kprio
+    rules:
+      # Any target that has served kprio's metrics counts, whatever its job is called.
+      - alert: KprioDown
+        expr: up == 0 and on (job, instance) (max_over_time(kprio_build_info[1d]) or up{job="kprio"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} does not answer.'
+          action: 'Run systemctl status kprio and kprio doctor.'
+
+      - alert: KprioRestarting
+        expr: changes(kprio_start_time_seconds[30m]) >= 3
+        labels:
+          severity: warning
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} keeps restarting.'
+          action: 'Read journalctl -u kprio.'
+
+      - alert: KprioReloadFailed
+        expr: kprio_config_last_reload_successful == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} refused its configuration, and may fail its next start.'
+          action: 'Run kprio check-config.'
+
+      - alert: KprioErrors
+        expr: increase(kprio_errors_total[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} has errors of kind {{ $labels.kind }}.'
+          action: 'Read journalctl -u kprio.'
+
+      - alert: KprioLosingEvents
+        expr: rate(kprio_events_lost_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} keeps losing kernel events.'
+          action: 'Find the busiest task with kprio top, and consider tasks.ignore.'
+
+      - alert: KprioOverloaded
+        expr: rate(kprio_throttled_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} keeps pausing at its own CPU cap.'
+          action: 'Find the busiest task with kprio top, and consider tasks.ignore.'
+
+      - alert: KprioSlowReactions
+        expr: histogram_quantile(0.99, rate(kprio_reaction_seconds_bucket[10m])) > 0.001
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'kprio on {{ $labels.instance }} takes over 1 ms for 1% of its reactions.'
+          action: 'Run kprio doctor, which looks for tasks above the daemon and for throttling.'
+
+      - alert: KprioThreadsStarving
+        expr: rate(kprio_wait_seconds_total{class!~"flush|kswapd"}[5m]) > 0.25
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'Real-time tasks on {{ $labels.instance }} wait for starved {{ $labels.class }} threads.'
+          action: 'Run kprio explain on the late task.'
+
+      - alert: KprioBudgetExhausted
+        expr: rate(kprio_budget_exhausted_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'Boosted {{ $labels.class }} threads on {{ $labels.instance }} keep using up their budget.'
+          action: 'Look for a flood of work, or raise budget.percent.'

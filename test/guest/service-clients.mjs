@@ -1,0 +1,31 @@
+// Badly behaved clients of the daemon in the same guest. Usage: node service-clients.mjs SECONDS
+import { connect } from 'node:net';
+import { setTimeout } from 'node:timers';
+
+const METRICS = { host: '127.0.0.1', port: 11947 };
+const CONTROL = { path: '/run/kprio/kprio.sock' };
+const STALLED_PER_SOCKET = 200;
+const MOST_SCRAPES = 100_000;
+
+let scrapes = 0;
+const finish = () => {
+  console.log(JSON.stringify({ scrapes }));
+  process.exit();
+};
+process.on('SIGTERM', finish);
+setTimeout(finish, Number(process.argv[2]) * 1000);
+
+const open = (address) => connect(address).on('error', () => undefined);
+
+for (let index = 0; index < STALLED_PER_SOCKET; index++) {
+  open(METRICS).write('GET /met');
+  open(CONTROL).write('{"query":');
+}
+
+for (let attempt = 0; attempt < MOST_SCRAPES; attempt++) {
+  let reply = '';
+  const socket = open(METRICS).on('data', (chunk) => (reply += chunk));
+  socket.write('GET /metrics HTTP/1.0\r\n\r\n');
+  await new Promise((resolve) => socket.on('close', resolve));
+  if (reply.includes('kprio_events_total') && ++scrapes === 1) console.log('scraping');
+}

@@ -4,6 +4,7 @@ rule_files:
 
 tests:
   - name: a target that was kprio is down, and other exporters are not our business
+    interval: 1m
     input_series:
       - series: 'up{job="devices", instance="bad"}'
         values: 1 1 0x20
@@ -26,6 +27,7 @@ tests:
               action: Run systemctl status kprio and kprio doctor.
 
   - name: one restart is fine and three are not
+    interval: 1m
     input_series:
       - series: 'kprio_start_time_seconds{job="devices", instance="bad"}'
         values: 1 2 3 4x10
@@ -41,6 +43,7 @@ tests:
               action: Read journalctl -u kprio.
 
   - name: a refused reload is left uncorrected
+    interval: 1m
     input_series:
       - series: 'kprio_config_last_reload_successful{job="devices", instance="bad"}'
         values: 1 0x10
@@ -57,6 +60,7 @@ tests:
               action: Run kprio check-config.
 
   - name: new errors count and old ones do not
+    interval: 1m
     input_series:
       - series: 'kprio_errors_total{job="devices", instance="bad", kind="scheduler"}'
         values: 0 0 1x10
@@ -72,6 +76,7 @@ tests:
               action: Read journalctl -u kprio.
 
   - name: steady loss counts and one burst does not
+    interval: 1m
     input_series:
       - series: 'kprio_events_lost_total{job="devices", instance="bad"}'
         values: 0+5x30
@@ -88,6 +93,7 @@ tests:
               action: Find the busiest task with kprio top, and consider tasks.ignore.
 
   - name: steady pausing counts and one burst does not
+    interval: 1m
     input_series:
       - series: 'kprio_throttled_total{job="devices", instance="bad"}'
         values: 0+5x30
@@ -104,6 +110,7 @@ tests:
               action: Find the busiest task with kprio top, and consider tasks.ignore.
 
   - name: slow reactions count, and an idle daemon has none
+    interval: 1m
     input_series:
       - series: 'kprio_reaction_seconds_bucket{job="devices", instance="bad", le="0.001"}'
         values: 0+90x30
@@ -132,6 +139,7 @@ tests:
               action: Run kprio doctor, which looks for tasks above the daemon and for throttling.
 
   - name: starved workers count and background threads do not
+    interval: 1m
     input_series:
       - series: 'kprio_wait_seconds_total{job="devices", instance="bad", class="worker"}'
         values: 0+30x30
@@ -150,6 +158,7 @@ tests:
               action: Run kprio explain on the late task.
 
   - name: a budget that is always spent counts and one burst does not
+    interval: 1m
     input_series:
       - series: 'kprio_budget_exhausted_total{job="devices", instance="bad", class="softirq"}'
         values: 0+5x30

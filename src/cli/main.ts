@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { version } from '../../package.json';
 import { printable } from '../service/printable';
 import { UserError } from '../user-error';
+import { registerBench } from './bench';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';
 import { registerExplain } from './explain';
@@ -38,6 +39,7 @@ registerExplain(program);
 registerDoctor(program);
 registerCheckConfig(program);
 registerRestore(program);
+registerBench(program);
 
 // `kprio status | head` is not an error.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,0 +1,57 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { GUARDS, RELATIONS } from '../../../src/policy/terms';
+import { SETTINGS_SCHEMA } from '../../../src/service/config/schema';
+import { FakeReactor } from '../service/fake-reactor';
+
+const COMMANDS = ['run', 'status', 'top', 'explain', 'doctor', 'check-config', 'restore', 'bench'];
+const manual = readFileSync('man/kprio.8', 'utf8').replaceAll('\\-', '-');
+
+test.each(COMMANDS)('the help of %s fits 80 columns, and the man page has its options', async (name) => {
+  const { code, stdout } = await new FakeReactor().kprio(name, '--help');
+  expect([code, stdout]).toEqual([0, expect.stringMatching(/^(.{0,80}\n)+$/)]);
+  for (const option of stdout.match(/--[a-z-]+/g) ?? []) expect(manual).toContain(option);
+});
+
+test('every key, relation and guard is documented', () => {
+  const [cli, configuration] = ['cli', 'configuration'].map((page) => readFileSync(`docs/${page}.md`, 'utf8'));
+  for (const term of [...RELATIONS, ...GUARDS]) expect(cli).toContain(`\`${term}\``);
+  for (const key of SETTINGS_SCHEMA.keys()) {
+    expect(configuration).toContain(key.replace(/^(weights|classes|tasks\.\w+)\..*/, '$1'));
+  }
+});
+
+test.each([
+  [['run', '--dry-run', '--policy', 'most'], 'adaptive, weighted, max'],
+  [['run', '--dry-run', '--metrics', '11947'], 'HOST:PORT'],
+  [['explain', '\x1b[2J'], "'\\x1b[2J' is invalid"],
+  [['top', '--delay', '0'], 'from 0.2'],
+])('%j is a usage error', async (args, message) => {
+  const { code, stderr } = await new FakeReactor().kprio(...args);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/^kprio: .*\n$/)]);
+  expect(stderr).toContain(message);
+});
+
+test('check-config prints the settings, or one line', async () => {
+  const reactor = new FakeReactor();
+  const file = `${reactor.dir.path}/kprio.toml`;
+  reactor.dir.write('/kprio.toml', 'daemon.priority = 80');
+  expect((await reactor.kprio('check-config', file)).stdout).toContain('\nceiling = 79\n');
+  const report = JSON.parse((await reactor.kprio('check-config', file, '--json')).stdout);
+  expect(report).toMatchObject({ schemaVersion: 1, valid: true, files: [file], settings: { ceiling: 79 } });
+
+  reactor.dir.write('/kprio.toml', '"\\u001b" = 1');
+  const { code, stdout, stderr } = await reactor.kprio('check-config', file, '--json');
+  expect([code, JSON.parse(stdout).valid]).toEqual([1, false]);
+  expect(stderr).toMatch(/^kprio: \S+kprio\.toml: unknown key \\x1b; .*\n$/);
+});
+
+test('top --json prints the status report, one line for each update', async () => {
+  const reactor = await FakeReactor.ready();
+  const { stdout } = await reactor.kprio('top', '--json', '--active', '-n', '2', '-d', '0.2');
+  const reports = stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
+  expect(reports).toHaveLength(2);
+  expect(reports[1]).toMatchObject({ schemaVersion: 1, state: 'ready', daemon: { feed: 'ebpf' } });
+  expect(reports[1].threads.map(({ pid }: { pid: number }) => pid)).toEqual([11, 12, 30]);
+  expect(reports[1].threads[0].sets[0].tasks).toMatchObject([{ tid: 100, name: 'audio', relation: 'work' }]);
+});

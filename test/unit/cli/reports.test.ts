@@ -1,0 +1,122 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import type { ask } from '../../../src/cli/client';
+import { explain } from '../../../src/cli/explain-report';
+import { toStatusReport } from '../../../src/cli/status-report';
+import { taskLines } from '../../../src/cli/view/explain-task';
+import { threadLines } from '../../../src/cli/view/explain-thread';
+import { statusLines } from '../../../src/cli/view/status';
+import { screenOf, widthOf } from '../../../src/cli/view/text';
+import { GUARDS } from '../../../src/policy/terms';
+import type { Request } from '../../../src/service/control-protocol';
+import type { Questioner } from '../../../src/service/questions';
+import { Reports } from '../../../src/service/reports';
+import type { Surveyor } from '../../../src/service/surveyor';
+import { WorkNames } from '../../../src/service/work-names';
+import { FakeRoot, KTHREAD } from '../kernel/fake-root';
+import { INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
+
+const screen = { columns: 80, colour: false };
+
+/** The service's own reports, over fixed answers and a fake /proc. */
+function machine({ state = sampleState(), history = sampleHistory(90_000), info = INFO } = {}) {
+  const root = new FakeRoot({ '/kallsyms': `${WORK_ADDRESS} t flush_to_ldisc` });
+  for (const pid of [11, 20, 30, 40]) root.addThread(pid, { name: 'kthread', flags: KTHREAD });
+  root.addThread(100, { name: state.tasks[0].name, priority: 60, policy: 1 });
+  const questioner = { ask: async (topic: string) => (topic === 'state' ? state : history) };
+  const names = new WorkNames(`${root.path}/kallsyms`);
+  const reports = new Reports(questioner as unknown as Questioner, { refresh() {} } as Surveyor, names);
+  reports.info = info;
+  const askDaemon = (async (request: Request) =>
+    ((await reports.respond(request, true)) as { reply: unknown }).reply) as typeof ask;
+  return {
+    root,
+    status: async (onlyActive = false) =>
+      statusLines(screen, toStatusReport(await askDaemon({ query: 'status' })), onlyActive).join('\n'),
+    async explain(pid: number) {
+      const report = await explain(pid, askDaemon, root.path);
+      return (report.kind === 'task' ? taskLines(screen, report) : threadLines(screen, report)).join('\n');
+    },
+  };
+}
+
+const unwrapped = (text: string) => text.replaceAll('\n', ' ');
+
+describe('status', () => {
+  test('lists R once below the threads that share it', async () => {
+    const text = await machine().status();
+    expect(text.slice(text.indexOf('PID'))).toMatchInlineSnapshot();
+    expect(await machine().status(true)).not.toContain('irq/24');
+  });
+
+  test('says what limits it', async () => {
+    const info = { ...INFO, dryRun: true, preemptRt: false, feedGaps: ['No block events.'] };
+    expect(await machine({ info }).status()).toMatch(/Dry run.*\nNot a PREEMPT_RT.*\nFeed gap: No block/);
+  });
+});
+
+describe('explain for a task', () => {
+  test('puts the longest wait first', async () => {
+    expect(await machine().explain(100)).toMatchInlineSnapshot();
+  });
+
+  test('says when no kernel thread is at fault, and what kprio cannot shorten', async () => {
+    const text = unwrapped(await machine({ history: sampleHistory(200) }).explain(100));
+    expect(text).toMatch(/No kernel thread is at fault.*cannot shorten: a lock.*device.*tick/);
+  });
+
+  test("takes a process's id for its real-time threads, and a thread's for itself", async () => {
+    const { root, explain } = machine();
+    const status = 'Tgid:\t200';
+    root.addThread(200, { name: 'main', threadCount: 3, status });
+    root.addThread(201, { name: 'low', tgid: 200, priority: 10, policy: 1 });
+    root.addThread(202, { name: 'high', tgid: 200, priority: 20, policy: 1 });
+    expect((await explain(200)).match(/^\w+ \(20\d\)/gm)).toEqual(['high (202)', 'low (201)']);
+    root.link('/proc/201', '/proc/200');
+    expect((await explain(201)).match(/^\w+ \(20\d\)/gm)).toEqual(['low (201)']);
+  });
+
+  test('says why it has nothing to tell', async () => {
+    const { root, explain } = machine({ history: { task: null, dependencies: [] } });
+    root.addThread(300, { name: 'bash' });
+    expect(await explain(300)).toContain('not real-time');
+    expect(await explain(100)).toContain('[tasks.ignore]');
+    await expect(explain(999)).rejects.toThrow('no process or thread has the id 999');
+  });
+});
+
+describe('explain for a kernel thread', () => {
+  test('shows the equation with its numbers', async () => {
+    expect(await machine().explain(30)).toMatchInlineSnapshot();
+    expect(await machine().explain(11)).toContain('min(0.8 x 60, 60) = 48');
+    expect(await machine({ state: { ...sampleState(), policy: 'max' } }).explain(11)).toContain('  max(R) = ');
+    expect(await machine().explain(20)).toContain('R is empty');
+    expect(await machine().explain(40)).toContain('leaves it alone');
+  });
+
+  test.each(GUARDS)('and status show the guard %s', async (guard) => {
+    const state = sampleState();
+    state.threads[1].guard = guard;
+    expect(await machine({ state }).explain(30)).toContain(`Guard "${guard}": `);
+    expect(await machine({ state }).status()).toMatch(new RegExp(`kswapd0.* ${guard}\n`));
+  });
+});
+
+test('no name breaks 80 columns or carries a control character through', async () => {
+  const unit = fc.constantFrom('\x1b', '\n', '\r', '\x9b', '\u202e', '\x7f', '音', '😀', ')', ' ', 'a');
+  const property = fc.asyncProperty(fc.string({ unit, maxLength: 15, size: 'max' }), async (name) => {
+    const state = sampleState(name);
+    for (const thread of state.threads) thread.name = name.repeat(4);
+    const { status, explain } = machine({ state, history: sampleHistory(5000, name) });
+    const lines = [await status(), await explain(100), await explain(11)].join('\n').split('\n');
+    return lines.every((line) => widthOf(line) <= 80 && !/[\p{Cc}\p{Cf}]/u.test(line));
+  });
+  await fc.assert(property, { seed: 1, numRuns: 60 });
+});
+
+test('colour needs a terminal and no NO_COLOR', () => {
+  const terminal = { isTTY: true, columns: 120 } as NodeJS.WriteStream;
+  expect(screenOf(terminal, {})).toEqual({ columns: 120, colour: true });
+  expect(screenOf(terminal, { NO_COLOR: '1' }).colour).toBe(false);
+  expect(screenOf({} as NodeJS.WriteStream, {})).toEqual(screen);
+});

@@ -1,0 +1,162 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, truncateSync } from 'node:fs';
+import fc from 'fast-check';
+import { stringify } from 'smol-toml';
+import { describe, expect, test } from 'vitest';
+import { defaultSettings } from '../../../src/policy/settings';
+import { toDocument } from '../../../src/service/config/document';
+import { loadConfiguration } from '../../../src/service/config/load';
+import { SETTINGS_SCHEMA } from '../../../src/service/config/schema';
+import { UserError } from '../../../src/user-error';
+import { FakeRoot } from '../kernel/fake-root';
+
+function load(main: string | Buffer, dropIns: Record<string, string> = {}, flags = {}) {
+  const root = new FakeRoot();
+  root.write('/kprio.toml', main);
+  for (const [name, text] of Object.entries(dropIns)) root.write(`/kprio.d/${name}`, text);
+  return loadConfiguration({ config: `${root.path}/kprio.toml`, ...flags }).settings;
+}
+
+const FULL = `policy = "max"
+leave_alone_cpus = "2-3,6" # café
+[daemon]
+priority = 90
+cpus = [1, 0]
+[weights]
+irq = 1.5
+[classes]
+flush = false
+[tasks.ignore]
+names = ["café*"]
+units = ["motor", "audio.slice"]
+cgroups = ["/sys/fs/cgroup/user.slice/"]
+[[threads]]
+name = "irq/*-snd*"
+idle = 85
+`;
+
+test('every kind of key reaches the settings', () => {
+  const defaults = defaultSettings();
+  expect(load(FULL)).toEqual({
+    ...defaults,
+    policy: 'max',
+    leaveAloneCpus: [2, 3, 6],
+    daemonPriority: 90,
+    ceiling: 89,
+    daemonCpus: [0, 1],
+    weights: { ...defaults.weights, irq: 1.5 },
+    classes: { ...defaults.classes, flush: false },
+    ignoreTasks: { names: ['café*'], units: ['motor.service', 'audio.slice'], cgroups: ['/user.slice'] },
+    threadRules: [{ name: 'irq/*-snd*', idle: 85 }],
+  });
+});
+
+test('the effective settings, saved as a file, give themselves', () => {
+  const settings = load(FULL);
+  expect(load(stringify(toDocument(settings)))).toEqual(settings);
+});
+
+test('drop-ins apply in order and add to lists, and flags outrank them', () => {
+  const dropIns = {
+    '20-b.toml': 'ceiling = 70\ntasks.ignore.units = []\n[[threads]]\nname = "b"\ncap = 9',
+    '10-a.toml': 'ceiling = 60\nfeed = "ebpf"\ntasks.ignore.names = ["x"]',
+    '30-c.toml.dpkg-old': 'rubbish',
+    '.#20-b.toml': 'rubbish',
+  };
+  expect(load(FULL, dropIns, { policy: 'weighted' })).toMatchObject({
+    policy: 'weighted',
+    feed: 'ebpf',
+    ceiling: 70,
+    ignoreTasks: { names: ['café*', 'x'], units: [] },
+    threadRules: [{ name: 'irq/*-snd*' }, { name: 'b' }],
+  });
+});
+
+describe('the shipped example', () => {
+  const example = readFileSync('config/kprio.toml', 'utf8');
+
+  test('changes nothing, and shows the true default of every key', () => {
+    expect(load(example)).toEqual(defaultSettings());
+    expect(load(example.replace(/^#(?=\w)/gm, ''))).toEqual(defaultSettings());
+    expect(example.match(/^#\w+ = /gm)).toHaveLength(SETTINGS_SCHEMA.size);
+  });
+
+  test('has rules that load', () => {
+    expect(load(example.replace(/^# {3}(?=\[\[|\w+ = )/gm, '')).threadRules).toHaveLength(3);
+  });
+});
+
+const utf16 = (text: string) => Buffer.from(text, 'utf16le');
+test.each(Object.entries({
+  'a byte-order mark': Buffer.from(`\uFEFF${FULL}`),
+  CRLF: Buffer.from(FULL.replaceAll('\n', '\r\n')),
+  'UTF-16LE': utf16(`\uFEFF${FULL}`),
+  'UTF-16BE': utf16(`\uFEFF${FULL}`).swap16(),
+  'UTF-16 with no mark': utf16(FULL),
+  'Latin-1': Buffer.from(FULL, 'latin1'),
+  'a Latin-1 comment among UTF-8': Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from(FULL)]),
+}))('%s reads as the clean file does', (_, bytes) => {
+  expect(load(bytes)).toEqual(load(FULL));
+});
+
+test.each([
+  ['polcy = "max"', 'unknown key polcy; did you mean policy?'],
+  ['logLevel = "info"', 'did you mean log_level?'],
+  ['daemon_priority = 90', 'did you mean priority under [daemon]?'],
+  ['[weights]\npolicy = "max"', 'move policy above the first [table]'],
+  ['[weights]\nzebra = 1', 'the keys here are irq, softirq, flush'],
+  ['[[thread]]\nname = "x"', 'did you mean threads?'],
+  ['__proto__ = 1', 'unknown key __proto__'],
+  ['policy = "Weighted"', 'policy must be one of adaptive, weighted, max, not "Weighted"; did you mean "weighted"?'],
+  ['policy = max', 'put text in "quotes"'],
+  ['policy = “max”', 'use straight quotes'],
+  ['ceiling = "90"', 'remove the quotes'],
+  ['ceiling = 9.5', 'ceiling must be a whole number'],
+  ['ceiling = 98', 'ceiling must be below daemon.priority (98)'],
+  ['weights.irq = nan', 'weights.irq must be a number from 0.01 to 100, not NaN'],
+  ['weights = 1', 'weights must be a table'],
+  ['classes.irq = "off"', 'classes.irq must be true or false'],
+  ['daemon.cpus = "3-1"', 'daemon.cpus must be a list of CPUs'],
+  ['metrics = 11947', 'metrics must be HOST:PORT or off'],
+  ['tasks.ignore.names = "x"', 'put it in [brackets]'],
+  ['tasks.ignore.names = ["a-very-long-task-name"]', 'write "a-very-long-tas"'],
+  ['[threads]\nname = "x"', 'start each with [[threads]]'],
+  ['[[threads]]\ncap = 5', '[[threads]] #1: name is missing'],
+  ['[[threads]]\nname = "x"', 'does nothing'],
+  ['[[threads]]\nname = "x"\nfloor = 9\ncap = 5', 'floor 9 is above cap 5'],
+  ['[[threads]]\nname = "x"\nnever_touch = true\nidle = 5', 'never_touch cannot go with'],
+  ['[[threads]]\nname = "x"\nidle = 98', 'idle 98 could starve the daemon'],
+  ['ceiling = 5\n[[threads]]\nname = "x"\nfloor = 6', 'floor 6 is above the ceiling (5)'],
+])('%j is refused with its file and fix', (text, message) => {
+  const attempt = () => load('', { 'bad.toml': text });
+  expect(attempt).toThrow(message);
+  expect(attempt).toThrow(/^\S+\/kprio\.d\/bad\.toml:[^\n]+$/);
+});
+
+test('what is not a small regular file is refused at once', () => {
+  const root = new FakeRoot({ '/huge': '' });
+  truncateSync(`${root.path}/huge`, 2 ** 33);
+  execFileSync('mkfifo', [`${root.path}/fifo`]);
+  const attempt = (name: string) => () => loadConfiguration({ config: `${root.path}/${name}` });
+  expect(attempt('huge')).toThrow('larger than 1 MB');
+  expect(attempt('fifo')).toThrow('not a regular file');
+  expect(attempt('.')).toThrow('not a regular file');
+  expect(attempt('absent')).toThrow('no such file');
+});
+
+test('any bytes, and any value of any key, give settings or a UserError', () => {
+  const root = new FakeRoot();
+  const key = fc.constantFrom(...SETTINGS_SCHEMA.keys(), 'threads', 'tasks', 'daemon');
+  const value = fc.oneof(fc.json({ maxDepth: 2 }), fc.constantFrom('inf', '1979-05-27', '{}', '[[1]]'));
+  const line = fc.tuple(key, value).map((pair) => Buffer.from(pair.join(' = ')));
+  const property = fc.property(fc.oneof(line, fc.uint8Array()), (bytes) => {
+    root.write('/kprio.toml', Buffer.from(bytes));
+    try {
+      const { settings } = loadConfiguration({ config: `${root.path}/kprio.toml` });
+      return settings.ceiling < settings.daemonPriority;
+    } catch (error) {
+      return error instanceof UserError;
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 1000 });
+});

@@ -1,0 +1,47 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { renderMetrics } from '../../../src/service/metrics';
+import { COUNTERS, INFO } from './samples';
+
+const text = await renderMetrics({
+  info: INFO,
+  policy: 'adaptive',
+  counters: COUNTERS,
+  logLinesDropped: 5,
+  clientsCutOff: 0,
+  configLoaded: true,
+});
+const families = [...text.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name);
+const namesIn = (path: string) => readFileSync(path, 'utf8').match(/kprio_\w+/g) ?? [];
+const promtool = (args: string[], input = '') => execFileSync('promtool', args, { input, encoding: 'utf8' });
+
+test('times are in seconds, and buckets add up', () => {
+  expect(text.split('\n')).toEqual(
+    expect.arrayContaining([
+      'kprio_priority{class="irq"} 48',
+      'kprio_boosted_seconds_total{class="flush"} 1.5',
+      'kprio_boosted_cpu_seconds_total{class="flush"} 0.25',
+      'kprio_errors_total{kind="log_dropped"} 6',
+      'kprio_reaction_seconds_bucket{le="0.00002"} 3',
+      'kprio_reaction_seconds_bucket{le="+Inf"} 7',
+      'kprio_reaction_seconds_count 7',
+      'kprio_reaction_seconds_sum 0.5',
+    ]),
+  );
+});
+
+test('promtool passes the metrics, the rules and their tests', () => {
+  expect(promtool(['check', 'metrics'], text)).toBe('');
+  expect(promtool(['check', 'rules', 'monitoring/alerts.yml'])).toContain('SUCCESS');
+  expect(promtool(['test', 'rules', 'monitoring/alerts.test.yml'])).toContain('SUCCESS');
+});
+
+test('the rules and the dashboard use only metrics that exist', () => {
+  const used = ['monitoring/alerts.yml', 'monitoring/dashboard.json'].flatMap(namesIn);
+  expect(families).toEqual(expect.arrayContaining(used.map((name) => name.replace(/_bucket$/, ''))));
+});
+
+test('every metric is documented', () => {
+  expect(namesIn('docs/metrics.md')).toEqual(expect.arrayContaining(families));
+});

@@ -1,0 +1,107 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import type { Survey } from '../../../src/kernel/survey-types';
+import { CLIENT_DEADLINE_MS, listen } from '../../../src/service/listener';
+import { createLog } from '../../../src/service/log';
+import type { ToReactor } from '../../../src/service/protocol';
+import { ANSWER_TIMEOUT_MS, FRESH_MS, HISTORY_SPACING_MS, Questioner } from '../../../src/service/questions';
+import { REFRESH_MS, SPACING_MS, Surveyor } from '../../../src/service/surveyor';
+import { FakeRoot } from '../kernel/fake-root';
+import { COUNTERS } from './samples';
+
+beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
+afterEach(() => void vi.useRealTimers());
+
+describe('questions', () => {
+  function setUp(answers: boolean) {
+    const send = vi.fn((message: ToReactor) => {
+      if (answers && message.type === 'question') questioner.receive(message.id, COUNTERS);
+    });
+    const questioner = new Questioner(send);
+    return { send, questioner };
+  }
+
+  test('non-stop asking costs one question in each period, and leaves no timer', async () => {
+    const { send, questioner } = setUp(true);
+    for (let ms = 0; ms < 5 * FRESH_MS; ms++) {
+      expect(await questioner.ask('counters', null)).toBe(COUNTERS);
+      await vi.advanceTimersByTimeAsync(1);
+    }
+    expect(send).toHaveBeenCalledTimes(5);
+    await vi.advanceTimersByTimeAsync(FRESH_MS);
+    expect(vi.getTimerCount()).toBe(0);
+  });
+
+  test('questions about many tasks are spaced, and the excess is refused', async () => {
+    const { send, questioner } = setUp(true);
+    const all = Promise.allSettled(Array.from({ length: 500 }, (_, tid) => questioner.ask('history', tid)));
+    await vi.advanceTimersByTimeAsync(10 * HISTORY_SPACING_MS - 1);
+    expect(send).toHaveBeenCalledTimes(10);
+    await vi.runAllTimersAsync();
+    expect((await all).filter(({ status }) => status === 'rejected').length).toBeGreaterThan(450);
+  });
+
+  test('a frozen reactor gives time-outs and a bounded backlog, and can recover', async () => {
+    const { send, questioner } = setUp(false);
+    for (let round = 0; round < 100; round++) {
+      const outcome = questioner.ask('state', null).catch(String);
+      await vi.advanceTimersByTimeAsync(ANSWER_TIMEOUT_MS + FRESH_MS);
+      expect(await outcome).toContain('does not answer');
+    }
+    expect(send).toHaveBeenCalledTimes(32);
+    questioner.receive(1, COUNTERS);
+    const answer = questioner.ask('counters', null);
+    questioner.receive(33, COUNTERS);
+    expect(await answer).toBe(COUNTERS);
+  });
+});
+
+describe('surveys', () => {
+  const DISK = { dev: 1, name: 'vda', irqs: [] };
+  function setUp() {
+    const take = vi.fn(({ disks }: { disks: boolean }) => ({ disks: disks ? [DISK] : [] }) as Survey);
+    const deliver = vi.fn();
+    return { take, deliver, surveyor: new Surveyor(take, deliver, createLog({ write() {} }, false)) };
+  }
+
+  test('a burst gets one survey, after a pause, and the last disks are repeated', () => {
+    const { take, deliver, surveyor } = setUp();
+    surveyor.refresh();
+    for (const disks of [false, true, false]) surveyor.request(disks);
+    vi.advanceTimersByTime(SPACING_MS - 1);
+    expect(take).toHaveBeenCalledTimes(1);
+    vi.runAllTimers();
+    surveyor.refresh();
+    vi.advanceTimersByTime(REFRESH_MS);
+    surveyor.refresh();
+    expect(take.mock.calls.map(([{ disks }]) => disks)).toEqual([true, true, false]);
+    expect(deliver).toHaveBeenLastCalledWith({ disks: [DISK] });
+  });
+
+  test('one that fails is tried again', () => {
+    const { take, deliver, surveyor } = setUp();
+    take.mockImplementationOnce(() => {
+      throw new Error('EMFILE');
+    });
+    surveyor.request(true);
+    vi.runAllTimers();
+    expect(deliver).toHaveBeenCalledOnce();
+  });
+});
+
+test('a client that trickles is cut off at the deadline', async () => {
+  const path = `${new FakeRoot().path}/socket`;
+  const onCutOff = vi.fn();
+  const listener = await listen({ path }, (client) => client.pipe(client), onCutOff);
+  const client = connect(path);
+  for (let half = 0; half < 2; half++) {
+    client.write('x');
+    await once(client, 'data');
+    expect(onCutOff).not.toHaveBeenCalled();
+    vi.advanceTimersByTime(CLIENT_DEADLINE_MS / 2);
+  }
+  await once(client, 'close');
+  expect(onCutOff).toHaveBeenCalledOnce();
+  listener.close();
+});

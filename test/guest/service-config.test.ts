@@ -40,7 +40,10 @@ describe.each(selectedKernels())('the configuration on %s', (kernel) => {
     const earlier = (await outcomes()).length;
     await guest.writeFile(DROP_IN, dropIn);
     await guest.run(`kill -HUP ${daemon.pid}`);
-    return pollUntil('the reload', async () => (await outcomes())[earlier]);
+    return pollUntil('the reload', async () => {
+      expect((await daemon.job.output()).stderr).toBe('');
+      return (await outcomes())[earlier];
+    });
   }
 
   async function expectKswapd(dropIn: string, priority: number) {

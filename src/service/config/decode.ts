@@ -52,13 +52,6 @@ function decode(bytes: Buffer): string {
   const start = bytes.length >= 2 && bytes.length % 2 === 0 ? bytes.readUInt16BE(0) : 0;
   if (start === 0xfffe || (start > 0 && bytes[1] === 0)) return bytes.toString('utf16le');
   if (start === 0xfeff || (start > 0 && bytes[0] === 0)) return bytes.swap16().toString('utf16le');
-  // Line by line, so that one Latin-1 comment does not change a UTF-8 name elsewhere.
-  return bytes
-    .toString('latin1')
-    .split('\n')
-    .map((line) => {
-      const utf8 = Buffer.from(line, 'latin1').toString('utf8');
-      return utf8.includes('\uFFFD') ? line.replace(/^\xEF\xBB\xBF/, '') : utf8;
-    })
-    .join('\n');
+  // Bytes of an older code page become U+FFFD: harmless in a comment, and refused in a value.
+  return bytes.toString('utf8');
 }

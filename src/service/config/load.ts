@@ -65,16 +65,21 @@ function applyFile(settings: Settings, file: string): string[] {
   }
 }
 
+/** The first that matches the faulty line is the likely fix. */
+const SYNTAX_HINTS: [RegExp, string][] = [
+  [/[\u2018\u2019\u201C\u201D]/, 'use straight quotes'],
+  [/[^\S \t]/, 'replace the no-break space with a plain one'],
+  [/=\s*(?!true\b|false\b)([a-z/]|[\d.]+:|\d+-\d)/i, 'put text in "quotes"'],
+  [/=\s*\d+,\d/, 'write a decimal point, or put a list in [brackets]'],
+  [/^[\w.]+\s*:/, 'write key = value'],
+];
+
 function syntaxFault(error: TomlError, text: string): string {
   const reason = error.message.split('\n')[0].replace('Invalid TOML document: ', '');
-  const line = (text.split('\n')[error.line - 1] ?? '').trim().slice(0, 60);
-  const bareText = /=\s*(?!true\b|false\b)([a-z/]|[\d.]+:|\d+[-,]\d)/i.test(line);
-  const hint = /[\u2018\u2019\u201C\u201D]/.test(line)
-    ? '; use straight quotes'
-    : bareText && !reason.includes('redefine')
-      ? '; put text in "quotes"'
-      : '';
-  return `${error.line}:${error.column}: bad TOML in \`${line}\`: ${reason}${hint}`;
+  const line = text.split('\n')[error.line - 1] ?? '';
+  const hint = SYNTAX_HINTS.find(([sign]) => sign.test(line))?.[1];
+  const where = `${error.line}:${error.column}: bad TOML in \`${line.trim().slice(0, 60)}\``;
+  return `${where}: ${reason}${hint ? `; ${hint}` : ''}`;
 }
 
 function settleCeiling(settings: Settings, file: string | undefined): void {

@@ -48,10 +48,13 @@ export function integerIn(min: number, max: number): Check<number> {
 export const boolean: Check<boolean> = (value) =>
   typeof value === 'boolean' ? value : refuse('true or false, without quotes', value);
 
-export const pattern: Check<string> = (value) =>
-  typeof value === 'string' && value !== '' && value.length <= MAX_PATTERN_LENGTH
-    ? value
-    : refuse(`a quoted pattern of 1 to ${MAX_PATTERN_LENGTH} characters`, value);
+export const pattern: Check<string> = (value) => {
+  if (typeof value !== 'string' || value === '' || value.length > MAX_PATTERN_LENGTH) {
+    refuse(`a quoted pattern of 1 to ${MAX_PATTERN_LENGTH} characters`, value);
+  }
+  if (value.includes('\uFFFD')) refuse('Unicode text', value, 'save the file as UTF-8');
+  return value;
+};
 
 export function listOf<T>(item: Check<T>): Check<T[]> {
   return (value) =>

@@ -45,7 +45,16 @@ const unwrapped = (text: string) => text.replaceAll('\n', ' ');
 describe('status', () => {
   test('lists R once below the threads that share it', async () => {
     const text = await machine().status();
-    expect(text.slice(text.indexOf('PID'))).toMatchInlineSnapshot();
+    expect(text.slice(text.indexOf('PID'))).toMatchInlineSnapshot(`
+      "PID  THREAD        CLASS   DEFAULT  NOW      R  GUARD
+       11  kworker/u2:0  worker  nice 0   fifo 48  2
+       12  kworker/u2:1  worker  nice 0   fifo 48  2
+             <- audio (100) at 60: work, flush_to_ldisc
+             <- audio (100) at 60: dirty, vda inode 4242
+       30  kswapd0       kswapd  nice 0   fifo 24  1
+             <- audio (100) at 60: memory
+       20  irq/24-ahci   irq     fifo 50  fifo 50  -"
+    `);
     expect(await machine().status(true)).not.toContain('irq/24');
   });
 
@@ -57,7 +66,24 @@ describe('status', () => {
 
 describe('explain for a task', () => {
   test('puts the longest wait first', async () => {
-    expect(await machine().explain(100)).toMatchInlineSnapshot();
+    expect(await machine().explain(100)).toMatchInlineSnapshot(`
+      "audio (100), priority 60
+      Held up for as long as 90.0 ms by kworker/u2:0 (11), through flush_to_ldisc.
+
+      LONGEST     TOTAL  TIMES  RELATION  THREAD
+      90.0 ms  180.0 ms      5  work      kworker/u2:0 (11)
+                                            via flush_to_ldisc
+        10 us  180.0 ms      5  io        irq/24-ahci (20)
+                                            via sda
+
+      work: the task queued a work item
+      io: the task has block I/O in flight
+
+      It is now in the R of:
+        kworker/u2:0 (11): nice 0 -> fifo 48
+        kworker/u2:1 (12): nice 0 -> fifo 48
+        kswapd0 (30): nice 0 -> fifo 24"
+    `);
   });
 
   test('says when no kernel thread is at fault, and what kprio cannot shorten', async () => {
@@ -87,7 +113,18 @@ describe('explain for a task', () => {
 
 describe('explain for a kernel thread', () => {
   test('shows the equation with its numbers', async () => {
-    expect(await machine().explain(30)).toMatchInlineSnapshot();
+    expect(await machine().explain(30)).toMatchInlineSnapshot(`
+      "kswapd0 (30), kernel thread of class kswapd
+      Default nice 0, now fifo 24.
+
+      R (kswapd) has 1 entry:
+      TID  TASK   PRIO  ENTRIES  RELATION  VIA
+      100  audio    60        1  memory
+        min(w x mean(R) x rt_page_ratio, max(R))
+        = min(0.8 x 60 x 0.5, 60) = 24
+
+      No guard applies."
+    `);
     expect(await machine().explain(11)).toContain('min(0.8 x 60, 60) = 48');
     expect(await machine({ state: { ...sampleState(), policy: 'max' } }).explain(11)).toContain('  max(R) = ');
     expect(await machine().explain(20)).toContain('R is empty');

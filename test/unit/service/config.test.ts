@@ -93,7 +93,6 @@ test.each(Object.entries({
   'UTF-16LE': utf16(`\uFEFF${FULL}`),
   'UTF-16BE': utf16(`\uFEFF${FULL}`).swap16(),
   'UTF-16 with no mark': utf16(FULL),
-  'Latin-1': Buffer.from(FULL, 'latin1'),
   'a Latin-1 comment among UTF-8': Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from(FULL)]),
 }))('%s reads as the clean file does', (_, bytes) => {
   expect(load(bytes)).toEqual(load(FULL));
@@ -110,6 +109,9 @@ test.each([
   ['policy = "Weighted"', 'policy must be one of adaptive, weighted, max, not "Weighted"; did you mean "weighted"?'],
   ['policy = max', 'put text in "quotes"'],
   ['policy = “max”', 'use straight quotes'],
+  ['policy =\u00a0"max"', 'no-break space'],
+  ['policy: "max"', 'write key = value'],
+  ['weights.irq = 1,5', 'write a decimal point'],
   ['ceiling = "90"', 'remove the quotes'],
   ['ceiling = 9.5', 'ceiling must be a whole number'],
   ['ceiling = 98', 'ceiling must be below daemon.priority (98)'],
@@ -131,6 +133,10 @@ test.each([
   const attempt = () => load('', { 'bad.toml': text });
   expect(attempt).toThrow(message);
   expect(attempt).toThrow(/^\S+\/kprio\.d\/bad\.toml:[^\n]+$/);
+});
+
+test('a value in an unknown code page is refused, not guessed at', () => {
+  expect(() => load(Buffer.from(FULL, 'latin1'))).toThrow(/tasks.ignore.names .* save the file as UTF-8/);
 });
 
 test('what is not a small regular file is refused at once', () => {

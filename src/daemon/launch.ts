@@ -20,7 +20,6 @@ const REACTOR_NODE_FLAGS = [
   // Its timers would collect garbage at moments of their own choosing.
   '--no-memory-reducer',
   '--expose-gc',
-  ...(process.env.XF?.split(' ') ?? []),
 ];
 export const SERVICE_NODE_FLAGS = [
   ...SMALL_AND_SINGLE,

@@ -25,6 +25,7 @@ const TRAITS: Record<ThreadKind, { class: ThreadClass; flags: number }> = {
 };
 /** The ledger holds this much of a name. */
 const SHORT_NAME = 15;
+const HIGH_PRIORITY_NICE = -20;
 
 /** The kernel threads that exist, and the sets that each one serves. */
 export class ThreadTable {
@@ -161,7 +162,7 @@ export class ThreadTable {
     if (kind === 'worker') this.pool(poolOf(name))[0].attach(thread);
     const mayFlush =
       kind === 'worker'
-        ? poolOf(name) < 0 && thread.nice === 0
+        ? poolOf(name) < 0 && thread.nice > HIGH_PRIORITY_NICE
         : kind === 'rescuer' && isWritebackRescuer(name);
     if (mayFlush) this.flush.attach(thread);
     if (kind === 'kswapd') {

@@ -1,12 +1,43 @@
 /** The tracepoints that the tracefs feed uses, as `system/event`. */
+
+const WORK = 'work items are not followed';
+const IO = 'disk I/O is not followed';
+const DIRTY = 'dirty files are not followed';
+const CACHE = "rt_page_ratio leaves out the tasks' page cache";
+
+/** Tracepoints with the same loss are of no use without each other. */
+const LOSSES = {
+  'task/task_newtask': null,
+  'task/task_rename': null,
+  'sched/sched_process_exit': null,
+  'sched/sched_switch': null,
+  'sched/sched_waking': null,
+  'workqueue/workqueue_queue_work': WORK,
+  'workqueue/workqueue_execute_start': WORK,
+  'workqueue/workqueue_execute_end': WORK,
+  'block/block_bio_queue': IO,
+  'block/block_rq_complete': IO,
+  'block/block_bio_complete': 'I/O on dm and md devices counts for 5 s after it began',
+  'writeback/writeback_dirty_folio': DIRTY,
+  'writeback/writeback_single_inode': DIRTY,
+  'writeback/sb_mark_inode_writeback': DIRTY,
+  'writeback/sb_clear_inode_writeback': DIRTY,
+  'writeback/writeback_start': 'a worker that is flushing is not told from the others',
+  'filemap/mm_filemap_add_to_page_cache': CACHE,
+  'filemap/mm_filemap_delete_from_page_cache': CACHE,
+  'vmscan/mm_vmscan_wakeup_kswapd': 'a task that wakes kswapd is noticed later',
+  'vmscan/mm_vmscan_direct_reclaim_begin': 'a task that reclaims pages itself is noticed later',
+} as const;
+
+export type TracepointPath = keyof typeof LOSSES;
+
 export interface Tracepoint {
-  path: string;
-  /** What is not followed without it, to complete "so ...". null: the feed cannot start. */
+  path: TracepointPath;
+  /** What happens without it, to complete "so ...". null: the feed cannot start. */
   loss: string | null;
 }
 
-export const TRACEPOINTS: Tracepoint[] = [
-  { path: 'sched/sched_switch', loss: null },
-  { path: 'sched/sched_waking', loss: null },
-  { path: 'block/block_bio_queue', loss: 'disk I/O is not followed' },
-];
+export const TRACEPOINTS = Object.entries(LOSSES).map(([path, loss]) => ({
+  path,
+  loss,
+})) as Tracepoint[];

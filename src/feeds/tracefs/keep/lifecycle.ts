@@ -1,0 +1,146 @@
+import { elapsedUs } from '../../../engine/time';
+import { Packed } from '../../../kernel/setting';
+import { PF_KTHREAD } from '../../../kernel/thread-kind';
+import { Activity, EventKind, Limit, RunState, Thread } from '../../layout';
+import { threadAt } from '../../ledger';
+import type { Book } from './book';
+import type { Links } from './links';
+import type { Pools } from './pools';
+import type { Census, FilterHints } from './roster';
+
+const HEALED_PER_SLICE = 256;
+
+/** Threads that appear, change and go. */
+export class Lifecycle {
+  /** New kernel threads that the engine has not been told of. */
+  private readonly unannounced = new Set<number>();
+  private healSlot: number = Limit.Slots;
+  private slotsToHeal = 0;
+  private lossUs = 0;
+  private readonly words: Int32Array;
+
+  constructor(
+    private readonly book: Book,
+    private readonly links: Links,
+    private readonly pools: Pools,
+    private readonly census: Census,
+    private readonly hints: FilterHints,
+  ) {
+    this.words = book.words;
+  }
+
+  /** kthreadd has made a thread. */
+  onBirth(pid: number, name: string): void {
+    const { words, book } = this;
+    if (pid <= 0) return;
+    // The first survey may have been ahead of this record.
+    if (book.ledger.findThread(pid) !== 0) return void this.hints.onKernelThread(pid, name);
+    const at = book.ledger.claimThread(pid);
+    if (at === 0) return;
+    words[at + Thread.KernelFlags] = PF_KTHREAD;
+    words[at + Thread.State] = RunState.Runnable;
+    words[at + Thread.SinceUs] = book.nowUs;
+    this.unannounced.add(pid);
+    this.name(at, name);
+  }
+
+  onRename(pid: number, name: string): void {
+    const at = this.book.ledger.findThread(pid);
+    if (at === 0) return;
+    this.name(at, name);
+    if (!this.unannounced.has(pid)) this.announce(at, pid);
+  }
+
+  onExit(pid: number): void {
+    const { book } = this;
+    this.hints.onExit(pid);
+    const at = book.ledger.findThread(pid);
+    if (at === 0) return;
+    const isKernel = this.words[at + Thread.Tgid] === 0;
+    this.links.finishJob(at);
+    this.pools.forget(pid);
+    this.unannounced.delete(pid);
+    book.ledger.freeThread(at);
+    book.announce(isKernel ? EventKind.ThreadChanged : EventKind.TaskChanged, pid);
+  }
+
+  /** A record shows a priority that the engine did not give. It may be old, or inherited. */
+  checkSetting(at: number): void {
+    const { words } = this;
+    const pid = words[at + Thread.Pid];
+    if (words[at + Thread.Foreign] !== 0 || this.unannounced.has(pid)) return;
+    const setting = this.census.settingOf(pid);
+    if (setting === Packed.Gone || setting === words[at + Thread.Setting]) return;
+    words[at + Thread.Foreign] = 1;
+    this.book.hasNews = true;
+    this.announce(at, pid);
+  }
+
+  /**
+   * A thread starts with kthreadd's setting, boost and all, and resets it before it first sleeps.
+   * Only once the records have caught up is it known which of the two its setting is.
+   */
+  announceBirths(): void {
+    const { words, book, unannounced } = this;
+    if (unannounced.size === 0) return;
+    for (const pid of unannounced) {
+      const at = book.ledger.findThread(pid);
+      const setting = this.census.settingOf(pid);
+      if (at === 0) continue;
+      const state = words[at + Thread.State];
+      const isAwake = state === RunState.Runnable || state === RunState.Running;
+      const hasSlept = !isAwake || words[at + Thread.AwakeUs] !== 0;
+      if (setting > Packed.Normal) {
+        if (hasSlept) words[at + Thread.Foreign] = 1;
+        else words[at + Thread.Setting] = setting;
+      }
+      this.announce(at, pid);
+    }
+    unannounced.clear();
+    book.hasNews = true;
+  }
+
+  onLoss(timeUs: number): void {
+    this.lossUs = timeUs;
+    this.slotsToHeal = Limit.Slots;
+  }
+
+  /** A lost record may have been any thread's sleep or exit. Returns whether more is to do. */
+  heal(): boolean {
+    const { words } = this;
+    for (let left = HEALED_PER_SLICE; left > 0 && this.slotsToHeal > 0; left--) {
+      this.slotsToHeal--;
+      this.healSlot = (this.healSlot + 1) % Limit.Slots;
+      const at = threadAt(this.healSlot);
+      const pid = words[at + Thread.Pid];
+      if (pid === 0) continue;
+      left -= 16;
+      if (this.census.settingOf(pid) === Packed.Gone) {
+        this.onExit(pid);
+      } else if (elapsedUs(words[at + Thread.SinceUs], this.lossUs) > 0) {
+        this.links.finishJob(at);
+        words[at + Thread.Activity] = Activity.BetweenItems;
+        // A task that seems to run still marks a hog, and one that seems to wait does no harm.
+        if (words[at + Thread.Tgid] === 0) words[at + Thread.State] = RunState.Idle;
+      }
+    }
+    return this.slotsToHeal > 0;
+  }
+
+  private name(at: number, name: string): void {
+    const { words } = this;
+    const pid = words[at + Thread.Pid];
+    this.book.ledger.setName(at, name);
+    if (words[at + Thread.Tgid] !== 0) return;
+    this.pools.forget(pid);
+    if (this.hints.onKernelThread(pid, name)) return;
+    // Its start will not be seen, and it must not seem to be waiting for it for ever.
+    words[at + Thread.State] = RunState.Idle;
+    words[at + Thread.RanUs] ||= 1;
+  }
+
+  private announce(at: number, pid: number): void {
+    const isKernel = this.words[at + Thread.Tgid] === 0;
+    this.book.announce(isKernel ? EventKind.ThreadChanged : EventKind.TaskChanged, pid);
+  }
+}

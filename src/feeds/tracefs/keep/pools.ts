@@ -1,0 +1,65 @@
+import { kindOf, poolOf } from '../../../kernel/thread-kind';
+import { Thread } from '../../layout';
+import type { Book } from './book';
+import { Row, Table } from './table';
+
+export const enum Pool {
+  None = -0x40000000,
+}
+
+/**
+ * Works out which pool an item has gone to. Its record gives the CPU of a per-CPU pool, but says
+ * neither which of that CPU's two it is, nor which unbound one.
+ */
+export class Pools {
+  private readonly ofWorker = new Map<number, number>();
+  /** For each work function, the pool that last ran it. */
+  private readonly ofFunction = new Table(10, Row.Own + 1);
+  private lastUnbound: number;
+
+  constructor(
+    private readonly book: Book,
+    anUnboundPool: number,
+  ) {
+    this.lastUnbound = anUnboundPool;
+  }
+
+  /** `cpu` is negative for an unbound pool. `wokenPid` is whom the next record wakes, or 0. */
+  choose(cpu: number, workFunction: number, wokenPid: number): number {
+    const woken = this.book.ledger.findThread(wokenPid);
+    const certain = woken === 0 ? Pool.None : this.of(woken);
+    if (certain !== Pool.None && (cpu < 0 ? certain < 0 : certain >> 1 === cpu)) {
+      if (certain < 0) this.lastUnbound = certain;
+      return certain;
+    }
+    // Nobody was woken, so the pool has a worker awake already.
+    const row = this.ofFunction.find(workFunction, cpu < 0 ? 1 : 0);
+    if (row === 0) return cpu < 0 ? this.lastUnbound : cpu * 2;
+    const last = this.ofFunction.words[row + Row.Own];
+    return cpu < 0 ? last : cpu * 2 + (last & 1);
+  }
+
+  onStart(worker: number, workFunction: number): void {
+    const pool = this.of(worker);
+    if (pool === Pool.None) return;
+    const row = this.ofFunction.claim(workFunction, pool < 0 ? 1 : 0, this.book.nowUs);
+    this.ofFunction.words[row + Row.Own] = pool;
+  }
+
+  forget(pid: number): void {
+    this.ofWorker.delete(pid);
+  }
+
+  private of(thread: number): number {
+    const { words, ledger } = this.book;
+    if (words[thread + Thread.Tgid] !== 0) return Pool.None;
+    const pid = words[thread + Thread.Pid];
+    let pool = this.ofWorker.get(pid);
+    if (pool === undefined) {
+      const name = ledger.nameOf(thread);
+      pool = kindOf(name, 0) === 'worker' ? poolOf(name) : Pool.None;
+      this.ofWorker.set(pid, pool);
+    }
+    return pool;
+  }
+}

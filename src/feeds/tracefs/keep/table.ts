@@ -1,0 +1,83 @@
+const WAYS = 4;
+
+/** Every row starts with these. Its own fields follow from `Row.Own`. */
+export const enum Row {
+  IsUsed,
+  Key,
+  /** A second key, which has no say in where the row lives. */
+  Subkey,
+  TouchedUs,
+  Own,
+}
+
+/** A cache of rows of integers. It never allocates: the stalest row makes room for a new one. */
+export class Table {
+  readonly words: Int32Array;
+  size = 0;
+  private readonly shift: number;
+  private cursor = 0;
+
+  /** `onEvict` sees a row before another takes its place. */
+  constructor(
+    rowBits: number,
+    private readonly rowWords: number,
+    private readonly onEvict: (at: number) => void = () => undefined,
+  ) {
+    // No row starts at 0, which stands for none.
+    this.words = new Int32Array(1 + (rowWords << rowBits));
+    this.shift = 32 - rowBits;
+  }
+
+  /** Where the row starts in `words`, or 0. */
+  find(key: number, subkey: number, anySubkey = false): number {
+    if (this.size === 0) return 0;
+    const { words, rowWords } = this;
+    for (let at = this.firstRow(key), way = 0; way < WAYS; way++, at += rowWords) {
+      if (words[at + Row.Key] !== key || words[at + Row.IsUsed] === 0) continue;
+      if (anySubkey || words[at + Row.Subkey] === subkey) return at;
+    }
+    return 0;
+  }
+
+  /** Finds the row, or makes one of zeroes. */
+  claim(key: number, subkey: number, nowUs: number): number {
+    const { words } = this;
+    let at = this.find(key, subkey);
+    if (at === 0) {
+      at = this.makeRoom(key);
+      words[at + Row.IsUsed] = 1;
+      words[at + Row.Key] = key;
+      words[at + Row.Subkey] = subkey;
+      this.size++;
+    }
+    words[at + Row.TouchedUs] = nowUs;
+    return at;
+  }
+
+  remove(at: number): void {
+    this.words.fill(0, at, at + this.rowWords);
+    this.size--;
+  }
+
+  /** The row after the last call's, used or not, going round for ever. */
+  nextRow(): number {
+    this.cursor = (this.cursor + this.rowWords) % (this.words.length - 1);
+    return 1 + this.cursor;
+  }
+
+  private firstRow(key: number): number {
+    return 1 + ((Math.imul(key, -0x61c8864f) >>> this.shift) & -WAYS) * this.rowWords;
+  }
+
+  private makeRoom(key: number): number {
+    const { words, rowWords } = this;
+    let stalest = this.firstRow(key);
+    for (let at = stalest, way = 0; way < WAYS; way++, at += rowWords) {
+      if (words[at + Row.IsUsed] === 0) return at;
+      if (((words[at + Row.TouchedUs] - words[stalest + Row.TouchedUs]) | 0) < 0) stalest = at;
+    }
+    this.onEvict(stalest);
+    this.remove(stalest);
+    return stalest;
+  }
+}

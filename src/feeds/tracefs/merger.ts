@@ -1,0 +1,116 @@
+import { elapsedUs } from '../../engine/time';
+import type { PageFormat } from './formats';
+import { Page } from './page';
+
+/** Puts a CPU's next page in `into`. Returns its length, or 0 or less when there is none. */
+export type ReadPage = (cpu: number, into: Buffer) => number;
+
+export interface RecordSink {
+  onRecord(page: Page, cpu: number): void;
+  /** Records are missing before this time. */
+  onLoss(timeUs: number): void;
+}
+
+/** A record is written a moment after it is stamped, never this far ahead of the clock. */
+const FURTHEST_AHEAD_US = 1_000_000;
+/** A read costs about as much as this many records. */
+const READ_COST = 4;
+
+/** Reads every CPU's buffer, and passes the records on in the order in which they happened. */
+export class Merger {
+  private readonly pages: Page[];
+  /** The CPUs that have a record in hand, earliest first. */
+  private readonly queue: Int32Array;
+  private queued = 0;
+  /**
+   * Each round ends at the time when it began. A CPU found empty may write again meanwhile, so
+   * only up to then is the order certain.
+   */
+  private horizonUs = 0;
+  private isMidRound = false;
+  private budget = 0;
+
+  constructor(
+    format: PageFormat,
+    private readonly cpus: number[],
+    private readonly read: ReadPage,
+    private readonly sink: RecordSink,
+  ) {
+    this.pages = Array.from({ length: Math.max(...cpus) + 1 }, () => new Page(format));
+    this.queue = new Int32Array(cpus.length);
+  }
+
+  /** Passes on about `most` records. Returns whether more from before `nowUs` may be waiting. */
+  drain(nowUs: number, most: number): boolean {
+    const { pages, queue, sink } = this;
+    const isResumed = this.isMidRound;
+    if (!isResumed) this.beginRound(nowUs);
+    this.isMidRound = true;
+    for (this.budget = most; this.queued > 0; this.budget--) {
+      const cpu = queue[0];
+      const page = pages[cpu];
+      const aheadUs = elapsedUs(this.horizonUs, page.timeUs);
+      if (aheadUs > 0 && elapsedUs(nowUs, page.timeUs) < FURTHEST_AHEAD_US) break;
+      if (this.budget <= 0) return true;
+      if (aheadUs > 0) {
+        page.abandon();
+      } else {
+        sink.onRecord(page, cpu);
+        page.advance();
+      }
+      if (page.at === 0) this.refill(cpu);
+      if (page.at === 0) queue.copyWithin(0, 1, this.queued--);
+      else if (this.queued > 1) this.sinkFirst();
+    }
+    this.isMidRound = false;
+    return isResumed && this.drain(nowUs, this.budget);
+  }
+
+  private beginRound(nowUs: number): void {
+    const { cpus, pages, queue } = this;
+    this.horizonUs = nowUs;
+    this.queued = 0;
+    for (let i = 0; i < cpus.length; i++) {
+      const cpu = cpus[i];
+      if (pages[cpu].at === 0) this.refill(cpu);
+      if (pages[cpu].at === 0) continue;
+      if (this.queued > 0) queue.copyWithin(1, 0, this.queued);
+      queue[0] = cpu;
+      if (++this.queued > 1) this.sinkFirst();
+    }
+  }
+
+  /** Reads a few pages at most, so that a run of damaged ones cannot hold the reader. */
+  private refill(cpu: number): void {
+    const page = this.pages[cpu];
+    for (let tries = 0; page.at === 0 && tries < READ_COST; tries++) {
+      this.reportLoss(page);
+      const length = this.read(cpu, page.bytes);
+      this.budget -= READ_COST;
+      if (length <= 0) return;
+      page.begin(length);
+    }
+    this.reportLoss(page);
+  }
+
+  private reportLoss(page: Page): void {
+    if (!page.hasLoss) return;
+    page.hasLoss = false;
+    const isKnown = page.at !== 0 && elapsedUs(page.timeUs, this.horizonUs) > 0;
+    this.sink.onLoss(isKnown ? page.timeUs : this.horizonUs);
+  }
+
+  /** Moves the first CPU back to its place in the queue. */
+  private sinkFirst(): void {
+    const { pages, queue } = this;
+    const cpu = queue[0];
+    const page = pages[cpu];
+    let place = 0;
+    for (; place + 1 < this.queued; place++) {
+      const other = pages[queue[place + 1]];
+      if ((elapsedUs(other.timeUs, page.timeUs) || page.timeNs - other.timeNs) <= 0) break;
+      queue[place] = queue[place + 1];
+    }
+    queue[place] = cpu;
+  }
+}

@@ -1,0 +1,125 @@
+/**
+ * Runs made-up records through every decoder before the daemon is real-time, so that none of this
+ * code is compiled, or read from disk, at the top priority.
+ */
+import { Packed } from '../../kernel/setting';
+import { KTHREADD_PID } from '../../kernel/thread-kind';
+import type { EventSink } from '../feed';
+import { Control, EventKind, Thread, ThreadFlag } from '../layout';
+import type { Ledger } from '../ledger';
+import { Filters } from './filters';
+import { Sleep } from './keep/scheduling';
+import { encodePage, encodeRecord, type Values } from './page-writer';
+import { type Layouts, TraceFeed, type TraceSource } from './trace-feed';
+import type { TracepointPath } from './tracepoints';
+
+/** Above the kernel's limit for pids, so the real system calls can be made and find nothing. */
+const [WORKER, IRQ, TASK, HOG, ORDINARY] = [1, 2, 3, 4, 5].map((n) => 5_000_000 + n);
+const PRIORITIES: Record<number, number> = { [TASK]: 60, [HOG]: 30 };
+const ROUNDS = 12;
+const ROUND_US = 7_000_000;
+
+/** Every record has the fields that it needs out of these. */
+const COMMON: Values = {
+  ...{ work: 1, function: 2, workqueue: 'events', cpu: -1, sector: 8, nr_sector: 8 },
+  ...{ name: '0:1', dev: 1, s_dev: 1, ino: 12, i_ino: 12, prio: 120 },
+};
+
+type Step = [TracepointPath, number, Values?];
+
+const wake = (waker: number, pid: number): Step => ['sched/sched_waking', waker, { pid }];
+const swap = (prev_pid: number, prev_state: number, next_pid: number): Step => [
+  'sched/sched_switch',
+  prev_pid,
+  { prev_pid, prev_state, next_pid, prev_prio: 39, next_prio: 69 },
+];
+
+/** Each scene is read in one go. */
+const SCENES: Step[][] = [
+  [
+    ['task/task_newtask', KTHREADD_PID, { pid: WORKER, comm: 'kworker/u0:0' }],
+    ['task/task_newtask', KTHREADD_PID, { pid: IRQ, comm: 'unusual' }],
+    ['task/task_rename', IRQ, { pid: IRQ, newcomm: 'irq/0-disk' }],
+  ],
+  [
+    ['workqueue/workqueue_queue_work', TASK],
+    wake(TASK, WORKER),
+    ['workqueue/workqueue_queue_work', ORDINARY],
+    ['block/block_bio_queue', TASK],
+    ['block/block_bio_queue', TASK, { sector: 64 }],
+    ['block/block_bio_queue', ORDINARY],
+    ['writeback/writeback_dirty_folio', TASK],
+    ['writeback/writeback_dirty_folio', TASK, { ino: 13 }],
+    ['filemap/mm_filemap_add_to_page_cache', TASK],
+    ['vmscan/mm_vmscan_wakeup_kswapd', TASK],
+    ['vmscan/mm_vmscan_direct_reclaim_begin', TASK],
+    swap(TASK, Sleep.Interruptible, HOG),
+  ],
+  [
+    wake(HOG, IRQ),
+    swap(HOG, Sleep.Uninterruptible, IRQ),
+    ['block/block_rq_complete', IRQ],
+    ['block/block_bio_complete', IRQ],
+    ['workqueue/workqueue_queue_work', IRQ, { work: 3, workqueue: 'writeback' }],
+    swap(IRQ, Sleep.Interruptible, WORKER),
+    ['workqueue/workqueue_execute_start', WORKER],
+    wake(WORKER, HOG),
+    ['workqueue/workqueue_execute_start', WORKER, { work: 4 }],
+    wake(WORKER, TASK),
+    ['workqueue/workqueue_queue_work', ORDINARY, { work: 4 }],
+    wake(ORDINARY, IRQ),
+    ['writeback/writeback_start', WORKER],
+    ['writeback/sb_mark_inode_writeback', WORKER],
+    ['writeback/writeback_single_inode', WORKER],
+    ['writeback/sb_clear_inode_writeback', IRQ],
+    ['workqueue/workqueue_execute_end', WORKER],
+    ['filemap/mm_filemap_delete_from_page_cache', TASK],
+  ],
+  [WORKER, IRQ, TASK, HOG].map((pid) => ['sched/sched_process_exit', pid, { pid }]),
+];
+
+/** Uses `ledger`, and leaves it empty, with all its pages in memory. */
+export function rehearse(ledger: Ledger, layouts: Layouts, real: TraceSource): void {
+  let nowUs = 0;
+  const waiting: Buffer[][] = [[], []];
+  const feed = new TraceFeed(ledger, [], layouts, new Filters(0, new Set()), {
+    ...real,
+    cpus: [0, 1],
+    nowUs: () => nowUs,
+    readPage: (cpu, into) => waiting[cpu].pop()?.copy(into) ?? real.readPage(real.cpus[0], into),
+    census: {
+      settingOf: (pid) => Math.max(real.census.settingOf(pid), PRIORITIES[pid] ?? Packed.Normal),
+      describeTask: (tgid) => real.census.describeTask(process.pid) ?? { tgid, name: 'task' },
+    },
+  });
+  const sink: EventSink = {
+    onEvent(kind, pid) {
+      const at = kind === EventKind.ThreadChanged && pid === IRQ ? ledger.findThread(pid) : 0;
+      const flags = ThreadFlag.InterruptSide | ThreadFlag.Learnable | ThreadFlag.TakesHandoffs;
+      if (at !== 0) ledger.words[at + Thread.Flags] = flags;
+    },
+  };
+  const pages = SCENES.map((scene) =>
+    scene.flatMap(([path, common_pid, values]) => {
+      const format = layouts.events.get(path);
+      return format ? [encodeRecord(format, { ...COMMON, common_pid, ...values })] : [];
+    }),
+  );
+
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const records of pages) {
+      ledger.words[Control.Follow] = ledger.words[Control.ContentionArmed] = 1;
+      const stamp = (record: Buffer): [bigint, Buffer] => [BigInt(nowUs) * 1000n, record];
+      waiting[0].push(encodePage(layouts.page, records.map(stamp)));
+      // Another CPU has a record too, and then a page that is cut short.
+      const other = encodePage(layouts.page, [stamp(Buffer.alloc(8))]);
+      waiting[1].push(...(round % 4 === 3 ? [other.subarray(0, 4), other] : [other]));
+      while (feed.drainUrgent(sink));
+      feed.drainLazy(sink);
+      feed.takeFilters();
+    }
+    nowUs += ROUND_US;
+  }
+  real.bell.setSilent(false);
+  ledger.words.fill(0);
+}

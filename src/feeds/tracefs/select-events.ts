@@ -1,0 +1,36 @@
+import { UserError } from '../../user-error';
+import { checkFormat } from './dispatcher';
+import { type EventFormat, FormatError, parseEventFormat } from './formats';
+import { type TracepointPath, TRACEPOINTS } from './tracepoints';
+
+export interface Selection {
+  events: Map<TracepointPath, EventFormat>;
+  gaps: string[];
+}
+
+/** Chooses the tracepoints that can be used. `readFormat` gives null for one that is missing. */
+export function selectEvents(readFormat: (path: TracepointPath) => string | null): Selection {
+  const events = new Map<TracepointPath, EventFormat>();
+  const gaps: string[] = [];
+  const lost = new Set<string | null>();
+  for (const { path, loss } of TRACEPOINTS) {
+    const text = readFormat(path);
+    let fault = `no ${path} tracepoint`;
+    try {
+      if (text !== null) {
+        const format = parseEventFormat(text);
+        checkFormat(path, format, events.get('sched/sched_waking') ?? format);
+        events.set(path, format);
+        continue;
+      }
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+      fault = `a ${path} tracepoint that kprio cannot read (${error.message})`;
+    }
+    if (loss === null) throw new UserError(`this kernel has ${fault}: use Linux 6.1 or later`);
+    gaps.push(`This kernel has ${fault}, so ${loss}.`);
+    lost.add(loss);
+  }
+  for (const { path, loss } of TRACEPOINTS) if (lost.has(loss)) events.delete(path);
+  return { events, gaps };
+}

@@ -1,12 +1,11 @@
 // Builds dist/.
 //   --best-effort  leave out what has no compiler here (an install from a git URL)
 //   --release      also build the other architectures' programs (the tarball and the .debs)
-import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
 import { bundle } from './lib/bundle.mjs';
 import { bpfObject, compile, isUpToDate, workloadProgram } from './lib/native.mjs';
-import { ROOT, ScriptError, main } from './lib/project.mjs';
+import { ScriptError, main } from './lib/project.mjs';
 
 // A few large files start faster than many small ones.
 const BUNDLES = {
@@ -20,10 +19,10 @@ await main(async () => {
   const { values: flags } = parseArgs({
     options: { 'best-effort': { type: 'boolean' }, release: { type: 'boolean' } },
   });
-  await bundle(Object.fromEntries(Object.entries(BUNDLES).filter(([, f]) => existsSync(ROOT + f))));
+  await bundle(BUNDLES);
   const architectures = [process.arch, ...(flags.release ? FOREIGN_ARCHITECTURES : [])];
   for (const target of [bpfObject, ...architectures.map(workloadProgram)]) {
-    if (!existsSync(ROOT + target.sourceDir) || isUpToDate(target)) continue;
+    if (isUpToDate(target)) continue;
     const problem = `${target.output} needs ${target.needs}`;
     if (target.canBuild()) compile(target);
     else if (flags['best-effort']) console.error(`kprio: ${problem}; ${target.without}.`);

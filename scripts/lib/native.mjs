@@ -1,13 +1,12 @@
 // Compiles the C: the BPF object and the benchmark's workload program.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, renameSync, statSync } from 'node:fs';
+import { readdirSync, renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ARCHITECTURES } from './architectures.mjs';
 import { ROOT, isOnPath, run } from './project.mjs';
 
-const filesIn = (dir) =>
-  existsSync(join(ROOT, dir)) ? readdirSync(join(ROOT, dir)).map((name) => join(dir, name)) : [];
+const filesIn = (dir) => readdirSync(join(ROOT, dir)).map((name) => join(dir, name));
 
 function canInclude(compiler, header) {
   const input = `#include <${header}>\n`;

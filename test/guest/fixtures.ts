@@ -14,8 +14,8 @@ export const IRQ_DEFAULT = 50;
 /** A reader of this disk nearly always has a request in flight, and leaves the CPU free. */
 export const SLOW_DISK: DiskOptions = { requestsPerSecond: 200 };
 
-/** Dirty pages stay dirty until a test says otherwise. */
-export const NO_PERIODIC_WRITEBACK = 'echo 0 > /proc/sys/vm/dirty_writeback_centisecs';
+/** Dirty pages stay dirty until a test says otherwise. With 0, a flusher would wake at once. */
+export const NO_PERIODIC_WRITEBACK = 'echo 360000 > /proc/sys/vm/dirty_writeback_centisecs';
 
 export const reader = (priority: number, device: string): string =>
   `direct-read --priority ${priority} --path ${device} --period-us 10000`;

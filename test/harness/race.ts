@@ -20,42 +20,38 @@ export interface RaceResult {
   maxUs: number;
 }
 
-interface Line extends Omit<RaceResult, 'winner'> {
-  event: 'ready' | 'result';
-  mode?: string;
-}
-
 /**
- * The hogs start a few jobs after the task, so that there is a first wake-up to learn from. They
- * are the task's children and die with it, which makes a race that the task wins a short one.
+ * The referee is a shell just above the hogs, and all workloads report to it through one pipe. It
+ * releases the hogs a few jobs after the task, so that there is a first wake-up to learn from, and
+ * ends them as soon as the task is done.
  */
 export async function race(
   guest: Guest,
   { task, hogPriority, companion }: Race,
   hogSeconds: number,
 ): Promise<RaceResult> {
-  const { cpus } = guest.options;
   const seconds = hogSeconds + 30;
   const output = await guest.run(`
-    : > /tmp/race
-    (
-      exec >> /tmp/race 2>&1
-      chrt -f -p ${hogPriority} $BASHPID
-      after_task() { until [ -s /tmp/race ]; do sleep 0.01; done; }
-      ${companion ? `(after_task; exec ${LOAD} ${companion} --seconds ${seconds} > /dev/null) &` : ''}
-      for ((cpu = 0; cpu < ${cpus}; cpu++)); do (
-        after_task; sleep 0.02; sleep 0.02; sleep 0.02
-        exec ${LOAD} hog --priority ${hogPriority} --cpu $cpu --seconds ${hogSeconds}
-      ) & done
-      exec ${LOAD} ${task} --seconds ${seconds}
-    ) || { cat /tmp/race; exit 1; }
-    cat /tmp/race`);
-  const lines = parseJsonLines<Line>(output);
-  const end = lines.findIndex(({ event, mode }) => event === 'result' && mode !== 'hog');
-  const before = lines.slice(0, end);
-  if (before.filter(({ event }) => event === 'ready').length !== 1 + cpus) {
-    throw new Error(`The task ended before the hogs began; give it more jobs:\n${output}`);
-  }
-  const { finished, maxUs } = lines[end];
-  return { winner: before.some(({ mode }) => mode === 'hog') ? 'hog' : 'task', finished, maxUs };
+    [ -p /tmp/race ] || mkfifo /tmp/race
+    exec 5<> /tmp/race
+    chrt -f -p ${hogPriority + 1} $BASHPID
+    trap 'kill -KILL "\${others[@]}" 2> /dev/null || true; wait' EXIT
+    hear() { read -r -t ${seconds + 10} -u 5 line; echo "$line"; [[ $line == '{'* ]]; }
+
+    for ((cpu = 0; cpu < ${guest.options.cpus}; cpu++)); do
+      exec {gate}> >(exec ${LOAD} hog --gate --priority ${hogPriority} --cpu $cpu --seconds ${hogSeconds} >&5 2>&5)
+      gates+=($gate) others+=($!)
+      hear
+    done
+    ${LOAD} ${task} --seconds ${seconds} >&5 2>&5 &
+    hear
+    ${companion ? `${LOAD} ${companion} --seconds ${seconds} >&5 2>&5 & others+=($!); hear` : ''}
+    for pause in 1 2 3; do
+      if read -r -t 0.02 -u 5 line; then echo "The task ended before the hogs began: $line"; exit 1; fi
+    done
+    for gate in "\${gates[@]}"; do echo 0 >&$gate; done
+    until [[ $line == *'"finished"'* ]]; do hear; done`);
+  const results = parseJsonLines<RaceResult & { mode?: string }>(output).filter(({ mode }) => mode);
+  const { finished, maxUs } = results[results.length - 1];
+  return { winner: results[0].mode === 'hog' ? 'hog' : 'task', finished, maxUs };
 }

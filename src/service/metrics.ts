@@ -3,13 +3,14 @@ import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { version } from '../../package.json';
 import type { ClassCounters } from '../engine/snapshot';
 import type { PolicyName } from '../policy/terms';
-import { type Counters, type DaemonInfo, REACTION_BUCKETS_US } from './protocol';
+import { type Counters, type DaemonInfo, ERROR_KINDS, REACTION_BUCKETS_US } from './protocol';
 
 export interface Reading {
   info: DaemonInfo;
   policy: PolicyName;
   counters: Counters;
-  logLinesDropped: number;
+  /** Beside the reactor's own. */
+  serviceErrors: Partial<Counters['errors']>;
   clientsCutOff: number;
   configLoaded: boolean;
 }
@@ -27,8 +28,10 @@ function families(reading: Reading): [string, string, Samples | number][] {
   const { info, counters } = reading;
   const byClass = (field: keyof ClassCounters, divisor = 1): Samples =>
     Object.entries(counters.classes).map(([name, of]) => [{ class: name }, of[field] / divisor]);
-  const errors = { ...counters.errors };
-  errors.log_dropped += reading.logLinesDropped;
+  const errors: Samples = ERROR_KINDS.map((kind) => [
+    { kind },
+    counters.errors[kind] + (reading.serviceErrors[kind] ?? 0),
+  ]);
   // prettier-ignore
   return [
     ['build_info', 'Versions of kprio and Node. Always 1.', [[{ version, node: process.versions.node }, 1]]],
@@ -55,7 +58,7 @@ function families(reading: Reading): [string, string, Samples | number][] {
     ['events_lost_total', 'Kernel events lost to a full buffer or map.', counters.eventsLost],
     ['wakeups_total', 'Times that the real-time loop woke.', counters.wakeups],
     ['throttled_total', 'Times that the real-time loop paused at its own CPU cap.', counters.throttled],
-    ['errors_total', 'Failures, by kind.', by('kind', errors)],
+    ['errors_total', 'Failures, by kind.', errors],
     ['clients_cut_off_total', 'Clients cut off for being slow or too many.', reading.clientsCutOff],
   ];
 }

@@ -4,6 +4,7 @@ import { defaultSettings, type Settings } from '../policy/settings';
 import { UserError } from '../user-error';
 import { listenForControl } from './control';
 import { type Request, ROOT_SOCKET_PATH } from './control-protocol';
+import { FilterWriter } from './filter-writer';
 import type { Listener } from './listener';
 import type { Log } from './log';
 import type { LogSink } from './log-sink';
@@ -31,6 +32,7 @@ export class Service {
   private readonly controls: Listener[] = [];
   private readonly questioner: Questioner;
   private readonly surveyor: Surveyor;
+  private readonly filters: FilterWriter;
   private readonly reports: Reports;
   private readonly metrics: MetricsEndpoint;
   private readonly countCutOff = (): void => void this.clientsCutOff++;
@@ -42,6 +44,7 @@ export class Service {
   ) {
     this.questioner = new Questioner(send);
     this.surveyor = new Surveyor(takeSurvey, (survey) => send({ type: 'survey', survey }), log);
+    this.filters = new FilterWriter(log);
     this.reports = new Reports(this.questioner, this.surveyor, new WorkNames());
     this.metrics = new MetricsEndpoint(() => this.read(), this.countCutOff);
   }
@@ -65,6 +68,8 @@ export class Service {
         return this.questioner.receive(message.id, message.answer);
       case 'survey':
         return this.surveyor.request(message.disks);
+      case 'filters':
+        return this.filters.write(message.filters);
       case 'reload':
         this.configuring = this.configuring.then(() => this.reload());
     }
@@ -122,7 +127,7 @@ export class Service {
       info,
       counters: await this.reports.counters(),
       policy: this.settings.policy,
-      logLinesDropped: this.sink.dropped,
+      serviceErrors: { log_dropped: this.sink.dropped, feed: this.filters.failures },
       clientsCutOff: this.clientsCutOff,
       configLoaded: this.configLoaded,
     };

@@ -1,4 +1,4 @@
-import type { Survey, SurveyedDisk } from '../kernel/survey-types';
+import type { Survey } from '../kernel/survey-types';
 import type { Log } from './log';
 
 export const SPACING_MS = 100;
@@ -7,7 +7,6 @@ const RETRY_MS = 1000;
 
 /** Reads /proc and sysfs for the reactor. A burst of requests gets one survey. */
 export class Surveyor {
-  private disks: SurveyedDisk[] | null = null;
   private wantsDisks = false;
   private lastEndMs = -Infinity;
   private timer: NodeJS.Timeout | null = null;
@@ -35,9 +34,7 @@ export class Surveyor {
   private run(): void {
     this.timer = null;
     try {
-      const disks = this.wantsDisks || !this.disks;
-      const survey = this.take({ disks });
-      this.disks = survey.disks = disks ? survey.disks : (this.disks ?? []);
+      const survey = this.take({ disks: this.wantsDisks });
       this.wantsDisks = false;
       this.deliver(survey);
     } catch (error) {

@@ -14,11 +14,19 @@ test('reactions go on under non-stop scraping, stalled clients and a full log pi
       dd if=/dev/zero of=/tmp/log bs=4096 count=1024 oflag=nonblock 2> /dev/null
       exec kprio run --feed ${selectedFeeds()[0]} --config ${config} > /tmp/log`);
     const patience = { timeoutMs: 120_000, intervalMs: 500 };
-    await pollUntil('the daemon', async () => (await metric(guest, 'kprio_dry_run')) === 0, patience);
-    await pollUntil('log lines to be dropped', async () => {
-      await guest.run(`for i in {1..10}; do kill -HUP ${daemon.pid}; sleep 0.05; done`);
-      return (await metric(guest, 'kprio_errors_total{kind="log_dropped"}')) > 0;
-    }, patience);
+    await pollUntil(
+      'the daemon',
+      async () => (await metric(guest, 'kprio_dry_run')) === 0,
+      patience,
+    );
+    await pollUntil(
+      'log lines to be dropped',
+      async () => {
+        await guest.run(`for i in {1..10}; do kill -HUP ${daemon.pid}; sleep 0.05; done`);
+        return (await metric(guest, 'kprio_errors_total{kind="log_dropped"}')) > 0;
+      },
+      patience,
+    );
 
     const clients = await guest.spawn('exec node test/guest/service-clients.mjs 120');
     const scraping = async () => (await clients.output()).stdout.includes('scraping');

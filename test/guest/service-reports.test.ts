@@ -28,7 +28,9 @@ const report = async (command: string) => JSON.parse(await guest.run(`kprio ${co
 /** A pty echo at 60 whose worker, unless it is boosted, waits behind a hog at 30. */
 async function startPtyUnderHog(hogSeconds: number): Promise<{ pty: Job; hog: Job }> {
   const pty = await guest.spawn(`exec ${LOAD} pty --priority 60 --period-us 20000 --seconds 120`);
-  const hog = await guest.spawn(`exec ${LOAD} hog --priority 30 --busy-us 90000 --seconds ${hogSeconds}`);
+  const hog = await guest.spawn(
+    `exec ${LOAD} hog --priority 30 --busy-us 90000 --seconds ${hogSeconds}`,
+  );
   return { pty, hog };
 }
 
@@ -58,7 +60,10 @@ describe('with --dry-run', () => {
   });
 
   test('status exits with 3 once the daemon has gone', async () => {
-    await pollUntil('the sockets to go', async () => !(await guest.run('ls /run/kprio')).includes('.sock'));
+    await pollUntil(
+      'the sockets to go',
+      async () => !(await guest.run('ls /run/kprio')).includes('.sock'),
+    );
     const { code, stdout } = await guest.exec('kprio status --json');
     expect([code, JSON.parse(stdout).state]).toEqual([3, 'stopped']);
   });
@@ -70,7 +75,9 @@ describe('with a running daemon', () => {
   });
 
   test('status and explain show what the kernel has, and only root sees inode numbers', async () => {
-    const writer = await guest.spawn(`exec ${LOAD} dirty --priority 60 --path /mnt --count 3 --seconds 60`);
+    const writer = await guest.spawn(
+      `exec ${LOAD} dirty --priority 60 --path /mnt --count 3 --seconds 60`,
+    );
     const worker = await untilPriority(guest, /^kworker\/u/, 48);
     const { thread } = await report(`explain ${worker.pid}`);
     // The bundle is read as root, since others may have no way into the checkout.
@@ -86,8 +93,8 @@ describe('with a running daemon', () => {
     expect(flush.tasks[0].via.inodes).toEqual(
       expect.arrayContaining(inodes.map((inode) => ({ device: 'vda', inode: Number(inode) }))),
     );
-    expect(JSON.stringify(publicView).match(/"inode":\w+/g)).toSatisfy(
-      (fields: string[]) => fields.every((field) => field === '"inode":null'),
+    expect(JSON.stringify(publicView).match(/"inode":\w+/g)).toSatisfy((fields: string[]) =>
+      fields.every((field) => field === '"inode":null'),
     );
   });
 
@@ -134,8 +141,14 @@ describe('with a running daemon', () => {
 
     const valuesOf = async (expr: string): Promise<number[]> => {
       const query = expr.replace(/\$(job|instance)/g, '.+').replaceAll('$__rate_interval', '1m');
-      const body = await httpGet(guest, PROMETHEUS_PORT, `/api/v1/query?query=${encodeURIComponent(query)}`);
-      const series: { value: string[] }[] = body.startsWith('{') ? JSON.parse(body).data.result : [];
+      const body = await httpGet(
+        guest,
+        PROMETHEUS_PORT,
+        `/api/v1/query?query=${encodeURIComponent(query)}`,
+      );
+      const series: { value: string[] }[] = body.startsWith('{')
+        ? JSON.parse(body).data.result
+        : [];
       return series.map(({ value }) => Number(value[1]));
     };
     const reacted = async () => (await valuesOf('rate(kprio_reaction_seconds_count[1m])'))[0] > 0;

@@ -7,16 +7,21 @@ import { FakeReactor } from '../service/fake-reactor';
 const COMMANDS = ['run', 'status', 'top', 'explain', 'doctor', 'check-config', 'restore', 'bench'];
 const manual = readFileSync('man/kprio.8', 'utf8').replaceAll('\\-', '-');
 
-test.each(COMMANDS)('the help of %s fits 80 columns, and the man page has its options', async (name) => {
-  const { code, stdout } = await new FakeReactor().kprio(name, '--help');
-  expect([code, stdout]).toEqual([0, expect.stringMatching(/^(.{0,80}\n)+$/)]);
-  // For the benchmark's many options, the man page points to the help.
-  const options = name === 'bench' ? [] : (stdout.match(/--[a-z-]+/g) ?? []);
-  for (const option of options) expect(manual).toContain(option);
-});
+test.each(COMMANDS)(
+  'the help of %s fits 80 columns, and the man page has its options',
+  async (name) => {
+    const { code, stdout } = await new FakeReactor().kprio(name, '--help');
+    expect([code, stdout]).toEqual([0, expect.stringMatching(/^(.{0,80}\n)+$/)]);
+    // For the benchmark's many options, the man page points to the help.
+    const options = name === 'bench' ? [] : (stdout.match(/--[a-z-]+/g) ?? []);
+    for (const option of options) expect(manual).toContain(option);
+  },
+);
 
 test('every key, relation and guard is documented', () => {
-  const [cli, configuration] = ['cli', 'configuration'].map((page) => readFileSync(`docs/${page}.md`, 'utf8'));
+  const [cli, configuration] = ['cli', 'configuration'].map((page) =>
+    readFileSync(`docs/${page}.md`, 'utf8'),
+  );
   for (const term of [...RELATIONS, ...GUARDS]) expect(cli).toContain(`\`${term}\``);
   for (const key of SETTINGS_SCHEMA.keys()) {
     expect(configuration).toContain(key.replace(/^(weights|classes|tasks\.\w+)\..*/, '$1'));
@@ -40,7 +45,12 @@ test('check-config prints the settings, or one line', async () => {
   reactor.dir.write('/kprio.toml', 'daemon.priority = 80');
   expect((await reactor.kprio('check-config', file)).stdout).toContain('\nceiling = 79\n');
   const report = JSON.parse((await reactor.kprio('check-config', file, '--json')).stdout);
-  expect(report).toMatchObject({ schemaVersion: 1, valid: true, files: [file], settings: { ceiling: 79 } });
+  expect(report).toMatchObject({
+    schemaVersion: 1,
+    valid: true,
+    files: [file],
+    settings: { ceiling: 79 },
+  });
 
   reactor.dir.write('/kprio.toml', '"\\u001b" = 1');
   const { code, stdout, stderr } = await reactor.kprio('check-config', file, '--json');
@@ -51,9 +61,14 @@ test('check-config prints the settings, or one line', async () => {
 test('top --json prints the status report, one line for each update', async () => {
   const reactor = await FakeReactor.ready();
   const { stdout } = await reactor.kprio('top', '--json', '--active', '-n', '2', '-d', '0.2');
-  const reports = stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
+  const reports = stdout
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   expect(reports).toHaveLength(2);
   expect(reports[1]).toMatchObject({ schemaVersion: 1, state: 'ready', daemon: { feed: 'ebpf' } });
   expect(reports[1].threads.map(({ pid }: { pid: number }) => pid)).toEqual([11, 12, 30]);
-  expect(reports[1].threads[0].sets[0].tasks).toMatchObject([{ tid: 100, name: 'audio', relation: 'work' }]);
+  expect(reports[1].threads[0].sets[0].tasks).toMatchObject([
+    { tid: 100, name: 'audio', relation: 'work' },
+  ]);
 });

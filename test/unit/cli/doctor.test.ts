@@ -2,7 +2,13 @@ import { expect, test } from 'vitest';
 import { checkFeeds } from '../../../src/cli/checks/feeds';
 import type { Finding } from '../../../src/cli/checks/finding';
 import { checkHeadroom, checkTuners } from '../../../src/cli/checks/rivals';
-import { checkFairServer, checkPreemptRt, checkPrivileges, checkRtGroups, checkThrottling } from '../../../src/cli/checks/scheduler';
+import {
+  checkFairServer,
+  checkPreemptRt,
+  checkPrivileges,
+  checkRtGroups,
+  checkThrottling,
+} from '../../../src/cli/checks/scheduler';
 import { TRACEPOINTS } from '../../../src/feeds/tracefs/tracepoints';
 import { FakeRoot } from '../kernel/fake-root';
 
@@ -29,7 +35,14 @@ function problems(changes: Record<string, string | null>, prepare?: (root: FakeR
   const files = Object.entries({ ...HEALTHY, ...changes }).filter(([, text]) => text !== null);
   const root = new FakeRoot(Object.fromEntries(files) as Record<string, string>);
   prepare?.(root);
-  const checks = [checkPreemptRt, checkPrivileges, checkRtGroups, checkThrottling, checkFairServer, checkTuners];
+  const checks = [
+    checkPreemptRt,
+    checkPrivileges,
+    checkRtGroups,
+    checkThrottling,
+    checkFairServer,
+    checkTuners,
+  ];
   const findings: Finding[] = [
     ...checks.flatMap((check) => check(root.path)),
     ...checkFeeds(root.path, 'auto', 'ready'),
@@ -39,7 +52,8 @@ function problems(changes: Record<string, string | null>, prepare?: (root: FakeR
   return findings.map(({ level, check }) => `${level} ${check}`);
 }
 
-const tracepoint = (needed: boolean) => formatOf(TRACEPOINTS.find(({ loss }) => !loss === needed)?.path ?? '');
+const tracepoint = (needed: boolean) =>
+  formatOf(TRACEPOINTS.find(({ loss }) => !loss === needed)?.path ?? '');
 
 test.each<[string, Record<string, string | null>, string[]]>([
   ['a healthy machine', {}, []],
@@ -47,21 +61,45 @@ test.each<[string, Record<string, string | null>, string[]]>([
   ['no capabilities', { '/proc/self/status': 'Name:\tx\nCapEff:\t0' }, ['fail privileges']],
   ['no BTF', { [BTF]: null }, ['warn btf']],
   ['an optional tracepoint missing', { [tracepoint(false)]: null }, ['warn tracepoints']],
-  ['neither feed', { [BTF]: null, [tracepoint(true)]: null }, ['warn btf', 'warn tracepoints', 'fail feed']],
+  [
+    'neither feed',
+    { [BTF]: null, [tracepoint(true)]: null },
+    ['warn btf', 'warn tracepoints', 'fail feed'],
+  ],
   ['an unsafe ring buffer', { [RELEASE]: '6.1.20-rt' }, ['warn ring_buffer']],
-  ['lockdown', { '/sys/kernel/security/lockdown': 'none [confidentiality]' }, ['fail lockdown', 'fail feed']],
+  [
+    'lockdown',
+    { '/sys/kernel/security/lockdown': 'none [confidentiality]' },
+    ['fail lockdown', 'fail feed'],
+  ],
   ['throttling', { [RELEASE]: '6.1.150-rt', [RUNTIME]: '950000' }, ['note rt_throttling']],
-  ['the fair server', { [RUNTIME]: '950000', [`${FAIR}/runtime`]: '50000000' }, ['note fair_server']],
+  [
+    'the fair server',
+    { [RUNTIME]: '950000', [`${FAIR}/runtime`]: '50000000' },
+    ['note fair_server'],
+  ],
   ['rtirq', { '/etc/init.d/rtirq': '' }, ['warn rival_tuners']],
-  ['RT_GROUP_SCHED', { [RUNTIME]: '950000', '/proc/self/cgroup': '3:cpu:/a', '/sys/fs/cgroup/cpu/a/cpu.rt_runtime_us': '0' }, ['fail rt_group_sched']],
+  [
+    'RT_GROUP_SCHED',
+    {
+      [RUNTIME]: '950000',
+      '/proc/self/cgroup': '3:cpu:/a',
+      '/sys/fs/cgroup/cpu/a/cpu.rt_runtime_us': '0',
+    },
+    ['fail rt_group_sched'],
+  ],
 ])('%s', (_, changes, expected) => {
   expect(problems(changes)).toEqual(expected);
 });
 
 test('a container, a running tuner, and a task above the daemon', () => {
   const at98 = { name: 'x', priority: 98, policy: 1 };
-  expect(problems({}, (root) => root.link('/proc/self/ns/pid', 'pid:[1]'))).toEqual(['fail privileges']);
-  expect(problems({}, (root) => root.addThread(5, { name: 'tuned' }))).toEqual(['warn rival_tuners']);
+  expect(problems({}, (root) => root.link('/proc/self/ns/pid', 'pid:[1]'))).toEqual([
+    'fail privileges',
+  ]);
+  expect(problems({}, (root) => root.addThread(5, { name: 'tuned' }))).toEqual([
+    'warn rival_tuners',
+  ]);
   expect(problems({}, (root) => root.addThread(5, at98))).toEqual(['warn headroom']);
   expect(problems({}, (root) => root.addThread(7, at98))).toEqual([]);
 });

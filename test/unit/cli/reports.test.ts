@@ -25,17 +25,25 @@ function machine({ state = sampleState(), history = sampleHistory(90_000), info 
   root.addThread(100, { name: state.tasks[0].name, priority: 60, policy: 1 });
   const questioner = { ask: async (topic: string) => (topic === 'state' ? state : history) };
   const names = new WorkNames(`${root.path}/kallsyms`);
-  const reports = new Reports(questioner as unknown as Questioner, { refresh() {} } as Surveyor, names);
+  const reports = new Reports(
+    questioner as unknown as Questioner,
+    { refresh() {} } as Surveyor,
+    names,
+  );
   reports.info = info;
   const askDaemon = (async (request: Request) =>
     ((await reports.respond(request, true)) as { reply: unknown }).reply) as typeof ask;
   return {
     root,
     status: async (onlyActive = false) =>
-      statusLines(screen, toStatusReport(await askDaemon({ query: 'status' })), onlyActive).join('\n'),
+      statusLines(screen, toStatusReport(await askDaemon({ query: 'status' })), onlyActive).join(
+        '\n',
+      ),
     async explain(pid: number) {
       const report = await explain(pid, askDaemon, root.path);
-      return (report.kind === 'task' ? taskLines(screen, report) : threadLines(screen, report)).join('\n');
+      return (
+        report.kind === 'task' ? taskLines(screen, report) : threadLines(screen, report)
+      ).join('\n');
     },
   };
 }
@@ -60,7 +68,9 @@ describe('status', () => {
 
   test('says what limits it', async () => {
     const info = { ...INFO, dryRun: true, preemptRt: false, feedGaps: ['No block events.'] };
-    expect(await machine({ info }).status()).toMatch(/Dry run.*\nNot a PREEMPT_RT.*\nFeed gap: No block/);
+    expect(await machine({ info }).status()).toMatch(
+      /Dry run.*\nNot a PREEMPT_RT.*\nFeed gap: No block/,
+    );
   });
 });
 
@@ -126,7 +136,9 @@ describe('explain for a kernel thread', () => {
       No guard applies."
     `);
     expect(await machine().explain(11)).toContain('min(0.8 x 60, 60) = 48');
-    expect(await machine({ state: { ...sampleState(), policy: 'max' } }).explain(11)).toContain('  max(R) = ');
+    expect(await machine({ state: { ...sampleState(), policy: 'max' } }).explain(11)).toContain(
+      '  max(R) = ',
+    );
     expect(await machine().explain(20)).toContain('R is empty');
     expect(await machine().explain(40)).toContain('leaves it alone');
   });
@@ -140,14 +152,29 @@ describe('explain for a kernel thread', () => {
 });
 
 test('no name breaks 80 columns or carries a control character through', async () => {
-  const unit = fc.constantFrom('\x1b', '\n', '\r', '\x9b', '\u202e', '\x7f', '音', '😀', ')', ' ', 'a');
-  const property = fc.asyncProperty(fc.string({ unit, maxLength: 15, size: 'max' }), async (name) => {
-    const state = sampleState(name);
-    for (const thread of state.threads) thread.name = name.repeat(4);
-    const { status, explain } = machine({ state, history: sampleHistory(5000, name) });
-    const lines = [await status(), await explain(100), await explain(11)].join('\n').split('\n');
-    return lines.every((line) => widthOf(line) <= 80 && !/[\p{Cc}\p{Cf}]/u.test(line));
-  });
+  const unit = fc.constantFrom(
+    '\x1b',
+    '\n',
+    '\r',
+    '\x9b',
+    '\u202e',
+    '\x7f',
+    '音',
+    '😀',
+    ')',
+    ' ',
+    'a',
+  );
+  const property = fc.asyncProperty(
+    fc.string({ unit, maxLength: 15, size: 'max' }),
+    async (name) => {
+      const state = sampleState(name);
+      for (const thread of state.threads) thread.name = name.repeat(4);
+      const { status, explain } = machine({ state, history: sampleHistory(5000, name) });
+      const lines = [await status(), await explain(100), await explain(11)].join('\n').split('\n');
+      return lines.every((line) => widthOf(line) <= 80 && !/[\p{Cc}\p{Cf}]/u.test(line));
+    },
+  );
   await fc.assert(property, { seed: 1, numRuns: 60 });
 });
 

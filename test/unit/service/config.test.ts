@@ -46,7 +46,11 @@ test('every kind of key reaches the settings', () => {
     daemonCpus: [0, 1],
     weights: { ...defaults.weights, irq: 1.5 },
     classes: { ...defaults.classes, flush: false },
-    ignoreTasks: { names: ['café*'], units: ['motor.service', 'audio.slice'], cgroups: ['/user.slice'] },
+    ignoreTasks: {
+      names: ['café*'],
+      units: ['motor.service', 'audio.slice'],
+      cgroups: ['/user.slice'],
+    },
     threadRules: [{ name: 'irq/*-snd*', idle: 85 }],
   });
 });
@@ -87,14 +91,19 @@ describe('the shipped example', () => {
 });
 
 const utf16 = (text: string) => Buffer.from(text, 'utf16le');
-test.each(Object.entries({
-  'a byte-order mark': Buffer.from(`\uFEFF${FULL}`),
-  CRLF: Buffer.from(FULL.replaceAll('\n', '\r\n')),
-  'UTF-16LE': utf16(`\uFEFF${FULL}`),
-  'UTF-16BE': utf16(`\uFEFF${FULL}`).swap16(),
-  'UTF-16 with no mark': utf16(FULL),
-  'a Latin-1 comment among UTF-8': Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from(FULL)]),
-}))('%s reads as the clean file does', (_, bytes) => {
+test.each(
+  Object.entries({
+    'a byte-order mark': Buffer.from(`\uFEFF${FULL}`),
+    CRLF: Buffer.from(FULL.replaceAll('\n', '\r\n')),
+    'UTF-16LE': utf16(`\uFEFF${FULL}`),
+    'UTF-16BE': utf16(`\uFEFF${FULL}`).swap16(),
+    'UTF-16 with no mark': utf16(FULL),
+    'a Latin-1 comment among UTF-8': Buffer.concat([
+      Buffer.from('# é\n', 'latin1'),
+      Buffer.from(FULL),
+    ]),
+  }),
+)('%s reads as the clean file does', (_, bytes) => {
   expect(load(bytes)).toEqual(load(FULL));
 });
 
@@ -106,7 +115,10 @@ test.each([
   ['[weights]\nzebra = 1', 'the keys here are irq, softirq, flush'],
   ['[[thread]]\nname = "x"', 'did you mean threads?'],
   ['__proto__ = 1', 'unknown key __proto__'],
-  ['policy = "Weighted"', 'policy must be one of adaptive, weighted, max, not "Weighted"; did you mean "weighted"?'],
+  [
+    'policy = "Weighted"',
+    'policy must be one of adaptive, weighted, max, not "Weighted"; did you mean "weighted"?',
+  ],
   ['policy = max', 'put text in "quotes"'],
   ['policy = “max”', 'use straight quotes'],
   ['policy =\u00a0"max"', 'no-break space'],
@@ -136,7 +148,9 @@ test.each([
 });
 
 test('a value in an unknown code page is refused, not guessed at', () => {
-  expect(() => load(Buffer.from(FULL, 'latin1'))).toThrow(/tasks.ignore.names .* save the file as UTF-8/);
+  expect(() => load(Buffer.from(FULL, 'latin1'))).toThrow(
+    /tasks.ignore.names .* save the file as UTF-8/,
+  );
 });
 
 test('what is not a small regular file is refused at once', () => {
@@ -153,7 +167,10 @@ test('what is not a small regular file is refused at once', () => {
 test('any bytes, and any value of any key, give settings or a UserError', () => {
   const root = new FakeRoot();
   const key = fc.constantFrom(...SETTINGS_SCHEMA.keys(), 'threads', 'tasks', 'daemon');
-  const value = fc.oneof(fc.json({ maxDepth: 2 }), fc.constantFrom('inf', '1979-05-27', '{}', '[[1]]'));
+  const value = fc.oneof(
+    fc.json({ maxDepth: 2 }),
+    fc.constantFrom('inf', '1979-05-27', '{}', '[[1]]'),
+  );
   const line = fc.tuple(key, value).map((pair) => Buffer.from(pair.join(' = ')));
   const property = fc.property(fc.oneof(line, fc.uint8Array()), (bytes) => {
     root.write('/kprio.toml', Buffer.from(bytes));

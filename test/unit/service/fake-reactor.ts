@@ -9,7 +9,8 @@ import type { ToReactor, ToService } from '../../../src/service/protocol';
 import { FakeRoot } from '../kernel/fake-root';
 import { COUNTERS, INFO, sampleHistory, sampleState } from './samples';
 
-export const eventually = <T>(probe: () => T) => vi.waitUntil(probe, { timeout: 20_000, interval: 20 });
+export const eventually = <T>(probe: () => T) =>
+  vi.waitUntil(probe, { timeout: 20_000, interval: 20 });
 
 export async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
@@ -30,7 +31,10 @@ export class FakeReactor {
 
   constructor() {
     const stdio = ['ignore', 'pipe', 'inherit', 'pipe'] as const;
-    this.service = spawn(process.execPath, ['dist/service.js'], { env: this.env, stdio: [...stdio] });
+    this.service = spawn(process.execPath, ['dist/service.js'], {
+      env: this.env,
+      stdio: [...stdio],
+    });
     onTestFinished(() => void this.service.kill('SIGKILL'));
     this.stdout.on('data', (chunk) => (this.log += chunk));
     this.channel = this.service.stdio[3] as Duplex;

@@ -8,13 +8,14 @@ const text = await renderMetrics({
   info: INFO,
   policy: 'adaptive',
   counters: COUNTERS,
-  logLinesDropped: 5,
+  serviceErrors: { log_dropped: 5 },
   clientsCutOff: 0,
   configLoaded: true,
 });
 const families = [...text.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name);
 const namesIn = (path: string) => readFileSync(path, 'utf8').match(/kprio_\w+/g) ?? [];
-const promtool = (args: string[], input = '') => execFileSync('promtool', args, { input, encoding: 'utf8' });
+const promtool = (args: string[], input = '') =>
+  execFileSync('promtool', args, { input, encoding: 'utf8' });
 
 test('times are in seconds, and buckets add up', () => {
   expect(text.split('\n')).toEqual(
@@ -39,7 +40,9 @@ test('promtool passes the metrics, the rules and their tests', () => {
 
 test('the rules and the dashboard use only metrics that exist', () => {
   const used = ['monitoring/alerts.yml', 'monitoring/dashboard.json'].flatMap(namesIn);
-  expect(families).toEqual(expect.arrayContaining(used.map((name) => name.replace(/_bucket$/, ''))));
+  expect(families).toEqual(
+    expect.arrayContaining(used.map((name) => name.replace(/_bucket$/, ''))),
+  );
 });
 
 test('every metric is documented', () => {

@@ -5,7 +5,12 @@ import type { Survey } from '../../../src/kernel/survey-types';
 import { CLIENT_DEADLINE_MS, listen } from '../../../src/service/listener';
 import { createLog } from '../../../src/service/log';
 import type { ToReactor } from '../../../src/service/protocol';
-import { ANSWER_TIMEOUT_MS, FRESH_MS, HISTORY_SPACING_MS, Questioner } from '../../../src/service/questions';
+import {
+  ANSWER_TIMEOUT_MS,
+  FRESH_MS,
+  HISTORY_SPACING_MS,
+  Questioner,
+} from '../../../src/service/questions';
 import { REFRESH_MS, SPACING_MS, Surveyor } from '../../../src/service/surveyor';
 import { FakeRoot } from '../kernel/fake-root';
 import { COUNTERS } from './samples';
@@ -35,7 +40,9 @@ describe('questions', () => {
 
   test('questions about many tasks are spaced, and the excess is refused', async () => {
     const { send, questioner } = setUp(true);
-    const all = Promise.allSettled(Array.from({ length: 500 }, (_, tid) => questioner.ask('history', tid)));
+    const all = Promise.allSettled(
+      Array.from({ length: 500 }, (_, tid) => questioner.ask('history', tid)),
+    );
     await vi.advanceTimersByTimeAsync(10 * HISTORY_SPACING_MS - 1);
     expect(send).toHaveBeenCalledTimes(10);
     await vi.runAllTimersAsync();
@@ -60,12 +67,18 @@ describe('questions', () => {
 describe('surveys', () => {
   const DISK = { dev: 1, name: 'vda', irqs: [] };
   function setUp() {
-    const take = vi.fn(({ disks }: { disks: boolean }) => ({ disks: disks ? [DISK] : [] }) as Survey);
+    const take = vi.fn(
+      ({ disks }: { disks: boolean }) => ({ disks: disks ? [DISK] : [] }) as Survey,
+    );
     const deliver = vi.fn();
-    return { take, deliver, surveyor: new Surveyor(take, deliver, createLog({ write() {} }, false)) };
+    return {
+      take,
+      deliver,
+      surveyor: new Surveyor(take, deliver, createLog({ write() {} }, false)),
+    };
   }
 
-  test('a burst gets one survey, after a pause, and the last disks are repeated', () => {
+  test('a burst gets one survey, after a pause, with disks only if any request asked for them', () => {
     const { take, deliver, surveyor } = setUp();
     surveyor.refresh();
     for (const disks of [false, true, false]) surveyor.request(disks);
@@ -75,8 +88,8 @@ describe('surveys', () => {
     surveyor.refresh();
     vi.advanceTimersByTime(REFRESH_MS);
     surveyor.refresh();
-    expect(take.mock.calls.map(([{ disks }]) => disks)).toEqual([true, true, false]);
-    expect(deliver).toHaveBeenLastCalledWith({ disks: [DISK] });
+    expect(take.mock.calls.map(([{ disks }]) => disks)).toEqual([false, true, false]);
+    expect(deliver.mock.calls.map(([{ disks }]) => disks)).toEqual([[], [DISK], []]);
   });
 
   test('one that fails is tried again', () => {

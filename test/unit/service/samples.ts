@@ -9,7 +9,13 @@ const fill = <K extends string, V>(keys: readonly K[], value: V) =>
 export const fifo = (priority: number): SchedSetting => ({ policy: 'fifo', priority, nice: 0 });
 const normal: SchedSetting = { policy: 'other', priority: 0, nice: 0 };
 
-export const INFO: DaemonInfo = { pid: 7, dryRun: false, preemptRt: true, feed: 'ebpf', feedGaps: [] };
+export const INFO: DaemonInfo = {
+  pid: 7,
+  dryRun: false,
+  preemptRt: true,
+  feed: 'ebpf',
+  feedGaps: [],
+};
 
 export const WORK_ADDRESS = 'ffffffff8badf00d';
 
@@ -25,12 +31,37 @@ export function sampleState(name = 'audio'): StateSnapshot {
     taskCount: 1,
     tasks: [{ tid: 100, tgid: 100, name, priority: 60 }],
     sets: [
-      { ...set, id: 1, class: 'worker', members: [{ ...member, relation: 'work', via: { kind: 'work', address: WORK_ADDRESS } }] },
-      { ...set, id: 2, class: 'flush', members: [{ ...member, relation: 'dirty', via: { kind: 'inodes', inodes } }] },
-      { ...set, id: 3, class: 'kswapd', ratio: 0.5, result: 24, members: [{ ...member, relation: 'memory', via: { kind: 'none' } }] },
+      {
+        ...set,
+        id: 1,
+        class: 'worker',
+        members: [{ ...member, relation: 'work', via: { kind: 'work', address: WORK_ADDRESS } }],
+      },
+      {
+        ...set,
+        id: 2,
+        class: 'flush',
+        members: [{ ...member, relation: 'dirty', via: { kind: 'inodes', inodes } }],
+      },
+      {
+        ...set,
+        id: 3,
+        class: 'kswapd',
+        ratio: 0.5,
+        result: 24,
+        members: [{ ...member, relation: 'memory', via: { kind: 'none' } }],
+      },
     ],
     threads: [
-      { pid: 20, name: 'irq/24-ahci', class: 'irq', default: fifo(50), current: fifo(50), guard: null, sets: [] },
+      {
+        pid: 20,
+        name: 'irq/24-ahci',
+        class: 'irq',
+        default: fifo(50),
+        current: fifo(50),
+        guard: null,
+        sets: [],
+      },
       { ...worker, pid: 30, name: 'kswapd0', class: 'kswapd', current: fifo(24), sets: [3] },
       { ...worker, pid: 11, name: 'kworker/u2:0', sets: [1, 2] },
       { ...worker, pid: 12, name: 'kworker/u2:1', sets: [1, 2] },
@@ -43,14 +74,37 @@ export function sampleHistory(longestWaitUs: number, name = 'audio'): TaskHistor
   return {
     task: { tid: 100, tgid: 100, name, priority: 60 },
     dependencies: [
-      { ...common, class: 'irq', relation: 'io', via: { kind: 'device', name: 'sda' }, threads: [{ pid: 20, name: 'irq/24-ahci' }], longestWaitUs: 10 },
-      { ...common, class: 'worker', relation: 'work', via: { kind: 'work', address: WORK_ADDRESS }, threads: [{ pid: 11, name: 'kworker/u2:0' }], longestWaitUs },
+      {
+        ...common,
+        class: 'irq',
+        relation: 'io',
+        via: { kind: 'device', name: 'sda' },
+        threads: [{ pid: 20, name: 'irq/24-ahci' }],
+        longestWaitUs: 10,
+      },
+      {
+        ...common,
+        class: 'worker',
+        relation: 'work',
+        via: { kind: 'work', address: WORK_ADDRESS },
+        threads: [{ pid: 11, name: 'kworker/u2:0' }],
+        longestWaitUs,
+      },
     ],
   };
 }
 
 export const COUNTERS: Counters = {
-  classes: fill(THREAD_CLASSES, { priority: 48, dependents: 2, boosted: 1, changes: 9, boostedUs: 1_500_000, boostedCpuUs: 250_000, waitedUs: 100, budgetHits: 0 }),
+  classes: fill(THREAD_CLASSES, {
+    priority: 48,
+    dependents: 2,
+    boosted: 1,
+    changes: 9,
+    boostedUs: 1_500_000,
+    boostedCpuUs: 250_000,
+    waitedUs: 100,
+    budgetHits: 0,
+  }),
   relations: fill(RELATIONS, 1),
   guards: fill(GUARDS, 2),
   rtPageRatio: 0.5,

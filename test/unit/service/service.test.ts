@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { connect, type NetConnectOpts } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MAX_CLIENTS } from '../../../src/service/listener';
 import { eventually, FakeReactor, freePort } from './fake-reactor';
-import { WORK_ADDRESS } from './samples';
+import { COUNTERS, WORK_ADDRESS } from './samples';
 
 /** Sends the text, and gives all that comes back before the service closes the connection. */
 function exchange(address: NetConnectOpts, text: string): Promise<string> {
@@ -15,8 +15,11 @@ function exchange(address: NetConnectOpts, text: string): Promise<string> {
   return new Promise((resolve) => socket.on('close', () => resolve(reply)));
 }
 
-const socketOf = (reactor: FakeReactor, name = 'kprio') => ({ path: `${reactor.dir.path}/${name}.sock` });
-const scrape = (port: number) => exchange({ host: '127.0.0.1', port }, 'GET /metrics HTTP/1.0\r\n\r\n');
+const socketOf = (reactor: FakeReactor, name = 'kprio') => ({
+  path: `${reactor.dir.path}/${name}.sock`,
+});
+const scrape = (port: number) =>
+  exchange({ host: '127.0.0.1', port }, 'GET /metrics HTTP/1.0\r\n\r\n');
 const STATUS = '{"query":"status"}\n';
 
 describe('its life', () => {
@@ -69,11 +72,38 @@ describe('its life', () => {
   });
 });
 
+describe("the reactor's errands", () => {
+  test('each filter file ends with its latest text, and one that is gone is counted', async () => {
+    const port = await freePort();
+    const reactor = await FakeReactor.ready(`127.0.0.1:${port}`);
+    const [gone, filter] = ['gone', 'filter'].map((name) => `${reactor.dir.path}/${name}`);
+    reactor.dir.write('/filter', 'none');
+    reactor.send({ type: 'filters', filters: [[gone, 'pid != 1']] });
+    for (let pid = 100; pid >= 0; pid--) {
+      reactor.send({ type: 'filters', filters: [[filter, `pid != ${pid}`]] });
+    }
+    await eventually(() => readFileSync(filter, 'utf8') === 'pid != 0');
+    expect(await scrape(port)).toContain(`kind="feed"} ${COUNTERS.errors.feed + 1}\n`);
+    expect(readdirSync(reactor.dir.path)).not.toContain('gone');
+  });
+
+  test('a survey without disks has no disks and no threads, even after one with them', async () => {
+    const reactor = await FakeReactor.ready();
+    for (const [index, disks] of [true, false].entries()) {
+      reactor.send({ type: 'survey', disks });
+      await eventually(() => reactor.ofType('survey')[index]);
+    }
+    expect(reactor.ofType('survey')[1]).toMatchObject({ survey: { disks: [], threads: [] } });
+  });
+});
+
 describe('reload', () => {
   test('moves the metrics and sets the log level, but keeps the feed', async () => {
     const [reactor, port] = [await FakeReactor.ready(), await freePort()];
     const config = `metrics = "127.0.0.1:${port}"\nfeed = "tracefs"\npolicy = "max"\nlog_level = "warn"`;
-    expect(await reactor.reload(config)).toMatchObject({ settings: { policy: 'max', feed: 'auto' } });
+    expect(await reactor.reload(config)).toMatchObject({
+      settings: { policy: 'max', feed: 'auto' },
+    });
     expect(await scrape(port)).toContain('kprio_policy_info{policy="max"} 1');
     await eventually(() => reactor.log.includes('next restart'));
     expect(reactor.log).not.toContain('configuration reloaded');

@@ -268,6 +268,7 @@ export class Engine implements EventSink {
       }
       this.links.open(slot);
     }
+    this.isRatioStale = true;
   }
 
   private release(task: Task): void {

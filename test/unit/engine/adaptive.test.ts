@@ -1,0 +1,117 @@
+/** The adaptive policy's timing, which a guest can show only as an outcome. */
+import { expect, test } from 'vitest';
+import { Timing } from '../../../src/engine/time';
+import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
+
+const [TASK, HOG] = [1000, 1001];
+const [WORKER] = PID.workers;
+
+function machineWithHog(
+  hogPriority: number,
+  policy: 'adaptive' | 'weighted' = 'adaptive',
+): Simulation {
+  const machine = new Simulation({ policy });
+  machine.setPriority(TASK, 60);
+  machine.setPriority(HOG, hogPriority);
+  machine.wake(HOG);
+  machine.run(HOG);
+  machine.settle();
+  return machine;
+}
+
+function awaitWork(machine: Simulation): void {
+  machine.queueWork(TASK, 0, 1);
+  machine.wake(WORKER, TASK);
+  machine.sleep(TASK, 'waiting');
+  machine.run(HOG);
+  machine.pass(0);
+}
+
+test.each([
+  ['adaptive', 60],
+  ['weighted', 48],
+] as const)('after 1 ms behind a hog at 55, %s has the worker at %d', (policy, priority) => {
+  const machine = machineWithHog(55, policy);
+  awaitWork(machine);
+  expect(machine.priorityOf(WORKER)).toBe(48);
+  machine.pass(1000);
+  expect(machine.priorityOf(WORKER)).toBe(priority);
+});
+
+test('a worker that gets the CPU is not lifted', () => {
+  const machine = machineWithHog(30);
+  awaitWork(machine);
+  machine.run(WORKER);
+  machine.startWork(0, 1);
+  machine.pass(5000);
+  expect(machine.priorityOf(WORKER)).toBe(48);
+});
+
+test('a task that is blocked for no known reason lifts a starved thread until it wakes', () => {
+  const machine = machineWithHog(30);
+  machine.wake(PID.journal);
+  machine.wake(PID.migration);
+  machine.sleep(TASK, 'blocked');
+  machine.run(HOG);
+  machine.pass(2000);
+  expect(machine.priorityOf(PID.journal)).toBe(60);
+  machine.wake(TASK);
+  machine.settle();
+  expect(machine.priorityOf(PID.journal)).toBe(0);
+});
+
+test('a flusher is boosted only while it would starve', () => {
+  const machine = machineWithHog(30);
+  machine.dirty(TASK, 1);
+  machine.settle();
+  expect(machine.priorityOf(PID.flusher)).toBe(0);
+  machine.queueFlush();
+  machine.wake(PID.flusher);
+  machine.pass(2 * Timing.TickUs);
+  expect(machine.priorityOf(PID.flusher)).toBe(48);
+  machine.run(PID.flusher);
+  machine.sleep(PID.flusher, 'waiting');
+  machine.settle();
+  expect(machine.priorityOf(PID.flusher)).toBe(0);
+});
+
+test('a worker that never stops is boosted for its share of the time', () => {
+  const machine = machineWithHog(30);
+  awaitWork(machine);
+  machine.run(WORKER);
+  machine.startWork(0, 1);
+  let boostedMs = 0;
+  for (let ms = 0; ms < 2000; ms++) {
+    machine.pass(1000);
+    if (machine.priorityOf(WORKER) > 0) boostedMs++;
+  }
+  expect(boostedMs / 2000).toBeCloseTo(0.7, 1);
+  expect(machine.logged).toEqual(['a boosted thread has used up its CPU budget']);
+});
+
+test('a cycle of hand-offs ends by itself', () => {
+  const machine = machineWithHog(30);
+  const pair = [PID.journal, PID.ksoftirqd];
+  machine.wake(pair[0], TASK);
+  machine.pass(0);
+  expect(machine.priorityOf(pair[0])).toBe(48);
+  for (let turn = 0; turn < 100; turn++) {
+    machine.run(pair[turn % 2]);
+    machine.wake(pair[1 - (turn % 2)], pair[turn % 2]);
+    machine.sleep(pair[turn % 2], 'waiting');
+    machine.pass(2000);
+  }
+  expect(pair.map((pid) => machine.priorityOf(pid))).toEqual([0, 0]);
+});
+
+test('a setting from outside, made during a boost, is what a stop leaves', () => {
+  const machine = machineWithHog(30);
+  machine.submit(TASK, 0, 1);
+  machine.pass(0);
+  expect(PID.irqs.map((pid) => machine.priorityOf(pid))).toEqual([60, IRQ_DEFAULT]);
+  machine.settings.set(PID.irqs[0], fifo(85));
+  machine.engine.governor.restoreAll();
+  expect([PID.irqs[0], PID.ksoftirqd, PID.irqWork].map((pid) => machine.priorityOf(pid))).toEqual([
+    85, 0, 1,
+  ]);
+});

@@ -1,0 +1,42 @@
+/** The BPF programs and the daemon declare the ledger separately, and must agree. */
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import * as layout from '../../../src/feeds/layout';
+import { LEDGER_BYTES } from '../../../src/feeds/ledger';
+import { RELATIONS } from '../../../src/policy/terms';
+
+const HEADER = 'native-bindings/bpf/ledger.h';
+const STRUCTS = ['Control', 'Thread', 'Link'];
+
+const snakeCase = (name: string): string => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();
+
+/** Const enums leave no names at run time, so they are taken from the source. */
+function membersOf(source: string): [group: string, name: string][] {
+  return [...source.matchAll(/const enum (\w+) {([^]*?)^}/gm)].flatMap(([, group, body]) =>
+    [...body.matchAll(/^ {2}(\w+)/gm)].map(([, name]): [string, string] => [group, name]),
+  );
+}
+
+function assertionFor([group, name]: [string, string]): string {
+  const value = (layout as Record<string, Record<string, unknown>>)[group][name];
+  const struct = `struct ${group.toLowerCase()}`;
+  const inC = !STRUCTS.includes(group)
+    ? snakeCase(name).toUpperCase()
+    : name === 'Words'
+      ? `sizeof(${struct}) / 4`
+      : `__builtin_offsetof(${struct}, ${snakeCase(name)}) / 4`;
+  return `_Static_assert(${inC} == ${value}, "${group}.${name}");`;
+}
+
+test('every constant and offset is the same in C', () => {
+  const assertions = membersOf(readFileSync('src/feeds/layout.ts', 'utf8')).map(assertionFor);
+  expect(assertions.length).toBeGreaterThan(90);
+  const input = [
+    `#include "${HEADER}"`,
+    ...assertions,
+    `_Static_assert(sizeof(ledger) == ${LEDGER_BYTES}, "LEDGER_BYTES");`,
+    ...RELATIONS.map((name, index) => `_Static_assert(BY_${name.toUpperCase()} == ${index}, "");`),
+  ].join('\n');
+  execFileSync('clang', ['-target', 'bpf', '-fsyntax-only', '-I.', '-xc', '-'], { input });
+});

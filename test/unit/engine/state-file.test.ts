@@ -1,0 +1,55 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { emptyState, parseState, StateFile } from '../../../src/service/state-file';
+
+/** As format 1 was first written on a little-endian machine. Every later release must read it. */
+const FORMAT_1 =
+  '6b7072696f0073740100000001000000612d626f6f7400000000000000000000' +
+  '0000000000000000000000000000000000000000000000000000000000000000' +
+  '0b0000006a6a00000000000032010000c458d026280100003c01000000000000';
+
+function threeRecords(): Buffer {
+  const memory = emptyState('a-boot');
+  const file = new StateFile(memory);
+  for (const pid of [11, 12, 13]) file.note(file.open(pid, 0x132), 0x128, 0x13c);
+  return Buffer.from(memory);
+}
+
+test('format 1 opens whole', () => {
+  expect(parseState(Buffer.from(FORMAT_1, 'hex'))).toEqual({
+    version: 1,
+    bootId: 'a-boot',
+    damaged: 0,
+    records: [{ pid: 11, seenTicks: 27242, original: 0x132, from: 0x128, to: 0x13c }],
+  });
+});
+
+test('a closed record is gone, and its place is used again when the file is full', () => {
+  const memory = emptyState('');
+  const file = new StateFile(memory);
+  let pids = 0;
+  while (file.open(pids + 1, 0) >= 0) pids++;
+  file.close(7);
+  expect(parseState(Buffer.from(memory))?.records).toHaveLength(pids - 1);
+  expect(file.open(99_999, 0)).toBe(7);
+});
+
+test('damage never yields another pid or another original', () => {
+  const whole = threeRecords();
+  const damage = fc.tuple(fc.nat(160), fc.integer({ min: 1, max: 255 }), fc.nat(200));
+  const property = fc.property(damage, ([at, bits, length]) => {
+    const torn = Buffer.from(whole.subarray(0, length));
+    torn[at] ^= bits;
+    for (const { pid, original } of parseState(torn)?.records ?? []) {
+      expect([11, 12, 13]).toContain(pid);
+      expect(original).toBe(0x132);
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 1000 });
+});
+
+test('a file that is cut short says so, and keeps its whole records', () => {
+  const state = parseState(threeRecords().subarray(0, 64 + 32 + 10));
+  expect(state?.records.map(({ pid }) => pid)).toEqual([11]);
+  expect(state?.damaged).toBeGreaterThan(0);
+});

@@ -24,7 +24,8 @@ const REACTOR_NODE_FLAGS = [
 export const SERVICE_NODE_FLAGS = [
   ...SMALL_AND_SINGLE,
   '--jitless',
-  '--no-expose-wasm',
+  // Without this, --jitless prints a warning. Node 24 has neither the warning nor the flag.
+  ...(parseInt(process.versions.node) < 24 ? ['--no-expose-wasm'] : []),
   '--optimize-for-size',
 ];
 

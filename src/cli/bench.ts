@@ -1,11 +1,11 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { Option, type Command } from 'commander';
+import type { Command } from 'commander';
 import type * as Bench from '../../bench/main';
 import type { BenchOptions } from '../../bench/options';
 import { DIST_DIR } from '../paths';
-import { FEED_CHOICES } from '../policy/settings';
 import { UserError } from '../user-error';
+import { feedOption } from './options';
 
 async function bench(options: BenchOptions): Promise<void> {
   const { runBench, UserError: BenchError } = createRequire(__filename)(
@@ -28,7 +28,7 @@ export function registerBench(program: Command): void {
     )
     .option('--repeats <count>', "instead of each scenario's own number")
     .option('--seconds <time>', "instead of each scenario's own length")
-    .addOption(new Option('--feed <name>', "the daemon's feed").choices(FEED_CHOICES))
+    .addOption(feedOption())
     .option('--config <file>', "the daemon's configuration, instead of the defaults")
     .option('--dir <dir>', 'a directory on the disk to test', '/var/tmp')
     .option('--uart <device>', 'a spare serial port, to put in loopback')

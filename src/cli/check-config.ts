@@ -1,5 +1,10 @@
 import type { Command } from 'commander';
-import { DEFAULT_CONFIG_PATH } from '../paths';
+import { stringify } from 'smol-toml';
+import { toDocument } from '../service/config/document';
+import { loadConfiguration } from '../service/config/load';
+import { printable, printableJson } from '../service/printable';
+import { CONFIG_HELP } from './options';
+import { printJson, printLines } from './output';
 
 export function registerCheckConfig(program: Command): void {
   program
@@ -9,15 +14,10 @@ export function registerCheckConfig(program: Command): void {
       'Check a configuration file with its drop-ins (NAME.d/*.toml beside NAME.toml), and print ' +
         'the settings that result.',
     )
-    .argument('[file]', `configuration file (default: ${DEFAULT_CONFIG_PATH})`)
+    .argument('[file]', CONFIG_HELP)
     .option('--json', 'print JSON')
     .addHelpText('after', '\nExit status: 0 valid, 1 not valid.')
-    .action(async (config: string | undefined, { json = false }) => {
-      const { stringify } = await import('smol-toml');
-      const { loadConfiguration } = await import('../service/config/load');
-      const { toDocument } = await import('../service/config/document');
-      const { printable, printableJson } = await import('../service/printable');
-      const { printJson, printLines } = await import('./output');
+    .action((config: string | undefined, { json = false }) => {
       try {
         const { settings, files } = loadConfiguration({ config });
         const document = toDocument(settings);

@@ -1,5 +1,8 @@
 import type { Command } from 'commander';
-import { DEFAULT_CONFIG_PATH } from '../paths';
+import { configOption } from './options';
+import { printJson, printLines } from './output';
+import { doctorLines } from './view/doctor';
+import { screenOf } from './view/text';
 
 export function registerDoctor(program: Command): void {
   program
@@ -9,14 +12,11 @@ export function registerDoctor(program: Command): void {
       'Check the kernel, privileges, event feeds, real-time limits, rival tuners and the ' +
         'configuration. Each finding comes with its fix. Nothing is changed.',
     )
-    .option('--config <file>', `configuration file (default: ${DEFAULT_CONFIG_PATH})`)
+    .addOption(configOption())
     .option('--json', 'print JSON')
     .addHelpText('after', '\nExit status: 0 kprio can run, 1 it cannot.')
     .action(async ({ config, json = false }) => {
       const { examine } = await import('./checks/examine');
-      const { printJson, printLines } = await import('./output');
-      const { doctorLines } = await import('./view/doctor');
-      const { screenOf } = await import('./view/text');
       const findings = await examine(config);
       const canRun = findings.every(({ level }) => level !== 'fail');
       if (json) printJson({ canRun, findings });

@@ -1,4 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { ask } from './client';
+import { explain } from './explain-report';
+import { printJson, printLines } from './output';
+import { taskLines } from './view/explain-task';
+import { threadLines } from './view/explain-thread';
+import { screenOf } from './view/text';
 
 export function registerExplain(program: Command): void {
   program
@@ -14,14 +20,8 @@ export function registerExplain(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText('after', '\nExample:\n  kprio explain $(pidof -s jackd)')
     .action(async (pid: number, { json = false }) => {
-      const { ask } = await import('./client');
-      const { explain } = await import('./explain-report');
-      const { printJson, printLines } = await import('./output');
       const report = await explain(pid, ask);
       if (json) return printJson(report);
-      const { screenOf } = await import('./view/text');
-      const { taskLines } = await import('./view/explain-task');
-      const { threadLines } = await import('./view/explain-thread');
       const screen = screenOf(process.stdout);
       printLines(report.kind === 'task' ? taskLines(screen, report) : threadLines(screen, report));
     });

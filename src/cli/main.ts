@@ -1,3 +1,4 @@
+/** Commands import what needs the FFI only when they run, so that the others start sooner. */
 import { Command } from 'commander';
 import { version } from '../../package.json';
 import { printable } from '../service/printable';

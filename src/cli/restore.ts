@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { printable } from '../service/printable';
 import { UserError } from '../user-error';
 import { printJson } from './output';
+import { describeSetting } from './view/words';
 
 async function restore({ json }: { json?: boolean }): Promise<void> {
   const { takeLock } = await import('../daemon/lock');
@@ -19,11 +20,9 @@ async function restore({ json }: { json?: boolean }): Promise<void> {
   if (recovery.incomplete) process.exitCode = 1;
   if (json) return printJson(recovery);
 
-  for (const warning of recovery.warnings) console.error(`kprio: ${warning}`);
+  for (const warning of recovery.warnings) console.error(`kprio: ${printable(warning)}`);
   for (const { pid, name, from, to } of recovery.restored) {
-    console.log(
-      `${printable(name)} (${pid}): ${from.policy} ${from.priority} -> ${to.policy} ${to.priority}`,
-    );
+    console.log(`${printable(name)} (${pid}): ${describeSetting(from)} -> ${describeSetting(to)}`);
   }
   if (recovery.restored.length === 0 && !recovery.incomplete) console.log('Nothing to restore.');
 }

@@ -1,4 +1,10 @@
 import type { Command } from 'commander';
+import { ask, NotReady } from './client';
+import { activeOption } from './options';
+import { printJson, printLines } from './output';
+import { onlyActiveThreads, toStatusReport } from './status-report';
+import { statusLines } from './view/status';
+import { screenOf } from './view/text';
 
 export function registerStatus(program: Command): void {
   program
@@ -8,15 +14,10 @@ export function registerStatus(program: Command): void {
       'Show each managed kernel thread: its class, its default, its priority now, and R, ' +
         'the real-time tasks that depend on it.',
     )
-    .option('--active', 'only threads that have dependents or are off their default')
+    .addOption(activeOption())
     .option('--json', 'print JSON')
     .addHelpText('after', '\nExit status: 0 ready, 1 not answering, 3 not running, 4 starting.')
     .action(async ({ active = false, json = false }) => {
-      const { ask, NotReady } = await import('./client');
-      const { printJson, printLines } = await import('./output');
-      const { onlyActiveThreads, toStatusReport } = await import('./status-report');
-      const { statusLines } = await import('./view/status');
-      const { screenOf } = await import('./view/text');
       try {
         const report = toStatusReport(await ask({ query: 'status' }));
         if (!json) printLines(statusLines(screenOf(process.stdout), report, active));

@@ -1,4 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { activeOption } from './options';
+import { watch } from './watch';
 
 const MIN_DELAY_SECONDS = 0.2;
 const MAX_DELAY_SECONDS = 3600;
@@ -13,11 +15,10 @@ export function registerTop(program: Command): void {
     )
     .option('-d, --delay <seconds>', 'time between updates', parseDelay, 1)
     .option('-n, --iterations <count>', 'stop after this many updates', parseCount)
-    .option('--active', 'only threads that have dependents or are off their default')
+    .addOption(activeOption())
     .option('--json', 'print one line of JSON for each update')
     .addHelpText('after', '\nKeys: q quit, a all or active threads, space pause, arrows scroll.')
     .action(async ({ delay, iterations = Infinity, active = false, json = false }) => {
-      const { watch } = await import('./watch');
       await watch({ delayMs: delay * 1000, iterations, onlyActive: active, json });
     });
 }

@@ -8,7 +8,7 @@ import { listen, type Listener } from './listener';
 const MAX_REQUEST_LENGTH = 256;
 const MAX_TID = 2 ** 22;
 
-export type Responder = (request: Request) => Promise<Envelope<unknown>>;
+type Responder = (request: Request) => Promise<Envelope<unknown>>;
 
 export async function listenForControl(
   socket: { path: string; mode: number },

@@ -6,16 +6,17 @@ import {
   changedThreads,
   type Daemon,
   type Guest,
-  type Job,
   kernelThreads,
   pollUntil,
+  quote,
   selectedFeeds,
   selectedKernels,
   startDaemon,
 } from '../harness';
-import { httpGet, metric, startSleeper, untilPriority } from './service-support';
+import { installWorkloads, LOAD, startLoad } from '../harness/workloads';
+import { metric } from './reports';
+import { startSleeper, untilPriority } from './service-support';
 
-const LOAD = '/tmp/load';
 const METRICS_PORT = 11947;
 const PROMETHEUS_PORT = 9090;
 const feed = selectedFeeds()[0];
@@ -25,18 +26,17 @@ let daemon: Daemon;
 
 const report = async (command: string) => JSON.parse(await guest.run(`kprio ${command} --json`));
 
-/** A pty echo at 60 whose worker, unless it is boosted, waits behind a hog at 30. */
-async function startPtyUnderHog(hogSeconds: number): Promise<{ pty: Job; hog: Job }> {
-  const pty = await guest.spawn(`exec ${LOAD} pty --priority 60 --period-us 20000 --seconds 120`);
-  const hog = await guest.spawn(
-    `exec ${LOAD} hog --priority 30 --busy-us 90000 --seconds ${hogSeconds}`,
-  );
-  return { pty, hog };
+/** With bash alone. Gives the body, or '' when nothing listens. */
+async function httpGet(port: number, path: string): Promise<string> {
+  const { stdout } = await guest.exec(`
+    exec 3<> /dev/tcp/127.0.0.1/${port} || exit
+    printf 'GET %s HTTP/1.0\\r\\n\\r\\n' ${quote(path)} >&3; exec cat <&3`);
+  return stdout.slice(stdout.indexOf('\r\n\r\n') + 4);
 }
 
 beforeAll(async () => {
   guest = await bootGuest({ kernel: selectedKernels().at(-1), memoryMb: 768 });
-  await guest.run(`cp dist/kprio-load-x64 ${LOAD}`);
+  await installWorkloads(guest);
 });
 afterAll(() => guest?.stop());
 
@@ -44,8 +44,8 @@ describe('with --dry-run', () => {
   test('explain names the worker that holds a task up, and no priority changes', async () => {
     const before = await kernelThreads(guest);
     const dryRun = await startDaemon(guest, { feed, flags: ['--dry-run'] });
-    const { pty, hog } = await startPtyUnderHog(2);
-    await hog.wait();
+    const pty = await startLoad(guest, 'pty --priority 60 --period-us 20000');
+    await guest.run(`${LOAD} hog --priority 30 --busy-us 90000 --seconds 1`);
     const [task] = (await report(`explain ${pty.pid}`)).tasks;
     const changed = changedThreads(before, await kernelThreads(guest));
     await pty.stop();
@@ -75,13 +75,15 @@ describe('with a running daemon', () => {
   });
 
   test('status and explain show what the kernel has, and only root sees inode numbers', async () => {
-    const writer = await guest.spawn(
-      `exec ${LOAD} dirty --priority 60 --path /mnt --count 3 --seconds 60`,
-    );
+    const writer = await startLoad(guest, 'dirty --priority 60 --path /mnt --count 3');
     const worker = await untilPriority(guest, /^kworker\/u/, 48);
     const { thread } = await report(`explain ${worker.pid}`);
-    // The bundle is read as root, since others may have no way into the checkout.
-    const asNobody = `node -e "require('./dist/kprio.js'); process.setuid(65534)" status --json`;
+    // The bundle is copied, since others may have no way into the checkout.
+    const asNobody = `
+      mkdir -p /tmp/public/node_modules; cp dist/kprio.js /tmp/public
+      cp -rL node_modules/{commander,smol-toml} /tmp/public/node_modules
+      chmod -R a+rX /tmp/public; cd /tmp/public
+      node -e "process.setuid(65534); require('./kprio.js')" status --json`;
     const publicView = JSON.parse(await guest.run(asNobody));
     const inodes = (await guest.run('find /mnt -type f -printf "%i\\n"')).trim().split('\n');
     await writer.stop();
@@ -125,7 +127,9 @@ describe('with a running daemon', () => {
     const { code, stderr } = await guest.exec(`
       kill -STOP ${daemon.pid}; kprio status; code=$?; kill -CONT ${daemon.pid}; exit $code`);
     expect([code, stderr]).toEqual([1, expect.stringContaining('does not answer')]);
-    await pollUntil('an answer', async () => (await metric(guest, 'kprio_dry_run')) === 0);
+    await pollUntil('an answer', () =>
+      metric(guest, 'kprio_start_time_seconds').catch(() => false),
+    );
   });
 
   test('Prometheus scrapes it, and every dashboard query returns data', async () => {
@@ -137,12 +141,11 @@ describe('with a running daemon', () => {
     await guest.spawn(`exec prometheus --config.file=/tmp/prometheus.yml \\
       --storage.tsdb.path=/tmp/tsdb --web.listen-address=127.0.0.1:${PROMETHEUS_PORT}`);
     // Slower than a boost lingers, so that each echo is a new reaction for the histogram.
-    await guest.spawn(`exec ${LOAD} pty --priority 60 --period-us 400000 --seconds 240`);
+    await startLoad(guest, 'pty --priority 60 --period-us 400000');
 
     const valuesOf = async (expr: string): Promise<number[]> => {
       const query = expr.replace(/\$(job|instance)/g, '.+').replaceAll('$__rate_interval', '1m');
       const body = await httpGet(
-        guest,
         PROMETHEUS_PORT,
         `/api/v1/query?query=${encodeURIComponent(query)}`,
       );

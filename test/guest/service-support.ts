@@ -34,16 +34,3 @@ export async function untilPriority(
     throw new Error(`${error.message}; saw ${JSON.stringify(seen)}`);
   });
 }
-
-/** One HTTP request to a port on the guest's loopback, with bash alone. Gives the body. */
-export async function httpGet(guest: Guest, port: number, path: string): Promise<string> {
-  const { stdout } = await guest.exec(`
-    exec 3<> /dev/tcp/127.0.0.1/${port} || exit
-    printf 'GET %s HTTP/1.0\\r\\n\\r\\n' ${quote(path)} >&3; exec cat <&3`);
-  return stdout.slice(stdout.indexOf('\r\n\r\n') + 4);
-}
-
-export async function metric(guest: Guest, series: string): Promise<number> {
-  const lines = (await httpGet(guest, 11947, '/metrics')).split('\n');
-  return Number(lines.find((line) => line.startsWith(`${series} `))?.slice(series.length));
-}

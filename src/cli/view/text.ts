@@ -53,7 +53,7 @@ export function wrap(screen: Screen, raw: string, lead = ''): string[] {
   return lines.map((line, index) => (index === 0 ? lead : ' '.repeat(lead.length)) + line);
 }
 
-export interface Column {
+interface Column {
   title: string;
   right?: boolean;
   maxWidth?: number;

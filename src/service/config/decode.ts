@@ -1,7 +1,8 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { UserError } from '../../user-error';
 
-export const MAX_FILE_BYTES = 1024 * 1024;
+const MAX_FILE_BYTES = 1024 * 1024;
+const DEV_NULL = (1 << 8) | 3;
 
 const READ_FAILURES: Record<string, string> = {
   ENOENT: 'no such file; check the path',
@@ -44,8 +45,6 @@ function readBounded(path: string): Buffer {
     closeSync(fd);
   }
 }
-
-const DEV_NULL = (1 << 8) | 3;
 
 function decode(bytes: Buffer): string {
   // TOML starts with an ASCII character, so a zero byte tells UTF-16 that has no mark.

@@ -4,7 +4,7 @@ import { MAX_LIST_LENGTH, RULE_SCHEMA, RULES_KEY, type Schema, SETTINGS_SCHEMA }
 import { closest } from './suggest';
 import { BadValue, isTable } from './values';
 
-export type Table = Record<string, unknown>;
+type Table = Record<string, unknown>;
 
 /** Applies what the document sets, and returns those keys. Throws BadValue at the first fault. */
 export function applyDocument(settings: Settings, document: Table): string[] {

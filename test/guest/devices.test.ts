@@ -1,5 +1,5 @@
 /** From a device to the IRQ threads that serve it, and to no others. */
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { kernelThreads, pollUntil, type DiskOptions } from '../harness';
 import { onEachKernel, type Rig } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
@@ -25,9 +25,32 @@ const spareControllers = Array.from({ length: USB_CONTROLLERS - 1 }, (_, index) 
 ]).flat();
 const keyboard = ['-device', `usb-kbd,bus=spare${USB_CONTROLLERS - 2}.0`];
 
+/** Two CAN controllers on a bus of their own. */
+const canPair = [
+  '-object',
+  'can-bus,id=can',
+  ...[0, 1].flatMap(() => ['-device', 'kvaser_pci,canbus=can']),
+];
+
+/** Its driver serves requests from a kthread_worker. */
+const cryptoEngine = [
+  ...['-object', 'cryptodev-backend-builtin,id=crypto'],
+  ...['-device', 'virtio-crypto-pci,cryptodev=crypto'],
+];
+
+/** Perl with a raw CAN socket S. */
+const onCan = (nic: string, code: string): string =>
+  `perl -e 'socket S, 29, 3, 1; bind S, pack "S x2 i x16", 29, shift or die $!; ${code}' $(< /sys/class/net/${nic}/ifindex)`;
+
+/** Perl that sends blocks through an AF_ALG socket to that engine, without end. */
+const CIPHER = `perl -e '
+  socket S, 38, 5, 0; bind S, pack "S a14 x8 a64", 38, "skcipher", "virtio_crypto_aes_cbc" or die $!;
+  setsockopt S, 279, 1, "k" x 16; open C, "+<&=", syscall 43, fileno S, 0, 0;
+  select undef, undef, undef, 0.01 while syswrite C, "x" x 16 and sysread C, $_, 16; die $!'`;
+
 // The SCSI disks get their letters in whichever order they answer.
 const setUp = `
-  modprobe -a usbhid hid_generic evdev loop
+  modprobe -a usbhid hid_generic evdev loop kvaser_pci can_raw virtio_crypto algif_skcipher
   link() { until [ -e $1 ]; do sleep 0.1; done; ln -s "/dev/$3$(basename $1)" /dev/$2; }
   link '/sys/bus/pci/drivers/ahci/*:*/ata*/host*/target*/*/block/sd?' ahci
   link '/sys/bus/usb/drivers/usb-storage/*:*/host*/target*/*/block/sd?' usb-disk
@@ -61,43 +84,34 @@ async function usbThreadOf(rig: Rig, driver: string): Promise<string> {
   return `irq/${irq.trim()}-xhci_hcd`;
 }
 
-onEachKernel({ disks, qemuArgs: [...spareControllers, ...keyboard], setUp }, (rig) => {
-  rig.withDaemon({ policy: 'weighted' }, () => {
-    it.each(CASES)('moves the IRQ thread under $kind, and no other', async ({ path, irq }) => {
-      const name = typeof irq === 'string' ? await virtioIrq(rig.guest, irq) : irq;
-      const moved = await movedIrqThreads(rig, async () => {
-        await rig.load(reader(70, path));
-        await rig.expectPriority(name, 70);
-        await rig.stopJobs();
-        await rig.expectPriority(name, IRQ_DEFAULT);
-      });
-      expect(moved.filter((thread) => !name.test(thread))).toEqual([]);
-    });
+const qemuArgs = [...spareControllers, ...keyboard, ...canPair, ...cryptoEngine];
 
-    it('raises a USB controller, but never lowers it', async () => {
-      const changes = await changesDuring(rig.guest, async () => {
-        const { pid } = await rig.load(reader(40, '/dev/usb-disk'));
-        await rig.expectPriority(/^ksoftirqd\//, 40);
-        await rig.guest.run(`chrt -f -p 70 ${pid}`);
-        await rig.expectPriority(USB_IRQ, 70);
-      });
-      const usb = changes.filter(({ name }) => USB_IRQ.test(name));
-      expect(new Set(usb.map(({ name }) => name))).toEqual(
-        new Set([await usbThreadOf(rig, 'usb-storage')]),
-      );
-      expect(usb.filter(({ priority }) => priority < IRQ_DEFAULT)).toEqual([]);
-    });
-
-    it('finds the new threads of a driver that is reloaded', async () => {
-      await rig.guest.run(
-        'rmmod nvme; modprobe nvme; until [ -e /dev/nvme0n1 ]; do sleep 0.1; done',
-      );
-      await rig.load(reader(40, '/dev/nvme0n1'));
-      await rig.expectPriority(NVME_IRQ, 40);
-    });
-  });
-
+onEachKernel({ disks, qemuArgs, setUp }, (rig) => {
   rig.withDaemon({}, () => {
+    it('learns which IRQ thread delivers CAN frames to a task', async () => {
+      await rig.guest.run(
+        'for nic in can0 can1; do ip link set $nic up type can bitrate 500000; done',
+      );
+      onTestFinished(
+        async () => void (await rig.guest.run('ip link set can0 down; ip link set can1 down')),
+      );
+      await rig.spawn(`exec chrt -f 70 ${onCan('can1', '1 while sysread S, $_, 16')}`);
+      await rig.spawn(
+        `exec ${onCan('can0', 'syswrite S, pack "x16" until select undef, undef, undef, 0.01')}`,
+      );
+      await rig.expectPriority(/^irq\/\d+-can1$/, 70);
+      await rig.expectPriority(/^irq\/\d+-can0$/, IRQ_DEFAULT);
+    });
+
+    it('follows a request to a kthread_worker', async () => {
+      const engine = /^virtio\d+$/;
+      const resting = await rig.priorityOf(engine);
+      await rig.spawn(`exec chrt -f 80 ${CIPHER}`);
+      await rig.expectPriority(engine, 64);
+      await rig.stopJobs();
+      await rig.expectPriority(engine, resting);
+    });
+
     it('learns which of 25 IRQ threads with one name wakes a task', async () => {
       const threads = (await kernelThreads(rig.guest)).filter(({ name }) => USB_IRQ.test(name));
       expect(threads.length).toBeGreaterThanOrEqual(USB_CONTROLLERS);
@@ -115,6 +129,41 @@ onEachKernel({ disks, qemuArgs: [...spareControllers, ...keyboard], setUp }, (ri
       expect(moved.filter((name) => USB_IRQ.test(name))).toEqual([
         await usbThreadOf(rig, 'usbhid'),
       ]);
+    });
+
+    rig.thenWithPolicy('weighted', () => {
+      it.each(CASES)('moves the IRQ thread under $kind, and no other', async ({ path, irq }) => {
+        const name = typeof irq === 'string' ? await virtioIrq(rig.guest, irq) : irq;
+        const moved = await movedIrqThreads(rig, async () => {
+          await rig.load(reader(70, path));
+          await rig.expectPriority(name, 70);
+          await rig.stopJobs();
+          await rig.expectPriority(name, IRQ_DEFAULT);
+        });
+        expect(moved.filter((thread) => !name.test(thread))).toEqual([]);
+      });
+
+      it('raises a USB controller, but never lowers it', async () => {
+        const changes = await changesDuring(rig.guest, async () => {
+          const { pid } = await rig.load(reader(40, '/dev/usb-disk'));
+          await rig.expectPriority(/^ksoftirqd\//, 40);
+          await rig.guest.run(`chrt -f -p 70 ${pid}`);
+          await rig.expectPriority(USB_IRQ, 70);
+        });
+        const usb = changes.filter(({ name }) => USB_IRQ.test(name));
+        expect(new Set(usb.map(({ name }) => name))).toEqual(
+          new Set([await usbThreadOf(rig, 'usb-storage')]),
+        );
+        expect(usb.filter(({ priority }) => priority < IRQ_DEFAULT)).toEqual([]);
+      });
+
+      it('finds the new threads of a driver that is reloaded', async () => {
+        await rig.guest.run(
+          'rmmod nvme; modprobe nvme; until [ -e /dev/nvme0n1 ]; do sleep 0.1; done',
+        );
+        await rig.load(reader(40, '/dev/nvme0n1'));
+        await rig.expectPriority(NVME_IRQ, 40);
+      });
     });
   });
 });

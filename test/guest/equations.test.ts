@@ -16,31 +16,29 @@ import {
   WRITEBACK_RESCUER,
 } from './fixtures';
 
-type Policy = 'weighted' | 'max';
-
 const IO_CASES = [
-  { tasks: [40], weighted: 40, max: 40 },
-  { tasks: [70], weighted: 70, max: 70 },
-  { tasks: [70, 40], weighted: 66, max: 70 },
-  { tasks: [90, 10, 10], weighted: 44, max: 90 },
+  { tasks: [40], gives: 40 },
+  { tasks: [70], gives: 70 },
+  { tasks: [70, 40], gives: 66 },
+  { tasks: [90, 10, 10], gives: 44 },
 ];
 
 const FLUSH_CASES = [
-  { name: '{60}', dirtiers: [dirtier(60, 1)], weighted: 48, max: 60 },
-  { name: '{60, 60, 60, 20}', dirtiers: [dirtier(60, 3), dirtier(20, 1)], weighted: 40, max: 60 },
+  { name: '{60}', dirtiers: [dirtier(60, 1)], gives: 48 },
+  { name: '{60, 60, 60, 20}', dirtiers: [dirtier(60, 3), dirtier(20, 1)], gives: 40 },
 ];
 
 const WORKER_CASES = [
-  { tasks: [60], weighted: 48, max: 60 },
-  { tasks: [60, 20], weighted: 32, max: 60 },
+  { tasks: [60], gives: 48 },
+  { tasks: [60, 20], gives: 32 },
 ];
 
-function irqTests(rig: Rig, policy: Policy): void {
-  it.each(IO_CASES)(`$tasks gives $${policy}, then the default`, async (row) => {
+function irqTests(rig: Rig): void {
+  it.each(IO_CASES)('$tasks gives $gives, then the default', async (row) => {
     const irq = await virtioIrq(rig.guest, 'vdb');
     for (const priority of row.tasks) await rig.load(reader(priority, '/dev/vdb'));
-    await rig.expectPriority(irq, row[policy]);
-    await rig.expectPriority(KSOFTIRQD, row[policy]);
+    await rig.expectPriority(irq, row.gives);
+    await rig.expectPriority(KSOFTIRQD, row.gives);
     await rig.stopJobs();
     await rig.expectPriority(irq, IRQ_DEFAULT);
     await rig.expectPriority(KSOFTIRQD, 0);
@@ -69,13 +67,13 @@ function irqTests(rig: Rig, policy: Policy): void {
   });
 }
 
-function flushTests(rig: Rig, policy: Policy): void {
+function flushTests(rig: Rig): void {
   afterEach(() => rig.guest.run('sync -f /mnt'));
 
-  it.each(FLUSH_CASES)(`$name gives $${policy} until the files are written back`, async (row) => {
+  it.each(FLUSH_CASES)('$name gives $gives until the files are written back', async (row) => {
     for (const load of row.dirtiers) await rig.load(load);
-    await rig.expectPriority(WRITEBACK_RESCUER, row[policy]);
-    await rig.expectPriority(UNBOUND_WORKERS, row[policy]);
+    await rig.expectPriority(WRITEBACK_RESCUER, row.gives);
+    await rig.expectPriority(UNBOUND_WORKERS, row.gives);
     await rig.guest.run('sync -f /mnt');
     await rig.expectPriority(WRITEBACK_RESCUER, 0);
     await rig.expectPriority(UNBOUND_WORKERS, 0);
@@ -85,9 +83,9 @@ function flushTests(rig: Rig, policy: Policy): void {
     const high = await rig.load(dirtier(60, 3));
     const low = await rig.load(dirtier(20, 1));
     await rig.guest.run(`rm /mnt/dirty-${high.pid}-[01]`);
-    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 32, max: 60 }[policy]);
+    await rig.expectPriority(WRITEBACK_RESCUER, 32);
     await rig.guest.run(`rm /mnt/dirty-${high.pid}-2`);
-    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 16, max: 20 }[policy]);
+    await rig.expectPriority(WRITEBACK_RESCUER, 16);
     await rig.guest.run(`rm /mnt/dirty-${low.pid}-0`);
     await rig.expectPriority(WRITEBACK_RESCUER, 0);
   });
@@ -95,22 +93,22 @@ function flushTests(rig: Rig, policy: Policy): void {
   it('drops the entries of a task that exits', async () => {
     const high = await rig.load(dirtier(60, 3));
     await rig.load(dirtier(20, 1));
-    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 40, max: 60 }[policy]);
+    await rig.expectPriority(WRITEBACK_RESCUER, 40);
     await high.stop();
-    await rig.expectPriority(WRITEBACK_RESCUER, { weighted: 16, max: 20 }[policy]);
+    await rig.expectPriority(WRITEBACK_RESCUER, 16);
   });
 }
 
-function workerTests(rig: Rig, policy: Policy): void {
-  it.each(WORKER_CASES)(`$tasks gives $${policy}, then the default`, async (row) => {
+function workerTests(rig: Rig): void {
+  it.each(WORKER_CASES)('$tasks gives $gives, then the default', async (row) => {
     for (const priority of row.tasks) await rig.load(echoer(priority));
-    await rig.expectPriority(UNBOUND_WORKERS, row[policy]);
+    await rig.expectPriority(UNBOUND_WORKERS, row.gives);
     await rig.stopJobs();
     await rig.expectPriority(UNBOUND_WORKERS, 0);
   });
 }
 
-function kswapdTests(rig: Rig, policy: Policy): void {
+function kswapdTests(rig: Rig): void {
   async function lruKb(): Promise<number> {
     const lists = (await rig.guest.readFile('/proc/meminfo')).matchAll(
       /^(?:Active|Inactive): +(\d+)/gm,
@@ -130,7 +128,6 @@ function kswapdTests(rig: Rig, policy: Policy): void {
       .toBe('open\n');
 
     const expectFor = async (mean: number): Promise<void> => {
-      if (policy === 'max') return rig.expectPriority(KSWAPD, 60);
       const error = async (): Promise<number> =>
         Math.abs((await rig.priorityOf(KSWAPD)) - (0.8 * mean * fileKb) / (await lruKb()));
       await expect.poll(error, { timeout: 15_000 }).toBeLessThan(1.5);
@@ -146,7 +143,30 @@ function kswapdTests(rig: Rig, policy: Policy): void {
 
   it('is boosted for a task with hardly any pages', async () => {
     await rig.load('threads --priority 60');
-    await rig.expectPriority(KSWAPD, { weighted: 1, max: 60 }[policy]);
+    await rig.expectPriority(KSWAPD, 1);
+  });
+}
+
+function maxTests(rig: Rig): void {
+  it('gives irq, softirq and kswapd their highest task, then the default', async () => {
+    const irq = await virtioIrq(rig.guest, 'vdb');
+    await rig.load(reader(10, '/dev/vdb'));
+    await rig.expectPriority(irq, 10);
+    await rig.load(reader(90, '/dev/vdb'));
+    for (const name of [irq, KSOFTIRQD, KSWAPD]) await rig.expectPriority(name, 90);
+    await rig.stopJobs();
+    await rig.expectPriority(irq, IRQ_DEFAULT);
+    for (const name of [KSOFTIRQD, KSWAPD]) await rig.expectPriority(name, 0);
+  });
+
+  it.each([
+    { name: 'flush', loads: [dirtier(20, 3), dirtier(60, 1)], threads: WRITEBACK_RESCUER },
+    { name: 'worker', loads: [echoer(20), echoer(60)], threads: UNBOUND_WORKERS },
+  ])('gives $name its highest task, then the default', async ({ loads, threads }) => {
+    for (const load of loads) await rig.load(load);
+    await rig.expectPriority(threads, 60);
+    await rig.stopJobs();
+    await rig.expectPriority(threads, 0);
   });
 }
 
@@ -157,12 +177,11 @@ const guest = {
 };
 
 onEachKernel(guest, (rig) => {
-  for (const policy of ['weighted', 'max'] as const) {
-    rig.withDaemon({ policy }, () => {
-      describe('irq and softirq', () => irqTests(rig, policy));
-      describe('flush', () => flushTests(rig, policy));
-      describe('worker', () => workerTests(rig, policy));
-      describe('kswapd', () => kswapdTests(rig, policy));
-    });
-  }
+  rig.withDaemon({ config: 'policy = "weighted"' }, () => {
+    describe('irq and softirq', () => irqTests(rig));
+    describe('flush', () => flushTests(rig));
+    describe('worker', () => workerTests(rig));
+    describe('kswapd', () => kswapdTests(rig));
+    rig.thenWithPolicy('max', () => maxTests(rig));
+  });
 });

@@ -17,6 +17,15 @@ export const SLOW_DISK: DiskOptions = { requestsPerSecond: 200 };
 /** Dirty pages stay dirty until a test says otherwise. With 0, a flusher would wake at once. */
 export const NO_PERIODIC_WRITEBACK = 'echo 360000 > /proc/sys/vm/dirty_writeback_centisecs';
 
+/** Opens a pseudo-terminal in a script: what is written to descriptor 5 can be read from 6. */
+export const OPEN_PTY = `
+  exec 5<> /dev/ptmx
+  # TIOCSPTLCK, then TIOCGPTN.
+  exec 6<> /dev/pts/$(perl -e '$n = pack "i", 0; ioctl STDIN, $_, $n for 0x40045431, 0x80045430; print unpack "i", $n' <&5)`;
+
+/** Ends a script whose shell lives on, asleep and with its priority. */
+export const LIVE_ON = 'echo done; exec sleep 200';
+
 export const reader = (priority: number, device: string): string =>
   `direct-read --priority ${priority} --path ${device} --period-us 10000`;
 

@@ -1,6 +1,7 @@
 /** Where `adaptive` departs from the plain average, and how the reports show it. */
 import { expect, it } from 'vitest';
 import type { TasksExplanation } from '../../src/cli/explain-report';
+import { changedThreads, kernelThreads } from '../harness';
 import { onEachKernel } from '../harness/suite';
 import { changesDuring, LOAD, parseJsonLines } from '../harness/workloads';
 import {
@@ -8,6 +9,7 @@ import {
   KTIMERS,
   makeCrypt,
   NO_PERIODIC_WRITEBACK,
+  OPEN_PTY,
   reader,
   SLOW_DISK,
   UNBOUND_WORKERS,
@@ -20,10 +22,31 @@ import { expectInStatus, metric } from './reports';
 const BUDGET_PERCENT = 20;
 const BULK_WRITER = 'bulk --path /mnt/bulk --period-us 50000';
 
+/**
+ * For a few seconds, 64 packets go round and round between the guest's own two NICs. No sender
+ * then takes CPU time, as none does when a burst comes from outside.
+ */
+const PACKET_BURST = `
+  chrt -f -p 70 $BASHPID
+  tc qdisc add dev eth1 ingress
+  trap 'tc qdisc del dev eth1 ingress' EXIT
+  tc filter add dev eth1 ingress protocol ip u32 match ip dport 9 0xffff action mirred egress redirect dev eth0
+  ${LOAD} udp-burst --from eth0 --to eth1 --port 9 --count 64
+  ${LOAD} hog --policy other --seconds 3.5`;
+
+function hogShare(output: string): number {
+  const results = parseJsonLines<{ mode?: string; cpuUs: number; elapsedUs: number }>(output);
+  const [{ cpuUs, elapsedUs }] = results.filter(({ mode }) => mode === 'hog');
+  return cpuUs / elapsedUs;
+}
+
 const guest = {
+  nicPair: true,
   disks: [{ mount: '/mnt' }, SLOW_DISK, {}],
   setUp: `${NO_PERIODIC_WRITEBACK}
     echo 2000000 > /proc/sys/vm/dirty_background_bytes
+    echo 3 > /sys/module/rcupdate/parameters/rcu_cpu_stall_timeout
+    echo 1 | tee /sys/class/net/eth?/threaded
     ${makeCrypt('crypt', '/dev/vdc')}`,
 };
 
@@ -92,10 +115,8 @@ onEachKernel(guest, (rig) => {
         ${LOAD} direct-read --priority 60 --path /dev/mapper/crypt --bytes 1048576 --period-us 0 --seconds 2 &
         ${LOAD} hog --priority 30 --seconds 2
         wait`);
-      const results = parseJsonLines<Record<string, number | string>>(output);
-      const hog = results.find(({ mode }) => mode === 'hog');
       // Of the other 80%, the reader, the interrupts and the daemon take some.
-      expect(Number(hog?.cpuUs) / Number(hog?.elapsedUs)).toBeGreaterThan(0.5);
+      expect(hogShare(output)).toBeGreaterThan(0.5);
       await expect.poll(hits, { timeout: 15_000 }).toBeGreaterThan(hitsBefore);
       expect(await rig.daemon.log()).toContainEqual(
         expect.objectContaining({
@@ -103,6 +124,39 @@ onEachKernel(guest, (rig) => {
           budgetPercent: BUDGET_PERCENT,
         }),
       );
+    });
+
+    it('leaves a lower task its share, and RCU its time, in a burst of packets', async () => {
+      const hits = (): Promise<number> =>
+        metric(rig.guest, 'kprio_budget_exhausted_total{class="softirq"}');
+      const hitsBefore = await hits();
+      await rig.load('udp-receive --priority 60 --period-us 10000');
+      await rig.load('udp-send --priority 60 --period-us 10000 --from eth0 --to eth1');
+      expect(hogShare(await rig.guest.run(PACKET_BURST))).toBeGreaterThan(0.15);
+      await expect.poll(hits, { timeout: 15_000 }).toBeGreaterThan(hitsBefore);
+      expect(await rig.guest.dmesg()).not.toMatch(/rcu.*(stall|starved)/);
+    });
+
+    it('learns the work that an ordinary process queues for a real-time reader', async () => {
+      await rig.spawn(`${OPEN_PTY}
+        chrt -f 60 cat <&6 > /dev/null &
+        cat <&5 > /dev/null &
+        while echo >&5; do sleep 0.01; done`);
+      await rig.expectPriority(UNBOUND_WORKERS, 48);
+    });
+
+    it('lets go of a whole chain when its task stops asking', async () => {
+      const before = await kernelThreads(rig.guest);
+      const { pid } = await rig.load('fsync --priority 60 --path /mnt/synced --period-us 10000');
+      await rig.expectPriority(/^jbd2\/vda/, 48);
+      // The same threads go on waking each other, for an ordinary task.
+      await rig.load('fsync --path /mnt/ordinary --period-us 10000');
+      await rig.guest.run(`kill -STOP ${pid}; sync /mnt/synced`);
+      await expect
+        .poll(async () => changedThreads(before, await kernelThreads(rig.guest)), {
+          timeout: 15_000,
+        })
+        .toEqual([]);
     });
 
     it('learns that ktimers wakes a task, and forgets it when that stops', async () => {

@@ -1,8 +1,9 @@
 /** The paper's experiments C and D: a hog, and a shortage of free memory or of idle workers. */
 import { describe, expect, it } from 'vitest';
 import { kernelThreads } from '../harness';
+import { raceCommand } from '../harness/race';
 import { onEachKernel, type Rig } from '../harness/suite';
-import { changesDuring, LOAD } from '../harness/workloads';
+import { changesDuring } from '../harness/workloads';
 import { KSWAPD, NO_PERIODIC_WRITEBACK, UNBOUND_WORKERS, vmstat } from './fixtures';
 
 // Holes fill the page cache as data does, and much sooner.
@@ -28,19 +29,18 @@ onEachKernel({ memoryMb: 320, setUp }, (rig) => {
 
   /**
    * A new nice value gives writeback a new pool, whose only worker must wait for kthreadd to make
-   * a spare before it runs the task's item. The shell is above the hog, and ends it afterwards.
+   * a spare before it runs the task's item.
    */
   async function syncOnNewPool(hogSeconds: number): Promise<{ winner: string; workers: number }> {
-    const winner = await rig.guest.run(`
+    const setUp = `
       sync
       echo ${++nice} > /sys/bus/workqueue/devices/writeback/nice
-      echo data > /mnt/unwritten
-      sync --version > /dev/null
-      chrt -f -p 60 $BASHPID
-      exec 5< <(exec ${LOAD} hog --priority 30 --seconds ${hogSeconds})
-      read -u 5 ready
-      sync -f /mnt
-      if read -t 0 -u 5; then printf hog; else printf task; kill $!; fi`);
+      echo data > /mnt/unwritten`;
+    const winner = await raceCommand(
+      rig.guest,
+      { setUp, command: 'sync -f /mnt', hogPriority: 30 },
+      hogSeconds,
+    );
     const pool = (await kernelThreads(rig.guest)).filter(
       (thread) => UNBOUND_WORKERS.test(thread.name) && thread.nice === nice,
     );
@@ -60,20 +60,20 @@ onEachKernel({ memoryMb: 320, setUp }, (rig) => {
     });
   });
 
-  rig.withDaemon({ policy: 'weighted' }, () => {
-    it('boosts kthreadd and the new worker', expectNewWorker);
-
-    it('reclaims for a task that has filled the cache itself', async () => {
-      await expectReclaim(rig, '--bytes 1400000 --count 160', 10);
-    });
-  });
-
   rig.withDaemon({}, () => {
     it('boosts kthreadd and the new worker', expectNewWorker);
 
     it('reclaims for a task although another has filled the cache', async () => {
       await rig.guest.run('dd if=/mnt/others of=/dev/null bs=1M count=240 status=none');
       await expectReclaim(rig, '--count 60', 30);
+    });
+
+    rig.thenWithPolicy('weighted', () => {
+      it('boosts kthreadd and the new worker', expectNewWorker);
+
+      it('reclaims for a task that has filled the cache itself', async () => {
+        await expectReclaim(rig, '--bytes 1400000 --count 160', 10);
+      });
     });
   });
 });

@@ -1,8 +1,8 @@
 /** Each wait that a hog can make endless: it is without the daemon, and is not with it. */
-import { describe, it } from 'vitest';
-import type { Race } from '../harness/race';
+import { describe, expect, it } from 'vitest';
+import { raceCommand, type Race } from '../harness/race';
 import { onEachKernel, type Rig } from '../harness/suite';
-import { makeCrypt } from './fixtures';
+import { makeCrypt, OPEN_PTY } from './fixtures';
 
 interface Scenario extends Race {
   name: string;
@@ -64,6 +64,13 @@ const FOLLOWED: Scenario[] = [
   { name: 'AIO write', task: `aio-write --path /mnt/aio ${SYNCED}`, hogPriority: 30 },
 ];
 
+/** The writer is gone before the task reads, so the item that delivers its line is nobody's. */
+const OTHERS_WORK = {
+  setUp: `${OPEN_PTY}; sleep 0`,
+  command: '(echo >&5); sleep 0.1; read -u 6 line',
+  hogPriority: 55,
+};
+
 const setUp = `
   ${makeCrypt('crypt', '/dev/vdb')}
   modprobe loop; truncate -s 32M /mnt/backing; losetup /dev/loop0 /mnt/backing
@@ -92,15 +99,21 @@ onEachKernel(
 
     describe('no daemon', () => {
       it.each([...SUBMITTED, ...FOLLOWED])('$name stalls', stalls);
-    });
-
-    rig.withDaemon({ policy: 'weighted' }, () => {
-      it.each(SUBMITTED)('$name finishes', finishes);
-      it.each([CLOSE])('$name stalls, as the paper has it', stalls);
+      it('a wait for work that someone else queued stalls', async () => {
+        expect(await raceCommand(rig.guest, OTHERS_WORK, 0.6)).toBe('hog');
+      });
     });
 
     rig.withDaemon({}, () => {
       it.each([...SUBMITTED, CLOSE, ...FOLLOWED])('$name finishes', finishes);
+      it('a wait for work that someone else queued ends', async () => {
+        expect(await raceCommand(rig.guest, OTHERS_WORK, 8)).toBe('task');
+      });
+
+      rig.thenWithPolicy('weighted', () => {
+        it.each(SUBMITTED)('$name finishes', finishes);
+        it.each([CLOSE])('$name stalls, as the paper has it', stalls);
+      });
     });
   },
 );

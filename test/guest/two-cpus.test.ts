@@ -11,17 +11,6 @@ onEachKernel({ cpus: 2, disks: [{ mount: '/mnt' }, {}] }, (rig) => {
     it('pty stalls behind a hog on each CPU', () => rig.expectToStallBehindHog(PTY));
   });
 
-  rig.withDaemon({ policy: 'weighted' }, () => {
-    it('pty finishes beside a hog on each CPU', () => rig.expectToOutrunHog(PTY));
-
-    it('keeps apart two disks that tasks on different CPUs use', async () => {
-      await rig.load(`${reader(70, '/dev/vda')} --cpu 0`);
-      await rig.load(`${reader(80, '/dev/vdb')} --cpu 1`);
-      await rig.expectPriority(await virtioIrq(rig.guest, 'vda'), 70);
-      await rig.expectPriority(await virtioIrq(rig.guest, 'vdb'), 80);
-    });
-  });
-
   rig.withDaemon({}, () => {
     it.each([
       { name: 'pty', ...PTY },
@@ -40,6 +29,17 @@ onEachKernel({ cpus: 2, disks: [{ mount: '/mnt' }, {}] }, (rig) => {
       });
       const moved = changes.map(({ name }) => name).filter((name) => KTIMERS.test(name));
       expect(new Set(moved)).toEqual(new Set(['ktimers/1']));
+    });
+
+    rig.thenWithPolicy('weighted', () => {
+      it('pty finishes beside a hog on each CPU', () => rig.expectToOutrunHog(PTY));
+
+      it('keeps apart two disks that tasks on different CPUs use', async () => {
+        await rig.load(`${reader(70, '/dev/vda')} --cpu 0`);
+        await rig.load(`${reader(80, '/dev/vdb')} --cpu 1`);
+        await rig.expectPriority(await virtioIrq(rig.guest, 'vda'), 70);
+        await rig.expectPriority(await virtioIrq(rig.guest, 'vdb'), 80);
+      });
     });
   });
 });

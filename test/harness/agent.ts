@@ -10,7 +10,7 @@ export interface Output {
 
 export class Agent {
   readonly ready: Promise<unknown>;
-  private readonly notices = new EventEmitter();
+  private readonly notices = new EventEmitter().setMaxListeners(0);
   private readonly readers: ((text: string) => void)[] = [];
   private unread = '';
   private lastId = 0;

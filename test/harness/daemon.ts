@@ -2,6 +2,7 @@ import type { FeedChoice } from '../../src/policy/settings';
 import type { PolicyName } from '../../src/policy/terms';
 import type { Guest, Job, Result } from './guest';
 import { quote } from './host';
+import { pollUntil } from './poll';
 
 const CONFIG_PATH = '/etc/kprio/kprio.toml';
 
@@ -26,6 +27,8 @@ export interface Daemon {
   pid: number;
   job: Job;
   log(): Promise<LogLine[]>;
+  /** Replaces /etc/kprio/kprio.toml, and waits until the daemon has taken it. */
+  reload(config: string): Promise<void>;
   /** Signals the real-time process alone, SIGTERM by default, and waits for its end. */
   stop(signal?: NodeJS.Signals): Promise<Result>;
 }
@@ -51,12 +54,21 @@ export async function startDaemon(guest: Guest, options: DaemonOptions = {}): Pr
     const { code, stdout, stderr } = await job.stop();
     throw new Error(`kprio run did not become ready (exit code ${code}):\n${stdout}${stderr}`);
   }
+  const log = async (): Promise<LogLine[]> => {
+    const lines = (await job.output()).stdout.split('\n').slice(0, -1);
+    return lines.map((line) => JSON.parse(line) as LogLine);
+  };
   return {
     pid: job.pid,
     job,
-    async log() {
-      const lines = (await job.output()).stdout.split('\n').slice(0, -1);
-      return lines.map((line) => JSON.parse(line) as LogLine);
+    log,
+    async reload(next) {
+      const seen = (await log()).length;
+      await guest.writeFile(CONFIG_PATH, next);
+      await guest.run(`kill -s SIGHUP ${job.pid}`);
+      await pollUntil('the reload', async () =>
+        (await log()).slice(seen).some(({ msg }) => msg === 'configuration reloaded'),
+      );
     },
     async stop(signal = 'SIGTERM') {
       await guest.exec(`kill -s ${signal} ${job.pid}`);

@@ -20,6 +20,22 @@ export interface RaceResult {
   maxUs: number;
 }
 
+/** A race for shell commands: `command` runs at 60 while one hog spins. Gives the winner. */
+export function raceCommand(
+  guest: Guest,
+  { setUp, command, hogPriority }: { setUp: string; command: string; hogPriority: number },
+  hogSeconds: number,
+): Promise<string> {
+  return guest.run(`
+    ${setUp}
+    chrt -f -p 60 $BASHPID
+    exec 7< <(exec ${LOAD} hog --priority ${hogPriority} --seconds ${hogSeconds})
+    hog=$!
+    read -u 7 ready
+    ${command}
+    if read -t 0 -u 7; then printf hog; else printf task; kill $hog; fi`);
+}
+
 /**
  * The referee is a shell just above the hogs, and all workloads report to it through one pipe. It
  * releases the hogs a few jobs after the task, so that there is a first wake-up to learn from, and

@@ -1,6 +1,7 @@
 /** The vitest side of the harness: a guest for each kernel, and in it a daemon for each feed. */
 import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import type { FeedName } from '../../src/policy/settings';
+import type { PolicyName } from '../../src/policy/terms';
 import { startDaemon, type Daemon, type DaemonOptions } from './daemon';
 import { bootGuest, type Guest, type Job } from './guest';
 import { selectedFeeds, selectedKernels } from './matrix';
@@ -12,7 +13,7 @@ import { installWorkloads, startLoad } from './workloads';
 const SETTLE = { timeout: 15_000, interval: 20 };
 /** A value that is only passed on the way to another must not satisfy a test. */
 const STEADY_SAMPLES = 3;
-const PATIENT_HOG_SECONDS = 10;
+const PATIENT_HOG_SECONDS = 8;
 const BRIEF_HOG_SECONDS = 0.6;
 
 /** What the tests of one kernel share. `guest` and `daemon` are there once the tests run. */
@@ -71,7 +72,7 @@ export class Rig {
 
   /** Declares `tests` for each feed, beside one daemon, whose stop must put everything back. */
   withDaemon(options: DaemonOptions, tests: (feed: FeedName) => void): void {
-    describe.each(selectedFeeds())(`${options.policy ?? 'adaptive'}, %s`, (feed) => {
+    describe.each(selectedFeeds())('%s feed', (feed) => {
       beforeAll(async () => {
         const before = await kernelThreads(this.guest);
         this.daemon = await startDaemon(this.guest, { ...options, feed });
@@ -81,8 +82,27 @@ export class Rig {
           expect(changedThreads(before, await kernelThreads(this.guest))).toEqual([]);
         };
       });
+      afterEach(async ({ task }) => {
+        if (task.result?.state === 'fail') await this.showDaemon();
+      });
       tests(feed);
     });
+  }
+
+  /** Goes last in `withDaemon`: a reload to another policy takes less time than a new daemon. */
+  thenWithPolicy(policy: PolicyName, tests: () => void): void {
+    describe(`reloaded as ${policy}`, () => {
+      beforeAll(() => this.daemon.reload(`policy = "${policy}"\n`));
+      tests();
+    });
+  }
+
+  /** The daemon's side of a failed test, while that test's workloads still run. */
+  private async showDaemon(): Promise<void> {
+    const { stdout, stderr } = await this.guest.exec(
+      `tail -n 5 ${this.daemon.job.stdoutPath}; exec kprio status`,
+    );
+    console.error(stdout + stderr + this.guest.console().slice(-2000));
   }
 
   private keep(job: Job): Job {

@@ -47,6 +47,10 @@ export function isMoved({ current, default: original }: ThreadReport): boolean {
   return current.policy !== original.policy || current.priority !== original.priority;
 }
 
+/** The daemon raises these for its own sake, with nothing in R. */
+export const wakesDaemon = (thread: ThreadReport): boolean =>
+  thread.name.startsWith('irq_work/') && thread.sets.length === 0 && isMoved(thread);
+
 export const isActive = (thread: ThreadReport): boolean =>
   isMoved(thread) || thread.sets.length > 0;
 

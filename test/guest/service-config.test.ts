@@ -20,7 +20,13 @@ import { startSleeper, untilPriority } from './service-support';
 const BASE = 'policy = "max"\n';
 const DROP_IN = '/etc/kprio/kprio.d/test.toml';
 
-describe.each(selectedKernels())('the configuration on %s', (kernel) => {
+/** Each kernel boots once, and the feeds take turns. */
+const feeds = selectedFeeds();
+const RUNS = selectedKernels().map(
+  (kernel, index) => [kernel, feeds.at(-1 - (index % feeds.length))] as const,
+);
+
+describe.each(RUNS)('the configuration on %s with %s', (kernel, feed) => {
   let guest: Guest;
   let daemon: Daemon;
   let before: KernelThread[];
@@ -28,7 +34,7 @@ describe.each(selectedKernels())('the configuration on %s', (kernel) => {
   beforeAll(async () => {
     guest = await bootGuest({ kernel, cpus: 2, disks: [{}] });
     before = await kernelThreads(guest);
-    daemon = await startDaemon(guest, { config: BASE, feed: selectedFeeds()[0] });
+    daemon = await startDaemon(guest, { config: BASE, feed });
     await startSleeper(guest, 'low', 30);
     await startSleeper(guest, 'high', 60);
   });
@@ -85,10 +91,8 @@ describe.each(selectedKernels())('the configuration on %s', (kernel) => {
 
   test('tasks are included and ignored by name, cgroup and unit', async () => {
     const group = '/sys/fs/cgroup/audio.slice/mixer.service';
-    await guest.run(`
-      mountpoint -q /sys/fs/cgroup || mount -t cgroup2 none /sys/fs/cgroup
-      mkdir -p ${group}`);
-    const mixer = await startSleeper(guest, 'mixer', 80, `echo $$ > ${group}/cgroup.procs`);
+    await guest.run(`mkdir -p ${group}`);
+    const mixer = await startSleeper(guest, 'mixer', 80, `echo 0 > ${group}/cgroup.procs`);
     onTestFinished(async () => void (await mixer.stop()));
     await expectKswapd('', 80);
     await expectKswapd('[tasks.ignore]\nunits = ["mixer"]', 60);

@@ -1,5 +1,5 @@
 import type { ThreadExplanation } from '../explain-report';
-import { isMoved, type SetReport, type ThreadReport } from '../status-report';
+import { isMoved, type SetReport, type ThreadReport, wakesDaemon } from '../status-report';
 import { caveats } from './status';
 import { clip, paint, type Screen, table, wrap } from './text';
 import {
@@ -72,7 +72,7 @@ function conclusions({ ceiling }: ThreadExplanation, thread: ThreadReport): stri
   const guarded = guard ? [`Guard "${guard}": ${GUARD_MEANINGS[guard]}.`] : [];
   if (sets.length === 0) {
     if (guard) return ['R is empty.', ...guarded];
-    if (thread.name.startsWith('irq_work/') && isMoved(thread)) {
+    if (wakesDaemon(thread)) {
       return ["It delivers kprio's own wake-ups, so it runs at the daemon's priority."];
     }
     return [`R is empty, so it ${isMoved(thread) ? 'is about to return to' : 'has'} its default.`];

@@ -78,7 +78,8 @@ export class LiveScreen {
         ? { head: wrap(screen, `kprio: ${this.content.message}`), body: [] }
         : statusParts(screen, this.content, this.onlyActive);
     // Many notes on a small terminal must not push the table out.
-    const top = head.length > rows / 2 ? [...head.slice(0, 2), ...head.slice(-1)] : head;
+    // The first note stays, since it tells of a dry run.
+    const top = head.length > rows / 2 ? [...head.slice(0, 3), ...head.slice(-1)] : head;
     this.pageRows = Math.max(1, rows - top.length - 1);
     this.scroll = Math.max(0, Math.min(this.scroll, body.length - this.pageRows));
     const page = Array.from({ length: this.pageRows }, (_, row) => body[this.scroll + row] ?? '');

@@ -5,6 +5,7 @@ import {
   isMoved,
   type StatusReport,
   type ThreadReport,
+  wakesDaemon,
 } from '../status-report';
 import { clip, columnOf, paint, type Row, type Screen, table, wrap } from './text';
 import {
@@ -61,7 +62,7 @@ function threadTable(screen: Screen, threads: ThreadReport[]): string[] {
     (thread.sets.length > 0 ? 200 : isMoved(thread) ? 100 : 0) +
     (isActive(thread) ? thread.current.priority : 0);
   for (const thread of threads.toSorted((a, b) => rank(b) - rank(a))) {
-    const key = thread.sets.map(({ id }) => id).join();
+    const key = wakesDaemon(thread) ? 'daemon' : thread.sets.map(({ id }) => id).join();
     groups.set(key, [...(groups.get(key) ?? []), thread]);
   }
   const [heading, ...lines] = table(screen, COLUMNS, [...groups.values()].flat().map(rowOf));
@@ -89,8 +90,9 @@ function rowOf(thread: ThreadReport): Row {
   };
 }
 
-function dependentLines({ sets }: ThreadReport): string[] {
-  return sets.flatMap(({ tasks, taskCount }) => {
+function dependentLines(thread: ThreadReport): string[] {
+  if (wakesDaemon(thread)) return ['kprio itself, for its wake-ups'];
+  return thread.sets.flatMap(({ tasks, taskCount }) => {
     const lines = tasks.slice(0, TASKS_SHOWN).map(describeDependent);
     const hidden = taskCount - lines.length;
     return hidden > 0 ? [...lines, `and ${count(hidden, 'more task')}`] : lines;

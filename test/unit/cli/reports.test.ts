@@ -14,7 +14,7 @@ import { Reports } from '../../../src/service/reports';
 import type { Surveyor } from '../../../src/service/surveyor';
 import { WorkNames } from '../../../src/service/work-names';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
-import { INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
+import { fifo, INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
 
 const screen = { columns: 80, colour: false };
 
@@ -64,6 +64,13 @@ describe('status', () => {
        20  irq/24-ahci   irq     fifo 50  fifo 50  -"
     `);
     expect(await machine().status(true)).not.toContain('irq/24');
+  });
+
+  test('says why irq_work is raised with nothing in R', async () => {
+    const state = sampleState();
+    Object.assign(state.threads[0], { name: 'irq_work/0', current: fifo(98) });
+    expect(await machine({ state }).status()).toMatch(/irq_work\/0.*\n +<- kprio itself/);
+    expect(await machine({ state }).explain(20)).toContain("kprio's own wake-ups");
   });
 
   test('says what limits it', async () => {

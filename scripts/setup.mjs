@@ -29,7 +29,10 @@ await main(() => {
   if (parseInt(process.versions.node) < OLDEST_NODE) {
     throw new ScriptError(`this is Node ${process.version}; install Node ${OLDEST_NODE} or later`);
   }
-  installDebianPackages(PACKAGES_BY_PURPOSE[purpose]);
+  const packages = PACKAGES_BY_PURPOSE[purpose];
+  installDebianPackages(packages);
   if (!nodeModulesMatchLock()) installNodeModules();
-  run(process.execPath, ['scripts/build.mjs']);
+  // All of it now, so that tests which pack at the same time find nothing left to compile.
+  const flags = cross.every((name) => packages.includes(name)) ? ['--release'] : [];
+  run(process.execPath, ['scripts/build.mjs', ...flags]);
 });

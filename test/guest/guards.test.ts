@@ -115,8 +115,8 @@ onEachKernel(guest, (rig) => {
         ${LOAD} direct-read --priority 60 --path /dev/mapper/crypt --bytes 1048576 --period-us 0 --seconds 2 &
         ${LOAD} hog --priority 30 --seconds 2
         wait`);
-      // Of the other 80%, the reader, the interrupts and the daemon take some.
-      expect(hogShare(output)).toBeGreaterThan(0.5);
+      // Two workers may each use their 20%. The reader, the interrupts and the daemon take some too.
+      expect(hogShare(output)).toBeGreaterThan(0.3);
       await expect.poll(hits, { timeout: 15_000 }).toBeGreaterThan(hitsBefore);
       expect(await rig.daemon.log()).toContainEqual(
         expect.objectContaining({

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 
+const GUEST_QUEUE = '/run/lock/kprio-guest-queue';
 const GUEST_SLOTS = ['/run/lock/kprio-guest-0', '/run/lock/kprio-guest-1'];
 
 /**
@@ -27,6 +28,8 @@ export async function lockAny(paths: string[]): Promise<() => void> {
 }
 
 /** Emulation takes a whole core, so the machine runs two guests at most. */
-export function takeGuestSlot(): Promise<() => void> {
-  return lockAny(GUEST_SLOTS);
+export async function takeGuestSlot(): Promise<() => void> {
+  // Waiters on one lock are served in order. On two at once they are not, and some would starve.
+  const leaveQueue = await lockAny([GUEST_QUEUE]);
+  return lockAny(GUEST_SLOTS).finally(leaveQueue);
 }

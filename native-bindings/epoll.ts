@@ -11,7 +11,7 @@ export const epollWait: (epoll: number, events: Int32Array, most: number, ms: nu
 export const enum Epoll {
   CloseOnExec = 0o2000000,
   Add = 1,
-  Modify = 3,
+  Delete = 2,
   /** EPOLLIN and EPOLLET. */
   OnEachWrite = 1 | (1 << 31),
   /** The structure is packed on x86-64 alone. Everywhere, it starts with the events and fits in these. */

@@ -16,7 +16,7 @@ export class PipeBell implements Bell {
   private readonly event = new Int32Array(Epoll.EventWords);
 
   constructor(private readonly pipeFd: number) {
-    if (this.control(Epoll.Add, Epoll.OnEachWrite) === 0) return;
+    if (this.control(Epoll.Add) === 0) return;
     const code = errnoName();
     if (this.fd >= 0) closeSync(this.fd);
     throw Object.assign(new Error('epoll'), { code, path: 'epoll' });
@@ -26,12 +26,13 @@ export class PipeBell implements Bell {
     return epollWait(this.fd, this.event, 1, 0) > 0;
   }
 
+  /** Asking for no events would not do: the pipe's wake-ups name none, so epoll takes them all. */
   setSilent(silent: boolean): void {
-    this.control(Epoll.Modify, silent ? 0 : Epoll.OnEachWrite);
+    this.control(silent ? Epoll.Delete : Epoll.Add);
   }
 
-  private control(operation: number, events: number): number {
-    this.event[0] = events;
+  private control(operation: number): number {
+    this.event[0] = Epoll.OnEachWrite;
     return epollControl(this.fd, operation, this.pipeFd, this.event);
   }
 }

@@ -3,7 +3,7 @@ import { KTHREADD_PID } from '../../kernel/thread-kind';
 import { Sample } from './keep/memory';
 import type { FilterHints } from './keep/roster';
 import { Sleep } from './keep/scheduling';
-import { Row, Table } from './keep/table';
+import { Table } from './keep/table';
 import type { TracepointPath } from './tracepoints';
 
 /** A filter's text must fit in a page. */
@@ -15,7 +15,7 @@ const NOISY_SECONDS = 2;
 const SECOND_US = 1_000_000;
 
 const enum Noise {
-  SecondUs = Row.Own,
+  SecondUs,
   Records,
   Seconds,
   Words,

@@ -6,7 +6,7 @@ import { Row, Table } from './table';
 
 /** A row's keys are the low word of the inode's number, and its backing device. */
 const enum Inode {
-  NumberHigh = Row.Own,
+  NumberHigh,
   HasDirtyPages,
   IsBeingWritten,
   LowestDirtyPage,
@@ -33,7 +33,7 @@ export class DirtyInodes {
   });
   private readonly rows = this.table.words;
   /** How many each backing device has. A device stays here once it has been seen. */
-  private readonly counts = new Table(8, Row.Own + 1);
+  private readonly counts = new Table(8, 1);
   private lossUs = 0;
   private hasLoss = false;
   private sweptUs = 0;
@@ -51,7 +51,7 @@ export class DirtyInodes {
   }
 
   areOn(bdi: number): boolean {
-    return this.counts.words[this.counts.claim(bdi, 0, this.book.nowUs) + Row.Own] > 0;
+    return this.counts.words[this.counts.claim(bdi, 0, this.book.nowUs)] > 0;
   }
 
   onDirty(bdi: number, low: number, high: number, page: number): void {
@@ -168,7 +168,7 @@ export class DirtyInodes {
   }
 
   private count(bdi: number, step: number): void {
-    const at = this.counts.claim(bdi, 0, this.book.nowUs) + Row.Own;
+    const at = this.counts.claim(bdi, 0, this.book.nowUs);
     this.counts.words[at] = Math.max(0, this.counts.words[at] + step);
   }
 

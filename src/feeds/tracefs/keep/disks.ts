@@ -13,8 +13,8 @@ const enum Extent {
   Handle,
   QueuedUs,
   BatonAt,
-  Words = BatonAt + Baton.Words,
 }
+const EXTENT_WORDS = Extent.BatonAt + Baton.Words;
 /** Each completion looks at all of them. Beyond this, a new one takes the place of the oldest. */
 const MOST_EXTENTS = 64;
 /** A stacking driver may end a bio with other sectors than it began with. */
@@ -25,7 +25,7 @@ const UNMATCHED_WHILE_BLOCKED_US = 30_000_000;
 /** Block I/O. No record has a pointer, so a completion is matched by its sectors. */
 export class Disks {
   private readonly words: Int32Array;
-  private readonly extents = new Int32Array(MOST_EXTENTS * Extent.Words);
+  private readonly extents = new Int32Array(MOST_EXTENTS * EXTENT_WORDS);
   private end = 0;
 
   constructor(
@@ -44,7 +44,7 @@ export class Disks {
     if (handle === 0) return;
     this.words[submitter + Thread.LastLink] = handle;
 
-    let at = this.end - Extent.Words;
+    let at = this.end - EXTENT_WORDS;
     const follows =
       at >= 0 &&
       sectors > 0 &&
@@ -56,7 +56,7 @@ export class Disks {
     } else {
       if (this.end === extents.length) this.finish(this.mostDispensable(handle), 0);
       at = this.end;
-      this.end += Extent.Words;
+      this.end += EXTENT_WORDS;
       extents[at + Extent.Device] = device;
       extents[at + Extent.Start] = start;
       extents[at + Extent.Sectors] = extents[at + Extent.Unfinished] = 0;
@@ -90,7 +90,7 @@ export class Disks {
   private complete(device: number, start: number, sectors: number, completer: number): void {
     const { extents, words } = this;
     let topPriority = -1;
-    for (let at = this.end - Extent.Words; at >= 0; at -= Extent.Words) {
+    for (let at = this.end - EXTENT_WORDS; at >= 0; at -= EXTENT_WORDS) {
       if (extents[at + Extent.Device] !== device) continue;
       // Anyone's completion may restart the queue in which a task's request stands.
       if (completer !== 0 && extents[at + Extent.BatonAt + Baton.Priority] > topPriority) {
@@ -114,7 +114,7 @@ export class Disks {
   /** Ends the extents whose completion has been missed. */
   expire(): void {
     const { extents, words, book } = this;
-    for (let at = this.end - Extent.Words; at >= 0; at -= Extent.Words) {
+    for (let at = this.end - EXTENT_WORDS; at >= 0; at -= EXTENT_WORDS) {
       const ageUs = elapsedUs(extents[at + Extent.QueuedUs], book.nowUs);
       if (ageUs < UNMATCHED_US) continue;
       const task = book.ledger.findThread(extents[at + Extent.BatonAt + Baton.Source]);
@@ -124,12 +124,12 @@ export class Disks {
   }
 
   onLoss(): void {
-    while (this.end > 0) this.finish(this.end - Extent.Words, 0);
+    while (this.end > 0) this.finish(this.end - EXTENT_WORDS, 0);
   }
 
   /** The oldest of the same link, which stays open without it. Failing that, the oldest of all. */
   private mostDispensable(handle: number): number {
-    for (let at = 0; at < this.end; at += Extent.Words) {
+    for (let at = 0; at < this.end; at += EXTENT_WORDS) {
       if (this.extents[at + Extent.Handle] === handle) return at;
     }
     return 0;
@@ -137,7 +137,7 @@ export class Disks {
 
   private finish(at: number, waitedUs: number): void {
     this.links.close(this.extents[at + Extent.Handle], waitedUs);
-    if (at + Extent.Words < this.end) this.extents.copyWithin(at, at + Extent.Words, this.end);
-    this.end -= Extent.Words;
+    if (at + EXTENT_WORDS < this.end) this.extents.copyWithin(at, at + EXTENT_WORDS, this.end);
+    this.end -= EXTENT_WORDS;
   }
 }

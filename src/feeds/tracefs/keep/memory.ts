@@ -3,7 +3,7 @@ import type { Book } from './book';
 import type { DirtyInodes } from './dirty-inodes';
 import type { Links } from './links';
 import type { Roster } from './roster';
-import { Row, Table } from './table';
+import { Table } from './table';
 
 export const enum Sample {
   /** The kernel passes on only the pages whose index is a multiple of this. */
@@ -12,7 +12,7 @@ export const enum Sample {
 
 /** A page has no owner, so each file's pages go to the real-time task that brought in the first. */
 const enum File {
-  Tid = Row.Own,
+  Tid,
   Pages,
   Words,
 }

@@ -1,7 +1,7 @@
 import { kindOf, poolOf } from '../../../kernel/thread-kind';
 import { Thread } from '../../layout';
 import type { Book } from './book';
-import { Row, Table } from './table';
+import { Table } from './table';
 
 export const enum Pool {
   None = -0x40000000,
@@ -14,7 +14,7 @@ export const enum Pool {
 export class Pools {
   private readonly ofWorker = new Map<number, number>();
   /** For each work function, the pool that last ran it. */
-  private readonly ofFunction = new Table(10, Row.Own + 1);
+  private readonly ofFunction = new Table(10, 1);
   private lastUnbound: number;
 
   constructor(
@@ -35,7 +35,7 @@ export class Pools {
     // Nobody was woken, so the pool has a worker awake already.
     const row = this.ofFunction.find(workFunction, cpu < 0 ? 1 : 0);
     if (row === 0) return cpu < 0 ? this.lastUnbound : cpu * 2;
-    const last = this.ofFunction.words[row + Row.Own];
+    const last = this.ofFunction.words[row];
     return cpu < 0 ? last : cpu * 2 + (last & 1);
   }
 
@@ -43,7 +43,7 @@ export class Pools {
     const pool = this.of(worker);
     if (pool === Pool.None) return;
     const row = this.ofFunction.claim(workFunction, pool < 0 ? 1 : 0, this.book.nowUs);
-    this.ofFunction.words[row + Row.Own] = pool;
+    this.ofFunction.words[row] = pool;
   }
 
   forget(pid: number): void {

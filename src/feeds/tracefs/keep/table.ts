@@ -1,13 +1,15 @@
 const WAYS = 4;
 
-/** Every row starts with these. Its own fields follow from `Row.Own`. */
+/**
+ * These stand in front of every row, so that its own fields count from 0. The bundler cannot count
+ * on from a member of another file's enum.
+ */
 export const enum Row {
-  IsUsed,
+  IsUsed = -4,
   Key,
   /** A second key, which has no say in where the row lives. */
   Subkey,
   TouchedUs,
-  Own,
 }
 
 /** A cache of rows of integers. It never allocates: the stalest row makes room for a new one. */
@@ -15,16 +17,17 @@ export class Table {
   readonly words: Int32Array;
   size = 0;
   private readonly shift: number;
+  private readonly rowWords: number;
   private cursor = 0;
 
   /** `onEvict` sees a row before another takes its place. */
   constructor(
     rowBits: number,
-    private readonly rowWords: number,
+    ownWords: number,
     private readonly onEvict: (at: number) => void = () => undefined,
   ) {
-    // No row starts at 0, which stands for none.
-    this.words = new Int32Array(1 + (rowWords << rowBits));
+    this.rowWords = ownWords - Row.IsUsed;
+    this.words = new Int32Array(this.rowWords << rowBits);
     this.shift = 32 - rowBits;
   }
 
@@ -55,18 +58,18 @@ export class Table {
   }
 
   remove(at: number): void {
-    this.words.fill(0, at, at + this.rowWords);
+    this.words.fill(0, at + Row.IsUsed, at + Row.IsUsed + this.rowWords);
     this.size--;
   }
 
   /** The row after the last call's, used or not, going round for ever. */
   nextRow(): number {
-    this.cursor = (this.cursor + this.rowWords) % (this.words.length - 1);
-    return 1 + this.cursor;
+    this.cursor = (this.cursor + this.rowWords) % this.words.length;
+    return this.cursor - Row.IsUsed;
   }
 
   private firstRow(key: number): number {
-    return 1 + ((Math.imul(key, -0x61c8864f) >>> this.shift) & -WAYS) * this.rowWords;
+    return ((Math.imul(key, -0x61c8864f) >>> this.shift) & -WAYS) * this.rowWords - Row.IsUsed;
   }
 
   private makeRoom(key: number): number {

@@ -2,7 +2,7 @@ import { elapsedUs } from '../../../engine/time';
 import { Activity, Control, Limit, LinkRelation, RunState, Thread, ThreadFlag } from '../../layout';
 import type { Book } from './book';
 import type { Links } from './links';
-import { Row, Table } from './table';
+import { Table } from './table';
 
 /** Three words in a row: the same as Thread.WatchTid on. */
 const enum Watch {
@@ -19,7 +19,7 @@ const MOST_WAKERS = 3;
  */
 export class Watches {
   private readonly words: Int32Array;
-  private readonly work = new Table(10, Row.Own + Watch.Words);
+  private readonly work = new Table(10, Watch.Words);
 
   constructor(
     private readonly book: Book,
@@ -35,7 +35,7 @@ export class Watches {
 
   useForWork(work: number): boolean {
     const row = this.work.find(work, 0);
-    return row !== 0 && this.use(this.work.words, row + Row.Own);
+    return row !== 0 && this.use(this.work.words, row);
   }
 
   /** `waker` has ended a wait of `task`. So, in turn, did the threads that woke the waker. */
@@ -51,7 +51,7 @@ export class Watches {
 
     if (words[waker + Thread.Activity] === Activity.Executing) {
       const row = this.work.claim(words[waker + Thread.Work], 0, book.nowUs);
-      this.confirm(this.work.words, row + Row.Own, task);
+      this.confirm(this.work.words, row, task);
       waker = book.ledger.findThread(words[waker + Thread.WokenBy]);
     }
     for (let hop = 0; hop < MOST_WAKERS && waker !== 0; hop++) {

@@ -18,18 +18,17 @@ import { Row, Table } from './table';
 import type { Watches } from './watches';
 
 const enum Claim {
-  Handle = Row.Own,
+  Handle,
   BatonAt,
-  Words = BatonAt + Baton.Words,
 }
 
 /** Work items, from their queueing to their end, and the flushers among them. */
 export class Work {
   private readonly words: Int32Array;
   /** A cancelled item has no record. Its claim ages out, and the engine ends its link. */
-  private readonly claims = new Table(12, Claim.Words);
+  private readonly claims = new Table(12, Claim.BatonAt + Baton.Words);
   /** The backing device that each flusher's work item is for, once it has run. */
-  private readonly flushers = new Table(8, Row.Own + 1);
+  private readonly flushers = new Table(8, 1);
 
   constructor(
     private readonly book: Book,
@@ -108,7 +107,7 @@ export class Work {
     const { words, links, flushers } = this;
     const worker = this.worker();
     if (worker === 0) return;
-    flushers.words[flushers.claim(words[worker + Thread.Work], 0, this.book.nowUs) + Row.Own] = bdi;
+    flushers.words[flushers.claim(words[worker + Thread.Work], 0, this.book.nowUs)] = bdi;
     if (words[worker + Thread.BatonSource] > 0) return;
     this.setActivity(worker, Activity.Flushing);
     if (words[worker + Thread.BatonSource] !== 0 || !this.inodes.areOn(bdi)) return;
@@ -123,7 +122,7 @@ export class Work {
 
   private flushesDirtyInodes(work: number): boolean {
     const row = this.flushers.find(work, 0);
-    return row === 0 ? this.inodes.exist : this.inodes.areOn(this.flushers.words[row + Row.Own]);
+    return row === 0 ? this.inodes.exist : this.inodes.areOn(this.flushers.words[row]);
   }
 
   private setActivity(worker: number, activity: Activity): void {

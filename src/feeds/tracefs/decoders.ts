@@ -1,6 +1,6 @@
 /** For each tracepoint, how its record becomes a call of the keeper. */
 import { KTHREADD_PID } from '../../kernel/thread-kind';
-import { bdiAt, type Fields } from './fields';
+import { BdiField, type Fields } from './fields';
 import type { Keeper } from './keep/keeper';
 import type { Page } from './page';
 import type { TracepointPath } from './tracepoints';
@@ -43,21 +43,6 @@ const bindCache =
         order && page.bytes[at * 4 + order],
       );
   };
-
-/** Whole words are compared first, since one device's name comes again and again. */
-function bindBdi(fields: Fields): (page: Page) => number {
-  const name = fields.word('name');
-  let [first, second, bdi] = [0, 0, 0];
-  return ({ words, bytes, at }) => {
-    const isShort = words[at + name + 1] >>> 24 === 0;
-    if (!isShort || words[at + name] !== first || words[at + name + 1] !== second) {
-      first = words[at + name];
-      second = words[at + name + 1];
-      bdi = bdiAt(bytes, (at + name) * 4);
-    }
-    return bdi;
-  };
-}
 
 export const BINDERS: Record<TracepointPath, Binder> = {
   'task/task_newtask': (fields, { book, lifecycle }) => {
@@ -131,22 +116,22 @@ export const BINDERS: Record<TracepointPath, Binder> = {
   'block/block_bio_complete': bindExtent('onBioComplete'),
 
   'writeback/writeback_dirty_folio': (fields, { inodes }) => {
-    const [bdi, low, high] = [bindBdi(fields), fields.word('ino'), fields.highWord('ino')];
+    const [bdi, low, high] = [new BdiField(fields), fields.word('ino'), fields.highWord('ino')];
     const index = fields.word('index');
     return (words, at, page) =>
-      inodes.onDirty(bdi(page), words[at + low], high && words[at + high], words[at + index]);
+      inodes.onDirty(bdi.of(page), words[at + low], high && words[at + high], words[at + index]);
   },
   'writeback/writeback_single_inode': (fields, { inodes }) => {
-    const [bdi, inode, state] = [bindBdi(fields), fields.word('ino'), fields.word('state')];
+    const [bdi, inode, state] = [new BdiField(fields), fields.word('ino'), fields.word('state')];
     const dirtyPages = fields.format.flags.get('I_DIRTY_PAGES') ?? I_DIRTY_PAGES;
     return (words, at, page) =>
-      inodes.onVisited(bdi(page), words[at + inode], (words[at + state] & dirtyPages) !== 0);
+      inodes.onVisited(bdi.of(page), words[at + inode], (words[at + state] & dirtyPages) !== 0);
   },
   'writeback/sb_mark_inode_writeback': bindInode('onWriteBegin'),
   'writeback/sb_clear_inode_writeback': bindInode('onWriteEnd'),
   'writeback/writeback_start': (fields, { work }) => {
-    const bdi = bindBdi(fields);
-    return (_words, _at, page) => work.onFlushPass(bdi(page));
+    const bdi = new BdiField(fields);
+    return (_words, _at, page) => work.onFlushPass(bdi.of(page));
   },
 
   'filemap/mm_filemap_add_to_page_cache': bindCache('onCacheAdd'),

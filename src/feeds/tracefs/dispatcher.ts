@@ -23,7 +23,7 @@ export function checkFormat(path: TracepointPath, format: EventFormat, waking: E
 export class Dispatcher implements RecordSink {
   /** For each type, its place in the two lists below. 0 for a type that is not ours. */
   private readonly places = new Uint8Array(1 << 16);
-  private readonly decoders: Decoder[] = [() => undefined];
+  readonly decoders: Decoder[] = [() => undefined];
   private readonly leastWords = [0];
 
   constructor(

@@ -53,7 +53,7 @@ const enum Ascii {
 }
 
 /** The dev_t in a backing device's name, such as "254:0". Other names give a negative hash. */
-export function bdiAt(bytes: Uint8Array, start: number): number {
+function bdiAt(bytes: Uint8Array, start: number): number {
   let major = 0;
   let minor = 0;
   let hash = 0;
@@ -71,4 +71,27 @@ export function bdiAt(bytes: Uint8Array, start: number): number {
     }
   }
   return isNumber ? (major << 20) | minor : ~hash;
+}
+
+/** A record's backing device. Whole words are compared first, since one name comes again and again. */
+export class BdiField {
+  private readonly name: number;
+  private first = 0;
+  private second = 0;
+  private bdi = 0;
+
+  constructor(fields: Fields) {
+    this.name = fields.word('name');
+  }
+
+  of({ words, bytes, at }: Page): number {
+    const name = at + this.name;
+    const isShort = words[name + 1] >>> 24 === 0;
+    if (!isShort || words[name] !== this.first || words[name + 1] !== this.second) {
+      this.first = words[name];
+      this.second = words[name + 1];
+      this.bdi = bdiAt(bytes, name * 4);
+    }
+    return this.bdi;
+  }
 }

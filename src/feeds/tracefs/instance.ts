@@ -32,7 +32,10 @@ export function mountTracefs(): string {
 export class Instance {
   readonly path: string;
 
-  constructor(tracefs: string, name: string) {
+  constructor(
+    readonly tracefs: string,
+    name: string,
+  ) {
     this.path = `${tracefs}/instances/${name}`;
   }
 

@@ -11,8 +11,8 @@ export interface RecordSink {
   onLoss(timeUs: number): void;
 }
 
-/** A record is written a moment after it is stamped, never this far ahead of the clock. */
-const FURTHEST_AHEAD_US = 1_000_000;
+/** A time this far ahead of the clock is damaged, and would hold back all that follows it. */
+const FURTHEST_AHEAD_US = 10_000;
 /** A read costs about as much as this many records. */
 const READ_COST = 4;
 
@@ -35,6 +35,7 @@ export class Merger {
     private readonly cpus: number[],
     private readonly read: ReadPage,
     private readonly sink: RecordSink,
+    private readonly clockUs: () => number,
   ) {
     this.pages = Array.from({ length: Math.max(...cpus) + 1 }, () => new Page(format));
     this.queue = new Int32Array(cpus.length);
@@ -50,7 +51,7 @@ export class Merger {
       const cpu = queue[0];
       const page = pages[cpu];
       const aheadUs = elapsedUs(this.horizonUs, page.timeUs);
-      if (aheadUs > 0 && elapsedUs(nowUs, page.timeUs) < FURTHEST_AHEAD_US) break;
+      if (aheadUs > 0 && this.isPlausible(page.timeUs, nowUs)) break;
       if (this.budget <= 0) return true;
       if (aheadUs > 0) {
         page.abandon();
@@ -64,6 +65,14 @@ export class Merger {
     }
     this.isMidRound = false;
     return isResumed && this.drain(nowUs, this.budget);
+  }
+
+  /** The reader may have been stopped since `nowUs`, so the clock has the last word. */
+  private isPlausible(timeUs: number, nowUs: number): boolean {
+    return (
+      elapsedUs(nowUs, timeUs) < FURTHEST_AHEAD_US ||
+      elapsedUs(this.clockUs(), timeUs) < FURTHEST_AHEAD_US
+    );
   }
 
   private beginRound(nowUs: number): void {

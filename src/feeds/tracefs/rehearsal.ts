@@ -6,7 +6,7 @@ import { Packed } from '../../kernel/setting';
 import { KTHREADD_PID } from '../../kernel/thread-kind';
 import type { EventSink } from '../feed';
 import { Control, EventKind, Thread, ThreadFlag } from '../layout';
-import type { Ledger } from '../ledger';
+import { Ledger } from '../ledger';
 import { Filters } from './filters';
 import { Sleep } from './keep/scheduling';
 import { encodePage, encodeRecord, type Values } from './page-writer';
@@ -16,7 +16,7 @@ import type { TracepointPath } from './tracepoints';
 /** Above the kernel's limit for pids, so the real system calls can be made and find nothing. */
 const [WORKER, IRQ, TASK, HOG, ORDINARY] = [1, 2, 3, 4, 5].map((n) => 5_000_000 + n);
 const PRIORITIES: Record<number, number> = { [TASK]: 60, [HOG]: 30 };
-const ROUNDS = 12;
+const ROUNDS = 4;
 const ROUND_US = 7_000_000;
 
 /** Every record has the fields that it needs out of these. */
@@ -78,48 +78,67 @@ const SCENES: Step[][] = [
   [WORKER, IRQ, TASK, HOG].map((pid) => ['sched/sched_process_exit', pid, { pid }]),
 ];
 
-/** Uses `ledger`, and leaves it empty, with all its pages in memory. */
-export function rehearse(ledger: Ledger, layouts: Layouts, real: TraceSource): void {
-  let nowUs = 0;
-  const waiting: Buffer[][] = [[], []];
-  const feed = new TraceFeed(ledger, [], layouts, new Filters(0, new Set()), {
-    ...real,
-    cpus: [0, 1],
-    nowUs: () => nowUs,
-    readPage: (cpu, into) => waiting[cpu].pop()?.copy(into) ?? real.readPage(real.cpus[0], into),
-    census: {
-      settingOf: (pid) => Math.max(real.census.settingOf(pid), PRIORITIES[pid] ?? Packed.Normal),
-      describeTask: (tgid) => real.census.describeTask(process.pid) ?? { tgid, name: 'task' },
-    },
-  });
-  const sink: EventSink = {
-    onEvent(kind, pid) {
-      const at = kind === EventKind.ThreadChanged && pid === IRQ ? ledger.findThread(pid) : 0;
-      const flags = ThreadFlag.InterruptSide | ThreadFlag.Learnable | ThreadFlag.TakesHandoffs;
-      if (at !== 0) ledger.words[at + Thread.Flags] = flags;
-    },
-  };
-  const pages = SCENES.map((scene) =>
-    scene.flatMap(([path, common_pid, values]) => {
-      const format = layouts.events.get(path);
-      return format ? [encodeRecord(format, { ...COMMON, common_pid, ...values })] : [];
-    }),
-  );
+/** A second feed, with a ledger of its own, that reads nothing but the scenes. */
+export class Rehearsal implements EventSink {
+  readonly feed: TraceFeed;
+  private readonly ledger = new Ledger();
+  private readonly waiting: Buffer[][] = [[], []];
+  private readonly pages: Buffer[];
+  private readonly otherPage: Buffer;
+  private nowUs = 0;
 
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const records of pages) {
-      ledger.words[Control.Follow] = ledger.words[Control.ContentionArmed] = 1;
-      const stamp = (record: Buffer): [bigint, Buffer] => [BigInt(nowUs) * 1000n, record];
-      waiting[0].push(encodePage(layouts.page, records.map(stamp)));
-      // Another CPU has a record too, and then a page that is cut short.
-      const other = encodePage(layouts.page, [stamp(Buffer.alloc(8))]);
-      waiting[1].push(...(round % 4 === 3 ? [other.subarray(0, 4), other] : [other]));
-      while (feed.drainUrgent(sink));
-      feed.drainLazy(sink);
-      feed.takeFilters();
-    }
-    nowUs += ROUND_US;
+  constructor(
+    private readonly layouts: Layouts,
+    private readonly real: TraceSource,
+  ) {
+    this.feed = new TraceFeed(this.ledger, [], layouts, new Filters(0, new Set()), {
+      ...real,
+      cpus: [0, 1],
+      nowUs: () => this.nowUs,
+      readPage: (cpu, into) => this.waiting[cpu].pop()?.copy(into) ?? 0,
+      census: {
+        settingOf: (pid) => Math.max(real.census.settingOf(pid), PRIORITIES[pid] ?? Packed.Normal),
+        describeTask: (tgid) => real.census.describeTask(process.pid) ?? { tgid, name: 'task' },
+      },
+    });
+    this.pages = SCENES.map((scene) =>
+      encodePage(
+        layouts.page,
+        scene.flatMap(([path, common_pid, values]): [bigint, Buffer][] => {
+          const format = layouts.events.get(path);
+          return format ? [[0n, encodeRecord(format, { ...COMMON, common_pid, ...values })]] : [];
+        }),
+      ),
+    );
+    this.otherPage = encodePage(layouts.page, [[0n, Buffer.alloc(8)]]);
   }
-  real.bell.setSilent(false);
-  ledger.words.fill(0);
+
+  run(): void {
+    const { feed, ledger, otherPage, waiting } = this;
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const page of this.pages) {
+        ledger.words[Control.Follow] = ledger.words[Control.ContentionArmed] = 1;
+        waiting[0].push(this.stamp(page));
+        // Another CPU has a record too, and then a page that is cut short.
+        if (round === ROUNDS - 1) waiting[1].push(otherPage.subarray(0, 4));
+        waiting[1].push(this.stamp(otherPage));
+        while (feed.drainUrgent(this));
+        feed.drainLazy(this);
+        feed.takeFilters();
+      }
+      this.nowUs += ROUND_US;
+    }
+    this.real.bell.setSilent(false);
+  }
+
+  onEvent(kind: EventKind, pid: number): void {
+    const at = kind === EventKind.ThreadChanged && pid === IRQ ? this.ledger.findThread(pid) : 0;
+    const flags = ThreadFlag.InterruptSide | ThreadFlag.Learnable | ThreadFlag.TakesHandoffs;
+    if (at !== 0) this.ledger.words[at + Thread.Flags] = flags;
+  }
+
+  private stamp(page: Buffer): Buffer {
+    page.writeBigUInt64LE(BigInt(this.nowUs) * 1000n, this.layouts.page.timeOffset);
+    return page;
+  }
 }

@@ -1,4 +1,5 @@
 import type { EventSink, Feed } from '../feed';
+import type { HotCode } from '../hot-code';
 import type { Ledger } from '../ledger';
 import type { Bell } from './bell';
 import { Dispatcher } from './dispatcher';
@@ -27,7 +28,7 @@ export interface TraceSource {
   readonly backlogFds: number[];
   readonly census: Census;
   readonly anUnboundPool: number;
-  nowUs(): number;
+  readonly nowUs: () => number;
   filterPath(tracepoint: TracepointPath): string;
   close(): void;
 }
@@ -38,6 +39,7 @@ export class TraceFeed implements Feed {
   readonly seesSettingChanges = false;
   readonly urgentFds: number[];
   readonly lazyFds: number[];
+  readonly dispatcher: Dispatcher;
   private readonly keeper: Keeper;
   private readonly merger: Merger;
   private readonly pacer: Pacer;
@@ -48,14 +50,15 @@ export class TraceFeed implements Feed {
     private readonly layouts: Layouts,
     private readonly filters: Filters,
     private readonly source: TraceSource,
+    readonly hotCode?: HotCode,
   ) {
     this.urgentFds = [source.bell.fd];
     this.lazyFds = source.backlogFds;
     this.keeper = new Keeper(ledger, source.census, filters, source.anUnboundPool);
     const waking = layouts.events.get('sched/sched_waking') as EventFormat;
-    const dispatcher = new Dispatcher(this.keeper, waking);
+    const dispatcher = (this.dispatcher = new Dispatcher(this.keeper, waking));
     for (const [path, format] of layouts.events) dispatcher.bind(path, format);
-    this.merger = new Merger(layouts.page, source.cpus, source.readPage, dispatcher);
+    this.merger = new Merger(layouts.page, source.cpus, source.readPage, dispatcher, source.nowUs);
     this.pacer = new Pacer(source.bell);
   }
 

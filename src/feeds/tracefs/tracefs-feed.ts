@@ -2,12 +2,12 @@
  * The feed for kernels without BPF. One instance holds the records. Another, the bell, gets only
  * the few that are worth waking up for.
  */
-import { closeSync, constants, existsSync, openSync } from 'node:fs';
+import { closeSync, constants, openSync, readFileSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { read } from '../../../native-bindings/libc';
 import { nowUs } from '../../kernel/clock';
 import { onlineCpus, parseCpuList } from '../../kernel/cpus';
-import { readValue } from '../../kernel/files';
+import { readValue, unlessAbsent } from '../../kernel/files';
 import { kindOf, poolOf } from '../../kernel/thread-kind';
 import { UserError } from '../../user-error';
 import type { Feed } from '../feed';
@@ -16,8 +16,9 @@ import { PipeBell } from './bell';
 import { KernelCensus, listKernelThreads } from './census';
 import { Filters, isCoveredByName } from './filters';
 import { FormatError, parsePageFormat } from './formats';
+import { hotCodeOf } from './hot-code';
 import { findTracefs, Instance, mountTracefs } from './instance';
-import { rehearse } from './rehearsal';
+import { Rehearsal } from './rehearsal';
 import { selectEvents } from './select-events';
 import { TraceFeed } from './trace-feed';
 
@@ -34,9 +35,7 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
   records.write('trace_clock', 'mono');
   records.write('buffer_percent', BACKLOG_PERCENT);
   const { events, gaps } = selectEvents((path) =>
-    existsSync(`${records.path}/events/${path}/format`)
-      ? records.read(`events/${path}/format`)
-      : null,
+    unlessAbsent(() => readFileSync(`${records.tracefs}/events/${path}/format`, 'latin1')),
   );
   const layouts = { page: parsePageFormat(records.read('events/header_page')), events };
 
@@ -67,10 +66,11 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
     filterPath: records.filterPath.bind(records),
     close,
   };
-  const ledger = new Ledger();
-  rehearse(ledger, layouts, source);
+  // First, so that the real feed's objects are born in the shapes they will keep.
+  const hotCode = hotCodeOf(new Rehearsal(layouts, source));
+  hotCode.exercise();
   for (const path of events.keys()) records.enable(path, filters.of(path));
-  return new TraceFeed(ledger, gaps, layouts, filters, source);
+  return new TraceFeed(new Ledger(), gaps, layouts, filters, source, hotCode);
 }
 
 function explain(error: unknown, tracefs: string): unknown {

@@ -1,0 +1,100 @@
+/** The real feed, on pages that a test writes. */
+import type { EventSink } from '../../../src/feeds/feed';
+import { Control, type EventKind, Limit, Link, Thread } from '../../../src/feeds/layout';
+import { Ledger, linkAt } from '../../../src/feeds/ledger';
+import { Filters } from '../../../src/feeds/tracefs/filters';
+import { parsePageFormat } from '../../../src/feeds/tracefs/formats';
+import { encodePage, encodeRecord, type Values } from '../../../src/feeds/tracefs/page-writer';
+import { selectEvents } from '../../../src/feeds/tracefs/select-events';
+import { type Layouts, TraceFeed } from '../../../src/feeds/tracefs/trace-feed';
+import type { TracepointPath } from '../../../src/feeds/tracefs/tracepoints';
+import { Packed } from '../../../src/kernel/setting';
+import { formatFile, headerPageFile, MACHINES } from './format-files';
+
+export const [DAEMON, TASK, ORDINARY, WORKER] = [90, 100, 101, 20];
+export const TASK_PRIORITY = 60;
+
+/** A tracepoint, the thread that was running, and the record's other fields. */
+export type Step = [TracepointPath, number, Values?];
+
+export class FakeKernel implements EventSink {
+  readonly ledger = new Ledger();
+  readonly feed: TraceFeed;
+  readonly layouts: Layouts;
+  /** For each CPU, the pages that have not been read. */
+  readonly buffers: Buffer[][] = [[], []];
+  readonly priorities = new Map([[TASK, TASK_PRIORITY]]);
+  readonly events: { kind: EventKind; id: number; device: number; inode: number }[] = [];
+  nowUs = 1000;
+
+  constructor({ long, pageBytes } = MACHINES[0], missing: TracepointPath[] = []) {
+    const { events, gaps } = selectEvents((path) =>
+      missing.includes(path) ? null : formatFile(path, long),
+    );
+    this.layouts = { page: parsePageFormat(headerPageFile(long, pageBytes)), events };
+    this.feed = new TraceFeed(this.ledger, gaps, this.layouts, new Filters(DAEMON, new Set()), {
+      cpus: [0, 1],
+      readPage: (cpu, into) => this.buffers[cpu].shift()?.copy(into) ?? -1,
+      bell: { fd: -1, answer: () => false, setSilent: () => undefined },
+      backlogFds: [],
+      census: {
+        settingOf: (pid) =>
+          this.priorities.has(pid) ? Packed.Fifo | Number(this.priorities.get(pid)) : Packed.Normal,
+        describeTask: (tgid) => ({ tgid, name: 'task' }),
+      },
+      anUnboundPool: -1,
+      nowUs: () => this.nowUs,
+      filterPath: (path) => path,
+      close: () => undefined,
+    });
+    const worker = this.ledger.claimThread(WORKER);
+    this.ledger.setName(worker, 'kworker/u4:0');
+  }
+
+  get lost(): number {
+    return this.ledger.words[Control.Lost];
+  }
+
+  onEvent(kind: EventKind, id: number, _timeUs: number, device: number, inode: number): void {
+    this.events.push({ kind, id, device, inode });
+  }
+
+  /** Each record takes a microsecond. A tracepoint that is not in use writes none. */
+  page(...steps: Step[]): Buffer {
+    const records = steps.flatMap(([path, common_pid, values]): [bigint, Buffer][] => {
+      const format = this.layouts.events.get(path);
+      if (!format) return [];
+      return [[BigInt(++this.nowUs) * 1000n, encodeRecord(format, { common_pid, ...values })]];
+    });
+    return encodePage(this.layouts.page, records);
+  }
+
+  trace(...steps: Step[]): void {
+    this.buffers[0].push(this.page(...steps));
+    this.drain();
+  }
+
+  /** Reads until the buffers are empty. Throws instead of hanging. */
+  drain(): void {
+    for (let slices = 0; slices < 1000; slices++, this.nowUs += 1000) {
+      const hasMore = [this.feed.drainUrgent(this), this.feed.drainLazy(this)].includes(true);
+      if (!hasMore && this.buffers.flat().length === 0) return;
+    }
+    throw new Error('The feed does not come to an end');
+  }
+
+  openLinks(): { source: number; kind: number; target: number }[] {
+    const { words } = this.ledger;
+    return Array.from({ length: Limit.Slots }, (_, slot) => linkAt(slot))
+      .filter((at) => words[at + Link.Refs] > 1)
+      .map((at) => ({
+        source: words[at + Link.Source],
+        kind: words[at + Link.Kind],
+        target: words[at + Link.Target],
+      }));
+  }
+
+  ofTask(field: Thread): number {
+    return this.ledger.words[this.ledger.findThread(TASK) + field];
+  }
+}

@@ -1,0 +1,113 @@
+import { describe, expect, it } from 'vitest';
+import { EventKind, TargetKind, Thread } from '../../../src/feeds/layout';
+import { poolOf } from '../../../src/kernel/thread-kind';
+import { FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
+import { MACHINES } from './format-files';
+
+const DISK = 254 << 20;
+const ITEM = { work: 0x1000, function: 0x2000, workqueue: 'events_unbound', cpu: -1 };
+const FILE = { name: '254:0', dev: DISK, s_dev: DISK, ino: 12, i_ino: 12 };
+const ON_DISK = [{ source: TASK, kind: TargetKind.ToDisk, target: DISK }];
+const ON_POOL = [{ source: TASK, kind: TargetKind.ToPool, target: poolOf('kworker/u4:0') }];
+
+const submit = (pid: number, sector = 8): Step => [
+  'block/block_bio_queue',
+  pid,
+  { dev: DISK, sector, nr_sector: 8 },
+];
+const complete = (sector: number, nr_sector: number): Step => [
+  'block/block_rq_complete',
+  0,
+  { dev: DISK, sector, nr_sector },
+];
+const queue = (pid: number): Step[] => [
+  ['workqueue/workqueue_queue_work', pid, ITEM],
+  ['sched/sched_waking', pid, { pid: WORKER, prio: 120 }],
+];
+
+describe.each(MACHINES)('longs of $long bytes, pages of $pageBytes', (machine) => {
+  it('follows a work item from its queueing to its end', () => {
+    const kernel = new FakeKernel(machine);
+    kernel.trace(...queue(TASK), ['workqueue/workqueue_execute_start', WORKER, ITEM]);
+    expect(kernel.openLinks()).toEqual(ON_POOL);
+    kernel.trace(['workqueue/workqueue_execute_end', WORKER, ITEM]);
+    expect(kernel.openLinks()).toEqual([]);
+  });
+
+  it('follows I/O that is merged with that of others, and completes in parts', () => {
+    const kernel = new FakeKernel(machine);
+    kernel.trace(submit(ORDINARY, 0), submit(TASK, 8), complete(0, 12));
+    expect(kernel.openLinks()).toEqual(ON_DISK);
+    kernel.trace(complete(12, 4));
+    expect(kernel.openLinks()).toEqual([]);
+  });
+
+  it('counts a dirty file once, until its writing has ended', () => {
+    const kernel = new FakeKernel(machine);
+    kernel.trace(
+      ['writeback/writeback_dirty_folio', TASK, FILE],
+      ['writeback/writeback_dirty_folio', TASK, { ...FILE, index: 1 }],
+      ['writeback/sb_mark_inode_writeback', WORKER, FILE],
+      ['writeback/writeback_single_inode', WORKER, FILE],
+    );
+    expect(kernel.ofTask(Thread.DirtyInodes)).toBe(1);
+    kernel.trace(['writeback/sb_clear_inode_writeback', 0, FILE]);
+    expect(kernel.events.slice(1)).toEqual([
+      { kind: EventKind.InodeDirtied, id: TASK, device: DISK, inode: 12 },
+      { kind: EventKind.InodeCleaned, id: TASK, device: DISK, inode: 12 },
+    ]);
+  });
+
+  it('counts the page cache that a task brings in, until it goes', () => {
+    const kernel = new FakeKernel(machine);
+    const folio = { ...FILE, index: 64, order: 6 };
+    kernel.trace(['filemap/mm_filemap_add_to_page_cache', TASK, folio]);
+    expect(kernel.ofTask(Thread.CachePages)).toBe(64);
+    kernel.trace(['filemap/mm_filemap_delete_from_page_cache', ORDINARY, folio]);
+    expect(kernel.ofTask(Thread.CachePages)).toBe(0);
+  });
+});
+
+it('matches a completion on one CPU with its submission on another', () => {
+  const kernel = new FakeKernel();
+  kernel.buffers[1].push(kernel.page(submit(TASK)));
+  kernel.trace(complete(8, 8));
+  expect(kernel.events.map(({ kind }) => kind)).toContain(EventKind.LinkOpened);
+  expect(kernel.openLinks()).toEqual([]);
+});
+
+it('opens nothing for an ordinary task, or for an interrupt that lands on a real-time one', () => {
+  const kernel = new FakeKernel();
+  const inInterrupt: Step = ['workqueue/workqueue_queue_work', TASK, { ...ITEM, common_flags: 8 }];
+  kernel.trace(submit(ORDINARY), ...queue(ORDINARY), inInterrupt);
+  expect(kernel.events).toEqual([]);
+});
+
+it('ends the I/O whose completion may have been in a damaged page', () => {
+  const kernel = new FakeKernel();
+  kernel.trace(submit(TASK));
+  kernel.buffers[0].push(kernel.page(complete(8, 8)).subarray(0, 24));
+  kernel.drain();
+  expect([kernel.lost, kernel.openLinks()]).toEqual([1, []]);
+});
+
+it('still follows work when a block tracepoint is missing', () => {
+  const kernel = new FakeKernel(MACHINES[0], ['block/block_rq_complete']);
+  kernel.trace(submit(TASK), ...queue(TASK));
+  expect(kernel.openLinks()).toEqual(ON_POOL);
+});
+
+it('has the kernel drop a noisy ordinary task, until it becomes real-time', () => {
+  const kernel = new FakeKernel();
+  const isMuted = (): boolean | undefined =>
+    new Map(kernel.feed.takeFilters())
+      .get('block/block_bio_queue')
+      ?.includes(`common_pid != ${ORDINARY}`);
+  for (let tenths = 0; tenths < 35; tenths++, kernel.nowUs += 100_000) {
+    kernel.trace(...Array<Step>(30).fill(submit(ORDINARY)));
+  }
+  expect(isMuted()).toBe(true);
+  kernel.priorities.set(ORDINARY, 10);
+  kernel.trace(['sched/sched_waking', 0, { pid: ORDINARY, prio: 89 }]);
+  expect(isMuted()).toBe(false);
+});

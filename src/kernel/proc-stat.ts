@@ -51,3 +51,8 @@ function parseProcStat(text: string): ProcStat | null {
     policy: Number(fields[38]),
   };
 }
+
+/** Whether this is the kernel thread that had the pid at `seenTicks`, and not a later owner. */
+export function isSameKernelThread(stat: ProcStat, seenTicks: number): boolean {
+  return isKernelThread(stat) && stat.startTicks <= seenTicks;
+}

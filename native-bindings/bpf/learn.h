@@ -69,7 +69,8 @@ __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 		return 0;
 	// An uninterruptible wait is mostly for a lock, a page or a commit that was someone else's
 	// business. Learning it would lend the task's priority to all of that business.
-	if (task->state != WAITING && !(task->state == BLOCKED && waker->flags & INTERRUPT_SIDE && !waker->disk))
+	if (task->state != WAITING && task->state != IDLE &&
+	    !(task->state == BLOCKED && waker->flags & INTERRUPT_SIDE && !waker->disk))
 		return 0;
 
 	if (is_worker) {

@@ -14,8 +14,9 @@ export class CpuCap {
 
   constructor(private settledUs: number) {}
 
-  get allowsBookkeeping(): boolean {
-    return this.credit > RESERVE_US * SHARE;
+  /** How long the reactor must rest before it may do bookkeeping again. 0 if it may now. */
+  get untilBookkeepingUs(): number {
+    return Math.max(0, RESERVE_US * SHARE - this.credit);
   }
 
   /** Books the work since `wokeUs`, and returns how long the reactor must now pause. */

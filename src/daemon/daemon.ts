@@ -22,6 +22,8 @@ import { chooseCpus, dropPriority, takePriority } from './real-time';
 import { recover } from './recover';
 import { beginWarmUp, finishWarmUp } from './warm-up';
 
+const MOST_CATCH_UP_SLICES = 1000;
+
 /** The daemon's life: the order in which it starts, reloads and stops. */
 export class Daemon {
   private readonly dryRun: boolean;
@@ -73,7 +75,7 @@ export class Daemon {
     awaitMessage(channel, 'listening');
     reactor.requestSurvey(true);
     reactor.handle(awaitMessage(channel, 'survey'));
-    finishWarmUp(reactor);
+    finishWarmUp(reactor, feed.hotCode);
     const lockFailure = this.dryRun ? null : lockMemory();
     if (lockFailure) {
       this.startUpLog.push([
@@ -82,6 +84,8 @@ export class Daemon {
         { error: lockFailure },
       ]);
     }
+    // What has piled up during the warm-up must not stand in front of the first real event.
+    for (let left = MOST_CATCH_UP_SLICES; left > 0 && feed.drainUrgent(reactor.engine); left--);
     takePriority(scheduler, settings.daemonPriority);
     reactor.loop.turnNow();
     this.announce(reactor, channel, feed);

@@ -13,6 +13,8 @@ const BACKLOG_PAUSE_US = 1000;
 /** A record that another CPU is still writing is whole after this long. */
 const URGENT_PAUSE_US = 50;
 const MOST_POSTPONED = 32;
+/** Too short for the kernel to go through all its pids. */
+const TRUSTED_LAG_US = 100_000;
 
 /** The real-time loop. It waits in one place, and for nothing but the kernel. */
 export class Loop {
@@ -34,6 +36,7 @@ export class Loop {
   private postponed = 0;
   private hasBacklog = false;
   private backlogDueUs = 0;
+  private caughtUpUs = nowUs();
   private fedUs = nowUs();
 
   constructor(
@@ -65,11 +68,15 @@ export class Loop {
   private turn(): boolean {
     const { engine, feed, poller, channel } = this;
     const isTicking = engine.isTicking || this.hasBacklog;
+    // A turn straight after a pause, with nothing to do, would spend what the pause has earned.
     if (this.pauseUs > 0) poller.wait(0, this.pauseUs);
-    else poller.wait(isTicking ? this.nodeIndex + 1 : this.allFds, this.sleepUs);
+    const sleepUs = this.sleepUs > this.pauseUs ? this.sleepUs - this.pauseUs : 0;
+    poller.wait(isTicking ? this.nodeIndex + 1 : this.allFds, sleepUs);
 
     const wokeUs = nowUs();
     const hasUrgentLeft = feed.drainUrgent(engine);
+    if (!hasUrgentLeft) this.caughtUpUs = wokeUs;
+    engine.actuator.isFeedBehind = elapsedUs(this.caughtUpUs, wokeUs) >>> 0 > TRUSTED_LAG_US;
     if (engine.apply()) this.countReaction(elapsedUs(engine.oldestEventUs, nowUs()));
 
     const isLazyDue = this.hasBacklog
@@ -88,9 +95,10 @@ export class Loop {
   }
 
   private drainLazy(wokeUs: number): void {
-    this.hasBacklog = !this.cap.allowsBookkeeping || this.feed.drainLazy(this.engine);
+    const { untilBookkeepingUs } = this.cap;
+    this.hasBacklog = untilBookkeepingUs > 0 || this.feed.drainLazy(this.engine);
     this.engine.apply();
-    this.backlogDueUs = (wokeUs + BACKLOG_PAUSE_US) | 0;
+    this.backlogDueUs = (wokeUs + untilBookkeepingUs + BACKLOG_PAUSE_US) | 0;
     const filters = this.feed.takeFilters?.();
     if (filters) this.channel.send({ type: 'filters', filters });
   }
@@ -107,10 +115,10 @@ export class Loop {
       }
       if (this.sleepUs > watchdogUs) this.sleepUs = watchdogUs;
     }
-    if (this.hasBacklog && this.sleepUs > BACKLOG_PAUSE_US) this.sleepUs = BACKLOG_PAUSE_US;
+    if (this.hasBacklog) this.sleepUs = Math.min(this.sleepUs, elapsedUs(now, this.backlogDueUs));
     const { drainWithinUs } = this.feed;
     if (drainWithinUs > 0 && this.sleepUs > drainWithinUs) this.sleepUs = drainWithinUs;
-    if (this.sleepUs < 0) this.sleepUs = 0;
+    if (this.sleepUs < 0 || hasUrgentLeft) this.sleepUs = 0;
     this.pauseUs = this.cap.charge(wokeUs, now);
     if (this.pauseUs > 0) this.throttled++;
     else if (hasUrgentLeft) this.pauseUs = URGENT_PAUSE_US;

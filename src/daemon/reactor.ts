@@ -8,7 +8,7 @@ import { Control } from '../feeds/layout';
 import type { Ledger } from '../feeds/ledger';
 import { nowUs } from '../kernel/clock';
 import { readLruKb } from '../kernel/memory';
-import { isKernelThread, readProcStat } from '../kernel/proc-stat';
+import { isKernelThread, isSameKernelThread, readProcStat } from '../kernel/proc-stat';
 import type { Scheduler } from '../kernel/scheduler';
 import type { Survey } from '../kernel/survey-types';
 import type { Settings } from '../policy/settings';
@@ -66,6 +66,11 @@ export class Reactor implements Surroundings {
   kernelThreadName(pid: number): string | null {
     const stat = readProcStat(pid);
     return stat && isKernelThread(stat) ? stat.name : null;
+  }
+
+  isPidReused(pid: number, seenTicks: number): boolean {
+    const stat = readProcStat(pid);
+    return stat !== null && !isSameKernelThread(stat, seenTicks);
   }
 
   lruKb(): number {

@@ -1,6 +1,7 @@
 /** The reactor's own priority and CPUs. */
 import { callOnce, errnoName } from '../../native-bindings/libc';
 import { housekeepingCpus, onlineCpus } from '../kernel/cpus';
+import { listNumbered } from '../kernel/files';
 import type { Scheduler } from '../kernel/scheduler';
 import { Packed } from '../kernel/setting';
 import type { Settings } from '../policy/settings';
@@ -31,8 +32,11 @@ export function chooseCpus({ daemonCpus, leaveAloneCpus }: Settings): void {
   }
   const mask = new Uint8Array((Math.max(...cpus) >> 6) * 8 + 8);
   for (const cpu of cpus) mask[cpu >> 3] |= 1 << (cpu & 7);
-  if (callOnce('int sched_setaffinity(int, size_t, void *)', THIS_THREAD, mask.length, mask) === 0)
-    return;
+  const pin = (tid: number): number =>
+    callOnce('int sched_setaffinity(int, size_t, void *)', tid, mask.length, mask);
+  // Node has started its helper threads by now.
+  listNumbered('/proc/self/task').forEach(pin);
+  if (pin(THIS_THREAD) === 0) return;
   throw new UserError(
     `cannot run on CPUs ${cpus.join(',')} (${errnoName()}): name an online CPU in the configuration`,
   );

@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, rmSync } from 'node:fs';
 import { errnoName } from '../../native-bindings/libc';
 import { bootId } from '../kernel/host';
-import { isKernelThread, readProcStat } from '../kernel/proc-stat';
+import { isSameKernelThread, readProcStat } from '../kernel/proc-stat';
 import type { Scheduler } from '../kernel/scheduler';
 import { unpack } from '../kernel/setting';
 import { STATE_PATH } from '../paths';
@@ -31,7 +31,7 @@ function restore(record: StateRecord, scheduler: Scheduler, recovery: Recovery):
   const { pid, original } = record;
   if (record.from === original && record.to === original) return;
   const stat = readProcStat(pid);
-  if (!stat || !isKernelThread(stat) || stat.startTicks > record.seenTicks) return;
+  if (!stat || !isSameKernelThread(stat, record.seenTicks)) return;
   const current = scheduler.read(pid);
   // Any other value has been set by someone else since, and is theirs to keep.
   if (current === original || (current !== record.from && current !== record.to)) return;

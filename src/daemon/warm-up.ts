@@ -6,6 +6,7 @@ import { closeSync, readSync } from 'node:fs';
 import { Timing } from '../engine/time';
 import { EbpfFeed } from '../feeds/ebpf/ebpf-feed';
 import { Ring } from '../feeds/ebpf/ring';
+import type { HotCode } from '../feeds/hot-code';
 import {
   Control,
   EventKind,
@@ -191,14 +192,17 @@ export function beginWarmUp(scheduler: Scheduler, settings: Settings): void {
   rehearse(scheduler, settings, 'adaptive');
 }
 
-export function finishWarmUp(reactor: Reactor): void {
+export function finishWarmUp(reactor: Reactor, ofFeed?: HotCode): void {
+  const classes = [...HOT_CLASSES, ...(ofFeed?.classes ?? [])];
+  const functions = [...HOT_FUNCTIONS, ...(ofFeed?.functions ?? [])];
   const exercise = (): void => {
+    ofFeed?.exercise();
     rehearse(reactor.scheduler, reactor.settings, 'adaptive');
     reactor.loop.turnNow();
   };
   exercise();
   // The second time is for the code that the first one's exercise took by surprise.
-  for (let pass = 0; pass < 2; pass++) optimise(HOT_CLASSES, HOT_FUNCTIONS, exercise);
+  for (let pass = 0; pass < 2; pass++) optimise(classes, functions, exercise);
   releaseStartUpMemory();
   // Brings back the pages that are really needed, those of both collectors too.
   exercise();

@@ -1,10 +1,14 @@
-import { Thread } from '../feeds/layout';
+import { Control, Thread } from '../feeds/layout';
 import { Packed, type Setting } from '../kernel/setting';
 import type { KernelThread } from './kernel-thread';
 import type { Surroundings } from './surroundings';
 
 /** Makes changes: never to the wrong thread, and never before they can be undone. */
 export class Actuator {
+  /** The feed's unread records reach back so far that a pid may have been reused meanwhile. */
+  isFeedBehind = false;
+  /** The count of lost events after which every thread has been checked. */
+  lossesChecked = 0;
   private readonly words: Int32Array;
   private hasLoggedRefusal = false;
 
@@ -22,6 +26,14 @@ export class Actuator {
     );
   }
 
+  /** A ledger that the kernel does not write can miss an exit, or hear of it late. Then /proc decides. */
+  isReplaced(thread: KernelThread): boolean {
+    const { around } = this;
+    if (around.seesSettingChanges || thread.record < 0) return false;
+    if (!this.isFeedBehind && this.words[Control.Lost] === this.lossesChecked) return false;
+    return around.isPidReused(thread.pid, around.journal.seenTicks(thread.record));
+  }
+
   /** Takes a setting that someone else has given the thread for its new default. */
   adoptForeignChange(thread: KernelThread, isNew: boolean): void {
     const { scheduler, journal } = this.around;
@@ -32,6 +44,7 @@ export class Actuator {
     const expected = this.words[thread.at + Thread.Setting];
     // Even the very value that we gave counts, when someone has set it on purpose.
     if (actual === expected && !wasReported) return;
+    if (this.isReplaced(thread)) return;
 
     this.words[thread.at + Thread.Setting] = thread.applied = actual;
     thread.pinned = thread.top > 0;
@@ -59,6 +72,7 @@ export class Actuator {
       this.around.countError('state_file');
       return false;
     }
+    if (this.isReplaced(thread)) return false;
     journal.note(thread.record, thread.applied, setting);
     // First, or the feed on another CPU would take our change for someone else's.
     if (!scheduler.observesOnly) this.words[thread.at + Thread.Setting] = setting;

@@ -32,6 +32,7 @@ export class Engine implements EventSink {
   readonly links: LinkTable;
   readonly appraiser: Appraiser;
   readonly accounts: Accounts;
+  readonly actuator: Actuator;
   readonly governor: Governor;
   private readonly rescue: Rescue;
   private readonly starvation: Starvation;
@@ -64,11 +65,12 @@ export class Engine implements EventSink {
     this.links = new LinkTable(around, this.threads, this.disks, this.tasks);
     this.appraiser = new Appraiser(around, this.threads);
     this.accounts = new Accounts(this.words);
+    this.actuator = new Actuator(around);
     this.governor = new Governor(
       around,
       this.threads,
       this.appraiser,
-      new Actuator(around),
+      this.actuator,
       this.accounts,
     );
     this.rescue = new Rescue(around, this.threads);
@@ -257,7 +259,13 @@ export class Engine implements EventSink {
     const first = this.resyncSlot;
     const end = (this.resyncSlot += RESYNC_SLOTS_PER_TICK);
     const isInSlice = (at: number): boolean => at >= threadAt(first) && at < threadAt(end);
-    for (const { pid, at } of [...threads.all]) if (isInSlice(at)) threads.sync(pid);
+    for (const thread of threads.all.filter(({ at }) => isInSlice(at))) {
+      if (this.actuator.isAlive(thread) && this.actuator.isReplaced(thread)) {
+        this.around.ledger.freeThread(thread.at);
+        this.around.requestSurvey(true);
+      }
+      threads.sync(thread.pid);
+    }
     for (const { tid, at } of tasks.byTid.values()) if (isInSlice(at)) tasks.sync(tid);
     for (let slot = first; slot < end; slot++) {
       const at = threadAt(slot);
@@ -268,6 +276,7 @@ export class Engine implements EventSink {
       }
       this.links.open(slot);
     }
+    if (end >= Limit.Slots) this.actuator.lossesChecked = this.lossesSeen;
     this.isRatioStale = true;
   }
 

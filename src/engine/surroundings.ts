@@ -10,6 +10,8 @@ export interface Journal {
   open(pid: number, original: Setting): number;
   /** Before each change, and again after it with both the same. */
   note(record: number, from: Setting, to: Setting): void;
+  /** A time at which the record's thread existed. */
+  seenTicks(record: number): number;
   close(record: number): void;
 }
 
@@ -23,6 +25,8 @@ export interface Surroundings {
   readonly seesSettingChanges: boolean;
   /** A kernel thread's full name; null if the pid is anything else. */
   kernelThreadName(pid: number): string | null;
+  /** Whether the pid has gone to someone else since a kernel thread had it at `seenTicks`. */
+  isPidReused(pid: number, seenTicks: number): boolean;
   lruKb(): number;
   readonly pageKb: number;
   requestSurvey(disks: boolean): void;

@@ -1,4 +1,5 @@
 import type { FeedName } from '../policy/settings';
+import type { HotCode } from './hot-code';
 import type { EventKind } from './layout';
 import type { Ledger } from './ledger';
 
@@ -26,5 +27,7 @@ export interface Feed {
   readonly drainWithinUs: number;
   /** Kernel filters to write, as [path, text]. A write waits for RCU, so the service does it. */
   takeFilters?(): [string, string][] | null;
+  /** What it runs for every event, beyond src/daemon/hot-code.ts. */
+  readonly hotCode?: HotCode;
   close(): void;
 }

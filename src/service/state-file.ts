@@ -61,6 +61,10 @@ function checksum(words: Int32Array, at: number, pid: number): number {
   return Math.imul(sum, 0x297a2d39);
 }
 
+function seenTicksAt(words: Int32Array, at: number): number {
+  return words[at + Field.SeenTicksHigh] * TICKS_PER_WORD + words[at + Field.SeenTicksLow];
+}
+
 export function emptyState(bootId: string): ArrayBuffer {
   const memory = new ArrayBuffer((Header.Words + RECORDS * Field.Words) * 4);
   Buffer.from(memory).write(MAGIC, 'latin1');
@@ -91,7 +95,7 @@ export function parseState(file: Buffer): State | null {
     }
     state.records.push({
       pid,
-      seenTicks: words[at + Field.SeenTicksHigh] * TICKS_PER_WORD + words[at + Field.SeenTicksLow],
+      seenTicks: seenTicksAt(words, at),
       original: words[at + Field.Original],
       from: words[at + Field.From],
       to: words[at + Field.To],
@@ -142,6 +146,10 @@ export class StateFile implements Journal {
     const at = Header.Words + record * Field.Words;
     this.words[at + Field.From] = from;
     this.words[at + Field.To] = to;
+  }
+
+  seenTicks(record: number): number {
+    return seenTicksAt(this.words, Header.Words + record * Field.Words);
   }
 
   close(record: number): void {

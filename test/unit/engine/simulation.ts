@@ -80,6 +80,7 @@ export class Simulation {
       journal: new StateFile(this.state),
       seesSettingChanges: false,
       kernelThreadName: (pid) => NAMES.get(pid) ?? null,
+      isPidReused: () => false,
       lruKb: () => LRU_KB,
       pageKb: 4,
       requestSurvey: () => undefined,

@@ -14,6 +14,7 @@ import {
   startDaemon,
 } from '../harness';
 import { installWorkloads, LOAD, startLoad } from '../harness/workloads';
+import { NO_PERIODIC_WRITEBACK } from './fixtures';
 import { metric } from './reports';
 import { startSleeper, untilPriority } from './service-support';
 
@@ -37,6 +38,7 @@ async function httpGet(port: number, path: string): Promise<string> {
 beforeAll(async () => {
   guest = await bootGuest({ kernel: selectedKernels().at(-1), memoryMb: 768 });
   await installWorkloads(guest);
+  await guest.run(NO_PERIODIC_WRITEBACK);
 });
 afterAll(() => guest?.stop());
 

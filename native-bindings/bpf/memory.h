@@ -18,7 +18,7 @@ struct {
 
 static __always_inline int need_reclaim(struct thread *task)
 {
-	struct need need = { .kind = TO_RECLAIM, .relation = BY_RECLAIM, .covered = true };
+	struct need need = { .kind = TO_RECLAIM, .relation = BY_RECLAIM };
 
 	if (ledger.control.follow && on_behalf_of(task, &need))
 		close_link(open_link(&need));

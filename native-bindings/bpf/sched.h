@@ -182,3 +182,17 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 	}
 	return 0;
 }
+
+// A hog causes no scheduler event, and a daemon at rest does not look. The timer tick sees it.
+SEC("?tp_btf/hrtimer_expire_entry")
+int BPF_PROG(on_timer)
+{
+	struct thread *task;
+
+	if (ledger.control.ticking || !ledger.control.follow)
+		return 0;
+	task = current_task();
+	if (task && task->priority < ledger.control.top_priority && (u32)(now_us() - task->awake_us) >= LONG_RUN_US)
+		announce(HOG, task->pid, false);
+	return 0;
+}

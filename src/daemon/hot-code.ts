@@ -7,10 +7,11 @@ import { DependentSet, removeFrom } from '../engine/dependent-set';
 import { DiskTable } from '../engine/disk-table';
 import { Engine } from '../engine/engine';
 import { Governor } from '../engine/governor';
-import { hogPriority, waitingUs } from '../engine/hogs';
+import { Hogs, isAwake, waitingUs } from '../engine/hogs';
 import { StaleThreads } from '../engine/kernel-thread';
 import { LinkTable } from '../engine/link-table';
 import { LiveLink } from '../engine/live-link';
+import { Probe } from '../engine/probe';
 import { Rescue } from '../engine/rescue';
 import { Starvation } from '../engine/starvation';
 import { Membership } from '../engine/task';
@@ -33,17 +34,10 @@ import { Poller } from './poller';
 export const HOT_CLASSES = [
   ...[Loop, Poller, CpuCap, EbpfFeed, Ring, Ledger, Engine, LinkTable, LiveLink, TaskTable],
   ...[DependentSet, Membership, Tally, StaleThreads, Governor, Appraiser, Actuator],
-  ...[Accounts, Budget, Starvation, Rescue, StateFile, KernelScheduler],
+  ...[Accounts, Budget, Starvation, Hogs, Rescue, Probe, StateFile, KernelScheduler],
 ];
 
 export const HOT_FUNCTIONS = [
   ...[nowUs, elapsedUs, firstSlot, linkAt, threadAt, ThreadTable.prototype.pool, removeFrom],
-  ...[
-    DiskTable.prototype.knows,
-    DiskTable.prototype.setsOf,
-    inherit,
-    decide,
-    waitingUs,
-    hogPriority,
-  ],
+  ...[DiskTable.prototype.knows, DiskTable.prototype.setsOf, inherit, decide, waitingUs, isAwake],
 ];

@@ -19,6 +19,8 @@ const REACTOR_NODE_FLAGS = [
   '--no-flush-bytecode',
   // Its timers would collect garbage at moments of their own choosing.
   '--no-memory-reducer',
+  // Otherwise it gives back half of the young generation after each collection: see touchHeap.
+  '--predictable',
   '--expose-gc',
 ];
 export const SERVICE_NODE_FLAGS = [

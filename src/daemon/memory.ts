@@ -4,6 +4,8 @@ import { callOnce, errnoName } from '../../native-bindings/libc';
 const MADV_DONTNEED = 4;
 /** The pages in use, not the whole of Node. */
 const MLOCK_ONFAULT = 1;
+/** Three times the size of a half. */
+const TOUCHED_KB = 3072;
 
 interface Mapping {
   start: bigint;
@@ -44,4 +46,13 @@ export function lockMemory(): string | null {
       return errnoName();
   }
   return null;
+}
+
+/**
+ * A page fault when memory is short waits for kswapd, which may be starving until the reactor
+ * raises it. So both halves of the young generation get all their pages now.
+ */
+export function touchHeap(): void {
+  const garbage: number[][] = [];
+  for (let kb = 0; kb < TOUCHED_KB; kb++) garbage[0] = new Array<number>(128).fill(0);
 }

@@ -20,13 +20,14 @@ import {
 import { Ledger, linkAt } from '../feeds/ledger';
 import { nowUs } from '../kernel/clock';
 import type { Scheduler } from '../kernel/scheduler';
+import { KTHREADD_PID } from '../kernel/thread-kind';
 import type { Settings } from '../policy/settings';
 import type { PolicyName } from '../policy/terms';
 import { Notifier } from '../service/notify';
 import { emptyState, StateFile } from '../service/state-file';
 import { Channel } from './channel';
 import { HOT_CLASSES, HOT_FUNCTIONS } from './hot-code';
-import { releaseStartUpMemory } from './memory';
+import { releaseStartUpMemory, touchHeap } from './memory';
 import { optimise } from './optimise';
 import { Reactor } from './reactor';
 
@@ -152,14 +153,17 @@ class Rehearsal {
     };
     for (const pid of [HOG, ...THREADS.map((_, index) => FIRST_PID + index)])
       set(pid, RunState.Runnable);
-    set(TASK, RunState.Blocked);
     words[Control.LastTask] = HOG;
+    set(TASK, RunState.Waiting);
+    this.emit(EventKind.Hog, HOG);
+    this.reactor.engine.advance((nowUs() + Timing.TickUs) | 0);
+    set(TASK, RunState.Blocked);
     words[Control.TopLink] = 1 << Limit.SlotBits;
     words[Control.Lost]++;
     this.emit(EventKind.Contention, HOG);
     for (let tick = 1; tick <= 6; tick++) {
       if (tick === 4) LINKS.forEach((_, slot) => (words[linkAt(slot) + Link.Refs] = 1));
-      this.reactor.engine.advance((nowUs() + tick * tick * Timing.TickUs * 2) | 0);
+      this.reactor.engine.advance((nowUs() + (1 + tick * tick * 2) * Timing.TickUs) | 0);
     }
   }
 
@@ -203,9 +207,18 @@ export function finishWarmUp(reactor: Reactor, ofFeed?: HotCode): void {
   exercise();
   // The second time is for the code that the first one's exercise took by surprise.
   for (let pass = 0; pass < 2; pass++) optimise(classes, functions, exercise);
+  const addOne = (value: number): number => value + 1;
+  addOne(1);
+  optimise([], [addOne], () => addOne(1));
   releaseStartUpMemory();
-  // Brings back the pages that are really needed, those of both collectors too.
+
+  // Brings back the pages that are really needed. Among them are those that V8 needs to drop
+  // compiled code, to compile a regular expression, and to collect garbage.
   exercise();
+  addOne('' as never);
+  for (const name of ['a1', 'b2']) /^(a|[^a]\/?)\d+$/.exec(name);
+  reactor.kernelThreadName(KTHREADD_PID);
+  reactor.lruKb();
   globalThis.gc?.();
-  globalThis.gc?.(true);
+  touchHeap();
 }

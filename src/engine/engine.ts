@@ -9,9 +9,11 @@ import { Appraiser } from './appraiser';
 import { Budget } from './budget';
 import { DiskTable } from './disk-table';
 import { Governor } from './governor';
+import { Hogs } from './hogs';
 import { LinkTable } from './link-table';
 import type { LiveLink } from './live-link';
 import { rtPageRatio } from './page-ratio';
+import { Probe } from './probe';
 import { Rescue } from './rescue';
 import { Starvation } from './starvation';
 import type { Surroundings } from './surroundings';
@@ -34,7 +36,9 @@ export class Engine implements EventSink {
   readonly accounts: Accounts;
   readonly actuator: Actuator;
   readonly governor: Governor;
+  private readonly hogs: Hogs;
   private readonly rescue: Rescue;
+  private readonly probe: Probe;
   private readonly starvation: Starvation;
   private readonly budget: Budget;
   private readonly words: Int32Array;
@@ -73,8 +77,10 @@ export class Engine implements EventSink {
       this.actuator,
       this.accounts,
     );
-    this.rescue = new Rescue(around, this.threads);
-    this.starvation = new Starvation(around, this.threads, this.rescue);
+    this.hogs = new Hogs(around.ledger);
+    this.rescue = new Rescue(this.words, this.threads, this.hogs);
+    this.probe = new Probe(this.words, this.threads, this.tasks);
+    this.starvation = new Starvation(around, this.threads, this.hogs, this.rescue);
     this.budget = new Budget(around, this.accounts, this.threads.stale);
     this.tickDueUs = this.ratioUs = nowUs;
     this.configure(around.settings);
@@ -95,9 +101,17 @@ export class Engine implements EventSink {
       this.hasNewEvents = true;
       this.oldestEventUs = timeUs;
     }
-    if (kind === EventKind.LinkOpened) this.links.open(id);
-    else if (kind === EventKind.Contention) this.onContention(id, timeUs);
-    else this.onBookkeeping(kind, id, device >>> 0, inode);
+    if (kind === EventKind.LinkOpened) {
+      const opened = this.links.open(id);
+      if (opened?.kind === TargetKind.ToReclaim) this.starvation.anticipateReclaim(timeUs);
+    } else if (kind === EventKind.Contention) {
+      this.onContention(id, timeUs);
+    } else if (kind === EventKind.Hog) {
+      this.keepTicking(timeUs);
+      this.tickDueUs = timeUs;
+    } else {
+      this.onBookkeeping(kind, id, device >>> 0, inode);
+    }
   }
 
   /** Applies what the events so far call for. Returns whether any thread was raised. */
@@ -133,6 +147,7 @@ export class Engine implements EventSink {
     this.isRatioStale = true;
     if (this.isAdaptive) return;
     this.rescue.release();
+    this.probe.release();
     for (const thread of this.threads.all) {
       thread.budgetSpent = thread.outranked = false;
       for (const set of thread.sets) set.lifted = false;
@@ -169,6 +184,7 @@ export class Engine implements EventSink {
       this.tasks.onInode(id, device, inode, kind === EventKind.InodeDirtied);
     } else if (kind === EventKind.TaskChanged) {
       this.tasks.sync(id);
+      this.words[Control.TopPriority] = this.threads.memory.tally.max;
       this.isRatioStale = true;
     } else if (kind === EventKind.CacheChanged) {
       this.isRatioStale = true;
@@ -223,7 +239,10 @@ export class Engine implements EventSink {
     if (needsRatio && elapsedUs(this.ratioUs, nowUs) >>> 0 >= Timing.RatioUs)
       this.updateRatio(nowUs);
 
-    if (this.isAdaptive) this.starvation.reviewBackground(nowUs);
+    if (this.isAdaptive) {
+      this.starvation.reviewBackground(nowUs);
+      if (this.watchHogs(nowUs)) pauseUs = Timing.ProbeUs;
+    }
     this.links.sweep(nowUs, this.inspectLink);
     for (const thread of this.governor.active) {
       this.governor.verifyIfStarved(thread, nowUs);
@@ -245,6 +264,16 @@ export class Engine implements EventSink {
     this.isBusy = false;
     this.words[Control.Ticking] = isBusy ? 1 : 0;
     this.tickDueUs = (nowUs + (isBusy ? pauseUs : Timing.RestUs)) | 0;
+  }
+
+  /** Ticks go on while a task holds a CPU below another. Returns whether a probe has begun. */
+  private watchHogs(nowUs: number): boolean {
+    const top = (this.words[Control.TopPriority] = this.threads.memory.tally.max);
+    const hog = this.hogs.lowestPriority(nowUs);
+    const isBelowTop = hog > 0 && hog < top;
+    this.probe.review(nowUs);
+    this.isBusy ||= isBelowTop || this.probe.isActive;
+    return isBelowTop && this.probe.attempt(hog, nowUs);
   }
 
   /** After lost events, reads the whole ledger again, a slice each tick. */
@@ -283,5 +312,6 @@ export class Engine implements EventSink {
   private release(task: Task): void {
     this.links.release(task);
     this.rescue.release(task);
+    this.probe.release(task);
   }
 }

@@ -9,22 +9,37 @@ export function waitingUs(words: Int32Array, thread: KernelThread, nowUs: number
   return isRunnable ? elapsedUs(words[thread.at + Thread.SinceUs], nowUs) : -1;
 }
 
-/**
- * The lowest priority among the real-time tasks that have been holding a CPU, or 0. Without one, a
- * waiting thread is only taking its turn among ordinary tasks, and needs no help.
- */
-export function hogPriority(ledger: Ledger, nowUs: number): number {
-  const { words } = ledger;
-  let lowest = 0;
-  for (let cpu = 0; cpu < Limit.CpuSlots; cpu++) {
-    const tid = words[Control.LastTask + cpu];
-    const at = tid === 0 ? 0 : ledger.findThread(tid);
-    if (at === 0) continue;
-    const state = words[at + Thread.State];
-    if (state !== RunState.Running && state !== RunState.Runnable) continue;
-    if (elapsedUs(words[at + Thread.AwakeUs], nowUs) >>> 0 < Timing.HogUs) continue;
-    const priority = words[at + Thread.Priority];
-    if (priority > 0 && (lowest === 0 || priority < lowest)) lowest = priority;
+export function isAwake(words: Int32Array, at: number): boolean {
+  const state = words[at + Thread.State];
+  return state === RunState.Running || state === RunState.Runnable;
+}
+
+/** The real-time tasks that have been holding a CPU. */
+export class Hogs {
+  /** The ledger names only the task that ran last, which may just have preempted this one. */
+  private lowestTid = 0;
+
+  constructor(private readonly ledger: Ledger) {}
+
+  /** 0 if there is none. A waiting thread is then only taking its turn, and needs no help. */
+  lowestPriority(nowUs: number): number {
+    const { words } = this.ledger;
+    let lowest = this.priorityIfHog(this.lowestTid, nowUs);
+    for (let cpu = 0; cpu < Limit.CpuSlots; cpu++) {
+      const tid = words[Control.LastTask + cpu];
+      const priority = tid === 0 ? 0 : this.priorityIfHog(tid, nowUs);
+      if (priority === 0 || (lowest > 0 && priority >= lowest)) continue;
+      lowest = priority;
+      this.lowestTid = tid;
+    }
+    return lowest;
   }
-  return lowest;
+
+  private priorityIfHog(tid: number, nowUs: number): number {
+    const { words } = this.ledger;
+    const at = this.ledger.findThread(tid);
+    if (at === 0 || !isAwake(words, at)) return 0;
+    const awakeUs = elapsedUs(words[at + Thread.AwakeUs], nowUs) >>> 0;
+    return awakeUs < Timing.HogUs ? 0 : words[at + Thread.Priority];
+  }
 }

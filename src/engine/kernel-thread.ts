@@ -45,6 +45,7 @@ export class KernelThread {
   /** CPU time used while boosted since `budgetStartUs`. */
   budgetUsedUs = 0;
   outranked = false;
+  probedUs = 0;
 
   /** Its counters in the ledger, as last added to the metrics. */
   accountedUs = 0;

@@ -31,16 +31,19 @@ export class LinkTable {
     this.reclaimSets = [threads.reclaim];
   }
 
-  /** Takes in the link in a slot, unless that has been done. */
-  open(slot: number): void {
+  /** Takes in the link in a slot, unless that has been done. Returns it if it is new. */
+  open(slot: number): LiveLink | null {
     const words = this.words;
     const at = linkAt(slot);
     const source = words[at + Link.Source];
-    if (source === 0 || this.bySlot.has(slot)) return;
+    if (source === 0 || this.bySlot.has(slot)) return null;
     let task: Task | null = null;
     if (source !== Limit.FlushSource) {
       task = this.tasks.find(source) ?? null;
-      if (task === null || task.priority === 0) return this.free(at);
+      if (task === null || task.priority === 0) {
+        this.free(at);
+        return null;
+      }
     }
     const kind = words[at + Link.Kind];
     const target = words[at + Link.Target];
@@ -57,6 +60,7 @@ export class LinkTable {
     this.bySlot.set(slot, link);
     if (task !== null) task.links.push(link);
     this.enter(link);
+    return link;
   }
 
   isOpen(link: LiveLink): boolean {

@@ -1,11 +1,10 @@
 import { Activity, RunState, TargetKind, Thread } from '../feeds/layout';
 import { Packed } from '../kernel/setting';
 import type { DependentSet } from './dependent-set';
-import { hogPriority, waitingUs } from './hogs';
+import { type Hogs, waitingUs } from './hogs';
 import type { KernelThread } from './kernel-thread';
 import { remember } from './link-table';
 import { LiveLink } from './live-link';
-import type { Surroundings } from './surroundings';
 import type { Task } from './task';
 import type { ThreadTable } from './thread-table';
 import { Timing } from './time';
@@ -24,14 +23,12 @@ interface Rescued {
  */
 export class Rescue {
   private rescued: Rescued[] = [];
-  private readonly words: Int32Array;
 
   constructor(
-    private readonly around: Surroundings,
+    private readonly words: Int32Array,
     private readonly threads: ThreadTable,
-  ) {
-    this.words = around.ledger.words;
-  }
+    private readonly hogs: Hogs,
+  ) {}
 
   get isActive(): boolean {
     return this.rescued.length > 0;
@@ -40,7 +37,7 @@ export class Rescue {
   /** Returns whether it found a thread to help. */
   attempt(task: Task, blockedUs: number, nowUs: number): boolean {
     const { words } = this;
-    const hog = hogPriority(this.around.ledger, nowUs);
+    const hog = this.hogs.lowestPriority(nowUs);
     if (hog >= task.priority) return false;
     const starvedUs = hog > 0 ? Timing.StarvedUs : Timing.StarvedAnywayUs;
     if (blockedUs < starvedUs) return false;

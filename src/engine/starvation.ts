@@ -1,7 +1,7 @@
 import { Control, Link, RunState, TargetKind, Thread } from '../feeds/layout';
 import { Packed } from '../kernel/setting';
 import type { DependentSet } from './dependent-set';
-import { hogPriority, waitingUs } from './hogs';
+import { type Hogs, waitingUs } from './hogs';
 import type { KernelThread } from './kernel-thread';
 import type { LiveLink } from './live-link';
 import type { Rescue } from './rescue';
@@ -17,6 +17,7 @@ export class Starvation {
   constructor(
     private readonly around: Surroundings,
     private readonly threads: ThreadTable,
+    private readonly hogs: Hogs,
     private readonly rescue: Rescue,
   ) {
     this.words = around.ledger.words;
@@ -65,9 +66,19 @@ export class Starvation {
         longestUs = Math.max(longestUs, waitingUs(this.words, thread, nowUs));
     }
     if (longestUs < Timing.BackgroundStarvedUs) return;
-    const hog = hogPriority(this.around.ledger, nowUs);
+    const hog = this.hogs.lowestPriority(nowUs);
     if (hog > 0 ? hog >= background.tally.max : longestUs < Timing.StarvedAnywayUs) return;
     background.lift(nowUs);
+  }
+
+  /**
+   * Beside a hog, kswapd cannot be left to starve first. One large write can take the last free
+   * pages, and then any page fault waits for kswapd, the daemon's own too.
+   */
+  anticipateReclaim(nowUs: number): void {
+    const { reclaim } = this.threads;
+    const hog = this.hogs.lowestPriority(nowUs);
+    if (hog > 0 && hog < reclaim.tally.max) reclaim.lift(nowUs);
   }
 
   /** Ends the lifts that have been held long enough, and notices a boost that does no good. */
@@ -88,6 +99,7 @@ export class Starvation {
   reviewBackground(nowUs: number): void {
     this.expire(this.threads.flush, nowUs);
     this.expire(this.threads.reclaim, nowUs);
+    if (this.threads.reclaim.tally.size > 0) this.anticipateReclaim(nowUs);
   }
 
   retryOutranked(threads: Iterable<KernelThread>, runnerPriority: number): void {

@@ -23,6 +23,9 @@ export const enum Timing {
   RescueBulkUs = 5_000,
   /** The same, when a link already accounts for the wait. */
   RescueExplainedUs = 50_000,
+  /** A starved thread that nobody is known to need runs this long, to show whom it wakes. */
+  ProbeUs = 500,
+  ProbeSpacingUs = 1_000_000,
   BackgroundStarvedUs = 3_000,
   /** After this a background thread goes back down, to see whether it still starves. */
   BackgroundUs = 500_000,

@@ -14,6 +14,7 @@ export const enum Limit {
   /** A learned link ends once it is this old and has been wrong this many times in a row. */
   WatchLifetimeUs = 10000000,
   WatchMisses = 8,
+  LongRunUs = 3000,
   /** A task's page cache is reported each time it grows or shrinks by this much. */
   CacheStepPages = 256,
   /** The source of links that serve the flush set as a whole, not one task. */
@@ -36,9 +37,12 @@ export const enum Control {
   KswapdAwake,
   /** Some IRQ thread is below a task that needs it, so disk links may be the top link. */
   WatchDisks,
+  /** The highest priority of any task. */
+  TopPriority,
+  Spare,
   /** For each CPU, the real-time task that ran there last. */
   LastTask,
-  Words = 72,
+  Words = 74,
 }
 
 /** A kernel thread or a real-time task. A free entry is all zeroes. */
@@ -187,4 +191,6 @@ export const enum EventKind {
   DiskCompleter,
   /** The task got the CPU while a higher one has a link open. */
   Contention,
+  /** The task has held its CPU for a while. Without this event, the next tick notices. */
+  Hog,
 }

@@ -1,15 +1,11 @@
 import { Control, Limit, Link, Thread } from './layout';
 
-const enum Start {
-  Threads = Control.Words,
-  Links = Threads + Limit.Slots * Thread.Words,
-  End = Links + Limit.Slots * Link.Words,
-}
-export const LEDGER_BYTES = Start.End * 4;
-
 /** Where a slot's entry starts in `words`. */
-export const threadAt = (slot: number): number => Start.Threads + slot * Thread.Words;
-export const linkAt = (slot: number): number => Start.Links + slot * Link.Words;
+export const threadAt = (slot: number): number => Control.Words + slot * Thread.Words;
+export const linkAt = (slot: number): number =>
+  Control.Words + Limit.Slots * Thread.Words + slot * Link.Words;
+
+export const LEDGER_BYTES = linkAt(Limit.Slots) * 4;
 
 export const firstSlot = (key: number): number =>
   (Math.imul(key, 0x9e3779b1) >>> (32 - Limit.SlotBits)) & ~(Limit.Ways - 1);
@@ -20,7 +16,7 @@ export class Ledger {
   private readonly bytes: Buffer;
 
   constructor(memory: ArrayBuffer = new ArrayBuffer(LEDGER_BYTES)) {
-    this.words = new Int32Array(memory, 0, Start.End);
+    this.words = new Int32Array(memory, 0, LEDGER_BYTES / 4);
     this.bytes = Buffer.from(memory);
   }
 

@@ -60,6 +60,18 @@ test('a task that is blocked for no known reason lifts a starved thread until it
   expect(machine.priorityOf(PID.journal)).toBe(0);
 });
 
+test('a starved thread gets a moment each second to show whom it wakes', () => {
+  const machine = machineWithHog(55);
+  const [irq] = PID.irqs;
+  machine.wake(irq);
+  let raisedUs = 0;
+  for (let us = 0; us < 1_500_000; us += 100) {
+    machine.pass(100);
+    if (machine.priorityOf(irq) === 60) raisedUs += 100;
+  }
+  expect(raisedUs).toBe(2 * Timing.ProbeUs);
+});
+
 test('a flusher is boosted only while it would starve', () => {
   const machine = machineWithHog(30);
   machine.dirty(TASK, 1);
@@ -67,7 +79,7 @@ test('a flusher is boosted only while it would starve', () => {
   expect(machine.priorityOf(PID.flusher)).toBe(0);
   machine.queueFlush();
   machine.wake(PID.flusher);
-  machine.pass(2 * Timing.TickUs);
+  machine.pass(2 * Timing.TickUs + 2 * Timing.ProbeUs);
   expect(machine.priorityOf(PID.flusher)).toBe(48);
   machine.run(PID.flusher);
   machine.sleep(PID.flusher, 'waiting');

@@ -1,0 +1,94 @@
+import { Activity, RunState, Thread, ThreadFlag } from '../feeds/layout';
+import { Packed } from '../kernel/setting';
+import type { DependentSet } from './dependent-set';
+import { isAwake, waitingUs } from './hogs';
+import type { KernelThread } from './kernel-thread';
+import type { Task } from './task';
+import type { TaskTable } from './task-table';
+import type { ThreadTable } from './thread-table';
+import { elapsedUs, Timing } from './time';
+
+/**
+ * A link is learned when a thread wakes a task, which a starved thread never gets to do. So while a
+ * task waits for input above a hog, each starved thread that might bring it gets a moment to run.
+ */
+export class Probe {
+  private probed: { task: Task; thread: KernelThread; set: DependentSet }[] = [];
+
+  constructor(
+    private readonly words: Int32Array,
+    private readonly threads: ThreadTable,
+    private readonly tasks: TaskTable,
+  ) {}
+
+  get isActive(): boolean {
+    return this.probed.length > 0;
+  }
+
+  /** Returns whether it has raised a thread. */
+  attempt(hogPriority: number, nowUs: number): boolean {
+    const { all } = this.threads;
+    let task: Task | null = null;
+    for (let i = 0; i < all.length; i++) {
+      const thread = all[i];
+      if (!this.isDue(thread, hogPriority, nowUs)) continue;
+      thread.probedUs = nowUs;
+      task ??= this.highestWaiter(hogPriority);
+      if (task === null) return false;
+      const set = thread.sets[0];
+      set.join(task, 'blocked');
+      set.lift(nowUs);
+      this.probed.push({ task, thread, set });
+    }
+    return task !== null;
+  }
+
+  /** A thread that has woken a task may finish: its link opens only when it is next woken. */
+  review(nowUs: number): void {
+    const { words } = this;
+    if (!this.isActive) return;
+    this.keep(
+      ({ at, probedUs }) =>
+        words[at + Thread.WatchTid] !== 0 &&
+        isAwake(words, at) &&
+        elapsedUs(probedUs, nowUs) < Timing.LiftUs,
+    );
+  }
+
+  release(gone?: Task): void {
+    if (this.isActive) this.keep((_, task) => gone !== undefined && task !== gone);
+  }
+
+  private keep(stays: (thread: KernelThread, task: Task) => boolean): void {
+    this.probed = this.probed.filter(({ task, thread, set }) => {
+      if (stays(thread, task)) return true;
+      set.leave(task);
+      return false;
+    });
+  }
+
+  private isDue(thread: KernelThread, hogPriority: number, nowUs: number): boolean {
+    const { words } = this;
+    return (
+      waitingUs(words, thread, nowUs) >= Timing.StarvedUs &&
+      elapsedUs(thread.probedUs, nowUs) >>> 0 >= Timing.ProbeSpacingUs &&
+      thread.top === 0 &&
+      thread.touchable &&
+      (thread.applied & Packed.PriorityMask) <= hogPriority &&
+      (thread.kind === 'worker'
+        ? words[thread.at + Thread.Activity] !== Activity.Flushing
+        : (words[thread.at + Thread.Flags] & ThreadFlag.Learnable) !== 0)
+    );
+  }
+
+  private highestWaiter(above: number): Task | null {
+    let highest: Task | null = null;
+    for (const task of this.tasks.byTid.values()) {
+      if (task.priority <= above || this.words[task.at + Thread.State] !== RunState.Waiting)
+        continue;
+      highest = task;
+      above = task.priority;
+    }
+    return highest;
+  }
+}

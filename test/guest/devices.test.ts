@@ -50,7 +50,7 @@ const CIPHER = `perl -e '
 
 // The SCSI disks get their letters in whichever order they answer.
 const setUp = `
-  modprobe -a usbhid hid_generic evdev loop kvaser_pci can_raw virtio_crypto algif_skcipher
+  modprobe -a usbhid hid_generic evdev loop kvaser_pci can_raw algif_skcipher
   link() { until [ -e $1 ]; do sleep 0.1; done; ln -s "/dev/$3$(basename $1)" /dev/$2; }
   link '/sys/bus/pci/drivers/ahci/*:*/ata*/host*/target*/*/block/sd?' ahci
   link '/sys/bus/usb/drivers/usb-storage/*:*/host*/target*/*/block/sd?' usb-disk
@@ -104,6 +104,9 @@ onEachKernel({ disks, qemuArgs, setUp }, (rig) => {
     });
 
     it('follows a request to a kthread_worker', async () => {
+      // While it is loaded it also takes over RSA, and 6.1 then fails to verify other modules.
+      await rig.guest.run('modprobe virtio_crypto');
+      onTestFinished(async () => void (await rig.guest.run('rmmod virtio_crypto')));
       const engine = /^virtio\d+$/;
       const resting = await rig.priorityOf(engine);
       await rig.spawn(`exec chrt -f 80 ${CIPHER}`);

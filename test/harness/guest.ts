@@ -115,9 +115,11 @@ export class Guest {
     const died = this.machine.ended.then(() =>
       Promise.reject(new Error(explain('The guest ended during'))),
     );
-    return withTimeout(Promise.race([work, died]), timeoutMs, () =>
-      explain(`No end after ${timeoutMs} ms of`),
-    );
+    return withTimeout(Promise.race([work, died]), timeoutMs, () => {
+      // A hung guest would keep its slot while each later call timed out in turn.
+      this.machine.kill();
+      return explain(`No end after ${timeoutMs} ms of`);
+    });
   }
 }
 

@@ -2,7 +2,7 @@
  * A test of order, not of time: does a task finish its jobs while a hog below it holds every CPU?
  * With throttling off, a kernel thread below the hog gets no time at all, so only a boost lets it.
  */
-import type { Guest } from './guest';
+import type { Guest, Wait } from './guest';
 import { LOAD, parseJsonLines } from './workloads';
 
 export interface Race {
@@ -20,20 +20,26 @@ export interface RaceResult {
   maxUs: number;
 }
 
+/** A race that outlasts its hog by this much has hung the guest. */
+const limitFor = (hogSeconds: number): Wait => ({ timeoutMs: (hogSeconds + 45) * 1000 });
+
 /** A race for shell commands: `command` runs at 60 while one hog spins. Gives the winner. */
 export function raceCommand(
   guest: Guest,
   { setUp, command, hogPriority }: { setUp: string; command: string; hogPriority: number },
   hogSeconds: number,
 ): Promise<string> {
-  return guest.run(`
+  return guest.run(
+    `
     ${setUp}
     chrt -f -p 60 $BASHPID
     exec 7< <(exec ${LOAD} hog --priority ${hogPriority} --seconds ${hogSeconds})
     hog=$!
     read -u 7 ready
     ${command}
-    if read -t 0 -u 7; then printf hog; else printf task; kill $hog; fi`);
+    if read -t 0 -u 7; then printf hog; else printf task; kill $hog; fi`,
+    limitFor(hogSeconds),
+  );
 }
 
 /**
@@ -47,7 +53,8 @@ export async function race(
   hogSeconds: number,
 ): Promise<RaceResult> {
   const seconds = hogSeconds + 30;
-  const output = await guest.run(`
+  const output = await guest.run(
+    `
     [ -p /tmp/race ] || mkfifo /tmp/race
     exec 5<> /tmp/race
     chrt -f -p ${hogPriority + 1} $BASHPID
@@ -66,7 +73,9 @@ export async function race(
       if read -r -t 0.02 -u 5 line; then echo "The task ended before the hogs began: $line"; exit 1; fi
     done
     for gate in "\${gates[@]}"; do echo 0 >&$gate; done
-    until [[ $line == *'"finished"'* ]]; do hear; done`);
+    until [[ $line == *'"finished"'* ]]; do hear; done`,
+    limitFor(hogSeconds),
+  );
   const results = parseJsonLines<RaceResult & { mode?: string }>(output).filter(({ mode }) => mode);
   const { finished, maxUs } = results[results.length - 1];
   return { winner: results[0].mode === 'hog' ? 'hog' : 'task', finished, maxUs };

@@ -1,7 +1,7 @@
 /** The paper's experiments C and D: a hog, and a shortage of free memory or of idle workers. */
 import { describe, expect, it } from 'vitest';
 import { kernelThreads } from '../harness';
-import { raceCommand } from '../harness/race';
+import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand } from '../harness/race';
 import { onEachKernel, type Rig } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
 import { KSWAPD, NO_PERIODIC_WRITEBACK, UNBOUND_WORKERS, vmstat } from './fixtures';
@@ -49,14 +49,14 @@ onEachKernel({ memoryMb: 320, setUp }, (rig) => {
   }
 
   async function expectNewWorker(): Promise<void> {
-    const { winner, workers } = await syncOnNewPool(10);
+    const { winner, workers } = await syncOnNewPool(PATIENT_HOG_SECONDS);
     expect(winner).toBe('task');
     expect(workers).toBeGreaterThan(1);
   }
 
   describe('no daemon', () => {
     it('work that needs a new worker stalls', async () => {
-      expect((await syncOnNewPool(0.6)).winner).toBe('hog');
+      expect((await syncOnNewPool(BRIEF_HOG_SECONDS)).winner).toBe('hog');
     });
   });
 

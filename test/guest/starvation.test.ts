@@ -1,7 +1,8 @@
 /** Each wait that a hog can make endless: it is without the daemon, and is not with it. */
 import { describe, expect, it } from 'vitest';
-import { raceCommand, type Race } from '../harness/race';
+import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand, type Race } from '../harness/race';
 import { onEachKernel, type Rig } from '../harness/suite';
+import { LOAD } from '../harness/workloads';
 import { makeCrypt, OPEN_PTY } from './fixtures';
 
 interface Scenario extends Race {
@@ -64,12 +65,21 @@ const FOLLOWED: Scenario[] = [
   { name: 'AIO write', task: `aio-write --path /mnt/aio ${SYNCED}`, hogPriority: 30 },
 ];
 
-/** The writer is gone before the task reads, so the item that delivers its line is nobody's. */
-const OTHERS_WORK = {
-  setUp: `${OPEN_PTY}; sleep 0`,
-  command: '(echo >&5); sleep 0.1; read -u 6 line',
-  hogPriority: 55,
-};
+/** Waits that begin under the hog, with no earlier wake-up to learn from. */
+const UNANNOUNCED = [
+  {
+    name: 'a wait for work that someone else queued',
+    setUp: OPEN_PTY,
+    // The writer is gone before the task reads, so the item that delivers its line is nobody's.
+    command: '(echo >&5); sleep 0.1; read -u 6 line',
+    hogPriority: 55,
+  },
+  {
+    name: 'a first timerfd',
+    command: `${LOAD} timerfd --period-us 5000 --count 10 --seconds 30 > /dev/null`,
+    hogPriority: 30,
+  },
+];
 
 const setUp = `
   ${makeCrypt('crypt', '/dev/vdb')}
@@ -99,15 +109,15 @@ onEachKernel(
 
     describe('no daemon', () => {
       it.each([...SUBMITTED, ...FOLLOWED])('$name stalls', stalls);
-      it('a wait for work that someone else queued stalls', async () => {
-        expect(await raceCommand(rig.guest, OTHERS_WORK, 0.6)).toBe('hog');
+      it.each(UNANNOUNCED)('$name stalls', async (contest) => {
+        expect(await raceCommand(rig.guest, contest, BRIEF_HOG_SECONDS)).toBe('hog');
       });
     });
 
     rig.withDaemon({}, () => {
       it.each([...SUBMITTED, CLOSE, ...FOLLOWED])('$name finishes', finishes);
-      it('a wait for work that someone else queued ends', async () => {
-        expect(await raceCommand(rig.guest, OTHERS_WORK, 8)).toBe('task');
+      it.each(UNANNOUNCED)('$name ends', async (contest) => {
+        expect(await raceCommand(rig.guest, contest, PATIENT_HOG_SECONDS)).toBe('task');
       });
 
       rig.thenWithPolicy('weighted', () => {

@@ -5,6 +5,10 @@
 import type { Guest, Wait } from './guest';
 import { LOAD, parseJsonLines } from './workloads';
 
+/** For a race that the task should win, and for one that it should lose. */
+export const PATIENT_HOG_SECONDS = 8;
+export const BRIEF_HOG_SECONDS = 0.6;
+
 export interface Race {
   /** A workload with `--priority` and `--count`. */
   task: string;
@@ -26,7 +30,7 @@ const limitFor = (hogSeconds: number): Wait => ({ timeoutMs: (hogSeconds + 45) *
 /** A race for shell commands: `command` runs at 60 while one hog spins. Gives the winner. */
 export function raceCommand(
   guest: Guest,
-  { setUp, command, hogPriority }: { setUp: string; command: string; hogPriority: number },
+  { setUp = '', command, hogPriority }: { setUp?: string; command: string; hogPriority: number },
   hogSeconds: number,
 ): Promise<string> {
   return guest.run(

@@ -6,15 +6,13 @@ import { startDaemon, type Daemon, type DaemonOptions } from './daemon';
 import { bootGuest, type Guest, type Job } from './guest';
 import { selectedFeeds, selectedKernels } from './matrix';
 import type { GuestOptions, KernelVersion } from './options';
-import { race, type Race } from './race';
+import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, race, type Race } from './race';
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
 import { installWorkloads, startLoad } from './workloads';
 
 const SETTLE = { timeout: 15_000, interval: 20 };
 /** A value that is only passed on the way to another must not satisfy a test. */
 const STEADY_SAMPLES = 3;
-const PATIENT_HOG_SECONDS = 8;
-const BRIEF_HOG_SECONDS = 0.6;
 
 /** What the tests of one kernel share. `guest` and `daemon` are there once the tests run. */
 export class Rig {

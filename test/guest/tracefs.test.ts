@@ -1,0 +1,100 @@
+/** What only the tracefs feed has to get right. The other guest tests run against it as well. */
+import { beforeAll, describe, expect, it } from 'vitest';
+import { type Daemon, selectedFeeds, startDaemon } from '../harness';
+import { onEachKernel } from '../harness/suite';
+import { echoer, UNBOUND_WORKERS, WRITEBACK_RESCUER } from './fixtures';
+
+const TRACING = '/sys/kernel/tracing';
+const DIRTY_FILTER = `${TRACING}/instances/kprio/events/writeback/writeback_dirty_folio/filter`;
+const GAP = 'no block/block_rq_complete tracepoint, so disk I/O is not followed';
+const SETTLE = { timeout: 60_000, interval: 200 };
+
+/** One user at the top level, with options that a new instance copies, and one in an instance. */
+const OTHER_USERS = `
+  cd ${TRACING}
+  mkdir instances/other
+  for place in . instances/other; do
+    echo 'comm == "nobody"' > $place/events/sched/sched_waking/filter
+    echo 1 > $place/events/sched/sched_waking/enable
+    echo mine > $place/trace_marker
+  done
+  echo 0 > options/overwrite
+  echo 1 > options/stacktrace`;
+
+/** As a killed daemon leaves them. */
+const LEAVE_INSTANCES = `
+  for name in kprio kprio-bell; do
+    mkdir ${TRACING}/instances/$name
+    echo 1 > ${TRACING}/instances/$name/events/sched/sched_switch/enable
+  done`;
+
+const TRACING_STATE = `
+  cd ${TRACING}
+  ls instances
+  for place in . instances/other; do
+    cat $place/{set_event,trace_clock,trace_options,buffer_percent,tracing_on,trace}
+    cat $place/events/sched/sched_waking/filter
+  done`;
+
+/** Runs a command as on a kernel that has neither BTF nor the block layer's tracepoints. */
+const ON_LESSER_KERNEL = `
+  mount -t tmpfs none /sys/kernel/btf
+  mount -t tmpfs none ${TRACING}/events/block
+  exec "$@"`;
+const LESSER = 'unshare --mount bash -e /tmp/lesser';
+
+describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
+  onEachKernel({ setUp: OTHER_USERS }, (rig) => {
+    let before: string;
+    let daemon: Daemon;
+
+    beforeAll(async () => {
+      const { guest } = rig;
+      before = await guest.run(TRACING_STATE);
+      await guest.run(LEAVE_INSTANCES);
+      await guest.writeFile('/tmp/lesser', ON_LESSER_KERNEL);
+      daemon = await startDaemon(guest, { policy: 'max', prefix: LESSER });
+    });
+
+    it('stands in for eBPF, and logs why', async () => {
+      expect(await daemon.log()).toEqual(
+        expect.arrayContaining([
+          expect.objectContaining({ level: 'warn', reason: expect.stringContaining('no BTF') }),
+          expect.objectContaining({ msg: 'ready', feed: 'tracefs' }),
+        ]),
+      );
+    });
+
+    it.each(['status', 'doctor'])('has %s name a missing tracepoint', async (command) => {
+      const { stdout } = await rig.guest.exec(`kprio ${command}`);
+      expect(stdout.replaceAll(/\s+/g, ' ')).toContain(GAP);
+    });
+
+    it('boosts with the tracepoints that are left', async () => {
+      await rig.load(echoer(60));
+      await rig.expectPriority(UNBOUND_WORKERS, 60);
+    });
+
+    it('has the kernel drop an ordinary bulk writer, until it becomes real-time', async () => {
+      const { pid } = await rig.load('write --path /mnt/bulk --bytes 200000 --period-us 50000');
+      const isDropped = async (): Promise<boolean> =>
+        new RegExp(`!= ${pid}\\b`).test(await rig.guest.readFile(DIRTY_FILTER));
+      await expect.poll(isDropped, SETTLE).toBe(true);
+      await rig.guest.run(`chrt -f -p 20 ${pid}`);
+      await expect.poll(isDropped, SETTLE).toBe(false);
+      await rig.expectPriority(WRITEBACK_RESCUER, 20);
+    });
+
+    it('removes its instances on exit, and has disturbed no other user of ftrace', async () => {
+      const meanwhile = await rig.guest.run(TRACING_STATE);
+      expect(meanwhile).toBe(`kprio\nkprio-bell\n${before}`);
+      expect((await daemon.stop()).code).toBe(0);
+      expect(await rig.guest.run(TRACING_STATE)).toBe(before);
+    });
+
+    it('has kprio restore remove the instances of a killed daemon', async () => {
+      await rig.guest.run(`${LEAVE_INSTANCES}; kprio restore`);
+      expect(await rig.guest.run(TRACING_STATE)).toBe(before);
+    });
+  });
+});

@@ -1,0 +1,174 @@
+/** One machine's life with the .deb, in order. The machine has no Node of its own. */
+import { copyFile } from 'node:fs/promises';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { FeedName } from '../../src/policy/settings';
+import { bootGuest, changedThreads, kernelThreads, pollUntil, selectedKernels } from '../harness';
+import type { Guest, Job, KernelThread } from '../harness';
+import { x64 } from '../harness/x64';
+import { buildDeb, useScratchDir } from '../packaging/artifacts';
+import { WORKER_PRIORITY, startTerminalTask, waitForThreadAt } from '../packaging/boosting';
+import { prepareSmallRoot, smallRootDir } from '../packaging/small-root';
+import { journal, unitProperty, waitForUnit } from '../packaging/unit';
+
+const CONFIG = '/etc/kprio/kprio.toml';
+const CGROUP = '/sys/fs/cgroup/system.slice/kprio.service';
+const AS_NOBODY = 'prlimit --rtprio=99 setpriv --reuid=nobody --regid=nogroup --clear-groups';
+/** A copy, since the task outlives the package. */
+const LOAD = '/tmp/kprio-load';
+const DROP_IN = '/etc/kprio/kprio.d/test.toml';
+
+describe('the .deb under systemd', () => {
+  const scratch = useScratchDir();
+  let guest: Guest;
+  let deb: string;
+  let task: Job;
+  let before: KernelThread[];
+
+  const property = (name: string) => unitProperty(guest, name);
+  const changes = async () => changedThreads(before, await kernelThreads(guest));
+  const waitForBoost = (priority = WORKER_PRIORITY) => waitForThreadAt(guest, /^kworker/, priority);
+  const configure = (text = '') => guest.writeFile(DROP_IN, `policy = "weighted"\n${text}`);
+
+  async function expectToComeBackAfter(signal: string): Promise<void> {
+    const restarts = Number(await property('NRestarts'));
+    const pid = await property('MainPID');
+    await guest.run(`kill -s ${signal} ${pid}`);
+    await waitForUnit(guest, 'NRestarts', String(restarts + 1));
+    await waitForUnit(guest, 'SubState', 'running');
+    expect(await property('MainPID')).not.toBe(pid);
+    await waitForBoost();
+  }
+
+  /** What a line of the sandbox could break without stopping the daemon. */
+  async function expectFullService(feed: FeedName): Promise<void> {
+    expect(await property('StatusText')).toContain(`feed ${feed}`);
+    const reader = await guest.spawn(
+      `exec ${LOAD} direct-read --path /dev/vda --priority 70 --period-us 40000 --seconds 300`,
+    );
+    await waitForThreadAt(guest, /^irq\/.*virtio/, 70);
+    await reader.stop();
+    expect(await guest.run(`kprio explain ${task.pid}`)).toContain('flush_to_ldisc');
+    const metrics = await guest.run(
+      `exec 5<>/dev/tcp/127.0.0.1/11947; printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&5; cat <&5`,
+    );
+    expect(metrics).toMatch(/^kprio_/m);
+    const memory = await guest.readFile(`/proc/${await property('MainPID')}/status`);
+    expect(memory).toMatch(/^VmLck:\s+[1-9]/m);
+    expect(await guest.readFile(`${CGROUP}/memory.swap.max`)).toBe('0\n');
+    const log = await journal(guest, `_SYSTEMD_INVOCATION_ID=${await property('InvocationID')}`);
+    expect(log).toContain('"msg":"ready"');
+    expect(log).not.toMatch(/"level":"(warn|error)"/);
+    if (feed === 'ebpf') expect(log).toContain('"feedGaps":0');
+  }
+
+  beforeAll(async () => {
+    ({ deb } = await buildDeb('x64', scratch.path));
+    await copyFile('dist/kprio-load-x64', `${scratch.path}/kprio-load`);
+    await prepareSmallRoot('amd64');
+    guest = await bootGuest({
+      kernel: selectedKernels().at(-1),
+      platform: { ...x64, rootDir: smallRootDir('amd64') },
+      projectDir: scratch.path,
+      systemd: true,
+      memoryMb: 1024,
+    });
+    await guest.run(`cp kprio-load ${LOAD}`);
+    before = await kernelThreads(guest);
+  });
+  afterAll(() => guest?.stop());
+
+  test('installs, enables and starts', async () => {
+    expect((await guest.exec('command -v node')).code).not.toBe(0);
+    await guest.run(`dpkg -i ${deb}`);
+    expect(await property('ActiveState'), await journal(guest)).toBe('active');
+    expect(await property('UnitFileState')).toBe('enabled');
+    await guest.run(`${AS_NOBODY} kprio status`);
+    await guest.run('ls /usr/share/man/man8/kprio.8.gz /usr/share/kprio/monitoring/*');
+  });
+
+  test('has an exposure of 3.0 or better', async () => {
+    const report = await guest.run('systemd-analyze security kprio');
+    expect(
+      Number(/exposure level for kprio.service: ([\d.]+)/.exec(report)?.[1]),
+    ).toBeLessThanOrEqual(3);
+  });
+
+  test('boosts, and takes new settings on a reload', async () => {
+    const pid = await property('MainPID');
+    // Another user's task: without CAP_SYS_PTRACE, root sees less of it.
+    task = await startTerminalTask(guest, `${AS_NOBODY} ${LOAD}`);
+    await configure('[weights]\nworker = 0.5');
+    await guest.run('systemctl reload kprio');
+    await waitForBoost(30);
+    await configure();
+    await guest.run('systemctl reload kprio');
+    await waitForBoost();
+    await waitForUnit(guest, 'SubState', 'running');
+    expect(await property('MainPID')).toBe(pid);
+  });
+
+  test('works fully on eBPF from inside its sandbox', () => expectFullService('ebpf'));
+
+  test('keeps its settings, and says so, after a reload of a bad file', async () => {
+    await configure('no_such_key = 1');
+    await guest.run('systemctl reload kprio');
+    await pollUntil('the status', async () => /reload failed/.test(await property('StatusText')));
+    await waitForBoost();
+    await configure();
+  });
+
+  test('comes back after kill -9', () => expectToComeBackAfter('KILL'));
+
+  test('comes back after a frozen loop', async () => {
+    expect(await journal(guest)).not.toContain('Watchdog timeout');
+    await expectToComeBackAfter('STOP');
+    expect(await journal(guest)).toContain('Watchdog timeout');
+  });
+
+  test('leaves nothing changed after a stop', async () => {
+    await waitForBoost();
+    await guest.run('systemctl stop kprio');
+    expect(await property('Result')).toBe('success');
+    expect(await changes()).toEqual([]);
+    expect(await journal(guest)).toContain('"msg":"stopped;');
+  });
+
+  test('works fully on tracefs from inside its sandbox, and has it mounted', async () => {
+    await configure('feed = "tracefs"');
+    await guest.run('systemctl stop sys-kernel-tracing.mount; systemctl start kprio');
+    await waitForBoost();
+    await expectFullService('tracefs');
+  });
+
+  test('cleans up after a kill with no restart to do it', async () => {
+    const instances = () => guest.run('ls /sys/kernel/tracing/instances');
+    await guest.writeFile('/run/systemd/system/kprio.service.d/a.conf', '[Service]\nRestart=no');
+    await guest.run('systemctl daemon-reload');
+    expect(await instances()).toContain('kprio');
+    await waitForBoost();
+    await guest.run('systemctl kill -s KILL kprio');
+    await waitForUnit(guest, 'ActiveState', 'failed');
+    expect(await changes()).toEqual([]);
+    expect(await instances()).toBe('');
+  });
+
+  test('keeps an edited configuration over an upgrade, and runs the new files', async () => {
+    await configure();
+    await guest.run(`echo '# edited' >> ${CONFIG}; systemctl start kprio`);
+    const pid = await property('MainPID');
+    await guest.run(`dpkg -i ${deb}`);
+    expect(await property('MainPID')).not.toBe(pid);
+    await waitForBoost();
+    expect(await guest.readFile(CONFIG)).toContain('# edited');
+  });
+
+  test('leaves nothing changed after removal, and no file after a purge', async () => {
+    await guest.run('dpkg -r kprio');
+    expect(await changes()).toEqual([]);
+    expect((await guest.exec('pgrep -x "kprio(-service)?"')).stdout).toBe('');
+    expect(await guest.readFile(CONFIG)).toContain('# edited');
+    await guest.run(`rm ${DROP_IN}; dpkg -P kprio`);
+    const places = '/etc/kprio /etc/systemd/system/*/kprio* /usr/{bin,lib,share,share/doc}/kprio';
+    expect((await guest.exec(`ls -d ${places}`)).stdout).toBe('');
+  });
+});

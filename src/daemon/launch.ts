@@ -21,6 +21,8 @@ const REACTOR_NODE_FLAGS = [
   '--no-memory-reducer',
   // Otherwise it gives back half of the young generation after each collection: see touchHeap.
   '--predictable',
+  // Or a burst of new tasks would send later short-lived objects straight to the old generation.
+  '--no-allocation-site-pretenuring',
   '--expose-gc',
 ];
 export const SERVICE_NODE_FLAGS = [

@@ -18,7 +18,7 @@ import { lockMemory } from './memory';
 import { Poller } from './poller';
 import { preflight } from './preflight';
 import { Reactor } from './reactor';
-import { chooseCpus, dropPriority, takePriority } from './real-time';
+import { chooseCpus, dropPriority, limitRunTime, takePriority } from './real-time';
 import { recover } from './recover';
 import { beginWarmUp, finishWarmUp } from './warm-up';
 
@@ -86,6 +86,7 @@ export class Daemon {
     }
     // What has piled up during the warm-up must not stand in front of the first real event.
     for (let left = MOST_CATCH_UP_SLICES; left > 0 && feed.drainUrgent(reactor.engine); left--);
+    limitRunTime();
     takePriority(scheduler, settings.daemonPriority);
     reactor.loop.turnNow();
     this.announce(reactor, channel, feed);

@@ -8,6 +8,16 @@ import type { Settings } from '../policy/settings';
 import { UserError } from '../user-error';
 
 const THIS_THREAD = 0;
+const RLIMIT_RTTIME = 15;
+/** Far beyond the longest garbage collection on a slow CPU. */
+const LONGEST_RUN_US = 5_000_000n;
+
+/** Should a bug ever make the reactor spin at the top priority, the kernel kills it. */
+export function limitRunTime(): void {
+  const limits = new BigUint64Array([LONGEST_RUN_US, LONGEST_RUN_US]);
+  // It fails only if the limit is lower already.
+  callOnce('int setrlimit64(int, void *)', RLIMIT_RTTIME, limits);
+}
 
 export function takePriority(scheduler: Scheduler, priority: number): void {
   const error = scheduler.set(THIS_THREAD, Packed.Fifo | priority);

@@ -103,8 +103,10 @@ export class Appraiser {
   private followSpawning(thread: KernelThread, wanted: boolean): void {
     const { stale, newborn, byPid } = this.threads;
     if (thread.pid === KTHREADD_PID) return newborn.forEach((child) => stale.add(child));
+    // A new worker waits alike for its first wake-up. It and kthreadd would renew each other for ever.
     const isManager =
       wanted &&
+      !newborn.includes(thread) &&
       this.words[thread.at + Thread.State] === RunState.Blocked &&
       this.words[thread.at + Thread.Activity] === Activity.BetweenItems;
     if (!isManager && (this.managers.length === 0 || !this.managers.includes(thread))) return;

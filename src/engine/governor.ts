@@ -10,6 +10,8 @@ import type { Surroundings } from './surroundings';
 import type { ThreadTable } from './thread-table';
 import { Timing } from './time';
 
+const MOST_ROUNDS = 3;
+
 /** Takes each stale thread from its sets, through the policy, to the scheduler. */
 export class Governor {
   /** The threads that have dependents in force. */
@@ -32,11 +34,13 @@ export class Governor {
   /** Returns whether any thread was raised. */
   apply(nowUs: number): boolean {
     const { stale } = this.threads;
+    // One thread's turn can make another stale again, and a loop here would hold the CPU for good.
+    const most = stale.count + MOST_ROUNDS * this.threads.all.length;
     let raised = false;
     for (let i = 0; i < stale.count; i++) {
       const thread = stale.threads[i];
       thread.stale = false;
-      if (this.govern(thread, nowUs)) raised = true;
+      if (i < most && this.govern(thread, nowUs)) raised = true;
     }
     stale.count = 0;
     return raised;

@@ -101,6 +101,31 @@ test('a worker that never stops is boosted for its share of the time', () => {
   expect(machine.logged).toEqual(['a boosted thread has used up its CPU budget']);
 });
 
+test('kthreadd and its child are raised while a pool waits for a new worker, and no longer', () => {
+  const machine = machineWithHog(30);
+  const child = 20;
+  const both = (): number[] => [PID.kthreadd, child].map((pid) => machine.priorityOf(pid));
+  awaitWork(machine);
+  machine.run(WORKER);
+  machine.sleep(WORKER, 'blocked');
+  machine.pass(0);
+  machine.spawn(child, 'kworker/0:2');
+  machine.pass(0);
+  expect(both()).toEqual([48, 48]);
+  machine.settings.set(child, 0);
+  machine.run(child);
+  machine.sleep(child, 'blocked');
+  machine.pass(0);
+  expect(machine.engine.appraiser.managers.map(({ pid }) => pid)).toEqual([WORKER]);
+  machine.run(WORKER);
+  machine.startWork(0, 1);
+  machine.endWork(0);
+  machine.sleep(WORKER, 'waiting');
+  machine.sleep(child, 'waiting');
+  machine.settle();
+  expect(both()).toEqual([0, 0]);
+});
+
 test('a cycle of hand-offs ends by itself', () => {
   const machine = machineWithHog(30);
   const pair = [PID.journal, PID.ksoftirqd];

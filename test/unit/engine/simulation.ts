@@ -60,6 +60,7 @@ export class Simulation {
   readonly logged: string[] = [];
   /** While true, the keeper's announcements do not reach the engine. */
   losesEvents = false;
+  private readonly names = new Map(NAMES);
   private nowUs = START_US;
   private readonly keeper: Keeper;
   private readonly state = emptyState('boot');
@@ -79,7 +80,7 @@ export class Simulation {
       },
       journal: new StateFile(this.state),
       seesSettingChanges: false,
-      kernelThreadName: (pid) => NAMES.get(pid) ?? null,
+      kernelThreadName: (pid) => this.names.get(pid) ?? null,
       isPidReused: () => false,
       lruKb: () => LRU_KB,
       pageKb: 4,
@@ -92,7 +93,7 @@ export class Simulation {
       ledger,
       {
         settingOf: read,
-        describeTask: (tid) => (NAMES.has(tid) ? null : { tgid: tid, name: `task-${tid}` }),
+        describeTask: (tid) => (this.names.has(tid) ? null : { tgid: tid, name: `task-${tid}` }),
       },
       { onOrdinaryEvent() {}, onRealTime() {}, onKernelThread: () => true, onExit() {} },
       -5,
@@ -103,7 +104,7 @@ export class Simulation {
         else this.pending.push(event);
       },
     };
-    for (const pid of NAMES.keys()) this.settings.set(pid, fifo(REAL_TIME.get(pid) ?? 0));
+    for (const pid of this.names.keys()) this.settings.set(pid, fifo(REAL_TIME.get(pid) ?? 0));
     this.survey();
     this.pass(0);
   }
@@ -139,6 +140,13 @@ export class Simulation {
   setResidentKb(tid: number, anonKb: number): void {
     const task = { tid, tgid: tid, name: '', priority: 1, cgroup: '/', anonKb, fileKb: 0 };
     this.engine.takeSurvey({ threads: [], disks: [], tasks: [task] }, this.nowUs);
+  }
+
+  /** kthreadd makes a thread, which starts with a copy of its setting. */
+  spawn(pid: number, name: string): void {
+    this.names.set(pid, name);
+    this.settings.set(pid, this.settings.get(PID.kthreadd) as Setting);
+    this.as(PID.kthreadd).lifecycle.onBirth(pid, name);
   }
 
   exit(pid: number): void {
@@ -196,7 +204,7 @@ export class Simulation {
   }
 
   private survey(): void {
-    const threads = [...NAMES].map(([pid, name]) => ({
+    const threads = [...this.names].map(([pid, name]) => ({
       pid,
       name,
       flags: PF_KTHREAD | (pid === PID.kswapd ? PF_KSWAPD : 0),
@@ -213,7 +221,7 @@ export class Simulation {
   /** Fails any test in which a change comes before its record, or goes to a task. */
   private set(pid: number, setting: Setting): number {
     const records = parseState(Buffer.from(this.state))?.records;
-    if (!NAMES.has(pid) || records?.find((record) => record.pid === pid)?.to !== setting)
+    if (!this.names.has(pid) || records?.find((record) => record.pid === pid)?.to !== setting)
       throw new Error(`${pid} was changed without a record`);
     this.settings.set(pid, setting);
     return 0;

@@ -1,0 +1,60 @@
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { FeedName } from '../../src/policy/settings';
+import { Random } from '../guest/faults/random';
+import {
+  KERNELS,
+  selectedFeeds,
+  withGuest,
+  type GuestOptions,
+  type KernelVersion,
+} from '../harness';
+import { installWorkloads } from '../harness/workloads';
+import { Soak } from './soak';
+
+const MOST_MINUTES = 24 * 60;
+const GUEST: Partial<GuestOptions> = {
+  cpus: 2,
+  disks: [{ mount: '/mnt' }, {}, { bus: 'nvme' }],
+  // Shorter than the harness's patience, so that a hang is named before it times out.
+  kernelArgs: ['sysctl.kernel.hung_task_timeout_secs=60'],
+};
+
+interface Flags {
+  kernel: KernelVersion;
+  minutes: number;
+  feed?: FeedName;
+  seed: string;
+}
+
+function parseMinutes(text: string): number {
+  const minutes = Number(text);
+  if (minutes > 0 && minutes <= MOST_MINUTES) return minutes;
+  throw new InvalidArgumentError(`Give a number above 0, up to ${MOST_MINUTES}.`);
+}
+
+async function soak({ kernel, minutes, feed, seed }: Flags): Promise<void> {
+  const feeds = feed ? [feed] : selectedFeeds();
+  console.log(`Linux ${kernel}, ${feeds.join(' then ')}, ${minutes} minutes, seed ${seed}`);
+  for (const each of feeds) {
+    await withGuest({ ...GUEST, kernel }, async (guest) => {
+      await installWorkloads(guest);
+      await new Soak(guest, each, new Random(`${seed} ${each}`)).run(minutes / feeds.length);
+    });
+  }
+  console.log('The soak is clean.');
+}
+
+new Command('npm run soak --')
+  .description('Run kprio in a guest under random load and faults, and check that it stays sound.')
+  .addOption(
+    new Option('--kernel <version>', 'the kernel to boot').choices(KERNELS).default('6.12'),
+  )
+  .addOption(new Option('--feed <name>', 'one feed, not each in turn').choices(['ebpf', 'tracefs']))
+  .option('--minutes <number>', 'how long to run in all', parseMinutes, 30)
+  .option('--seed <text>', 'chooses the loads and faults', '1')
+  .action(soak)
+  .parseAsync()
+  .catch((error: Error) => {
+    console.error(`\nThe soak failed: ${error.message}`);
+    process.exitCode = 1;
+  });

@@ -1,5 +1,5 @@
 /** The paper's experiments C and D: a hog, and a shortage of free memory or of idle workers. */
-import { describe, expect, it } from 'vitest';
+import { afterEach, describe, expect, it } from 'vitest';
 import { kernelThreads } from '../harness';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand } from '../harness/race';
 import { onEachKernel, type Rig } from '../harness/suite';
@@ -21,11 +21,15 @@ async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Prom
     .map(({ priority }) => priority);
   expect(Math.max(...priorities)).toBeGreaterThan(hogPriority);
   expect(await vmstat(rig.guest, 'pgsteal_kswapd')).toBeGreaterThan(reclaimedBefore);
-  await rig.guest.run('dd if=/mnt/own iflag=nocache count=0 status=none');
 }
 
 onEachKernel({ memoryMb: 320, setUp }, (rig) => {
   let nice = 0;
+  afterEach(() =>
+    rig.guest.run(
+      'for file in own others; do dd if=/mnt/$file iflag=nocache count=0 status=none; done',
+    ),
+  );
 
   /**
    * A new nice value gives writeback a new pool, whose only worker must wait for kthreadd to make

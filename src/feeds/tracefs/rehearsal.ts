@@ -8,7 +8,9 @@ import type { EventSink } from '../feed';
 import { Control, EventKind, Thread, ThreadFlag } from '../layout';
 import { Ledger } from '../ledger';
 import { Filters } from './filters';
+import { MOST_EXTENTS } from './keep/disks';
 import { Sleep } from './keep/scheduling';
+import { Pace } from './pacer';
 import { encodePage, encodeRecord, type Values } from './page-writer';
 import { type Layouts, TraceFeed, type TraceSource } from './trace-feed';
 import type { TracepointPath } from './tracepoints';
@@ -33,6 +35,9 @@ const swap = (prev_pid: number, prev_state: number, next_pid: number): Step => [
   prev_pid,
   { prev_pid, prev_state, next_pid, prev_prio: 39, next_prio: 69 },
 ];
+
+/** Twice this many do not fit in the table of extents. */
+const MANY_BIOS = Array<Step>(MOST_EXTENTS / 2 + 1).fill(['block/block_bio_queue', TASK]);
 
 /** Each scene is read in one go. */
 const SCENES: Step[][] = [
@@ -61,6 +66,7 @@ const SCENES: Step[][] = [
     ['block/block_rq_complete', IRQ],
     ['block/block_bio_complete', IRQ],
     ['workqueue/workqueue_queue_work', IRQ, { work: 3, workqueue: 'writeback' }],
+    wake(IRQ, WORKER),
     swap(IRQ, Sleep.Interruptible, WORKER),
     ['workqueue/workqueue_execute_start', WORKER],
     wake(WORKER, HOG),
@@ -75,6 +81,8 @@ const SCENES: Step[][] = [
     ['workqueue/workqueue_execute_end', WORKER],
     ['filemap/mm_filemap_delete_from_page_cache', TASK],
   ],
+  MANY_BIOS,
+  MANY_BIOS,
   [WORKER, IRQ, TASK, HOG].map((pid) => ['sched/sched_process_exit', pid, { pid }]),
 ];
 
@@ -95,6 +103,11 @@ export class Rehearsal implements EventSink {
       ...real,
       cpus: [0, 1],
       nowUs: () => this.nowUs,
+      bell: {
+        fd: real.bell.fd,
+        answer: () => real.bell.answer() || true,
+        setSilent: (silent) => real.bell.setSilent(silent),
+      },
       readPage: (cpu, into) => this.waiting[cpu].pop()?.copy(into) ?? 0,
       census: {
         settingOf: (pid) => Math.max(real.census.settingOf(pid), PRIORITIES[pid] ?? Packed.Normal),
@@ -118,14 +131,17 @@ export class Rehearsal implements EventSink {
     for (let round = 0; round < ROUNDS; round++) {
       for (const page of this.pages) {
         ledger.words[Control.Follow] = ledger.words[Control.ContentionArmed] = 1;
-        waiting[0].push(this.stamp(page));
-        // Another CPU has a record too, and then a page that is cut short.
+        waiting[0].push(this.stamp(page, this.nowUs));
+        // Another CPU has a record that is too new to be read yet, and then a page that is cut short.
         if (round === ROUNDS - 1) waiting[1].push(otherPage.subarray(0, 4));
-        waiting[1].push(this.stamp(otherPage));
+        waiting[1].push(this.stamp(otherPage, this.nowUs + 1));
         while (feed.drainUrgent(this));
         feed.drainLazy(this);
         feed.takeFilters();
+        this.nowUs++;
       }
+      // The bell rings in vain until it is silenced.
+      for (let rings = 0; rings < Pace.Burst + 2; rings++) feed.drainUrgent(this);
       this.nowUs += ROUND_US;
     }
     this.real.bell.setSilent(false);
@@ -137,8 +153,8 @@ export class Rehearsal implements EventSink {
     if (at !== 0) this.ledger.words[at + Thread.Flags] = flags;
   }
 
-  private stamp(page: Buffer): Buffer {
-    page.writeBigUInt64LE(BigInt(this.nowUs) * 1000n, this.layouts.page.timeOffset);
+  private stamp(page: Buffer, timeUs: number): Buffer {
+    page.writeBigUInt64LE(BigInt(timeUs) * 1000n, this.layouts.page.timeOffset);
     return page;
   }
 }

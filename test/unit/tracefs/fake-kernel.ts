@@ -6,7 +6,7 @@ import { Filters } from '../../../src/feeds/tracefs/filters';
 import { parsePageFormat } from '../../../src/feeds/tracefs/formats';
 import { encodePage, encodeRecord, type Values } from '../../../src/feeds/tracefs/page-writer';
 import { selectEvents } from '../../../src/feeds/tracefs/select-events';
-import { type Layouts, TraceFeed } from '../../../src/feeds/tracefs/trace-feed';
+import { type Layouts, TraceFeed, type TraceSource } from '../../../src/feeds/tracefs/trace-feed';
 import type { TracepointPath } from '../../../src/feeds/tracefs/tracepoints';
 import { Packed } from '../../../src/kernel/setting';
 import { formatFile, headerPageFile, MACHINES } from './format-files';
@@ -21,6 +21,7 @@ export class FakeKernel implements EventSink {
   readonly ledger = new Ledger();
   readonly feed: TraceFeed;
   readonly layouts: Layouts;
+  readonly source: TraceSource;
   /** For each CPU, the pages that have not been read. */
   readonly buffers: Buffer[][] = [[], []];
   readonly priorities = new Map([[TASK, TASK_PRIORITY]]);
@@ -32,7 +33,7 @@ export class FakeKernel implements EventSink {
       missing.includes(path) ? null : formatFile(path, long),
     );
     this.layouts = { page: parsePageFormat(headerPageFile(long, pageBytes)), events };
-    this.feed = new TraceFeed(this.ledger, gaps, this.layouts, new Filters(DAEMON, new Set()), {
+    this.source = {
       cpus: [0, 1],
       readPage: (cpu, into) => this.buffers[cpu].shift()?.copy(into) ?? -1,
       bell: { fd: -1, answer: () => false, setSilent: () => undefined },
@@ -46,7 +47,9 @@ export class FakeKernel implements EventSink {
       nowUs: () => this.nowUs,
       filterPath: (path) => path,
       close: () => undefined,
-    });
+    };
+    const filters = new Filters(DAEMON, new Set());
+    this.feed = new TraceFeed(this.ledger, gaps, this.layouts, filters, this.source);
     const worker = this.ledger.claimThread(WORKER);
     this.ledger.setName(worker, 'kworker/u4:0');
   }

@@ -16,7 +16,7 @@ const enum Extent {
 }
 const EXTENT_WORDS = Extent.BatonAt + Baton.Words;
 /** Each completion looks at all of them. Beyond this, a new one takes the place of the oldest. */
-const MOST_EXTENTS = 64;
+export const MOST_EXTENTS = 64;
 /** A stacking driver may end a bio with other sectors than it began with. */
 const UNMATCHED_US = 5_000_000;
 /** The block layer gives up on a request after 30 s. */

@@ -63,6 +63,7 @@ const EBPF: Target[] = [
     atLeast: true,
     plus: 100 - defaultSettings().budgetPercent,
   },
+  jobs('udp-burst', 0.9),
   { scenario: 'udp-burst', figure: 'rcuStalls', plus: 0 },
   ...['fsync', 'fsync-crypt', 'fsync-loop'].map((scenario) => jobs(scenario, 0.9)),
   { scenario: 'kswapd', figure: 'p99Us', plus: 20_000 },

@@ -52,7 +52,7 @@ struct task_struct {
 	char comm[16];
 	struct rt_mutex_waiter *pi_blocked_on;
 };
-struct sched_attr { u32 sched_policy; };
+struct sched_attr { u32 sched_policy; u32 sched_priority; };
 struct kthread_worker { struct task_struct *task; };
 
 struct block_device;

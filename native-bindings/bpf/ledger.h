@@ -14,6 +14,7 @@ enum activity { BETWEEN_ITEMS, EXECUTING, FLUSHING };
 enum thread_flag {
 	IGNORED = 1, TAKES_HANDOFFS = 2, LEARNABLE = 4, INTERRUPT_SIDE = 8, REPORT_ACTIVITY = 16, KNOWN = 32,
 };
+enum foreign { SUSPECTED = 1, SET_TO = 0x10000 };
 enum target_kind { TO_DISK = 1, TO_POOL, TO_THREAD, TO_RECLAIM, TO_UNKNOWN };
 enum link_relation { BY_IO, BY_WORK, BY_DIRTY, BY_MEMORY, BY_RECLAIM, BY_HANDOFF, BY_CHAIN, BY_LEARNED, BY_BLOCKED };
 enum event_kind {

@@ -84,10 +84,11 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 		return 0;
 	}
 	thread = find_thread(task->pid);
-	// A thread that demotes itself may get here long after the scheduler hook has reported it.
-	if (thread && (task->pid != current->pid || attr->sched_policy ||
-		       thread->setting != (task->policy << 8 | task->rt_priority))) {
-		thread->foreign = 1;
+	if (thread) {
+		// What was asked for, since the daemon may have raised the thread again by now.
+		u32 policy = (s32)attr->sched_policy < 0 ? task->policy : attr->sched_policy;
+
+		thread->foreign = SET_TO | policy << 8 | attr->sched_priority;
 		announce(THREAD_CHANGED, task->pid, false);
 	}
 	return 0;

@@ -38,10 +38,9 @@ static __always_inline bool hand_off(struct thread *from, struct thread *to)
 // Catches chrt and the like, and a new thread that resets its own policy.
 static __always_inline void check_setting(struct thread *thread, struct task_struct *task)
 {
-	if (thread->setting != (task->policy << 8 | task->rt_priority) && !thread->foreign) {
-		thread->foreign = 1;
+	if (thread->setting != (task->policy << 8 | task->rt_priority) &&
+	    !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
 		announce(THREAD_CHANGED, thread->pid, true);
-	}
 }
 
 SEC("tp_btf/sched_waking")

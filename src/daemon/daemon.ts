@@ -33,6 +33,7 @@ export class Daemon {
   private readonly startUpLog: [LogLevel, string, LogFields][] = [];
   private lockFd: number | null = null;
   private hasStateFile = false;
+  private isPinned = false;
   private channel?: Channel;
   private feed?: Feed;
   private reactor?: Reactor;
@@ -50,7 +51,7 @@ export class Daemon {
       throw new UserError('kprio is already running: see "kprio status", or stop it first');
     if (!this.dryRun) this.undoEarlierRun();
     removeTracefsLeftovers();
-    chooseCpus(settings);
+    this.isPinned = chooseCpus(settings, false);
     const journal = this.openJournal();
 
     const channel = (this.channel = Channel.toNewService());
@@ -177,7 +178,7 @@ export class Daemon {
     const reactor = this.reactor as Reactor;
     if (settings === null) return this.sayReady(' (the last reload failed; see the log)');
     try {
-      chooseCpus(settings);
+      this.isPinned = chooseCpus(settings, this.isPinned);
     } catch (error) {
       reactor.log('error', (error as Error).message);
     }

@@ -13,6 +13,7 @@ import { LinkTable } from '../engine/link-table';
 import { LiveLink } from '../engine/live-link';
 import { Probe } from '../engine/probe';
 import { Rescue } from '../engine/rescue';
+import { Resync } from '../engine/resync';
 import { Starvation } from '../engine/starvation';
 import { Membership } from '../engine/task';
 import { TaskTable } from '../engine/task-table';
@@ -34,7 +35,7 @@ import { Poller } from './poller';
 export const HOT_CLASSES = [
   ...[Loop, Poller, CpuCap, EbpfFeed, Ring, Ledger, Engine, LinkTable, LiveLink, TaskTable],
   ...[DependentSet, Membership, Tally, StaleThreads, Governor, Appraiser, Actuator],
-  ...[Accounts, Budget, Starvation, Hogs, Rescue, Probe, StateFile, KernelScheduler],
+  ...[Accounts, Budget, Starvation, Hogs, Rescue, Probe, Resync, StateFile, KernelScheduler],
 ];
 
 export const HOT_FUNCTIONS = [

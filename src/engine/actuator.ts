@@ -1,4 +1,4 @@
-import { Control, Thread } from '../feeds/layout';
+import { Control, Foreign, Thread } from '../feeds/layout';
 import { Packed, type Setting } from '../kernel/setting';
 import type { KernelThread } from './kernel-thread';
 import type { Surroundings } from './surroundings';
@@ -37,30 +37,31 @@ export class Actuator {
   /** Takes a setting that someone else has given the thread for its new default. */
   adoptForeignChange(thread: KernelThread, isNew: boolean): void {
     const { scheduler, journal } = this.around;
-    const wasReported = this.words[thread.at + Thread.Foreign] !== 0;
-    this.words[thread.at + Thread.Foreign] = 0;
+    const report = Atomics.exchange(this.words, thread.at + Thread.Foreign, 0);
     const actual = scheduler.read(thread.pid);
     if (actual === Packed.Gone) return;
-    const expected = this.words[thread.at + Thread.Setting];
-    // Even the very value that we gave counts, when someone has set it on purpose.
-    if (actual === expected && !wasReported) return;
+    let given = actual;
+    if (actual === this.words[thread.at + Thread.Setting]) {
+      // This is our own value. Someone's may lie under it, or may be the very same on purpose.
+      given = report - Foreign.SetTo;
+      if (given < 0 || given === thread.original) return;
+    }
     if (this.isReplaced(thread)) return;
 
     this.words[thread.at + Thread.Setting] = thread.applied = actual;
     thread.pinned = thread.top > 0;
-    if (actual === thread.original) {
-      if (thread.record >= 0) journal.note(thread.record, actual, actual);
-      return;
+    const isNewDefault = given !== thread.original;
+    if (isNewDefault) {
+      thread.original = given;
+      if (thread.record >= 0) journal.close(thread.record);
+      thread.record = journal.open(thread.pid, given);
     }
-    const outdated = thread.record;
-    thread.original = actual;
-    if (outdated >= 0) journal.close(outdated);
-    thread.record = journal.open(thread.pid, actual);
-    if (!isNew) {
+    if (thread.record >= 0) journal.note(thread.record, actual, actual);
+    if (isNewDefault && !isNew) {
       this.around.log('info', 'a thread has a new default, set from outside', {
         pid: thread.pid,
         thread: thread.name,
-        priority: actual & Packed.PriorityMask,
+        priority: given & Packed.PriorityMask,
       });
     }
   }

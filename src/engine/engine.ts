@@ -1,6 +1,5 @@
 import type { EventSink } from '../feeds/feed';
-import { Control, EventKind, Limit, TargetKind, Thread, ThreadFlag } from '../feeds/layout';
-import { threadAt } from '../feeds/ledger';
+import { Control, EventKind, TargetKind, Thread } from '../feeds/layout';
 import type { Survey } from '../kernel/survey-types';
 import type { Settings } from '../policy/settings';
 import { Accounts } from './accounts';
@@ -15,6 +14,7 @@ import type { LiveLink } from './live-link';
 import { rtPageRatio } from './page-ratio';
 import { Probe } from './probe';
 import { Rescue } from './rescue';
+import { Resync } from './resync';
 import { Starvation } from './starvation';
 import type { Surroundings } from './surroundings';
 import { TaskTable } from './task-table';
@@ -22,7 +22,6 @@ import type { Task } from './task';
 import { ThreadTable } from './thread-table';
 import { elapsedUs, Timing } from './time';
 
-const RESYNC_SLOTS_PER_TICK = 512;
 const RECHECKED_PER_TICK = 4;
 const RECHECKED_AT_REST = 32;
 
@@ -41,6 +40,7 @@ export class Engine implements EventSink {
   private readonly probe: Probe;
   private readonly starvation: Starvation;
   private readonly budget: Budget;
+  private readonly resync: Resync;
   private readonly words: Int32Array;
 
   eventsSeen = 0;
@@ -53,8 +53,6 @@ export class Engine implements EventSink {
   /** While a hog may be in a waiting task's way: the pause before the next look. Otherwise 0. */
   private lookPauseUs = 0;
   private lookDueUs = 0;
-  private lossesSeen = 0;
-  private resyncSlot: number = Limit.Slots;
   private isRatioStale = false;
   private ratioUs = 0;
 
@@ -82,6 +80,7 @@ export class Engine implements EventSink {
     this.probe = new Probe(this.words, this.threads, this.tasks);
     this.starvation = new Starvation(around, this.threads, this.hogs, this.rescue);
     this.budget = new Budget(around, this.accounts, this.threads.stale);
+    this.resync = new Resync(around, this.threads, this.tasks, this.links, this.actuator);
     this.tickDueUs = this.ratioUs = nowUs;
     this.configure(around.settings);
   }
@@ -227,8 +226,10 @@ export class Engine implements EventSink {
   private tick(nowUs: number): void {
     const { threads, appraiser } = this;
     let pauseUs: number = Timing.TickUs;
-    if (this.words[Control.Lost] !== this.lossesSeen || this.resyncSlot < Limit.Slots)
-      this.resync();
+    if (this.resync.isDue) {
+      this.resync.step();
+      this.isRatioStale = true;
+    }
     if (!this.around.seesSettingChanges) {
       this.tasks.recheck(this.isTicking ? RECHECKED_PER_TICK : RECHECKED_AT_REST);
     }
@@ -258,7 +259,7 @@ export class Engine implements EventSink {
       this.isBusy ||
       needsRatio ||
       this.links.bySlot.size > 0 ||
-      this.resyncSlot < Limit.Slots ||
+      this.resync.isDue ||
       threads.flush.lifted ||
       appraiser.managers.length + threads.newborn.length > 0;
     this.isBusy = false;
@@ -274,39 +275,6 @@ export class Engine implements EventSink {
     this.probe.review(nowUs);
     this.isBusy ||= isBelowTop || this.probe.isActive;
     return isBelowTop && this.probe.attempt(hog, nowUs);
-  }
-
-  /** After lost events, reads the whole ledger again, a slice each tick. */
-  private resync(): void {
-    const { words, threads, tasks } = this;
-    if (this.resyncSlot >= Limit.Slots) {
-      this.lossesSeen = words[Control.Lost];
-      this.resyncSlot = 0;
-      // What was lost may have been a thread's birth, which then is not in the ledger either.
-      this.around.requestSurvey(true);
-    }
-    const first = this.resyncSlot;
-    const end = (this.resyncSlot += RESYNC_SLOTS_PER_TICK);
-    const isInSlice = (at: number): boolean => at >= threadAt(first) && at < threadAt(end);
-    for (const thread of threads.all.filter(({ at }) => isInSlice(at))) {
-      if (this.actuator.isAlive(thread) && this.actuator.isReplaced(thread)) {
-        this.around.ledger.freeThread(thread.at);
-        this.around.requestSurvey(true);
-      }
-      threads.sync(thread.pid);
-    }
-    for (const { tid, at } of tasks.byTid.values()) if (isInSlice(at)) tasks.sync(tid);
-    for (let slot = first; slot < end; slot++) {
-      const at = threadAt(slot);
-      const pid = words[at + Thread.Pid];
-      if (pid !== 0 && !(words[at + Thread.Flags] & ThreadFlag.Known)) {
-        if (words[at + Thread.Tgid] === 0) threads.sync(pid);
-        else tasks.sync(pid);
-      }
-      this.links.open(slot);
-    }
-    if (end >= Limit.Slots) this.actuator.lossesChecked = this.lossesSeen;
-    this.isRatioStale = true;
   }
 
   private release(task: Task): void {

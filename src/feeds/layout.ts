@@ -79,7 +79,7 @@ export const enum Thread {
   WatchMisses,
   /** The packed policy and priority that the engine believes it has. */
   Setting,
-  /** Someone else has changed its setting. The engine clears this. */
+  /** 0, or a `Foreign`. The engine clears this. */
   Foreign,
   DirtyInodes,
   CachePages,
@@ -149,6 +149,14 @@ export const enum ThreadFlag {
   ReportActivity = 16,
   /** The engine has seen this entry. Without the bit, the pid has been reused. */
   Known = 32,
+}
+
+/** What a feed knows of a change that someone else has made to a thread's setting. */
+export const enum Foreign {
+  /** It differed from the ledger, as it also does in the middle of the engine's own change. */
+  Suspected = 1,
+  /** Added to the setting that someone was seen to give it. */
+  SetTo = 0x10000,
 }
 
 export const enum TargetKind {

@@ -1,5 +1,6 @@
 /** The adaptive policy's timing, which a guest can show only as an outcome. */
 import { expect, test } from 'vitest';
+import { Foreign, Thread } from '../../../src/feeds/layout';
 import { Timing } from '../../../src/engine/time';
 import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
@@ -151,4 +152,18 @@ test('a setting from outside, made during a boost, is what a stop leaves', () =>
   expect([PID.irqs[0], PID.ksoftirqd, PID.irqWork].map((pid) => machine.priorityOf(pid))).toEqual([
     85, 0, 1,
   ]);
+});
+
+test.each([
+  ['a feed that saw our own change half done', Foreign.Suspected, IRQ_DEFAULT],
+  ['a change from outside that our boost has overwritten', Foreign.SetTo + fifo(45), 45],
+  ['a change from outside to the very same value', Foreign.SetTo + fifo(60), 60],
+])('the right default is left after %s', (_, report, left) => {
+  const machine = machineWithHog(30);
+  machine.submit(TASK, 0, 1);
+  machine.pass(0);
+  const { ledger } = machine.engine.around;
+  ledger.words[ledger.findThread(PID.irqs[0]) + Thread.Foreign] = report;
+  machine.engine.governor.restoreAll();
+  expect(machine.priorityOf(PID.irqs[0])).toBe(left);
 });

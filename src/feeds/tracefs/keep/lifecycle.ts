@@ -1,7 +1,7 @@
 import { elapsedUs } from '../../../engine/time';
 import { Packed } from '../../../kernel/setting';
 import { PF_KTHREAD } from '../../../kernel/thread-kind';
-import { Activity, EventKind, Limit, RunState, Thread } from '../../layout';
+import { Activity, EventKind, Foreign, Limit, RunState, Thread } from '../../layout';
 import { threadAt } from '../../ledger';
 import type { Book } from './book';
 import type { Links } from './links';
@@ -71,7 +71,7 @@ export class Lifecycle {
     if (words[at + Thread.Foreign] !== 0 || this.unannounced.has(pid)) return;
     const setting = this.census.settingOf(pid);
     if (setting === Packed.Gone || setting === words[at + Thread.Setting]) return;
-    words[at + Thread.Foreign] = 1;
+    words[at + Thread.Foreign] = Foreign.Suspected;
     this.book.hasNews = true;
     this.announce(at, pid);
   }
@@ -91,7 +91,7 @@ export class Lifecycle {
       const isAwake = state === RunState.Runnable || state === RunState.Running;
       const hasSlept = !isAwake || words[at + Thread.AwakeUs] !== 0;
       if (setting > Packed.Normal) {
-        if (hasSlept) words[at + Thread.Foreign] = 1;
+        if (hasSlept) words[at + Thread.Foreign] = Foreign.Suspected;
         else words[at + Thread.Setting] = setting;
       }
       this.announce(at, pid);

@@ -76,12 +76,16 @@ async function movedIrqThreads(rig: Rig, work: () => Promise<unknown>): Promise<
   return [...new Set(names)].filter((name) => name.startsWith('irq/'));
 }
 
-/** The thread of the controller that a USB driver's only device hangs on. */
-async function usbThreadOf(rig: Rig, driver: string): Promise<string> {
-  const irq = await rig.guest.run(
-    `cd -P /sys/bus/usb/drivers/${driver}/*:*; cd ../../..; ls msi_irqs | sort -n | head -1`,
-  );
-  return `irq/${irq.trim()}-xhci_hcd`;
+/** The threads of the controller that a USB driver's only device hangs on. The first does the work. */
+async function usbThreadsOf(rig: Rig, driver: string): Promise<string[]> {
+  const irqs = await rig.guest.run(`
+    cd -P /sys/bus/usb/drivers/${driver}/*:*
+    cd "\${PWD%%/usb[0-9]*}"
+    ls -v msi_irqs`);
+  return irqs
+    .trim()
+    .split('\n')
+    .map((irq) => `irq/${irq}-xhci_hcd`);
 }
 
 const qemuArgs = [...spareControllers, ...keyboard, ...canPair, ...cryptoEngine];
@@ -107,7 +111,7 @@ onEachKernel({ disks, qemuArgs, setUp }, (rig) => {
       // While it is loaded it also takes over RSA, and 6.1 then fails to verify other modules.
       await rig.guest.run('modprobe virtio_crypto');
       onTestFinished(async () => void (await rig.guest.run('rmmod virtio_crypto')));
-      const engine = /^virtio\d+$/;
+      const engine = /^virtio\d+-engine/;
       const resting = await rig.priorityOf(engine);
       await rig.spawn(`exec chrt -f 80 ${CIPHER}`);
       await rig.expectPriority(engine, 64);
@@ -130,7 +134,7 @@ onEachKernel({ disks, qemuArgs, setUp }, (rig) => {
         await pollUntil('the boost', press, { timeoutMs: 15_000, intervalMs: 20 });
       });
       expect(moved.filter((name) => USB_IRQ.test(name))).toEqual([
-        await usbThreadOf(rig, 'usbhid'),
+        (await usbThreadsOf(rig, 'usbhid'))[0],
       ]);
     });
 
@@ -154,9 +158,9 @@ onEachKernel({ disks, qemuArgs, setUp }, (rig) => {
           await rig.expectPriority(USB_IRQ, 70);
         });
         const usb = changes.filter(({ name }) => USB_IRQ.test(name));
-        expect(new Set(usb.map(({ name }) => name))).toEqual(
-          new Set([await usbThreadOf(rig, 'usb-storage')]),
-        );
+        const own = await usbThreadsOf(rig, 'usb-storage');
+        expect(usb.map(({ name }) => name)).toContain(own[0]);
+        expect(usb.filter(({ name }) => !own.includes(name))).toEqual([]);
         expect(usb.filter(({ priority }) => priority < IRQ_DEFAULT)).toEqual([]);
       });
 

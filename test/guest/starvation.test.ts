@@ -24,7 +24,8 @@ const SUBMITTED: Scenario[] = [
   { name: 'pty', task: `pty --priority 60 ${PACED}`, hogPriority: 30 },
   {
     name: 'direct read',
-    task: `direct-read --priority 70 --path /dev/vda ${PACED}`,
+    // At 70, a request that goes by way of kblockd would get 56 and lose.
+    task: `direct-read --priority 80 --path /dev/vda ${PACED}`,
     hogPriority: 60,
   },
   {
@@ -71,7 +72,7 @@ const UNANNOUNCED = [
     name: 'a wait for work that someone else queued',
     setUp: OPEN_PTY,
     // The writer is gone before the task reads, so the item that delivers its line is nobody's.
-    command: '(echo >&5); sleep 0.1; read -u 6 line',
+    command: '(echo >&5); read -t 0.1 -u 7 || true; read -u 6 line',
     hogPriority: 55,
   },
   {

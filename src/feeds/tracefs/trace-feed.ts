@@ -73,8 +73,7 @@ export class TraceFeed implements Feed {
     pacer.beforeRead(source.nowUs());
     keeper.roster.beginRound();
     const nowUs = source.nowUs();
-    if (this.merger.drain(nowUs, RECORDS_PER_SLICE)) return true;
-    keeper.onCaughtUp();
+    if (this.merger.drain(nowUs, RECORDS_PER_SLICE) || keeper.onCaughtUp()) return true;
     pacer.afterRead(nowUs, book.hasNews);
     book.hasNews = false;
     return false;

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { EventKind, TargetKind, Thread } from '../../../src/feeds/layout';
-import { poolOf } from '../../../src/kernel/thread-kind';
+import { EventKind, Foreign, TargetKind, Thread } from '../../../src/feeds/layout';
+import { Packed } from '../../../src/kernel/setting';
+import { KTHREADD_PID, poolOf } from '../../../src/kernel/thread-kind';
 import { FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
 import { MACHINES } from './format-files';
 
@@ -110,4 +111,35 @@ it('has the kernel drop a noisy ordinary task, until it becomes real-time', () =
   kernel.priorities.set(ORDINARY, 10);
   kernel.trace(['sched/sched_waking', 0, { pid: ORDINARY, prio: 89 }]);
   expect(isMuted()).toBe(false);
+});
+
+describe('a new kernel thread that is found to be real-time', () => {
+  const CHILD = 300;
+
+  /** `meanwhile` happens between the read of the records and that of the thread's setting. */
+  function bear(...meanwhile: Step[]): { setting: number; foreign: number } {
+    const kernel = new FakeKernel();
+    kernel.priorities.set(CHILD, 50);
+    kernel.buffers[0].push(
+      kernel.page(['task/task_newtask', KTHREADD_PID, { pid: CHILD, comm: 'kthreadd' }]),
+    );
+    kernel.feed.drainUrgent(kernel);
+    kernel.trace(...meanwhile);
+    expect(kernel.events).toMatchObject([{ kind: EventKind.ThreadChanged, id: CHILD }]);
+    const at = kernel.ledger.findThread(CHILD);
+    const { words } = kernel.ledger;
+    return { setting: words[at + Thread.Setting], foreign: words[at + Thread.Foreign] };
+  }
+
+  it("has inherited kthreadd's boost, if it has not yet slept", () => {
+    expect(bear()).toEqual({ setting: Packed.Fifo | 50, foreign: 0 });
+  });
+
+  it('has a default of its own, if it has slept since the records were read', () => {
+    const sleep = { prev_pid: CHILD, prev_prio: 120, prev_state: 2, next_prio: 120 };
+    expect(bear(['sched/sched_switch', CHILD, sleep])).toEqual({
+      setting: Packed.Normal,
+      foreign: Foreign.Suspected,
+    });
+  });
 });

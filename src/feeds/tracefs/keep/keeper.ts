@@ -36,10 +36,10 @@ export class Keeper {
     this.memory = new Memory(book, roster, links, this.inodes);
   }
 
-  /** No more records are waiting. */
-  onCaughtUp(): void {
-    this.lifecycle.announceBirths();
+  /** No more records are waiting. Returns whether they must be read once more. */
+  onCaughtUp(): boolean {
     this.scheduling.announceContention();
+    return this.lifecycle.announceBirths();
   }
 
   onLoss(timeUs: number): void {

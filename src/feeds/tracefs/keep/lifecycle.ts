@@ -1,5 +1,5 @@
 import { elapsedUs } from '../../../engine/time';
-import { Packed } from '../../../kernel/setting';
+import { Packed, type Setting } from '../../../kernel/setting';
 import { PF_KTHREAD } from '../../../kernel/thread-kind';
 import { Activity, EventKind, Foreign, Limit, RunState, Thread } from '../../layout';
 import { threadAt } from '../../ledger';
@@ -12,8 +12,8 @@ const HEALED_PER_SLICE = 256;
 
 /** Threads that appear, change and go. */
 export class Lifecycle {
-  /** New kernel threads that the engine has not been told of. */
-  private readonly unannounced = new Set<number>();
+  /** New kernel threads that the engine has not been told of, and the setting last read for each. */
+  private readonly unannounced = new Map<number, Setting>();
   private healSlot: number = Limit.Slots;
   private slotsToHeal = 0;
   private lossUs = 0;
@@ -40,7 +40,7 @@ export class Lifecycle {
     words[at + Thread.KernelFlags] = PF_KTHREAD;
     words[at + Thread.State] = RunState.Runnable;
     words[at + Thread.SinceUs] = book.nowUs;
-    this.unannounced.add(pid);
+    this.unannounced.set(pid, Packed.Normal);
     this.name(at, name);
   }
 
@@ -78,26 +78,32 @@ export class Lifecycle {
 
   /**
    * A thread starts with kthreadd's setting, boost and all, and resets it before it first sleeps.
-   * Only once the records have caught up is it known which of the two its setting is.
+   * A real-time setting is therefore inherited only if the records show no sleep up to the moment
+   * when it was read. Returns whether they must be read once more to tell.
    */
-  announceBirths(): void {
+  announceBirths(): boolean {
     const { words, book, unannounced } = this;
-    if (unannounced.size === 0) return;
-    for (const pid of unannounced) {
+    if (unannounced.size === 0) return false;
+    for (const [pid, earlier] of unannounced) {
       const at = book.ledger.findThread(pid);
-      const setting = this.census.settingOf(pid);
-      if (at === 0) continue;
-      const state = words[at + Thread.State];
-      const isAwake = state === RunState.Runnable || state === RunState.Running;
-      const hasSlept = !isAwake || words[at + Thread.AwakeUs] !== 0;
-      if (setting > Packed.Normal) {
-        if (hasSlept) words[at + Thread.Foreign] = Foreign.Suspected;
-        else words[at + Thread.Setting] = setting;
+      if (at !== 0) {
+        const state = words[at + Thread.State];
+        const isAwake = state === RunState.Runnable || state === RunState.Running;
+        const hasSlept = !isAwake || words[at + Thread.AwakeUs] !== 0;
+        const setting = this.census.settingOf(pid);
+        if (!hasSlept && earlier > Packed.Normal) {
+          words[at + Thread.Setting] = earlier;
+        } else if (setting > Packed.Normal) {
+          unannounced.set(pid, setting);
+          if (!hasSlept) continue;
+          words[at + Thread.Foreign] = Foreign.Suspected;
+        }
+        this.announce(at, pid);
       }
-      this.announce(at, pid);
+      unannounced.delete(pid);
     }
-    unannounced.clear();
     book.hasNews = true;
+    return unannounced.size > 0;
   }
 
   onLoss(timeUs: number): void {

@@ -1,0 +1,150 @@
+/** What the fault tests share. Boots and starts are slow, so a test takes over what the last left. */
+import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
+import type { FeedName } from '../../../src/policy/settings';
+import {
+  bootGuest,
+  changedThreads,
+  kernelThreads,
+  pollUntil,
+  selectedFeeds,
+  selectedKernels,
+  startDaemon,
+  type Daemon,
+  type DaemonOptions,
+  type GuestOptions,
+  type Job,
+  type KernelThread,
+  type KernelVersion,
+} from '../../harness';
+import { Rig } from '../../harness/suite';
+import { installWorkloads } from '../../harness/workloads';
+import { reader, virtioIrq } from '../fixtures';
+import { kernelComplaints, leftovers } from './observe';
+
+export const PATIENTLY = { timeout: 30_000, interval: 200 };
+
+export class Scene extends Rig {
+  /** What every kernel thread must have whenever no daemon runs. */
+  originals: KernelThread[] = [];
+  /** The IRQ threads of /dev/vda. */
+  irq!: RegExp;
+  private isDaemonUp = false;
+
+  constructor(
+    kernel: KernelVersion,
+    readonly feed: FeedName,
+  ) {
+    super(kernel);
+  }
+
+  /** A new daemon, which the test itself must end. */
+  async start(options: DaemonOptions = {}): Promise<Daemon> {
+    await this.stopShared();
+    return (this.daemon = await startDaemon(this.guest, { feed: this.feed, ...options }));
+  }
+
+  /** The daemon that the last test left running, or else a new one. */
+  async share(start = () => this.start()): Promise<Daemon> {
+    if (!this.isDaemonUp) this.daemon = await start();
+    this.isDaemonUp = true;
+    return this.daemon;
+  }
+
+  async stopShared(): Promise<void> {
+    if (this.isDaemonUp) await this.stop();
+  }
+
+  /** SIGTERM must put everything back. */
+  async stop(): Promise<void> {
+    this.isDaemonUp = false;
+    const { code, stdout, stderr } = await this.daemon.stop();
+    expect(code, stdout + stderr).toBe(0);
+    await this.expectOriginals();
+  }
+
+  /** Keeps one failure from failing the tests after it. */
+  async startAfresh(): Promise<void> {
+    this.isDaemonUp = false;
+    const { stdout } = await this.guest.exec(`
+      dmesg | tail -n 20
+      ps -eo pid,stat,rtprio,psr,wchan:24,comm | awk '$2 ~ /[RDT]/ || $3 != "-"'`);
+    console.error(stdout, await this.daemon?.job.stop());
+    await this.guest.exec('kprio restore');
+    this.originals = await kernelThreads(this.guest);
+  }
+
+  /** Starts a reader, and waits for the daemon to react. */
+  async boost(priority: number, device = '/dev/vda', irq = this.irq): Promise<Job> {
+    const job = await this.load(reader(priority, device));
+    await this.expectPriority(irq, priority);
+    return job;
+  }
+
+  async pidOf(name: RegExp): Promise<number> {
+    const find = async () =>
+      (await kernelThreads(this.guest)).find((thread) => name.test(thread.name));
+    return (await pollUntil(String(name), find)).pid;
+  }
+
+  /** Changes a kernel thread as an administrator would, which makes a new original. */
+  async chrt(pid: number, policy: 'fifo' | 'rr' | 'other', priority: number): Promise<void> {
+    await this.guest.run(`chrt --${policy} -p ${priority} ${pid}`);
+    const others = this.originals.filter((thread) => thread.pid !== pid);
+    const thread = (await kernelThreads(this.guest)).find((thread) => thread.pid === pid)!;
+    this.originals = [...others, { ...thread, policy, priority }];
+  }
+
+  async changes(): Promise<string[]> {
+    return changedThreads(this.originals, await kernelThreads(this.guest));
+  }
+
+  async expectOriginals(message?: string): Promise<void> {
+    expect((await this.changes()).join('; '), message).toBe('');
+  }
+
+  /** Ends the load. Every R must empty, and only irq_work/N may stay raised. */
+  async expectToDrain(): Promise<void> {
+    await this.stopJobs();
+    const left = async () => (await leftovers(this.guest, this.originals)).join('; ');
+    await expect.poll(left, PATIENTLY).toBe('');
+  }
+
+  /** The daemon still raises and lowers. */
+  async expectHealthy(): Promise<void> {
+    await this.boost(77);
+    await this.expectToDrain();
+  }
+}
+
+/** One feed on each kernel, to fit the suite's time, unless the environment chooses. */
+function pairings(): [KernelVersion, FeedName][] {
+  if (process.env.KPRIO_KERNELS || process.env.KPRIO_FEEDS) {
+    return selectedKernels().flatMap((kernel) =>
+      selectedFeeds().map((feed): [KernelVersion, FeedName] => [kernel, feed]),
+    );
+  }
+  return [
+    ['6.12', 'ebpf'],
+    ['6.1', 'tracefs'],
+  ];
+}
+
+export function onEachFeed(options: Partial<GuestOptions>, tests: (scene: Scene) => void): void {
+  describe.each(pairings())('Linux %s, %s', (kernel, feed) => {
+    const scene = new Scene(kernel, feed);
+    beforeAll(async () => {
+      scene.guest = await bootGuest({ ...options, kernel });
+      await installWorkloads(scene.guest);
+      scene.irq = await virtioIrq(scene.guest, 'vda');
+      scene.originals = await kernelThreads(scene.guest);
+    });
+    afterEach(async ({ task }) => {
+      await scene.stopJobs();
+      if (task.result?.state === 'fail') await scene.startAfresh();
+      const log = await scene.guest.run('exec dmesg --read-clear');
+      expect(kernelComplaints(log), log).toEqual([]);
+    });
+    afterAll(() => scene.stopShared().finally(() => scene.guest?.stop()));
+    tests(scene);
+  });
+}

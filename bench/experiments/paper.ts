@@ -5,8 +5,8 @@ import { COMPARED, hogs, type Experiment } from './experiment';
 import { responseExperiment, type ResponseScenario } from './response';
 import { IRQ_THREADS, STORAGE_THREADS } from './threads';
 
-/** Enough to reach the dirty limit, or to use up the free pages, with 320 MB of memory. */
-const WRITTEN_BYTES = 160e6;
+/** With 320 MB of memory, every variant reaches the dirty limit and uses up its free pages too. */
+const WRITTEN_BYTES = 220e6;
 const READ_SECONDS = 5;
 /** A full hog that ran for 21 s would make the kernel report an RCU stall. */
 const LONGEST_HOG_SECONDS = 18;

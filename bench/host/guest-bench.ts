@@ -51,7 +51,8 @@ const LOOP_VOLUME = `
 const WORKLOADS_INTO_MEMORY = `
   cp dist/kprio-load-x64 /run/
   mount --bind /run/kprio-load-x64 dist/kprio-load-x64
-  touch /etc/ld.so.cache $(ldd dist/kprio-load-x64 | grep -o '/[^ ]*')`;
+  touch /etc/ld.so.cache $(ldd dist/kprio-load-x64 | grep -o '/[^ ]*')
+  touch --no-dereference /lib /lib64 /lib64/*`;
 
 const PREAMBLE = `
   mkdir ${SHARED_DIR}

@@ -1,0 +1,92 @@
+/** More events, threads and forks than the daemon can keep up with. */
+import { beforeAll, expect, it } from 'vitest';
+import { disableThrottling } from '../../harness';
+import { LOAD, parseJsonLines } from '../../harness/workloads';
+import { reader } from '../fixtures';
+import { metric, usageOf } from './observe';
+import { onEachFeed, PATIENTLY } from './scene';
+import { dirtyFiles } from './scripts';
+
+/** The cap of 10%, and the kernel's cost of waking the reactor, which it cannot count. */
+const MOST_CPU_SHARE = 0.13;
+const BURST_US = 20_000;
+const TABLE_THREADS = 8192;
+/** The table bounds the memory: each task's objects, and a survey that waits to be collected. */
+const MOST_GROWTH_KB = 3 * TABLE_THREADS;
+
+interface Line {
+  event: string;
+  timeUs: number;
+  name: string;
+  priority: number;
+  missed: number;
+  finished: number;
+}
+
+// Time is counted in instructions, so the bounds below do not depend on the host.
+onEachFeed({ icount: true, memoryMb: 1024 }, (scene) => {
+  beforeAll(() => disableThrottling(scene.guest));
+
+  it('counts what a full ring loses, and has R right again within a second', async () => {
+    const { guest, irq } = scene;
+    const { pid } = await scene.share();
+    const ended = await scene.boost(80);
+    await guest.run(`kill -STOP ${pid}; ${dirtyFiles(12_000, 5)}`);
+    // The daemon can have heard of neither of these.
+    await ended.stop();
+    await scene.load(reader(65, '/dev/vda'));
+    await scene.expectPriority(irq, 80);
+
+    const watcher = await scene.load(`watch --priority 99 --period-us 20000 --match 'irq/*'`);
+    await guest.run(`kill -CONT ${pid}; exec chrt --fifo 99 sleep 1`);
+    const seen = parseJsonLines<Line>((await watcher.output()).stdout).filter(({ name }) =>
+      irq.test(name),
+    );
+    expect(seen.at(-1)?.priority).toBe(65);
+    expect(await metric(guest, 'events_lost_total')).toBeGreaterThan(0);
+    await scene.expectHealthy();
+  });
+
+  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
+    const { guest } = scene;
+    const { pid } = await scene.share();
+    const before = await usageOf(guest, pid);
+    await scene.load('threads --priority 10 --count 1000');
+    await expect.poll(() => metric(guest, 'realtime_tasks'), PATIENTLY).toBe(1000);
+    await scene.boost(70);
+
+    await guest.run(`echo ${2 * TABLE_THREADS} > /proc/sys/kernel/threads-max`);
+    await scene.load(`threads --priority 10 --count ${TABLE_THREADS - 1000}`);
+    await expect.poll(() => metric(guest, 'events_lost_total'), PATIENTLY).toBeGreaterThan(0);
+    await scene.expectPriority(scene.irq, 70);
+    expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
+    await scene.expectToDrain();
+    await scene.expectHealthy();
+  });
+
+  it('keeps to its CPU cap, and out of the way of higher tasks, in floods at priority 1', async () => {
+    const { guest } = scene;
+    const { pid } = await scene.share();
+    const before = await usageOf(guest, pid);
+    for (const flood of ['micro --op fork', 'micro --op file --path /mnt', 'pty --period-us 0']) {
+      const output = await guest.run(`
+        clocks() { read -r cpu _ < /proc/${pid}/schedstat; read -r up _ < /proc/uptime; echo $cpu $up; }
+        clocks
+        ${LOAD} cyclic --priority 50 --period-us 5000 --seconds 1.5 &
+        sleep 0.05
+        ${LOAD} ${flood} --priority 1 --seconds 1.5 > /dev/null
+        wait $!
+        clocks`);
+      const [first, last] = output.match(/^\d.*/gm)!.map((line) => line.split(' ').map(Number));
+      const cpuUs = (last[0] - first[0]) / 1000;
+      expect
+        .soft(cpuUs, flood)
+        .toBeLessThan((last[1] - first[1]) * 1e6 * MOST_CPU_SHARE + BURST_US);
+      expect
+        .soft(parseJsonLines<Line>(output).at(-1), `${flood}: ${output}`)
+        .toMatchObject({ finished: 300, missed: 0 });
+    }
+    expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
+    await scene.expectHealthy();
+  });
+});

@@ -2,7 +2,20 @@ import { defineConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 /** A long file that started last would leave the other guest slot empty. The rest follow these. */
-const LONGEST_FIRST = ['starvation', 'equations', 'life-cycle', 'guards', 'devices'];
+const LONGEST_FIRST = [
+  'faults/survival',
+  'package',
+  'life-cycle',
+  'starvation',
+  'guards',
+  'systemd',
+  'faults/overload',
+  'faults/hardware',
+  'devices',
+  'equations',
+  'two-cpus',
+  'shortage',
+];
 
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {

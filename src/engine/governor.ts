@@ -107,8 +107,11 @@ export class Governor {
     const { situation, decision } = this;
     const { settings } = this.around;
     const { rule } = thread;
+    let idle = rule.idle;
     // Every wake-up of the daemon passes through irq_work/N, so it must not starve either.
-    const idle = thread.kind === 'irq-work' ? settings.daemonPriority : rule.idle;
+    if (thread.kind === 'irq-work') idle = settings.daemonPriority;
+    // A new IRQ thread has yet to give itself its default, which our change could overwrite unseen.
+    else if (idle > 0 && this.threads.newborn.includes(thread)) idle = 0;
     const resting = idle > 0 ? Packed.Fifo | idle : thread.original;
     situation.resting = resting & Packed.PriorityMask;
     situation.sharedLine = thread.sharedLine;

@@ -20,7 +20,7 @@ export const RELATIONS = [
   'handoff', // it woke the thread to do something for it
   'chain', // another kernel thread passed its work on
   'learned', // the thread or work item has woken it before
-  'blocked', // it is blocked in the kernel while the thread starves
+  'blocked', // it waits in the kernel while the thread starves
 ] as const;
 export type Relation = (typeof RELATIONS)[number];
 

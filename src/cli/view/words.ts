@@ -12,7 +12,7 @@ export const RELATION_MEANINGS: Record<Relation, string> = {
   handoff: 'woke the thread to do something for it',
   chain: 'needs a thread that passed its work on',
   learned: 'has been woken by it before',
-  blocked: 'is blocked in the kernel while the thread starves',
+  blocked: 'waits in the kernel while the thread starves',
 };
 
 export const GUARD_MEANINGS: Record<Guard, string> = {

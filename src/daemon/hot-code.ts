@@ -11,6 +11,7 @@ import { Hogs, isAwake, waitingUs } from '../engine/hogs';
 import { StaleThreads } from '../engine/kernel-thread';
 import { LinkTable } from '../engine/link-table';
 import { LiveLink } from '../engine/live-link';
+import { rtPageRatio } from '../engine/page-ratio';
 import { Probe } from '../engine/probe';
 import { Rescue } from '../engine/rescue';
 import { Resync } from '../engine/resync';
@@ -40,5 +41,13 @@ export const HOT_CLASSES = [
 
 export const HOT_FUNCTIONS = [
   ...[nowUs, elapsedUs, firstSlot, linkAt, threadAt, ThreadTable.prototype.pool, removeFrom],
-  ...[DiskTable.prototype.knows, DiskTable.prototype.setsOf, inherit, decide, waitingUs, isAwake],
+  ...[
+    DiskTable.prototype.knows,
+    DiskTable.prototype.setsOf,
+    inherit,
+    decide,
+    waitingUs,
+    isAwake,
+    rtPageRatio,
+  ],
 ];

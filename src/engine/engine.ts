@@ -167,7 +167,7 @@ export class Engine implements EventSink {
   updateRatio(nowUs: number): void {
     this.isRatioStale = false;
     this.ratioUs = nowUs;
-    this.appraiser.rtPageRatio = rtPageRatio(this.tasks.byTid.values(), this.around);
+    this.appraiser.rtPageRatio = rtPageRatio(this.tasks, this.around);
     this.threads.memory.touch();
   }
 
@@ -227,7 +227,7 @@ export class Engine implements EventSink {
     const { threads, appraiser } = this;
     let pauseUs: number = Timing.TickUs;
     if (this.resync.isDue) {
-      this.resync.step();
+      this.resync.step(nowUs);
       this.isRatioStale = true;
     }
     if (!this.around.seesSettingChanges) {

@@ -23,9 +23,9 @@ import type { Membership, Task } from './task';
 
 const MEMBERS_SHOWN = 64;
 
-const taskOf = ({ tid, tgid, name, priority }: Task): TaskSnapshot => ({
+const taskOf = ({ tid, process, name, priority }: Task): TaskSnapshot => ({
   tid,
-  tgid,
+  tgid: process.tgid,
   name,
   priority,
 });

@@ -5,12 +5,17 @@ import type { LinkTable } from './link-table';
 import type { Surroundings } from './surroundings';
 import type { TaskTable } from './task-table';
 import type { ThreadTable } from './thread-table';
+import { elapsedUs } from './time';
 
 const SLOTS_PER_STEP = 512;
+/** A survey of a full table loses entries itself, and would otherwise call for the next at once. */
+const SURVEY_SPACING_US = 3_000_000;
 
 /** After lost events, reads the whole ledger again, a slice at a time. */
 export class Resync {
   private lossesSeen = 0;
+  private owesSurvey = false;
+  private surveyedUs = 0;
   private nextSlot: number = Limit.Slots;
 
   constructor(
@@ -22,20 +27,31 @@ export class Resync {
   ) {}
 
   get isDue(): boolean {
-    return (
-      this.nextSlot < Limit.Slots || this.around.ledger.words[Control.Lost] !== this.lossesSeen
-    );
+    return this.owesSurvey || this.nextSlot < Limit.Slots || this.hasNewLosses;
   }
 
-  step(): void {
-    const { around, threads, tasks, actuator } = this;
-    const { words } = around.ledger;
-    if (this.nextSlot >= Limit.Slots) {
-      this.lossesSeen = words[Control.Lost];
+  step(nowUs: number): void {
+    if (this.nextSlot >= Limit.Slots && this.hasNewLosses) {
+      this.lossesSeen = this.around.ledger.words[Control.Lost];
       this.nextSlot = 0;
       // What was lost may have been a thread's birth, which then is not in the ledger either.
-      around.requestSurvey(true);
+      this.owesSurvey = true;
     }
+    if (this.owesSurvey && elapsedUs(this.surveyedUs, nowUs) >>> 0 >= SURVEY_SPACING_US) {
+      this.owesSurvey = false;
+      this.surveyedUs = nowUs;
+      this.around.requestSurvey(true);
+    }
+    if (this.nextSlot < Limit.Slots) this.readSlice();
+  }
+
+  private get hasNewLosses(): boolean {
+    return this.around.ledger.words[Control.Lost] !== this.lossesSeen;
+  }
+
+  private readSlice(): void {
+    const { around, threads, tasks, actuator } = this;
+    const { words } = around.ledger;
     const first = this.nextSlot;
     const end = (this.nextSlot += SLOTS_PER_STEP);
     const isInSlice = (at: number): boolean => at >= threadAt(first) && at < threadAt(end);

@@ -3,7 +3,7 @@ import { Packed } from '../kernel/setting';
 import type { SurveyedTask } from '../kernel/survey-types';
 import { needsCgroups, taskCounts } from '../policy/rules';
 import type { Surroundings } from './surroundings';
-import { Task } from './task';
+import { Process, Task } from './task';
 import type { ThreadTable } from './thread-table';
 
 const INODES_SHOWN = 8;
@@ -11,6 +11,7 @@ const INODES_SHOWN = 8;
 /** The real-time tasks that exist, and their places in the flush and kswapd sets. */
 export class TaskTable {
   readonly byTid = new Map<number, Task>();
+  readonly processes = new Map<number, Process>();
   private recheckCursor = this.byTid.values();
 
   constructor(
@@ -38,11 +39,12 @@ export class TaskTable {
     if (task !== undefined && !(exists && words[at + Thread.Flags] & ThreadFlag.Known)) {
       this.setPriority(task, 0);
       this.byTid.delete(tid);
+      if (--task.process.tasks === 0) this.processes.delete(task.process.tgid);
       task = undefined;
     }
     if (!exists) return undefined;
     if (task === undefined) {
-      task = new Task(tid, words[at + Thread.Tgid], at);
+      task = new Task(tid, this.joinProcess(words[at + Thread.Tgid]), at);
       this.byTid.set(tid, task);
       const { settings } = this.around;
       if (settings.policy === 'weighted' || needsCgroups(settings))
@@ -72,8 +74,8 @@ export class TaskTable {
     }
     const task = this.find(found.tid);
     if (task === undefined) return;
-    task.anonKb = found.anonKb;
-    task.fileKb = found.fileKb;
+    task.process.anonKb = found.anonKb;
+    task.process.fileKb = found.fileKb;
     if (task.cgroup === found.cgroup) return;
     task.cgroup = found.cgroup;
     this.configure(task);
@@ -104,6 +106,12 @@ export class TaskTable {
       const task = next.value;
       if (this.rereadPriority(task.tid, task.at)) this.sync(task.tid);
     }
+  }
+
+  private joinProcess(tgid: number): Process {
+    const process = this.processes.get(tgid) ?? new Process(tgid);
+    if (process.tasks++ === 0) this.processes.set(tgid, process);
+    return process;
   }
 
   /** Returns whether the ledger was wrong. */

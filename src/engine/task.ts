@@ -10,6 +10,17 @@ export interface PastDependency {
   longestWaitUs: number;
 }
 
+/** The memory that a process's tasks share. */
+export class Process {
+  tasks = 0;
+  anonKb = 0;
+  fileKb = 0;
+  /** What its counted tasks had brought in at the last sum. Negative if it had no such task. */
+  cachePages = 0;
+
+  constructor(readonly tgid: number) {}
+}
+
 /** A thread of a user process that is, or has been, real-time. */
 export class Task {
   name = '';
@@ -23,12 +34,10 @@ export class Task {
   readonly past: PastDependency[] = [];
   /** How many times it has dirtied a clean inode. */
   dirtied = 0;
-  anonKb = 0;
-  fileKb = 0;
 
   constructor(
     readonly tid: number,
-    readonly tgid: number,
+    readonly process: Process,
     /** Where its entry starts in the ledger. */
     readonly at: number,
   ) {}

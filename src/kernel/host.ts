@@ -5,11 +5,9 @@ import { readCgroups } from './cgroups';
 import { fieldOf, readRecord, readValue, unlessAbsent } from './files';
 
 const CAPABILITY_BITS = {
-  CAP_DAC_OVERRIDE: 1n,
   CAP_IPC_LOCK: 14n,
   CAP_SYS_ADMIN: 21n,
   CAP_SYS_NICE: 23n,
-  CAP_SYS_RESOURCE: 24n,
   CAP_PERFMON: 38n,
   CAP_BPF: 39n,
 };

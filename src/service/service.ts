@@ -1,5 +1,7 @@
 import { SOCKET_PATH } from '../paths';
 import { takeSurvey } from '../kernel/survey';
+import type { Survey } from '../kernel/survey-types';
+import { needsCgroups } from '../policy/rules';
 import { defaultSettings, type Settings } from '../policy/settings';
 import { UserError } from '../user-error';
 import { listenForControl } from './control';
@@ -43,7 +45,7 @@ export class Service {
     private readonly sink: LogSink,
   ) {
     this.questioner = new Questioner(send);
-    this.surveyor = new Surveyor(takeSurvey, (survey) => send({ type: 'survey', survey }), log);
+    this.surveyor = new Surveyor(takeSurvey, (survey) => this.deliver(survey), log);
     this.filters = new FilterWriter(log);
     this.reports = new Reports(this.questioner, this.surveyor, new WorkNames());
     this.metrics = new MetricsEndpoint(() => this.read(), this.countCutOff);
@@ -113,6 +115,15 @@ export class Service {
       this.log.error({ reason }, 'reload refused; the running configuration stays in force');
     }
     this.send({ type: 'reloaded', settings: this.configLoaded ? this.settings : null });
+  }
+
+  /** The reactor reads it at the top priority, and mostly needs no more than each process's size. */
+  private deliver(survey: Survey): void {
+    const needsAll = survey.threads.length > 0 || needsCgroups(this.settings);
+    const tasks = needsAll
+      ? survey.tasks
+      : [...new Map(survey.tasks.map((task) => [task.tgid, task])).values()];
+    this.send({ type: 'survey', survey: { ...survey, tasks } });
   }
 
   private adopt(settings: Settings): void {

@@ -17,7 +17,8 @@ import {
   vmstat,
   WRITEBACK_RESCUER,
 } from './fixtures';
-import { expectInStatus, metric } from './reports';
+import { metric } from '../harness/metrics';
+import { expectInStatus } from './reports';
 
 const BUDGET_PERCENT = 20;
 const BULK_WRITER = 'bulk --path /mnt/bulk --period-us 50000';

@@ -4,7 +4,7 @@ import {
   changedThreads,
   kernelThreads,
   quote,
-  selectedFeeds,
+  feedsOn,
   startDaemon,
   type Daemon,
   type DaemonOptions,
@@ -134,7 +134,7 @@ onEachKernel(guest, (rig) => {
     });
   });
 
-  describe.each(selectedFeeds())('start and stop, %s', (feed) => {
+  describe.each(feedsOn(rig.kernel))('start and stop, %s', (feed) => {
     let daemon: Daemon | undefined;
     const start = async (options: DaemonOptions): Promise<Daemon> =>
       (daemon = await startDaemon(rig.guest, { policy: 'weighted', feed, ...options }));
@@ -218,7 +218,7 @@ onEachKernel(guest, (rig) => {
           [ ! -e $file ] || mount --bind /dev/null $file
         done`);
       const before = await kernelThreads(rig.guest);
-      const daemon = await startDaemon(rig.guest, { prefix, feed: selectedFeeds()[0] });
+      const daemon = await startDaemon(rig.guest, { prefix, feed: feedsOn(rig.kernel)[0] });
       onTestFinished(async () => void (await daemon.stop()));
       await rig.load(echoer(60));
       await rig.expectPriority(UNBOUND_WORKERS, 48);

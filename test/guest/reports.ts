@@ -36,14 +36,3 @@ export async function expectInStatus(
   };
   await expect.poll(rows, { timeout: 30_000 }).toContainEqual(expect.objectContaining(row));
 }
-
-/** The value of one series, named as in the text format. */
-export async function metric(guest: Guest, series: string): Promise<number> {
-  const page = await guest.run(`
-    exec 5<> /dev/tcp/127.0.0.1/11947
-    printf 'GET /metrics HTTP/1.0\\r\\nHost: 127.0.0.1\\r\\n\\r\\n' >&5
-    exec cat <&5`);
-  const line = page.split('\n').find((candidate) => candidate.startsWith(`${series} `));
-  if (!line) throw new Error(`No ${series} in:\n${page}`);
-  return Number(line.slice(series.length));
-}

@@ -8,7 +8,7 @@ import {
   selectedKernels,
 } from '../harness';
 import { installWorkloads, LOAD, parseJsonLines } from '../harness/workloads';
-import { metric } from './reports';
+import { metric } from '../harness/metrics';
 
 const PATIENCE = { timeoutMs: 120_000, intervalMs: 500 };
 /** A long path makes long log lines, so that few reloads overflow the log's queue. */

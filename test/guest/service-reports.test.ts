@@ -15,7 +15,7 @@ import {
 } from '../harness';
 import { installWorkloads, LOAD, startLoad } from '../harness/workloads';
 import { NO_PERIODIC_WRITEBACK } from './fixtures';
-import { metric } from './reports';
+import { metric } from '../harness/metrics';
 import { startSleeper, untilPriority } from './service-support';
 
 const METRICS_PORT = 11947;

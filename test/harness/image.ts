@@ -35,20 +35,6 @@ export async function cachedDir(
   return dir;
 }
 
-/** Installs those of the Debian packages that the machine lacks. */
-export function installPackages(packages: string[]): Promise<void> {
-  const script = `
-    missing=()
-    for package; do
-      [ "$(dpkg-query -Wf '\${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
-    done
-    [ \${#missing[@]} = 0 ] && exit
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends \\
-      -o DPkg::Lock::Timeout=300 "\${missing[@]}"`;
-  return whileLocked('apt', async () => void (await hostShell(script, ...packages)));
-}
-
 /** Unpacks the kernel that a meta-package stands for today, and a static busybox, in `dir`/root. */
 export async function unpackKernel(
   dir: string,

@@ -18,7 +18,16 @@ export function selectedFeeds(): FeedName[] {
   return chosen<FeedName>('KPRIO_FEEDS', ['ebpf', 'tracefs']);
 }
 
-/** Installs the tools and fetches the kernels now, which the first boot would otherwise do. */
+export function isMatrixChosen(): boolean {
+  return Boolean(process.env.KPRIO_KERNELS || process.env.KPRIO_FEEDS);
+}
+
+/** By default tracefs runs on the older kernel alone, which is where its users are, to save time. */
+export function feedsOn(kernel: KernelVersion): FeedName[] {
+  return isMatrixChosen() || kernel === KERNELS[0] ? selectedFeeds() : ['ebpf'];
+}
+
+/** Fetches the kernels now, which the first boot would otherwise do. */
 export async function prepareGuests(kernels = selectedKernels()): Promise<void> {
   await Promise.all(kernels.map((kernel) => x64.prepare(kernel)));
 }

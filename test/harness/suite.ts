@@ -4,7 +4,7 @@ import type { FeedName } from '../../src/policy/settings';
 import type { PolicyName } from '../../src/policy/terms';
 import { startDaemon, type Daemon, type DaemonOptions } from './daemon';
 import { bootGuest, type Guest, type Job } from './guest';
-import { selectedFeeds, selectedKernels } from './matrix';
+import { feedsOn, selectedKernels } from './matrix';
 import type { GuestOptions, KernelVersion } from './options';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, race, type Race } from './race';
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
@@ -70,7 +70,7 @@ export class Rig {
 
   /** Declares `tests` for each feed, beside one daemon, whose stop must put everything back. */
   withDaemon(options: DaemonOptions, tests: (feed: FeedName) => void): void {
-    describe.each(selectedFeeds())('%s feed', (feed) => {
+    describe.each(feedsOn(this.kernel))('%s feed', (feed) => {
       beforeAll(async () => {
         const before = await kernelThreads(this.guest);
         this.daemon = await startDaemon(this.guest, { ...options, feed });

@@ -1,27 +1,13 @@
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { hostShell } from './host';
-import { buildInitramfs, cachedDir, imageIn, installPackages, unpackKernel } from './image';
+import { buildInitramfs, cachedDir, imageIn, unpackKernel } from './image';
 import type { KernelVersion, Platform } from './options';
 
 const META_PACKAGES: Record<KernelVersion, string> = {
   '6.1': 'linux-image-rt-amd64',
   '6.12': 'linux-image-6.12-rt-amd64',
 };
-
-/** The guest runs the host's programs, so the tools that tests use in it are here too. */
-const PACKAGES = [
-  'qemu-system-x86',
-  'cpio',
-  'kmod',
-  'xz-utils',
-  'zstd',
-  'e2fsprogs',
-  'iproute2',
-  'dmsetup',
-  'fdisk',
-  'procps',
-];
 
 /** QEMU boots the ELF inside a bzImage directly, which saves seconds of emulated decompression. */
 async function extractElf(dir: string): Promise<void> {
@@ -43,7 +29,6 @@ export const x64: Platform = {
   console: 'ttyS0',
   rootDir: '/',
   async prepare(kernel) {
-    await installPackages(PACKAGES);
     const dir = await cachedDir(`x64-${kernel}`, async (partial) => {
       await unpackKernel(partial, META_PACKAGES[kernel]);
       await extractElf(partial);

@@ -1,9 +1,9 @@
 /** One daemon, through rounds of random load with one fault each. */
 import type { FeedName } from '../../src/policy/settings';
+import { metric } from '../harness/metrics';
 import {
   kernelComplaints,
   leftovers,
-  metric,
   servicePid,
   usageOf,
   type Usage,
@@ -61,7 +61,8 @@ export class Soak {
       throw error;
     }
 
-    for (const name of COUNTERS) console.log(`${feed}: ${name} ${await metric(guest, name)}`);
+    for (const name of COUNTERS)
+      console.log(`${feed}: ${name} ${await metric(guest, `kprio_${name}`)}`);
     const { code, stderr } = await daemon.stop();
     demandNone('a bad stop', code === 0 ? [] : [`exit code ${code}: ${stderr}`]);
     demandNone('not restored', changedThreads(this.originals, await kernelThreads(guest)));

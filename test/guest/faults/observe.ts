@@ -1,6 +1,7 @@
 /** What the fault tests and the soak look at. Nothing here needs vitest. */
 import type { StatusReport } from '../../../src/cli/status-report';
 import { changedThreads, kernelThreads, type Guest, type KernelThread } from '../../harness';
+import { scrape, valueOf } from '../../harness/metrics';
 
 export interface Usage {
   /** Without file pages, which come and go with memory pressure. */
@@ -15,28 +16,12 @@ export async function status(guest: Guest): Promise<StatusReport> {
   return JSON.parse(await guest.run('exec kprio status --json')) as StatusReport;
 }
 
-function scrape(guest: Guest): Promise<string> {
-  return guest.run(`
-    exec 5<>/dev/tcp/127.0.0.1/11947
-    printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&5
-    exec cat <&5`);
-}
-
-function sumOf(metrics: string, name: string): number {
-  const samples = [...metrics.matchAll(new RegExp(`^kprio_${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))];
-  if (samples.length === 0) throw new Error(`No kprio_${name} in:\n${metrics}`);
-  return samples.reduce((sum, [, value]) => sum + Number(value), 0);
-}
-
-/** The sum of a metric over all its labels. */
-export async function metric(guest: Guest, name: string): Promise<number> {
-  return sumOf(await scrape(guest), name);
-}
-
 /** What a daemon with no real-time task to serve still holds. Only irq_work/N may stay raised. */
 export async function leftovers(guest: Guest, originals: KernelThread[]): Promise<string[]> {
   const metrics = await scrape(guest);
-  const counts = ['realtime_tasks', 'dependents'].map((name) => `${name} ${sumOf(metrics, name)}`);
+  const counts = ['realtime_tasks', 'dependents'].map(
+    (name) => `${name} ${valueOf(metrics, `kprio_${name}`)}`,
+  );
   const changes = changedThreads(originals, await kernelThreads(guest));
   return [
     ...counts.filter((count) => !count.endsWith(' 0')),

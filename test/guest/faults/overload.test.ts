@@ -3,7 +3,8 @@ import { beforeAll, expect, it } from 'vitest';
 import { disableThrottling } from '../../harness';
 import { LOAD, parseJsonLines } from '../../harness/workloads';
 import { reader } from '../fixtures';
-import { metric, usageOf } from './observe';
+import { metric } from '../../harness/metrics';
+import { usageOf } from './observe';
 import { onEachFeed, PATIENTLY } from './scene';
 import { dirtyFiles } from './scripts';
 
@@ -43,24 +44,7 @@ onEachFeed({ icount: true, memoryMb: 1024 }, (scene) => {
       irq.test(name),
     );
     expect(seen.at(-1)?.priority).toBe(65);
-    expect(await metric(guest, 'events_lost_total')).toBeGreaterThan(0);
-    await scene.expectHealthy();
-  });
-
-  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
-    const { guest } = scene;
-    const { pid } = await scene.share();
-    const before = await usageOf(guest, pid);
-    await scene.load('threads --priority 10 --count 1000');
-    await expect.poll(() => metric(guest, 'realtime_tasks'), PATIENTLY).toBe(1000);
-    await scene.boost(70);
-
-    await guest.run(`echo ${2 * TABLE_THREADS} > /proc/sys/kernel/threads-max`);
-    await scene.load(`threads --priority 10 --count ${TABLE_THREADS - 1000}`);
-    await expect.poll(() => metric(guest, 'events_lost_total'), PATIENTLY).toBeGreaterThan(0);
-    await scene.expectPriority(scene.irq, 70);
-    expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
-    await scene.expectToDrain();
+    expect(await metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(0);
     await scene.expectHealthy();
   });
 
@@ -87,6 +71,24 @@ onEachFeed({ icount: true, memoryMb: 1024 }, (scene) => {
         .toMatchObject({ finished: 300, missed: 0 });
     }
     expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
+    await scene.expectHealthy();
+  });
+
+  // Last, since it leaves enough garbage for a full collection, which holds up every task.
+  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
+    const { guest } = scene;
+    const { pid } = await scene.share();
+    const before = await usageOf(guest, pid);
+    await scene.load('threads --priority 10 --count 1000');
+    await expect.poll(() => metric(guest, 'kprio_realtime_tasks'), PATIENTLY).toBe(1000);
+    await scene.boost(70);
+
+    await guest.run(`echo ${2 * TABLE_THREADS} > /proc/sys/kernel/threads-max`);
+    await scene.load(`threads --priority 10 --count ${TABLE_THREADS - 1000}`);
+    await expect.poll(() => metric(guest, 'kprio_events_lost_total'), PATIENTLY).toBeGreaterThan(0);
+    await scene.expectPriority(scene.irq, 70);
+    expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
+    await scene.expectToDrain();
     await scene.expectHealthy();
   });
 });

@@ -2,7 +2,8 @@
 import { beforeEach, expect, it } from 'vitest';
 import { pollUntil, type Daemon } from '../../harness';
 import { IRQ_DEFAULT, vmstat } from '../fixtures';
-import { metric, servicePid, status } from './observe';
+import { metric } from '../../harness/metrics';
+import { servicePid, status } from './observe';
 import { PATIENTLY, type Scene } from './scene';
 import { EXHAUST_MEMORY, stallClients } from './scripts';
 
@@ -13,7 +14,9 @@ async function startWithFullLog({ guest, feed }: Scene): Promise<Daemon> {
     exec 5<> /tmp/log
     dd if=/dev/zero of=/tmp/log bs=4k oflag=nonblock 2> /dev/null
     exec kprio run --feed ${feed} >&5 2>&5`);
-  await expect.poll(() => metric(guest, 'feed_info'), { ...PATIENTLY, interval: 1000 }).toBe(1);
+  await expect
+    .poll(() => metric(guest, 'kprio_feed_info'), { ...PATIENTLY, interval: 1000 })
+    .toBe(1);
   return {
     pid: job.pid,
     job,

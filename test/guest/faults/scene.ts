@@ -4,6 +4,7 @@ import type { FeedName } from '../../../src/policy/settings';
 import {
   bootGuest,
   changedThreads,
+  isMatrixChosen,
   kernelThreads,
   pollUntil,
   selectedFeeds,
@@ -118,7 +119,7 @@ export class Scene extends Rig {
 
 /** One feed on each kernel, to fit the suite's time, unless the environment chooses. */
 function pairings(): [KernelVersion, FeedName][] {
-  if (process.env.KPRIO_KERNELS || process.env.KPRIO_FEEDS) {
+  if (isMatrixChosen()) {
     return selectedKernels().flatMap((kernel) =>
       selectedFeeds().map((feed): [KernelVersion, FeedName] => [kernel, feed]),
     );

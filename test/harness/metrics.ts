@@ -1,0 +1,21 @@
+import type { Guest } from './guest';
+
+export function scrape(guest: Guest): Promise<string> {
+  return guest.run(`
+    exec 5<> /dev/tcp/127.0.0.1/11947
+    printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&5
+    exec cat <&5`);
+}
+
+/** One series, named as in the text format. Without labels, the sum over all of them. */
+export function valueOf(page: string, series: string): number {
+  const lines = page
+    .split('\n')
+    .filter((line) => [' ', '{'].some((next) => line.startsWith(series + next)));
+  if (lines.length === 0) throw new Error(`No ${series} in:\n${page}`);
+  return lines.reduce((sum, line) => sum + Number(line.slice(line.lastIndexOf(' '))), 0);
+}
+
+export async function metric(guest: Guest, series: string): Promise<number> {
+  return valueOf(await scrape(guest), series);
+}

@@ -23,6 +23,9 @@ const REACTOR_NODE_FLAGS = [
   '--predictable',
   // Or a burst of new tasks would send later short-lived objects straight to the old generation.
   '--no-allocation-site-pretenuring',
+  // Starts a full collection early, so that it goes in small steps and the heap stays small.
+  '--incremental-marking-hard-trigger=10',
+  '--no-incremental-marking-task',
   '--expose-gc',
 ];
 export const SERVICE_NODE_FLAGS = [

@@ -11,6 +11,7 @@ import { readLruKb } from '../kernel/memory';
 import { isKernelThread, isSameKernelThread, readProcStat } from '../kernel/proc-stat';
 import type { Scheduler } from '../kernel/scheduler';
 import type { Survey } from '../kernel/survey-types';
+import { PF_EXITING } from '../kernel/thread-kind';
 import type { Settings } from '../policy/settings';
 import type { Notifier } from '../service/notify';
 import {
@@ -65,7 +66,7 @@ export class Reactor implements Surroundings {
 
   kernelThreadName(pid: number): string | null {
     const stat = readProcStat(pid);
-    return stat && isKernelThread(stat) ? stat.name : null;
+    return stat && isKernelThread(stat) && !(stat.flags & PF_EXITING) ? stat.name : null;
   }
 
   isPidReused(pid: number, seenTicks: number): boolean {

@@ -230,9 +230,8 @@ export class Engine implements EventSink {
       this.resync.step(nowUs);
       this.isRatioStale = true;
     }
-    if (!this.around.seesSettingChanges) {
-      this.tasks.recheck(this.isTicking ? RECHECKED_PER_TICK : RECHECKED_AT_REST);
-    }
+    if (!this.isTicking) this.tasks.recheck(RECHECKED_AT_REST);
+    else if (!this.around.seesSettingChanges) this.tasks.recheck(RECHECKED_PER_TICK);
     this.rescue.review();
     if (threads.newborn.length + appraiser.managers.length > 0) appraiser.reviewSpawning();
     // Only equation 3 hangs on the ratio. For the others it is worked out when someone asks.

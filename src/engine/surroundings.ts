@@ -23,7 +23,7 @@ export interface Surroundings {
   readonly journal: Journal;
   /** See Feed.seesSettingChanges. */
   readonly seesSettingChanges: boolean;
-  /** A kernel thread's full name; null if the pid is anything else. */
+  /** A kernel thread's full name; null if it is exiting, or the pid is anything else. */
   kernelThreadName(pid: number): string | null;
   /** Whether the pid has gone to someone else since a kernel thread had it at `seenTicks`. */
   isPidReused(pid: number, seenTicks: number): boolean;

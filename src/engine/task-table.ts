@@ -95,7 +95,10 @@ export class TaskTable {
     this.countInodes(task);
   }
 
-  /** For a feed that misses changes made to a sleeping task: asks the kernel about a few. */
+  /**
+   * Asks the kernel about a few tasks. A feed may miss a change made to one that sleeps, and a
+   * survey may bring back one that has exited and not yet been reaped.
+   */
   recheck(most: number): void {
     for (; most > 0; most--) {
       const next = this.recheckCursor.next();

@@ -1,5 +1,6 @@
 /** What a kernel thread is for. Only threads with PF_KTHREAD get here, so the names are honest. */
 
+export const PF_EXITING = 0x4;
 export const PF_WQ_WORKER = 0x20;
 export const PF_KSWAPD = 0x20000;
 export const PF_KTHREAD = 0x200000;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { NaiveModel, RESIDENT_KB } from './naive-model';
-import { PID, Simulation } from './simulation';
+import { fifo, PID, Simulation } from './simulation';
 
 const TASKS = 6;
 const INODES = 5;
@@ -154,4 +154,17 @@ describe.each(['weighted', 'max'] as const)('%s', (policy) => {
     });
     fc.assert(property, { seed: 2007, numRuns: 60 });
   });
+});
+
+test.each([true, false])('a zombie that a survey finds is forgotten (setting hook: %s)', (hook) => {
+  const machine = new Simulation({}, hook);
+  machine.setPriority(1000, 60);
+  machine.exit(1000);
+  machine.settings.set(1000, fifo(60));
+  machine.setResidentKb(1000, 0);
+  expect(machine.engine.tasks.byTid.size).toBe(1);
+  machine.settings.delete(1000);
+  machine.settle();
+  machine.settle();
+  expect(machine.engine.tasks.byTid.size).toBe(0);
 });

@@ -66,7 +66,7 @@ export class Simulation {
   private readonly state = emptyState('boot');
   private readonly pending: Parameters<EventSink['onEvent']>[] = [];
 
-  constructor(overrides: Partial<Settings> = {}) {
+  constructor(overrides: Partial<Settings> = {}, seesSettingChanges = false) {
     const ledger = new Ledger();
     const read = (pid: number): Setting => this.settings.get(pid) ?? Packed.Gone;
     const around: Surroundings = {
@@ -79,7 +79,7 @@ export class Simulation {
         set: (pid, setting) => this.set(pid, setting),
       },
       journal: new StateFile(this.state),
-      seesSettingChanges: false,
+      seesSettingChanges,
       kernelThreadName: (pid) => this.names.get(pid) ?? null,
       isPidReused: () => false,
       lruKb: () => LRU_KB,

@@ -230,8 +230,9 @@ export class Engine implements EventSink {
       this.resync.step(nowUs);
       this.isRatioStale = true;
     }
-    if (!this.isTicking) this.tasks.recheck(RECHECKED_AT_REST);
-    else if (!this.around.seesSettingChanges) this.tasks.recheck(RECHECKED_PER_TICK);
+    // Never none: an iterator that stands still keeps every table that its map has outgrown.
+    const perTick = this.around.seesSettingChanges ? 1 : RECHECKED_PER_TICK;
+    this.tasks.recheck(this.isTicking ? perTick : RECHECKED_AT_REST);
     this.rescue.review();
     if (threads.newborn.length + appraiser.managers.length > 0) appraiser.reviewSpawning();
     // Only equation 3 hangs on the ratio. For the others it is worked out when someone asks.

@@ -13,6 +13,7 @@ const BACKLOG_PAUSE_US = 1000;
 /** A record that another CPU is still writing is whole after this long. */
 const URGENT_PAUSE_US = 50;
 const MOST_POSTPONED = 32;
+const LONGEST_DEFERRAL_US = 50_000;
 /** Too short for the kernel to go through all its pids. */
 const TRUSTED_LAG_US = 100_000;
 
@@ -36,6 +37,7 @@ export class Loop {
   private postponed = 0;
   private hasBacklog = false;
   private backlogDueUs = 0;
+  private bookedUs = 0;
   private caughtUpUs = nowUs();
   private fedUs = nowUs();
 
@@ -95,7 +97,12 @@ export class Loop {
   }
 
   private drainLazy(wokeUs: number): void {
-    const { untilBookkeepingUs } = this.cap;
+    // Stale entries can make ticks use up the whole cap, and only bookkeeping removes them.
+    const isOverdue = elapsedUs(this.bookedUs, wokeUs) >>> 0 >= LONGEST_DEFERRAL_US;
+    const untilBookkeepingUs = isOverdue
+      ? 0
+      : Math.min(this.cap.untilBookkeepingUs, LONGEST_DEFERRAL_US);
+    if (untilBookkeepingUs === 0) this.bookedUs = wokeUs;
     this.hasBacklog = untilBookkeepingUs > 0 || this.feed.drainLazy(this.engine);
     this.engine.apply();
     this.backlogDueUs = (wokeUs + untilBookkeepingUs + BACKLOG_PAUSE_US) | 0;

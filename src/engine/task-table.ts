@@ -7,6 +7,7 @@ import { Process, Task } from './task';
 import type { ThreadTable } from './thread-table';
 
 const INODES_SHOWN = 8;
+const MOST_EXTRA_RECHECKS = 64;
 
 /** The real-time tasks that exist, and their places in the flush and kswapd sets. */
 export class TaskTable {
@@ -100,14 +101,17 @@ export class TaskTable {
    * survey may bring back one that has exited and not yet been reaped.
    */
   recheck(most: number): void {
-    for (; most > 0; most--) {
+    for (let extra = MOST_EXTRA_RECHECKS; most > 0; most--) {
       const next = this.recheckCursor.next();
       if (next.done) {
         this.recheckCursor = this.byTid.values();
         return;
       }
       const task = next.value;
-      if (this.rereadPriority(task.tid, task.at)) this.sync(task.tid);
+      if (!this.rereadPriority(task.tid, task.at)) continue;
+      this.sync(task.tid);
+      // Where one is wrong many may be, as when the exits of a large process have been lost.
+      if (extra-- > 0) most++;
     }
   }
 

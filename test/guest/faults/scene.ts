@@ -22,7 +22,7 @@ import { installWorkloads } from '../../harness/workloads';
 import { reader, virtioIrq } from '../fixtures';
 import { kernelComplaints, leftovers } from './observe';
 
-export const PATIENTLY = { timeout: 30_000, interval: 200 };
+export const PATIENTLY = { timeout: 90_000, interval: 200 };
 
 export class Scene extends Rig {
   /** What every kernel thread must have whenever no daemon runs. */

@@ -3,6 +3,7 @@
  * is compiled and read from disk, which must not happen at the top priority, or to the first event.
  */
 import { closeSync, readSync } from 'node:fs';
+import { HIGHEST_PID } from '../engine/task-table';
 import { Timing } from '../engine/time';
 import { EbpfFeed } from '../feeds/ebpf/ebpf-feed';
 import { Ring } from '../feeds/ebpf/ring';
@@ -32,7 +33,7 @@ import { optimise } from './optimise';
 import { Reactor } from './reactor';
 
 /** Above the kernel's limit for pids, so the real system calls can be made and touch nothing. */
-const FIRST_PID = 5_000_000;
+const FIRST_PID = HIGHEST_PID + 1;
 const THREADS = [
   'kworker/u0:0',
   'kworker/0:0H',

@@ -8,6 +8,8 @@ import type { ThreadTable } from './thread-table';
 
 const INODES_SHOWN = 8;
 const MOST_EXTRA_RECHECKS = 64;
+/** The kernel's limit. The warm-up's tasks are above it, and must outlive a recheck. */
+export const HIGHEST_PID = 2 ** 22;
 
 /** The real-time tasks that exist, and their places in the flush and kswapd sets. */
 export class TaskTable {
@@ -108,7 +110,7 @@ export class TaskTable {
         return;
       }
       const task = next.value;
-      if (!this.rereadPriority(task.tid, task.at)) continue;
+      if (task.tid > HIGHEST_PID || !this.rereadPriority(task.tid, task.at)) continue;
       this.sync(task.tid);
       // Where one is wrong many may be, as when the exits of a large process have been lost.
       if (extra-- > 0) most++;

@@ -11,10 +11,12 @@ import { Hogs, isAwake, waitingUs } from '../engine/hogs';
 import { StaleThreads } from '../engine/kernel-thread';
 import { LinkTable } from '../engine/link-table';
 import { LiveLink } from '../engine/live-link';
+import { Loans } from '../engine/loans';
 import { rtPageRatio } from '../engine/page-ratio';
 import { Probe } from '../engine/probe';
 import { Rescue } from '../engine/rescue';
 import { Resync } from '../engine/resync';
+import { Spawning } from '../engine/spawning';
 import { Starvation } from '../engine/starvation';
 import { Membership } from '../engine/task';
 import { TaskTable } from '../engine/task-table';
@@ -35,7 +37,17 @@ import { Poller } from './poller';
 
 export const HOT_CLASSES = [
   ...[Loop, Poller, CpuCap, EbpfFeed, Ring, Ledger, Engine, LinkTable, LiveLink, TaskTable],
-  ...[DependentSet, Membership, Tally, StaleThreads, Governor, Appraiser, Actuator],
+  ...[
+    DependentSet,
+    Membership,
+    Tally,
+    StaleThreads,
+    Governor,
+    Appraiser,
+    Actuator,
+    Spawning,
+    Loans,
+  ],
   ...[Accounts, Budget, Starvation, Hogs, Rescue, Probe, Resync, StateFile, KernelScheduler],
 ];
 

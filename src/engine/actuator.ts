@@ -35,7 +35,7 @@ export class Actuator {
   }
 
   /** Takes a setting that someone else has given the thread for its new default. */
-  adoptForeignChange(thread: KernelThread, isNew: boolean): void {
+  adoptForeignChange(thread: KernelThread): void {
     const { scheduler, journal } = this.around;
     const report = Atomics.exchange(this.words, thread.at + Thread.Foreign, 0);
     const actual = scheduler.read(thread.pid);
@@ -57,7 +57,7 @@ export class Actuator {
       thread.record = journal.open(thread.pid, given);
     }
     if (thread.record >= 0) journal.note(thread.record, actual, actual);
-    if (isNewDefault && !isNew) {
+    if (isNewDefault && !thread.isNewborn) {
       this.around.log('info', 'a thread has a new default, set from outside', {
         pid: thread.pid,
         thread: thread.name,

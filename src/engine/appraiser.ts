@@ -1,22 +1,21 @@
-import { Activity, RunState, Thread } from '../feeds/layout';
-import { KTHREADD_PID } from '../kernel/thread-kind';
+import { Activity, Thread } from '../feeds/layout';
 import type { Situation } from '../policy/decide';
 import { inherit } from '../policy/equations';
-import { type DependentSet, removeFrom, Scope } from './dependent-set';
+import { type DependentSet, Scope } from './dependent-set';
 import type { KernelThread } from './kernel-thread';
+import type { Spawning } from './spawning';
 import type { Surroundings } from './surroundings';
 import type { ThreadTable } from './thread-table';
 
 /** Works out what a thread's sets ask of it. */
 export class Appraiser {
   rtPageRatio = 0;
-  /** Workers with dependents that cannot start an item before kthreadd has made a spare. */
-  readonly managers: KernelThread[] = [];
   private readonly words: Int32Array;
 
   constructor(
     private readonly around: Surroundings,
     private readonly threads: ThreadTable,
+    private readonly spawning: Spawning,
   ) {
     this.words = around.ledger.words;
   }
@@ -32,19 +31,9 @@ export class Appraiser {
     );
   }
 
-  /** A thread's own sets and, for kthreadd and its children, those that wait for a new thread. */
-  setsOf(thread: KernelThread): readonly DependentSet[] {
-    const { newborn, byPid } = this.threads;
-    if (thread.pid !== KTHREADD_PID && (newborn.length === 0 || !newborn.includes(thread))) {
-      return thread.sets;
-    }
-    const waiting = this.managers.flatMap((manager) => manager.sets);
-    return [...new Set([...thread.sets, ...(byPid.get(KTHREADD_PID)?.sets ?? []), ...waiting])];
-  }
-
   /** Fills in what the sets give. Returns whether any set wants the thread boosted. */
   appraise(thread: KernelThread, situation: Situation): boolean {
-    const sets = this.setsOf(thread);
+    const sets = this.spawning.setsOf(thread);
     let wanted = false;
     situation.inherited = situation.top = 0;
     situation.guard = null;
@@ -63,8 +52,7 @@ export class Appraiser {
         if (this.weigh(thread, flush, situation)) wanted = true;
       }
     }
-    if (thread.kind === 'worker' || thread.pid === KTHREADD_PID)
-      this.followSpawning(thread, wanted);
+    this.spawning.follow(thread, wanted);
     return wanted;
   }
 
@@ -98,37 +86,5 @@ export class Appraiser {
         thread.class = set.threadClass;
     }
     return true;
-  }
-
-  private followSpawning(thread: KernelThread, wanted: boolean): void {
-    const { stale, newborn, byPid } = this.threads;
-    if (thread.pid === KTHREADD_PID) return newborn.forEach((child) => stale.add(child));
-    // A new worker waits alike for its first wake-up. It and kthreadd would renew each other for ever.
-    const isManager =
-      wanted &&
-      !newborn.includes(thread) &&
-      this.words[thread.at + Thread.State] === RunState.Blocked &&
-      this.words[thread.at + Thread.Activity] === Activity.BetweenItems;
-    if (!isManager && (this.managers.length === 0 || !this.managers.includes(thread))) return;
-    removeFrom(this.managers, thread);
-    if (isManager) this.managers.push(thread);
-    const kthreadd = byPid.get(KTHREADD_PID);
-    if (kthreadd !== undefined) stale.add(kthreadd);
-  }
-
-  /** Lets go of the managers that have their spare, and of the children that have gone to sleep. */
-  reviewSpawning(): void {
-    const { stale, newborn } = this.threads;
-    for (const manager of [...this.managers]) {
-      if (manager.gone) this.followSpawning(manager, false);
-      else stale.add(manager);
-    }
-    for (const child of [...newborn]) {
-      const state = this.words[child.at + Thread.State];
-      const hasRun = this.words[child.at + Thread.RanUs] > 0 && state !== RunState.Runnable;
-      if (!hasRun) continue;
-      removeFrom(newborn, child);
-      this.threads.classify(child, child.name);
-    }
   }
 }

@@ -15,6 +15,7 @@ import { rtPageRatio } from './page-ratio';
 import { Probe } from './probe';
 import { Rescue } from './rescue';
 import { Resync } from './resync';
+import { Spawning } from './spawning';
 import { Starvation } from './starvation';
 import type { Surroundings } from './surroundings';
 import { TaskTable } from './task-table';
@@ -31,6 +32,7 @@ export class Engine implements EventSink {
   readonly tasks: TaskTable;
   readonly disks: DiskTable;
   readonly links: LinkTable;
+  readonly spawning: Spawning;
   readonly appraiser: Appraiser;
   readonly accounts: Accounts;
   readonly actuator: Actuator;
@@ -65,7 +67,8 @@ export class Engine implements EventSink {
     this.disks = new DiskTable(this.threads);
     this.tasks = new TaskTable(around, this.threads, (task) => this.release(task));
     this.links = new LinkTable(around, this.threads, this.disks, this.tasks);
-    this.appraiser = new Appraiser(around, this.threads);
+    this.spawning = new Spawning(this.words, this.threads);
+    this.appraiser = new Appraiser(around, this.threads, this.spawning);
     this.accounts = new Accounts(this.words);
     this.actuator = new Actuator(around);
     this.governor = new Governor(
@@ -145,8 +148,8 @@ export class Engine implements EventSink {
     for (const thread of this.threads.all) this.threads.configure(thread);
     this.isRatioStale = true;
     if (this.isAdaptive) return;
-    this.rescue.release();
-    this.probe.release();
+    this.rescue.loans.release();
+    this.probe.loans.release();
     for (const thread of this.threads.all) {
       thread.budgetSpent = thread.outranked = false;
       for (const set of thread.sets) set.lifted = false;
@@ -224,7 +227,7 @@ export class Engine implements EventSink {
   };
 
   private tick(nowUs: number): void {
-    const { threads, appraiser } = this;
+    const { threads, spawning } = this;
     let pauseUs: number = Timing.TickUs;
     if (this.resync.isDue) {
       this.resync.step(nowUs);
@@ -234,7 +237,7 @@ export class Engine implements EventSink {
     const perTick = this.around.seesSettingChanges ? 1 : RECHECKED_PER_TICK;
     this.tasks.recheck(this.isTicking ? perTick : RECHECKED_AT_REST);
     this.rescue.review();
-    if (threads.newborn.length + appraiser.managers.length > 0) appraiser.reviewSpawning();
+    if (spawning.isActive) spawning.review();
     // Only equation 3 hangs on the ratio. For the others it is worked out when someone asks.
     const needsRatio = this.isRatioStale && this.around.settings.policy === 'weighted';
     if (needsRatio && elapsedUs(this.ratioUs, nowUs) >>> 0 >= Timing.RatioUs)
@@ -247,6 +250,7 @@ export class Engine implements EventSink {
     this.links.sweep(nowUs, this.inspectLink);
     for (const thread of this.governor.active) {
       this.governor.verifyIfStarved(thread, nowUs);
+      if (thread.kind === 'rescuer' && spawning.paceRescuer(thread)) this.isBusy = true;
       if (this.isAdaptive) {
         this.starvation.reviewThread(thread, nowUs);
         pauseUs = Math.min(pauseUs, this.budget.review(thread, nowUs));
@@ -261,7 +265,7 @@ export class Engine implements EventSink {
       this.links.bySlot.size > 0 ||
       this.resync.isDue ||
       threads.flush.lifted ||
-      appraiser.managers.length + threads.newborn.length > 0;
+      spawning.isActive;
     this.isBusy = false;
     this.words[Control.Ticking] = isBusy ? 1 : 0;
     this.tickDueUs = (nowUs + (isBusy ? pauseUs : Timing.RestUs)) | 0;
@@ -273,13 +277,13 @@ export class Engine implements EventSink {
     const hog = this.hogs.lowestPriority(nowUs);
     const isBelowTop = hog > 0 && hog < top;
     this.probe.review(nowUs);
-    this.isBusy ||= isBelowTop || this.probe.isActive;
+    this.isBusy ||= isBelowTop || this.probe.loans.exist;
     return isBelowTop && this.probe.attempt(hog, nowUs);
   }
 
   private release(task: Task): void {
     this.links.release(task);
-    this.rescue.release(task);
-    this.probe.release(task);
+    this.rescue.loans.release(task);
+    this.probe.loans.release(task);
   }
 }

@@ -50,14 +50,14 @@ export class Governor {
   verifyIfStarved(thread: KernelThread, nowUs: number): void {
     if (!thread.boosted || waitingUs(this.words, thread, nowUs) < Timing.StarvedUs) return;
     if (this.around.seesSettingChanges || !this.actuator.isAlive(thread)) return;
-    this.adoptForeignChange(thread);
+    this.actuator.adoptForeignChange(thread);
     this.threads.stale.add(thread);
   }
 
   restoreAll(): void {
     for (const thread of this.threads.all) {
       if (thread.applied === thread.original || !this.actuator.isAlive(thread)) continue;
-      this.actuator.adoptForeignChange(thread, false);
+      this.actuator.adoptForeignChange(thread);
       if (thread.applied !== thread.original) this.actuator.change(thread, thread.original);
     }
   }
@@ -69,7 +69,7 @@ export class Governor {
       this.record(thread, 0, false);
       return false;
     }
-    if (words[thread.at + Thread.Foreign] !== 0) this.adoptForeignChange(thread);
+    if (words[thread.at + Thread.Foreign] !== 0) actuator.adoptForeignChange(thread);
 
     const wanted = this.appraiser.appraise(thread, situation);
     let setting = this.choose(thread);
@@ -78,7 +78,7 @@ export class Governor {
       raised = (setting & Packed.PriorityMask) > (thread.applied & Packed.PriorityMask);
       // Looking first costs two system calls. A raise trusts the feed, if the feed can tell.
       if (!raised || !this.around.seesSettingChanges) {
-        this.adoptForeignChange(thread);
+        actuator.adoptForeignChange(thread);
         setting = this.choose(thread);
       }
       if (setting !== thread.applied && actuator.change(thread, setting)) {
@@ -99,10 +99,6 @@ export class Governor {
     return raised;
   }
 
-  private adoptForeignChange(thread: KernelThread): void {
-    this.actuator.adoptForeignChange(thread, this.threads.newborn.includes(thread));
-  }
-
   private choose(thread: KernelThread): Setting {
     const { situation, decision } = this;
     const { settings } = this.around;
@@ -111,13 +107,14 @@ export class Governor {
     // Every wake-up of the daemon passes through irq_work/N, so it must not starve either.
     if (thread.kind === 'irq-work') idle = settings.daemonPriority;
     // A new IRQ thread has yet to give itself its default, which our change could overwrite unseen.
-    else if (idle > 0 && this.threads.newborn.includes(thread)) idle = 0;
+    else if (idle > 0 && thread.isNewborn) idle = 0;
     const resting = idle > 0 ? Packed.Fifo | idle : thread.original;
     situation.resting = resting & Packed.PriorityMask;
     situation.sharedLine = thread.sharedLine;
     situation.adaptive = settings.policy === 'adaptive';
     situation.budgetSpent = thread.budgetSpent;
     situation.outranked = thread.outranked;
+    situation.givesWay = thread.givesWay;
     situation.ceiling = settings.ceiling;
     situation.floor = rule.floor;
     situation.cap = rule.cap;
@@ -138,7 +135,7 @@ export class Governor {
       this.active.add(thread);
     } else if (top === 0 && thread.top > 0) {
       this.active.delete(thread);
-      thread.pinned = thread.outranked = false;
+      thread.pinned = thread.outranked = thread.givesWay = false;
     }
     thread.top = top;
     thread.boosted = boosted;

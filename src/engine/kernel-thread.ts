@@ -32,6 +32,8 @@ export class KernelThread {
   /** Its priority has to be worked out again. */
   stale = false;
   gone = false;
+  /** It is in `ThreadTable.newborn`. */
+  isNewborn = false;
   /** The class of the set that decides its priority. */
   class: ThreadClass = 'kthread';
   guard: Guard | null = null;
@@ -45,6 +47,8 @@ export class KernelThread {
   /** CPU time used while boosted since `budgetStartUs`. */
   budgetUsedUs = 0;
   outranked = false;
+  /** A rescuer that is without its boost for this tick. */
+  givesWay = false;
   probedUs = 0;
 
   /** Its counters in the ledger, as last added to the metrics. */

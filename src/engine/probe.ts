@@ -1,8 +1,8 @@
 import { Activity, RunState, Thread, ThreadFlag } from '../feeds/layout';
 import { Packed } from '../kernel/setting';
-import type { DependentSet } from './dependent-set';
 import { isAwake, waitingUs } from './hogs';
 import type { KernelThread } from './kernel-thread';
+import { Loans } from './loans';
 import type { Task } from './task';
 import type { TaskTable } from './task-table';
 import type { ThreadTable } from './thread-table';
@@ -13,17 +13,13 @@ import { elapsedUs, Timing } from './time';
  * task waits for input above a hog, each starved thread that might bring it gets a moment to run.
  */
 export class Probe {
-  private probed: { task: Task; thread: KernelThread; set: DependentSet }[] = [];
+  readonly loans = new Loans();
 
   constructor(
     private readonly words: Int32Array,
     private readonly threads: ThreadTable,
     private readonly tasks: TaskTable,
   ) {}
-
-  get isActive(): boolean {
-    return this.probed.length > 0;
-  }
 
   /** Returns whether it has raised a thread. */
   attempt(hogPriority: number, nowUs: number): boolean {
@@ -35,10 +31,7 @@ export class Probe {
       thread.probedUs = nowUs;
       task ??= this.highestWaiter(hogPriority);
       if (task === null) return false;
-      const set = thread.sets[0];
-      set.join(task, 'blocked');
-      set.lift(nowUs);
-      this.probed.push({ task, thread, set });
+      this.loans.grant(task, thread, nowUs, nowUs);
     }
     return task !== null;
   }
@@ -46,25 +39,13 @@ export class Probe {
   /** A thread that has woken a task may finish: its link opens only when it is next woken. */
   review(nowUs: number): void {
     const { words } = this;
-    if (!this.isActive) return;
-    this.keep(
-      ({ at, probedUs }) =>
+    if (!this.loans.exist) return;
+    this.loans.keep(
+      ({ thread: { at }, sinceUs }) =>
         words[at + Thread.WatchTid] !== 0 &&
         isAwake(words, at) &&
-        elapsedUs(probedUs, nowUs) < Timing.LiftUs,
+        elapsedUs(sinceUs, nowUs) < Timing.LiftUs,
     );
-  }
-
-  release(gone?: Task): void {
-    if (this.isActive) this.keep((_, task) => gone !== undefined && task !== gone);
-  }
-
-  private keep(stays: (thread: KernelThread, task: Task) => boolean): void {
-    this.probed = this.probed.filter(({ task, thread, set }) => {
-      if (stays(thread, task)) return true;
-      set.leave(task);
-      return false;
-    });
   }
 
   private isDue(thread: KernelThread, hogPriority: number, nowUs: number): boolean {

@@ -67,7 +67,7 @@ function memberOf(engine: Engine, { set, task, entries, relation }: Membership):
 
 /** The sets with members that the thread serves, directly or down a chain. */
 function setsInForce(engine: Engine, thread: KernelThread): DependentSet[] {
-  const sets = new Set(engine.appraiser.setsOf(thread));
+  const sets = new Set(engine.spawning.setsOf(thread));
   if ([...sets].some((set) => set.flushLinks > 0)) sets.add(engine.threads.flush);
   return [...sets].filter(
     (set) => set.tally.size > 0 && engine.around.settings.classes[set.threadClass],

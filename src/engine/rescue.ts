@@ -1,20 +1,13 @@
 import { Activity, RunState, TargetKind, Thread } from '../feeds/layout';
 import { Packed } from '../kernel/setting';
-import type { DependentSet } from './dependent-set';
 import { type Hogs, waitingUs } from './hogs';
 import type { KernelThread } from './kernel-thread';
 import { remember } from './link-table';
 import { LiveLink } from './live-link';
+import { Loans } from './loans';
 import type { Task } from './task';
 import type { ThreadTable } from './thread-table';
 import { Timing } from './time';
-
-interface Rescued {
-  task: Task;
-  set: DependentSet;
-  /** When the task's sleep began. Another sleep is another matter. */
-  sinceUs: number;
-}
 
 /**
  * A task can block on a commit, a page or a work item that someone else began, and no event says
@@ -22,17 +15,14 @@ interface Rescued {
  * task joins their R until it wakes.
  */
 export class Rescue {
-  private rescued: Rescued[] = [];
+  /** Each is timed by the start of its task's sleep. Another sleep is another matter. */
+  readonly loans = new Loans();
 
   constructor(
     private readonly words: Int32Array,
     private readonly threads: ThreadTable,
     private readonly hogs: Hogs,
   ) {}
-
-  get isActive(): boolean {
-    return this.rescued.length > 0;
-  }
 
   /** Returns whether it found a thread to help. */
   attempt(task: Task, blockedUs: number, nowUs: number): boolean {
@@ -47,13 +37,11 @@ export class Rescue {
       if (waitedUs < starvedUs || !thread.touchable) continue;
       if ((thread.applied & Packed.PriorityMask) >= task.priority) continue;
       if (blockedUs < Timing.RescueBulkUs && this.doesBulkWork(thread)) continue;
-      const [set] = thread.sets;
-      if (this.rescued.some((entry) => entry.task === task && entry.set === set)) continue;
+      if (this.loans.has(task, thread)) continue;
 
-      set.join(task, 'blocked');
-      set.lift(nowUs);
-      this.rescued.push({ task, set, sinceUs: words[task.at + Thread.SinceUs] });
-      const link = new LiveLink(0, 0, task, TargetKind.ToThread, thread.pid, 'blocked', 0, [set]);
+      this.loans.grant(task, thread, words[task.at + Thread.SinceUs], nowUs);
+      const sets = [thread.sets[0]];
+      const link = new LiveLink(0, 0, task, TargetKind.ToThread, thread.pid, 'blocked', 0, sets);
       const costUs = Math.min(waitedUs, blockedUs);
       remember(task, link, 1, costUs, costUs);
       found = true;
@@ -64,24 +52,12 @@ export class Rescue {
   /** Lets go for the tasks that have woken. */
   review(): void {
     const { words } = this;
-    this.keep(
+    if (!this.loans.exist) return;
+    this.loans.keep(
       ({ task, sinceUs }) =>
         words[task.at + Thread.State] === RunState.Blocked &&
         words[task.at + Thread.SinceUs] === sinceUs,
     );
-  }
-
-  release(task?: Task): void {
-    this.keep((entry) => task !== undefined && entry.task !== task);
-  }
-
-  private keep(stays: (entry: Rescued) => boolean): void {
-    if (!this.isActive) return;
-    this.rescued = this.rescued.filter((entry) => {
-      if (stays(entry)) return true;
-      entry.set.leave(entry.task);
-      return false;
-    });
   }
 
   private doesBulkWork({ kind, name, at }: KernelThread): boolean {

@@ -8,8 +8,6 @@ import type { ThreadTable } from './thread-table';
 
 const INODES_SHOWN = 8;
 const MOST_EXTRA_RECHECKS = 64;
-/** The kernel's limit. The warm-up's tasks are above it, and must outlive a recheck. */
-export const HIGHEST_PID = 2 ** 22;
 
 /** The real-time tasks that exist, and their places in the flush and kswapd sets. */
 export class TaskTable {
@@ -40,19 +38,11 @@ export class TaskTable {
     const exists = at !== 0 && words[at + Thread.Tgid] !== 0;
     let task = this.byTid.get(tid);
     if (task !== undefined && !(exists && words[at + Thread.Flags] & ThreadFlag.Known)) {
-      this.setPriority(task, 0);
-      this.byTid.delete(tid);
-      if (--task.process.tasks === 0) this.processes.delete(task.process.tgid);
+      this.remove(task);
       task = undefined;
     }
     if (!exists) return undefined;
-    if (task === undefined) {
-      task = new Task(tid, this.joinProcess(words[at + Thread.Tgid]), at);
-      this.byTid.set(tid, task);
-      const { settings } = this.around;
-      if (settings.policy === 'weighted' || needsCgroups(settings))
-        this.around.requestSurvey(false);
-    }
+    task ??= this.add(tid, words[at + Thread.Tgid], at);
     task.name = ledger.nameOf(at);
     this.configure(task);
     return task;
@@ -110,17 +100,30 @@ export class TaskTable {
         return;
       }
       const task = next.value;
-      if (task.tid > HIGHEST_PID || !this.rereadPriority(task.tid, task.at)) continue;
+      if (!this.rereadPriority(task.tid, task.at)) continue;
       this.sync(task.tid);
       // Where one is wrong many may be, as when the exits of a large process have been lost.
       if (extra-- > 0) most++;
     }
   }
 
-  private joinProcess(tgid: number): Process {
+  private add(tid: number, tgid: number, at: number): Task {
     const process = this.processes.get(tgid) ?? new Process(tgid);
-    if (process.tasks++ === 0) this.processes.set(tgid, process);
-    return process;
+    const task = new Task(tid, process, at);
+    this.processes.set(tgid, process);
+    this.byTid.set(tid, task);
+    process.tasks.add(task);
+    const { settings } = this.around;
+    if (settings.policy === 'weighted' || needsCgroups(settings)) this.around.requestSurvey(false);
+    return task;
+  }
+
+  private remove(task: Task): void {
+    const { process } = task;
+    this.setPriority(task, 0);
+    this.byTid.delete(task.tid);
+    process.tasks.delete(task);
+    if (process.tasks.size === 0) this.processes.delete(process.tgid);
   }
 
   /** Returns whether the ledger was wrong. */

@@ -12,11 +12,9 @@ export interface PastDependency {
 
 /** The memory that a process's tasks share. */
 export class Process {
-  tasks = 0;
+  readonly tasks = new Set<Task>();
   anonKb = 0;
   fileKb = 0;
-  /** What its counted tasks had brought in at the last sum. Negative if it had no such task. */
-  cachePages = 0;
 
   constructor(readonly tgid: number) {}
 }

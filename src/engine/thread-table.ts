@@ -72,8 +72,16 @@ export class ThreadTable {
     thread.applied = words[at + Thread.Setting];
     thread.record = this.around.journal.open(pid, Packed.Normal);
     if (thread.record >= 0) this.around.journal.note(thread.record, thread.applied, thread.applied);
+    thread.isNewborn = true;
     this.newborn.push(thread);
     this.followName(thread);
+  }
+
+  /** A new thread has run, so its nice value is final. */
+  onStarted(thread: KernelThread): void {
+    thread.isNewborn = false;
+    removeFrom(this.newborn, thread);
+    this.classify(thread, thread.name);
   }
 
   /** Takes in, or completes, a thread that a survey has found. */
@@ -147,8 +155,7 @@ export class ThreadTable {
     return thread;
   }
 
-  /** Also once a new thread has started, when its nice value is final. */
-  classify(thread: KernelThread, name: string): void {
+  private classify(thread: KernelThread, name: string): void {
     const { words } = this.around.ledger;
     const kind = kindOf(name, words[thread.at + Thread.KernelFlags]);
     thread.name = name;

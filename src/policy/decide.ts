@@ -16,6 +16,7 @@ export class Situation {
   adaptive = false;
   budgetSpent = false;
   outranked = false;
+  givesWay = false;
   ceiling = 0;
   floor = 0;
   cap = 0;
@@ -44,9 +45,9 @@ export function decide(situation: Situation, decision: Decision): void {
     }
 
     if (priority > resting) {
-      if (situation.budgetSpent || situation.outranked) {
+      if (situation.budgetSpent || situation.outranked || situation.givesWay) {
         priority = 0;
-        guard = situation.budgetSpent ? 'budget' : 'outranked';
+        guard = situation.budgetSpent ? 'budget' : situation.outranked ? 'outranked' : 'rescuer';
       }
     } else if (priority === resting || !situation.mayLower) {
       priority = 0;

@@ -32,6 +32,7 @@ export const GUARDS = [
   'background', // a background thread: boosted only while it would starve
   'budget', // its CPU budget is spent
   'outranked', // it starves even at max(R), so it keeps its share of normal-class time
+  'rescuer', // a rescuer at work takes turns with the threads that make a new worker
   'shared-line', // its IRQ line serves other devices too, so it is not lowered
   'rule', // a floor, cap or idle priority from the configuration
 ] as const;

@@ -22,6 +22,7 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   background: 'a background thread is boosted only while it would starve',
   budget: 'its CPU budget for this period is spent',
   outranked: 'it would starve even at max(R), so it keeps its share of normal-class time',
+  rescuer: 'a rescuer at work takes turns with the threads that make a new worker',
   'shared-line': 'its IRQ line serves other devices too, so it is not lowered',
   rule: 'a floor, cap or idle priority from the configuration applies',
 };

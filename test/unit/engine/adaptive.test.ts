@@ -117,7 +117,7 @@ test('kthreadd and its child are raised while a pool waits for a new worker, and
   machine.run(child);
   machine.sleep(child, 'blocked');
   machine.pass(0);
-  expect(machine.engine.appraiser.managers.map(({ pid }) => pid)).toEqual([WORKER]);
+  expect(machine.engine.spawning.managers.map(({ pid }) => pid)).toEqual([WORKER]);
   machine.run(WORKER);
   machine.startWork(0, 1);
   machine.endWork(0);
@@ -125,6 +125,32 @@ test('kthreadd and its child are raised while a pool waits for a new worker, and
   machine.sleep(child, 'waiting');
   machine.settle();
   expect(both()).toEqual([0, 0]);
+});
+
+test('a rescuer is boosted for every other tick while it is awake, and steadily once it sleeps', () => {
+  const machine = machineWithHog(30, 'weighted');
+  const fourTicks = (): number[] =>
+    Array.from({ length: 4 }, () => {
+      machine.pass(Timing.TickUs);
+      return machine.priorityOf(PID.rescuer);
+    });
+  machine.dirty(TASK, 1);
+  machine.pass(0);
+  machine.wake(PID.rescuer);
+  machine.run(PID.rescuer);
+  expect(fourTicks()).toEqual([0, 48, 0, 48]);
+  machine.sleep(PID.rescuer, 'waiting');
+  expect(fourTicks()).toEqual([48, 48, 48, 48]);
+});
+
+test('a blocked task rescues a thread whose waking was lost', () => {
+  const machine = machineWithHog(30);
+  machine.wakeUnrecorded(PID.journal);
+  machine.run(TASK);
+  machine.sleep(TASK, 'blocked');
+  machine.run(HOG);
+  machine.pass(Timing.TickUs);
+  expect(machine.priorityOf(PID.journal)).toBe(60);
 });
 
 test('a cycle of hand-offs ends by itself', () => {

@@ -31,6 +31,7 @@ export class NaiveModel {
       ]),
       [PID.ksoftirqd, once(this.requests)],
       [PID.flusher, counted(this.dirty)],
+      [PID.rescuer, counted(this.dirty)],
       [PID.kswapd, once([...this.priorities.keys()].map((tid) => ({ tid })))],
     ]);
   }

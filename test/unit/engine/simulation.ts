@@ -3,7 +3,7 @@ import { Engine } from '../../../src/engine/engine';
 import type { Surroundings } from '../../../src/engine/surroundings';
 import { Timing } from '../../../src/engine/time';
 import type { EventSink } from '../../../src/feeds/feed';
-import { Control } from '../../../src/feeds/layout';
+import { Control, RunState } from '../../../src/feeds/layout';
 import { Ledger } from '../../../src/feeds/ledger';
 import { Keeper } from '../../../src/feeds/tracefs/keep/keeper';
 import { Sleep } from '../../../src/feeds/tracefs/keep/scheduling';
@@ -25,6 +25,7 @@ export const PID = {
   journal: 17,
   irqWork: 18,
   migration: 19,
+  rescuer: 9,
 };
 export const DISKS = [254 << 20, (254 << 20) + 16];
 
@@ -40,6 +41,7 @@ const NAMES = new Map([
   [PID.journal, 'jbd2/vda-8'],
   [PID.irqWork, 'irq_work/0'],
   [PID.migration, 'migration/0'],
+  [PID.rescuer, 'kworker/R-writeback'],
 ]);
 const REAL_TIME = new Map([
   [PID.irqs[0], IRQ_DEFAULT],
@@ -63,6 +65,7 @@ export class Simulation {
   private readonly names = new Map(NAMES);
   private nowUs = START_US;
   private readonly keeper: Keeper;
+  private readonly unrecordedStates = new Map<number, RunState>();
   private readonly state = emptyState('boot');
   private readonly pending: Parameters<EventSink['onEvent']>[] = [];
 
@@ -93,6 +96,7 @@ export class Simulation {
       ledger,
       {
         settingOf: read,
+        stateOf: (pid) => this.unrecordedStates.get(pid) ?? RunState.Idle,
         describeTask: (tid) => (this.names.has(tid) ? null : { tgid: tid, name: `task-${tid}` }),
       },
       { onOrdinaryEvent() {}, onRealTime() {}, onKernelThread: () => true, onExit() {} },
@@ -156,6 +160,13 @@ export class Simulation {
 
   wake(pid: number, waker = 0): void {
     this.as(waker).scheduling.onWaking(pid, this.kernelPriority(pid));
+  }
+
+  /** The trace buffer overflows, and the record of this waking is among those lost. */
+  wakeUnrecorded(pid: number): void {
+    this.unrecordedStates.set(pid, RunState.Runnable);
+    this.keeper.onLoss(this.nowUs);
+    while (this.keeper.tidy(this.nowUs));
   }
 
   run(pid: number): void {

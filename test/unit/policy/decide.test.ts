@@ -17,6 +17,7 @@ test.each<[string, Partial<Situation>, number, string | null]>([
   ['a spent budget ends a boost', { inherited: 48, budgetSpent: true }, 0, 'budget'],
   ['but never raises a thread', { ...diskIrq, inherited: 40, budgetSpent: true }, 40, null],
   ['a futile boost ends', { inherited: 48, outranked: true }, 0, 'outranked'],
+  ['a rescuer gives way', { inherited: 48, givesWay: true }, 0, 'rescuer'],
 ])('%s', (_, facts, priority, guard) => {
   const decision = new Decision();
   decide(Object.assign(new Situation(), { ceiling: 97 }, facts), decision);

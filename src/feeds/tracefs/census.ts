@@ -2,6 +2,7 @@ import { fieldOf, listNumbered, readRecord } from '../../kernel/files';
 import { isKernelThread, readProcStat } from '../../kernel/proc-stat';
 import { KernelScheduler } from '../../kernel/scheduler';
 import { Packed, type Setting } from '../../kernel/setting';
+import { RunState } from '../layout';
 import type { Census } from './keep/roster';
 
 /** The name of each kernel thread, by pid. */
@@ -21,6 +22,11 @@ export class KernelCensus implements Census {
 
   settingOf(pid: number): Setting {
     return pid === this.ownPid ? Packed.Normal : this.scheduler.read(pid);
+  }
+
+  stateOf(pid: number): RunState {
+    const state = readProcStat(pid)?.state;
+    return state === 'R' ? RunState.Runnable : state === 'D' ? RunState.Blocked : RunState.Idle;
   }
 
   /** From `status`, since `stat` can wait behind an exec. */

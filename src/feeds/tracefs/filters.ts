@@ -66,6 +66,7 @@ export class Filters implements FilterHints {
   constructor(
     private readonly ownPid: number,
     private readonly oddlyNamed: Set<number>,
+    private readonly writebackRescuer = -1,
   ) {}
 
   /** The filter for the instance that is read, or '' for none. */
@@ -78,8 +79,11 @@ export class Filters implements FilterHints {
     if (path === 'task/task_newtask') return `common_pid == ${KTHREADD_PID}`;
     if (path === 'sched/sched_switch') return any([this.matters('prev_'), this.matters('next_')]);
     if (path === 'sched/sched_waking') return this.matters('');
-    if (path === 'workqueue/workqueue_queue_work') return '!(workqueue ~ "events_bh*")';
-    return '';
+    if (!path.startsWith('workqueue/')) return '';
+    // It spins while a new worker is being made, and its records would push out that worker's.
+    const notRescuer = `common_pid != ${this.writebackRescuer}`;
+    const isQueueing = path === 'workqueue/workqueue_queue_work';
+    return isQueueing ? all([notRescuer, '!(workqueue ~ "events_bh*")']) : notRescuer;
   }
 
   /** The moments at which a raise may be due, for the instance that only wakes the daemon. */

@@ -111,6 +111,7 @@ export class Rehearsal implements EventSink {
       readPage: (cpu, into) => this.waiting[cpu].pop()?.copy(into) ?? 0,
       census: {
         settingOf: (pid) => Math.max(real.census.settingOf(pid), PRIORITIES[pid] ?? Packed.Normal),
+        stateOf: () => real.census.stateOf(KTHREADD_PID),
         describeTask: (tgid) => real.census.describeTask(process.pid) ?? { tgid, name: 'task' },
       },
     });

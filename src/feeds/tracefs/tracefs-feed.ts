@@ -8,7 +8,7 @@ import { read } from '../../../native-bindings/libc';
 import { nowUs } from '../../kernel/clock';
 import { onlineCpus, parseCpuList } from '../../kernel/cpus';
 import { readValue, unlessAbsent } from '../../kernel/files';
-import { kindOf, poolOf } from '../../kernel/thread-kind';
+import { isWritebackRescuer, kindOf, poolOf } from '../../kernel/thread-kind';
 import { UserError } from '../../user-error';
 import type { Feed } from '../feed';
 import { Ledger } from '../ledger';
@@ -41,7 +41,8 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
 
   const threads = [...listKernelThreads()];
   const oddlyNamed = threads.filter(([, name]) => !isCoveredByName(name)).map(([pid]) => pid);
-  const filters = new Filters(process.pid, new Set(oddlyNamed));
+  const rescuer = threads.find(([, name]) => isWritebackRescuer(name))?.[0];
+  const filters = new Filters(process.pid, new Set(oddlyNamed), rescuer);
   ringing.create(1);
   for (const [path, filter] of filters.ofBell()) ringing.enable(path, filter);
   const bell = new PipeBell(open(`${ringing.path}/trace_pipe`));

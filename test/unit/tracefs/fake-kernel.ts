@@ -1,6 +1,6 @@
 /** The real feed, on pages that a test writes. */
 import type { EventSink } from '../../../src/feeds/feed';
-import { Control, type EventKind, Limit, Link, Thread } from '../../../src/feeds/layout';
+import { Control, type EventKind, Limit, Link, RunState, Thread } from '../../../src/feeds/layout';
 import { Ledger, linkAt } from '../../../src/feeds/ledger';
 import { Filters } from '../../../src/feeds/tracefs/filters';
 import { parsePageFormat } from '../../../src/feeds/tracefs/formats';
@@ -41,6 +41,7 @@ export class FakeKernel implements EventSink {
       census: {
         settingOf: (pid) =>
           this.priorities.has(pid) ? Packed.Fifo | Number(this.priorities.get(pid)) : Packed.Normal,
+        stateOf: () => RunState.Idle,
         describeTask: (tgid) => ({ tgid, name: 'task' }),
       },
       anUnboundPool: -1,

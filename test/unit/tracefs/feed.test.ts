@@ -84,6 +84,20 @@ it('opens nothing for an ordinary task, or for an interrupt that lands on a real
   expect(kernel.events).toEqual([]);
 });
 
+it('gives an item that wakes nobody to the unbound pool that has a worker awake', () => {
+  const kernel = new FakeKernel();
+  const moved = WORKER + 1;
+  kernel.ledger.setName(kernel.ledger.claimThread(moved), 'kworker/u5:0');
+  kernel.trace(
+    ['workqueue/workqueue_execute_start', WORKER, ITEM],
+    ['workqueue/workqueue_execute_end', WORKER, ITEM],
+    ['workqueue/workqueue_queue_work', ORDINARY, { ...ITEM, work: 0x1100, function: 0x2100 }],
+    ['sched/sched_waking', ORDINARY, { pid: moved, prio: 120 }],
+    ['workqueue/workqueue_queue_work', TASK, ITEM],
+  );
+  expect(kernel.openLinks()).toEqual([{ ...ON_POOL[0], target: poolOf('kworker/u5:0') }]);
+});
+
 it('ends the I/O whose completion may have been in a damaged page', () => {
   const kernel = new FakeKernel();
   kernel.trace(submit(TASK));

@@ -111,7 +111,7 @@ export class Lifecycle {
     this.slotsToHeal = Limit.Slots;
   }
 
-  /** A lost record may have been any thread's sleep or exit. Returns whether more is to do. */
+  /** A lost record may have been any thread's waking, sleep or exit. Returns whether more is to do. */
   heal(): boolean {
     const { words } = this;
     for (let left = HEALED_PER_SLICE; left > 0 && this.slotsToHeal > 0; left--) {
@@ -123,14 +123,33 @@ export class Lifecycle {
       left -= 16;
       if (this.census.settingOf(pid) === Packed.Gone) {
         this.onExit(pid);
-      } else if (elapsedUs(words[at + Thread.SinceUs], this.lossUs) > 0) {
+      } else if (!this.isHeardOfSinceLoss(at)) {
         this.links.finishJob(at);
         words[at + Thread.Activity] = Activity.BetweenItems;
         // A task that seems to run still marks a hog, and one that seems to wait does no harm.
-        if (words[at + Thread.Tgid] === 0) words[at + Thread.State] = RunState.Idle;
+        if (words[at + Thread.Tgid] === 0) this.rereadState(at, pid);
       }
     }
     return this.slotsToHeal > 0;
+  }
+
+  /** A thread may have slept for longer than the clock takes to wrap. */
+  private isHeardOfSinceLoss(at: number): boolean {
+    const afterUs = elapsedUs(this.lossUs, this.words[at + Thread.SinceUs]);
+    return afterUs >= 0 && afterUs <= elapsedUs(this.lossUs, this.book.nowUs);
+  }
+
+  /** A starved thread writes no record that could put its entry right. */
+  private rereadState(at: number, pid: number): void {
+    const { words, book } = this;
+    const state = this.census.stateOf(pid);
+    const before = words[at + Thread.State];
+    if (state === before || (state === RunState.Idle && before === RunState.Waiting)) return;
+    words[at + Thread.State] = state;
+    words[at + Thread.SinceUs] = book.nowUs;
+    // Its start may be among the lost records.
+    if (state !== RunState.Runnable) words[at + Thread.RanUs] ||= 1;
+    if (!this.unannounced.has(pid)) this.announce(at, pid);
   }
 
   private name(at: number, name: string): void {

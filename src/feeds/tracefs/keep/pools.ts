@@ -1,5 +1,6 @@
+import { removeFrom } from '../../../engine/dependent-set';
 import { kindOf, poolOf } from '../../../kernel/thread-kind';
-import { Thread } from '../../layout';
+import { Activity, RunState, Thread } from '../../layout';
 import type { Book } from './book';
 import { Table } from './table';
 
@@ -13,6 +14,7 @@ export const enum Pool {
  */
 export class Pools {
   private readonly ofWorker = new Map<number, number>();
+  private readonly unboundWorkers: number[] = [];
   /** For each work function, the pool that last ran it. */
   private readonly ofFunction = new Table(10, 1);
   private lastUnbound: number;
@@ -34,9 +36,8 @@ export class Pools {
     }
     // Nobody was woken, so the pool has a worker awake already.
     const row = this.ofFunction.find(workFunction, cpu < 0 ? 1 : 0);
-    if (row === 0) return cpu < 0 ? this.lastUnbound : cpu * 2;
-    const last = this.ofFunction.words[row];
-    return cpu < 0 ? last : cpu * 2 + (last & 1);
+    const last = row !== 0 ? this.ofFunction.words[row] : cpu < 0 ? this.lastUnbound : 0;
+    return cpu < 0 ? this.busyUnbound(last) : cpu * 2 + (last & 1);
   }
 
   onStart(worker: number, workFunction: number): void {
@@ -47,7 +48,23 @@ export class Pools {
   }
 
   forget(pid: number): void {
-    this.ofWorker.delete(pid);
+    if (this.ofWorker.delete(pid)) removeFrom(this.unboundWorkers, pid);
+  }
+
+  /** `likely`, unless all its workers are idle and another pool's are not: workqueues can move. */
+  private busyUnbound(likely: number): number {
+    const { words, ledger } = this.book;
+    let busy = likely;
+    for (let i = 0; i < this.unboundWorkers.length; i++) {
+      const worker = ledger.findThread(this.unboundWorkers[i]);
+      if (worker === 0) continue;
+      const state = words[worker + Thread.State];
+      const isIdle = state === RunState.Idle || state === RunState.Waiting;
+      if (isIdle && words[worker + Thread.Activity] === Activity.BetweenItems) continue;
+      busy = this.of(worker);
+      if (busy === likely) break;
+    }
+    return busy;
   }
 
   private of(thread: number): number {
@@ -59,6 +76,7 @@ export class Pools {
       const name = ledger.nameOf(thread);
       pool = kindOf(name, 0) === 'worker' ? poolOf(name) : Pool.None;
       this.ofWorker.set(pid, pool);
+      if (pool < 0 && pool !== Pool.None) this.unboundWorkers.push(pid);
     }
     return pool;
   }

@@ -6,6 +6,8 @@ import { type Book, Context } from './book';
 /** What records leave out, and has to be asked of the kernel as it is now. */
 export interface Census {
   settingOf(pid: number): Setting;
+  /** Of a kernel thread. One that is on a CPU counts as Runnable. */
+  stateOf(pid: number): RunState;
   /** null for a kernel thread, a thread of the daemon, or one that has ended. */
   describeTask(tid: number): { tgid: number; name: string } | null;
 }

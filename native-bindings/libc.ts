@@ -10,13 +10,25 @@ export const errnoName = (code = errno()): string => getSystemErrorName(-Math.ab
 /** An array of C longs, the fields of a timespec. */
 export const LONG_BYTES = koffi.sizeof('long');
 
-export const schedSetScheduler: (pid: number, policy: number, param: Int32Array) => number =
-  libc.func('int sched_setscheduler(int, int, void *)');
+/** Words outside V8's heap, never freed. Passing an address takes half as long as passing an array. */
+export class NativeWords {
+  readonly address: bigint;
+  readonly words: Int32Array;
+
+  constructor(count: number) {
+    this.address = koffi.address(koffi.alloc('int', count));
+    this.words = new Int32Array(koffi.view(this.address, count * 4));
+  }
+}
+
+export const schedSetScheduler: (pid: number, policy: number, param: bigint) => number = libc.func(
+  'int sched_setscheduler(int, int, void *)',
+);
 export const schedGetScheduler: (pid: number) => number = libc.func('int sched_getscheduler(int)');
-export const schedGetParam: (pid: number, param: Int32Array) => number = libc.func(
+export const schedGetParam: (pid: number, param: bigint) => number = libc.func(
   'int sched_getparam(int, void *)',
 );
-export const clockGetTime: (clock: number, time: Int32Array) => number = libc.func(
+export const clockGetTime: (clock: number, time: bigint) => number = libc.func(
   'int clock_gettime(int, void *)',
 );
 export const ppoll: (fds: Int32Array, count: number, timeout: Int32Array, mask: null) => number =

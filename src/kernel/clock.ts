@@ -1,20 +1,20 @@
-import { clockGetTime, LONG_BYTES } from '../../native-bindings/libc';
+import { clockGetTime, LONG_BYTES, NativeWords } from '../../native-bindings/libc';
 
 const CLOCK_MONOTONIC = 1;
 const CLOCK_BOOTTIME = 7;
 /** The word of a timespec that holds its nanoseconds. */
 export const NANOSECONDS = LONG_BYTES / 4;
 
-const time = new Int32Array(4);
+const { words: time, address } = new NativeWords(4);
 
 /** Wraps every 71 minutes, which keeps it a small integer: reading it allocates nothing. */
 export function nowUs(): number {
-  clockGetTime(CLOCK_MONOTONIC, time);
+  clockGetTime(CLOCK_MONOTONIC, address);
   return (Math.imul(time[0], 1e6) + ((time[NANOSECONDS] / 1000) | 0)) | 0;
 }
 
 /** In the hundredths of a second that /proc gives a thread's start in. */
 export function bootTicks(): number {
-  clockGetTime(CLOCK_BOOTTIME, time);
+  clockGetTime(CLOCK_BOOTTIME, address);
   return time[0] * 100 + Math.floor(time[NANOSECONDS] / 1e7);
 }

@@ -1,6 +1,7 @@
 import { constants, getPriority } from 'node:os';
 import {
   errno,
+  NativeWords,
   schedGetParam,
   schedGetScheduler,
   schedSetScheduler,
@@ -8,6 +9,7 @@ import {
 import { Packed, type Setting } from './setting';
 
 const SCHED_RESET_ON_FORK = 0x40000000;
+const { words: param, address: paramAddress } = new NativeWords(1);
 
 /** The one way in which kprio changes a system. */
 export interface Scheduler {
@@ -21,12 +23,11 @@ export interface Scheduler {
 
 export class KernelScheduler implements Scheduler {
   readonly observesOnly = false;
-  private readonly param = new Int32Array(1);
 
   read(pid: number): Setting {
     const policy = schedGetScheduler(pid);
-    if (policy < 0 || schedGetParam(pid, this.param) < 0) return Packed.Gone;
-    return ((policy & ~SCHED_RESET_ON_FORK) << 8) | this.param[0];
+    if (policy < 0 || schedGetParam(pid, paramAddress) < 0) return Packed.Gone;
+    return ((policy & ~SCHED_RESET_ON_FORK) << 8) | param[0];
   }
 
   niceOf(pid: number): number {
@@ -39,8 +40,8 @@ export class KernelScheduler implements Scheduler {
 
   // Not sched_setattr, which would also overwrite the nice value of a high-priority worker.
   set(pid: number, setting: Setting): number {
-    this.param[0] = setting & Packed.PriorityMask;
-    if (schedSetScheduler(pid, setting >> 8, this.param) === 0) return 0;
+    param[0] = setting & Packed.PriorityMask;
+    if (schedSetScheduler(pid, setting >> 8, paramAddress) === 0) return 0;
     const code = errno();
     return code === constants.errno.ESRCH ? 0 : code;
   }

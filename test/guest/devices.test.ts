@@ -90,7 +90,7 @@ async function usbThreadsOf(rig: Rig, driver: string): Promise<string[]> {
 
 const qemuArgs = [...spareControllers, ...keyboard, ...canPair, ...cryptoEngine];
 
-onEachKernel({ disks, qemuArgs, setUp }, (rig) => {
+onEachKernel(['6.1', 'ebpf'], { disks, qemuArgs, setUp }, (rig) => {
   rig.withDaemon({}, () => {
     it('learns which IRQ thread delivers CAN frames to a task', async () => {
       await rig.guest.run(

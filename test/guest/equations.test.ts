@@ -176,7 +176,7 @@ const guest = {
   setUp: NO_PERIODIC_WRITEBACK,
 };
 
-onEachKernel(guest, (rig) => {
+onEachKernel(['6.1', 'tracefs'], guest, (rig) => {
   rig.withDaemon({ config: 'policy = "weighted"' }, () => {
     describe('irq and softirq', () => irqTests(rig));
     describe('flush', () => flushTests(rig));

@@ -51,7 +51,7 @@ const guest = {
     ${makeCrypt('crypt', '/dev/vdc')}`,
 };
 
-onEachKernel(guest, (rig) => {
+onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
   const writtenPages = (): Promise<number> => vmstat(rig.guest, 'nr_written');
   const explain = async (pid: number): Promise<TasksExplanation['tasks'][0]> =>
     (JSON.parse(await rig.guest.run(`exec kprio explain --json ${pid}`)) as TasksExplanation)

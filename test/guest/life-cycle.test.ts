@@ -4,7 +4,6 @@ import {
   changedThreads,
   kernelThreads,
   quote,
-  feedsOn,
   startDaemon,
   type Daemon,
   type DaemonOptions,
@@ -46,7 +45,7 @@ const guest = {
   setUp: NO_PERIODIC_WRITEBACK,
 };
 
-onEachKernel(guest, (rig) => {
+onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
   /** Runs a script at 70, whose shell then lives on. The threads must rise, and return. */
   async function expectNoLeak(script: string, name: RegExp, resting: number): Promise<void> {
     const changes = await changesDuring(rig.guest, async () => {
@@ -134,7 +133,7 @@ onEachKernel(guest, (rig) => {
     });
   });
 
-  describe.each(feedsOn(rig.kernel))('start and stop, %s', (feed) => {
+  describe.each(rig.feeds)('start and stop, %s', (feed) => {
     let daemon: Daemon | undefined;
     const start = async (options: DaemonOptions): Promise<Daemon> =>
       (daemon = await startDaemon(rig.guest, { policy: 'weighted', feed, ...options }));
@@ -218,7 +217,7 @@ onEachKernel(guest, (rig) => {
           [ ! -e $file ] || mount --bind /dev/null $file
         done`);
       const before = await kernelThreads(rig.guest);
-      const daemon = await startDaemon(rig.guest, { prefix, feed: feedsOn(rig.kernel)[0] });
+      const daemon = await startDaemon(rig.guest, { prefix, feed: rig.feeds[0] });
       onTestFinished(async () => void (await daemon.stop()));
       await rig.load(echoer(60));
       await rig.expectPriority(UNBOUND_WORKERS, 48);

@@ -11,8 +11,7 @@ import {
   type KernelThread,
   kernelThreads,
   pollUntil,
-  selectedFeeds,
-  selectedKernels,
+  pairsFor,
   startDaemon,
 } from '../harness';
 import { startSleeper, untilPriority } from './service-support';
@@ -20,13 +19,7 @@ import { startSleeper, untilPriority } from './service-support';
 const BASE = 'policy = "max"\n';
 const DROP_IN = '/etc/kprio/kprio.d/test.toml';
 
-/** Each kernel boots once, and the feeds take turns. */
-const feeds = selectedFeeds();
-const RUNS = selectedKernels().map(
-  (kernel, index) => [kernel, feeds.at(-1 - (index % feeds.length))] as const,
-);
-
-describe.each(RUNS)('the configuration on %s with %s', (kernel, feed) => {
+describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (kernel, feed) => {
   let guest: Guest;
   let daemon: Daemon;
   let before: KernelThread[];

@@ -4,7 +4,14 @@ import { kernelThreads } from '../harness';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand } from '../harness/race';
 import { onEachKernel, type Rig } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
-import { KSWAPD, NO_PERIODIC_WRITEBACK, UNBOUND_WORKERS, vmstat } from './fixtures';
+import {
+  dirtier,
+  KSWAPD,
+  NO_PERIODIC_WRITEBACK,
+  UNBOUND_WORKERS,
+  vmstat,
+  WRITEBACK_RESCUER,
+} from './fixtures';
 
 // Holes fill the page cache as data does, and much sooner.
 const setUp = `${NO_PERIODIC_WRITEBACK}; truncate -s 1G /mnt/own /mnt/others`;
@@ -23,7 +30,9 @@ async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Prom
   expect(await vmstat(rig.guest, 'pgsteal_kswapd')).toBeGreaterThan(reclaimedBefore);
 }
 
-onEachKernel({ memoryMb: 320, setUp }, (rig) => {
+const disks = [{ mount: '/mnt' }, { mount: '/other' }];
+
+onEachKernel(['6.1', 'ebpf'], { memoryMb: 320, disks, setUp }, (rig) => {
   let nice = 0;
   afterEach(() =>
     rig.guest.run(
@@ -35,16 +44,17 @@ onEachKernel({ memoryMb: 320, setUp }, (rig) => {
    * A new nice value gives writeback a new pool, whose only worker must wait for kthreadd to make
    * a spare before it runs the task's item.
    */
-  async function syncOnNewPool(hogSeconds: number): Promise<{ winner: string; workers: number }> {
+  async function syncOnNewPool(
+    hogSeconds: number,
+    command = 'sync -f /mnt',
+  ): Promise<{ winner: string; workers: number }> {
     const setUp = `
-      sync
+      sync -f /mnt
+      # A sync queues one more item 200 ms later, which would make the spare ahead of the race.
+      sleep 0.5
       echo ${++nice} > /sys/bus/workqueue/devices/writeback/nice
       echo data > /mnt/unwritten`;
-    const winner = await raceCommand(
-      rig.guest,
-      { setUp, command: 'sync -f /mnt', hogPriority: 30 },
-      hogSeconds,
-    );
+    const winner = await raceCommand(rig.guest, { setUp, command, hogPriority: 30 }, hogSeconds);
     const pool = (await kernelThreads(rig.guest)).filter(
       (thread) => UNBOUND_WORKERS.test(thread.name) && thread.nice === nice,
     );
@@ -74,6 +84,29 @@ onEachKernel({ memoryMb: 320, setUp }, (rig) => {
 
     rig.thenWithPolicy('weighted', () => {
       it('boosts kthreadd and the new worker', expectNewWorker);
+
+      it('does not let the rescuer spin in front of the new worker', async () => {
+        const { guest, daemon } = rig;
+        await rig.load(dirtier(60, 1, '/other'));
+        await rig.expectPriority(WRITEBACK_RESCUER, 48);
+        const rescuer = (await kernelThreads(guest)).find(({ name }) =>
+          WRITEBACK_RESCUER.test(name),
+        );
+        const cpuTicks = async (): Promise<number> =>
+          Number(await guest.run(`cut -d ' ' -f 15 /proc/${rescuer?.pid}/stat`));
+        const ticksBefore = await cpuTicks();
+        // A timer calls the rescuer after 10 ms without a new worker, so the daemon is made late.
+        const late = `
+          kill -STOP ${daemon.pid}
+          (sleep 0.5; kill -CONT ${daemon.pid}) &
+          sync -f /mnt
+          wait $!`;
+        await guest.run('chrt -f -p 31 $(pgrep ^ktimers/)');
+        const { winner } = await syncOnNewPool(PATIENT_HOG_SECONDS, late);
+        await guest.run('chrt -f -p 1 $(pgrep ^ktimers/)');
+        expect(winner).toBe('task');
+        expect(await cpuTicks()).toBeGreaterThan(ticksBefore);
+      });
 
       it('reclaims for a task that has filled the cache itself', async () => {
         await expectReclaim(rig, '--bytes 1400000 --count 160', 10);

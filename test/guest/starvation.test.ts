@@ -101,6 +101,7 @@ async function around(
 }
 
 onEachKernel(
+  ['6.12', 'ebpf'],
   { disks: [{ mount: '/mnt' }, { sizeMb: 32 }], spareUart: true, nicPair: true, setUp },
   (rig) => {
     const stalls = (scenario: Scenario): Promise<void> =>

@@ -44,7 +44,7 @@ const ON_LESSER_KERNEL = `
 const LESSER = 'unshare --mount bash -e /tmp/lesser';
 
 describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
-  onEachKernel({ setUp: OTHER_USERS }, (rig) => {
+  onEachKernel(['6.1', 'tracefs'], { setUp: OTHER_USERS }, (rig) => {
     let before: string;
     let daemon: Daemon;
 

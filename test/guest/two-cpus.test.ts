@@ -6,7 +6,7 @@ import { KTIMERS, reader, virtioIrq } from './fixtures';
 const PACED = '--priority 60 --period-us 5000 --count 80';
 const PTY = { task: `pty ${PACED}`, hogPriority: 30 };
 
-onEachKernel({ cpus: 2, disks: [{ mount: '/mnt' }, {}] }, (rig) => {
+onEachKernel(['6.1', 'ebpf'], { cpus: 2, disks: [{ mount: '/mnt' }, {}] }, (rig) => {
   describe('no daemon', () => {
     it('pty stalls behind a hog on each CPU', () => rig.expectToStallBehindHog(PTY));
   });

@@ -25,6 +25,9 @@ cd ${quote(projectDir)}
 until ports=(/dev/vport*p[12]); [ \${#ports[@]} = 2 ]; do sleep 0.05; done
 exec 3<>"\${ports[0]}" 4>"\${ports[1]}"
 printf %s ${boundary} > ${AGENT_DIR}/boundary
+# For polling loops: under emulation, each run of sleep would take a share of the CPU.
+mkfifo ${AGENT_DIR}/never
+nap() { read -r -t "$1" <> ${AGENT_DIR}/never || true; }
 echo ready >&4
 while read -r -u 3 verb id length; do
   job=${AGENT_DIR}/$id

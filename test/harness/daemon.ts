@@ -48,7 +48,7 @@ export async function startDaemon(guest: Guest, options: DaemonOptions = {}): Pr
   const waited = await guest.exec(`
     until [[ $(< ${job.stdoutPath}) == *'"msg":"ready"'* ]]; do
       kill -0 ${job.pid} && ((SECONDS < \${deadline:=$((SECONDS + 120))})) || exit 1
-      sleep 0.2
+      nap 0.2
     done`);
   if (waited.code !== 0) {
     const { code, stdout, stderr } = await job.stop();

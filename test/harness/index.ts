@@ -1,7 +1,7 @@
 export { startDaemon, type Daemon, type DaemonOptions, type LogLine } from './daemon';
 export { bootGuest, withGuest, type Guest, type Job, type Result } from './guest';
 export { quote } from './host';
-export { feedsOn, isMatrixChosen, prepareGuests, selectedFeeds, selectedKernels } from './matrix';
+export { pairsFor, prepareGuests, selectedFeeds, selectedKernels, type Pair } from './matrix';
 export { KERNELS, type DiskOptions, type GuestOptions, type KernelVersion } from './options';
 export { pollUntil } from './poll';
 export {

@@ -18,13 +18,21 @@ export function selectedFeeds(): FeedName[] {
   return chosen<FeedName>('KPRIO_FEEDS', ['ebpf', 'tracefs']);
 }
 
-export function isMatrixChosen(): boolean {
-  return Boolean(process.env.KPRIO_KERNELS || process.env.KPRIO_FEEDS);
+/** The kernel and feed on which a file's tests run by default. All four pairs take too long for CI. */
+export type Pair = [KernelVersion, FeedName];
+
+const isMatrixChosen = (): boolean => Boolean(process.env.KPRIO_KERNELS || process.env.KPRIO_FEEDS);
+
+export function kernelsFor([kernel]: Pair): KernelVersion[] {
+  return isMatrixChosen() ? selectedKernels() : [kernel];
 }
 
-/** By default tracefs runs on the older kernel alone, which is where its users are, to save time. */
-export function feedsOn(kernel: KernelVersion): FeedName[] {
-  return isMatrixChosen() || kernel === KERNELS[0] ? selectedFeeds() : ['ebpf'];
+export function feedsFor([, feed]: Pair): FeedName[] {
+  return isMatrixChosen() ? selectedFeeds() : [feed];
+}
+
+export function pairsFor(usual: Pair): Pair[] {
+  return kernelsFor(usual).flatMap((kernel) => feedsFor(usual).map((feed): Pair => [kernel, feed]));
 }
 
 /** Fetches the kernels now, which the first boot would otherwise do. */

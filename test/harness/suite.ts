@@ -4,7 +4,7 @@ import type { FeedName } from '../../src/policy/settings';
 import type { PolicyName } from '../../src/policy/terms';
 import { startDaemon, type Daemon, type DaemonOptions } from './daemon';
 import { bootGuest, type Guest, type Job } from './guest';
-import { feedsOn, selectedKernels } from './matrix';
+import { feedsFor, kernelsFor, type Pair } from './matrix';
 import type { GuestOptions, KernelVersion } from './options';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, race, type Race } from './race';
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
@@ -20,7 +20,10 @@ export class Rig {
   daemon!: Daemon;
   private jobs: Job[] = [];
 
-  constructor(readonly kernel: KernelVersion) {}
+  constructor(
+    readonly kernel: KernelVersion,
+    readonly feeds: FeedName[],
+  ) {}
 
   /** Runs a workload until the end of the test. */
   async load(args: string): Promise<Job> {
@@ -70,7 +73,7 @@ export class Rig {
 
   /** Declares `tests` for each feed, beside one daemon, whose stop must put everything back. */
   withDaemon(options: DaemonOptions, tests: (feed: FeedName) => void): void {
-    describe.each(feedsOn(this.kernel))('%s feed', (feed) => {
+    describe.each(this.feeds)('%s feed', (feed) => {
       beforeAll(async () => {
         const before = await kernelThreads(this.guest);
         this.daemon = await startDaemon(this.guest, { ...options, feed });
@@ -111,11 +114,12 @@ export class Rig {
 
 /** Declares `tests` for each kernel, in one guest without throttling that has run `setUp`. */
 export function onEachKernel(
+  usual: Pair,
   options: Partial<GuestOptions> & { setUp?: string },
   tests: (rig: Rig) => void,
 ): void {
-  describe.each(selectedKernels())('Linux %s', (kernel) => {
-    const rig = new Rig(kernel);
+  describe.each(kernelsFor(usual))('Linux %s', (kernel) => {
+    const rig = new Rig(kernel, feedsFor(usual));
     beforeAll(async () => {
       rig.guest = await bootGuest({ ...options, kernel });
       await installWorkloads(rig.guest);

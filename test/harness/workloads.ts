@@ -26,7 +26,7 @@ export async function startLoad(guest: Guest, args: string): Promise<Job> {
   const { code } = await guest.exec(`
     until [[ $(< ${job.stdoutPath}) == *'"event":"ready"'* ]]; do
       kill -0 ${job.pid} || exit
-      sleep 0.02
+      nap 0.02
     done`);
   if (code !== 0) throw new Error(`${args} did not start: ${(await job.wait()).stderr}`);
   return job;

@@ -28,7 +28,7 @@ async function expectGoneThreadsForgotten({ guest }: Scene): Promise<void> {
 
 const kernelArgs = ['isolcpus=1', 'nohz_full=2', 'maxcpus=3'];
 
-onEachFeed({ cpus: 4, disks, kernelArgs }, (scene) => {
+onEachFeed(['6.1', 'tracefs'], { cpus: 4, disks, kernelArgs }, (scene) => {
   beforeEach(async () => {
     await scene.share(() => scene.start({ prefix: 'taskset --cpu-list 0-2' }));
   });

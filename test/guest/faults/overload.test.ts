@@ -25,7 +25,7 @@ interface Line {
 }
 
 // Time is counted in instructions, so the bounds below do not depend on the host.
-onEachFeed({ icount: true, memoryMb: 1024 }, (scene) => {
+onEachFeed(['6.12', 'ebpf'], { icount: true, memoryMb: 1024 }, (scene) => {
   beforeAll(() => disableThrottling(scene.guest));
 
   it('counts what a full ring loses, and has R right again within a second', async () => {

@@ -4,11 +4,9 @@ import type { FeedName } from '../../../src/policy/settings';
 import {
   bootGuest,
   changedThreads,
-  isMatrixChosen,
   kernelThreads,
+  pairsFor,
   pollUntil,
-  selectedFeeds,
-  selectedKernels,
   startDaemon,
   type Daemon,
   type DaemonOptions,
@@ -16,6 +14,7 @@ import {
   type Job,
   type KernelThread,
   type KernelVersion,
+  type Pair,
 } from '../../harness';
 import { Rig } from '../../harness/suite';
 import { installWorkloads } from '../../harness/workloads';
@@ -35,7 +34,7 @@ export class Scene extends Rig {
     kernel: KernelVersion,
     readonly feed: FeedName,
   ) {
-    super(kernel);
+    super(kernel, [feed]);
   }
 
   /** A new daemon, which the test itself must end. */
@@ -117,21 +116,12 @@ export class Scene extends Rig {
   }
 }
 
-/** One feed on each kernel, to fit the suite's time, unless the environment chooses. */
-function pairings(): [KernelVersion, FeedName][] {
-  if (isMatrixChosen()) {
-    return selectedKernels().flatMap((kernel) =>
-      selectedFeeds().map((feed): [KernelVersion, FeedName] => [kernel, feed]),
-    );
-  }
-  return [
-    ['6.12', 'ebpf'],
-    ['6.1', 'tracefs'],
-  ];
-}
-
-export function onEachFeed(options: Partial<GuestOptions>, tests: (scene: Scene) => void): void {
-  describe.each(pairings())('Linux %s, %s', (kernel, feed) => {
+export function onEachFeed(
+  usual: Pair,
+  options: Partial<GuestOptions>,
+  tests: (scene: Scene) => void,
+): void {
+  describe.each(pairsFor(usual))('Linux %s, %s', (kernel, feed) => {
     const scene = new Scene(kernel, feed);
     beforeAll(async () => {
       scene.guest = await bootGuest({ ...options, kernel });

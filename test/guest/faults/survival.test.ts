@@ -7,7 +7,7 @@ import { refusalTests } from './refusals';
 import { onEachFeed } from './scene';
 import { stateFileTests } from './state-file';
 
-onEachFeed({ memoryMb: 384, disks: [{ mount: '/mnt' }, {}, {}] }, (scene) => {
+onEachFeed(['6.12', 'ebpf'], { memoryMb: 384, disks: [{ mount: '/mnt' }, {}, {}] }, (scene) => {
   describe('refusals', () => refusalTests(scene));
   describe('state file', () => stateFileTests(scene));
   describe('kills', () => killTests(scene));

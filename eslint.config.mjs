@@ -1,9 +1,22 @@
 import js from '@eslint/js';
 import typescript from 'typescript-eslint';
 
+/** Each may import only from those before it, so that data keeps flowing one way. */
+const LAYERS = ['policy', 'kernel', 'feeds', 'engine', 'service', 'daemon', 'cli'];
+const layering = LAYERS.slice(0, -1).map((layer, index) => ({
+  files: [`src/${layer}/**`],
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      { patterns: LAYERS.slice(index + 1).map((later) => `../**/${later}/*`) },
+    ],
+  },
+}));
+
 export default typescript.config(
   { ignores: ['dist/', 'release/', 'results/'] },
   js.configs.recommended,
+  layering,
   typescript.configs.recommended,
   {
     files: ['**/*.mjs'],

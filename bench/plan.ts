@@ -10,7 +10,7 @@ import type { BenchOptions } from './options';
 import { VARIANTS, type Omission, type Variant } from './result';
 
 /** `pty` is first, so that it meets a daemon that has only just started. */
-export const EXPERIMENTS: Experiment[] = [
+const EXPERIMENTS: Experiment[] = [
   ...INPUT_EXPERIMENTS,
   REACTION,
   ...OVERHEAD_EXPERIMENTS,

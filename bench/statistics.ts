@@ -17,7 +17,7 @@ export interface Repeat {
 const ascending = (values: number[]): Float64Array => Float64Array.from(values).sort();
 
 /** Nearest rank, so it is always a value that was seen. */
-export function percentile(sorted: ArrayLike<number>, percent: number): number {
+function percentile(sorted: ArrayLike<number>, percent: number): number {
   return sorted[Math.max(0, Math.ceil((sorted.length * percent) / 100) - 1)];
 }
 

@@ -1,4 +1,4 @@
-import { elapsedUs } from '../engine/time';
+import { elapsedUs } from '../elapsed';
 
 /** The reactor may use one part in this many of one CPU. */
 const SHARE = 10;

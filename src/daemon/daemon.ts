@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs';
 import { eventLoopFd } from '../../native-bindings/libc';
+import type { LogFields, LogLevel } from '../engine/surroundings';
 import type { Feed } from '../feeds/feed';
 import { openFeed } from '../feeds/open-feed';
 import { removeTracefsLeftovers } from '../feeds/tracefs/tracefs-feed';
@@ -8,7 +9,7 @@ import { KernelScheduler, ObservingScheduler, type Scheduler } from '../kernel/s
 import { STATE_PATH } from '../paths';
 import type { Settings } from '../policy/settings';
 import { Notifier } from '../service/notify';
-import type { LogFields, LogLevel, ToReactor } from '../service/protocol';
+import type { ToReactor } from '../service/protocol';
 import { emptyState, StateFile } from '../service/state-file';
 import { UserError } from '../user-error';
 import { Channel } from './channel';

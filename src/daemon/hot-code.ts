@@ -1,9 +1,10 @@
 /** The code that runs for every event and every tick. */
+import { elapsedUs } from '../elapsed';
 import { Accounts } from '../engine/accounts';
 import { Actuator } from '../engine/actuator';
 import { Appraiser } from '../engine/appraiser';
 import { Budget } from '../engine/budget';
-import { DependentSet, removeFrom } from '../engine/dependent-set';
+import { DependentSet } from '../engine/dependent-set';
 import { DiskTable } from '../engine/disk-table';
 import { Engine } from '../engine/engine';
 import { Governor } from '../engine/governor';
@@ -21,7 +22,6 @@ import { Starvation } from '../engine/starvation';
 import { Membership } from '../engine/task';
 import { TaskTable } from '../engine/task-table';
 import { ThreadTable } from '../engine/thread-table';
-import { elapsedUs } from '../engine/time';
 import { EbpfFeed } from '../feeds/ebpf/ebpf-feed';
 import { Ring } from '../feeds/ebpf/ring';
 import { firstSlot, Ledger, linkAt, threadAt } from '../feeds/ledger';
@@ -30,6 +30,7 @@ import { KernelScheduler } from '../kernel/scheduler';
 import { decide } from '../policy/decide';
 import { inherit } from '../policy/equations';
 import { Tally } from '../policy/tally';
+import { removeFrom } from '../remove-from';
 import { StateFile } from '../service/state-file';
 import { CpuCap } from './cpu-cap';
 import { Loop } from './loop';

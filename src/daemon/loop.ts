@@ -1,5 +1,5 @@
+import { elapsedUs } from '../elapsed';
 import type { Engine } from '../engine/engine';
-import { elapsedUs } from '../engine/time';
 import type { Feed } from '../feeds/feed';
 import { nowUs } from '../kernel/clock';
 import type { Notifier } from '../service/notify';

@@ -2,7 +2,14 @@ import { pageSize } from '../../native-bindings/libc';
 import { recordOf } from '../engine/accounts';
 import { Engine } from '../engine/engine';
 import { reportCounters, reportHistory, reportState } from '../engine/report';
-import type { Journal, Surroundings } from '../engine/surroundings';
+import {
+  ERROR_KINDS,
+  type ErrorKind,
+  type Journal,
+  type LogFields,
+  type LogLevel,
+  type Surroundings,
+} from '../engine/surroundings';
 import type { Feed } from '../feeds/feed';
 import { Control } from '../feeds/layout';
 import type { Ledger } from '../feeds/ledger';
@@ -14,14 +21,7 @@ import type { Survey } from '../kernel/survey-types';
 import { PF_EXITING } from '../kernel/thread-kind';
 import type { Settings } from '../policy/settings';
 import type { Notifier } from '../service/notify';
-import {
-  type Counters,
-  ERROR_KINDS,
-  type ErrorKind,
-  type LogFields,
-  type LogLevel,
-  type ToReactor,
-} from '../service/protocol';
+import type { Counters, ToReactor } from '../service/protocol';
 import type { Channel } from './channel';
 import { Loop } from './loop';
 

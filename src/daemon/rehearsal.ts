@@ -1,6 +1,6 @@
 /** All that the reactor does, played through once on threads and tasks that do not exist. */
 import { closeSync, readSync } from 'node:fs';
-import { Timing } from '../engine/time';
+import { Timing } from '../engine/timing';
 import { EbpfFeed } from '../feeds/ebpf/ebpf-feed';
 import { Ring } from '../feeds/ebpf/ring';
 import {

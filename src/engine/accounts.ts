@@ -1,7 +1,7 @@
+import { elapsedUs } from '../elapsed';
 import { RunState, Thread } from '../feeds/layout';
 import { GUARDS, THREAD_CLASSES, type Guard, type ThreadClass } from '../policy/terms';
 import type { KernelThread } from './kernel-thread';
-import { elapsedUs } from './time';
 
 export function recordOf<Key extends string, Value>(
   keys: readonly Key[],

@@ -1,7 +1,8 @@
+import { elapsedUs } from '../elapsed';
 import type { Accounts } from './accounts';
 import type { KernelThread, StaleThreads } from './kernel-thread';
 import type { Surroundings } from './surroundings';
-import { elapsedUs, Timing } from './time';
+import { Timing } from './timing';
 
 const LEAST_WAIT_US = 500;
 const LOG_SPACING_US = 10_000_000;

@@ -1,5 +1,6 @@
 import { Tally } from '../policy/tally';
 import type { Relation, ThreadClass } from '../policy/terms';
+import { removeFrom } from '../remove-from';
 import type { KernelThread, StaleThreads } from './kernel-thread';
 import { Membership, type Task } from './task';
 
@@ -12,11 +13,6 @@ export const enum Scope {
   Memory,
   /** The tasks that are allocating while kswapd has work to do. */
   Reclaim,
-}
-
-export function removeFrom<Item>(items: Item[], item: Item): void {
-  const index = items.indexOf(item);
-  if (index >= 0) items.splice(index, 1);
 }
 
 /** One R, and the kernel threads that serve it. */

@@ -1,3 +1,4 @@
+import { elapsedUs } from '../elapsed';
 import type { EventSink } from '../feeds/feed';
 import { Control, EventKind, TargetKind, Thread } from '../feeds/layout';
 import type { Survey } from '../kernel/survey-types';
@@ -21,7 +22,7 @@ import type { Surroundings } from './surroundings';
 import { TaskTable } from './task-table';
 import type { Task } from './task';
 import { ThreadTable } from './thread-table';
-import { elapsedUs, Timing } from './time';
+import { Timing } from './timing';
 
 const RECHECKED_PER_TICK = 4;
 const RECHECKED_AT_REST = 32;

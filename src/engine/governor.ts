@@ -8,7 +8,7 @@ import { waitingUs } from './hogs';
 import type { KernelThread } from './kernel-thread';
 import type { Surroundings } from './surroundings';
 import type { ThreadTable } from './thread-table';
-import { Timing } from './time';
+import { Timing } from './timing';
 
 const MOST_ROUNDS = 3;
 

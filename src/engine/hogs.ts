@@ -1,7 +1,8 @@
+import { elapsedUs } from '../elapsed';
 import { Control, Limit, RunState, Thread } from '../feeds/layout';
 import type { Ledger } from '../feeds/ledger';
 import type { KernelThread } from './kernel-thread';
-import { elapsedUs, Timing } from './time';
+import { Timing } from './timing';
 
 /** How long the thread has been runnable without running, or -1. */
 export function waitingUs(words: Int32Array, thread: KernelThread, nowUs: number): number {

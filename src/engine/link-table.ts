@@ -1,14 +1,16 @@
+import { elapsedUs } from '../elapsed';
 import { Limit, Link, RunState, TargetKind, Thread } from '../feeds/layout';
 import { linkAt } from '../feeds/ledger';
 import { RELATIONS } from '../policy/terms';
-import { type DependentSet, removeFrom } from './dependent-set';
+import { removeFrom } from '../remove-from';
+import type { DependentSet } from './dependent-set';
 import type { DiskTable } from './disk-table';
 import { LiveLink } from './live-link';
 import type { Surroundings } from './surroundings';
 import type { Task } from './task';
 import type { TaskTable } from './task-table';
 import type { ThreadTable } from './thread-table';
-import { elapsedUs, Timing } from './time';
+import { Timing } from './timing';
 
 const NO_SETS: readonly DependentSet[] = [];
 const SWEPT_PER_TICK = 96;

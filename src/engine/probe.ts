@@ -1,3 +1,4 @@
+import { elapsedUs } from '../elapsed';
 import { Activity, RunState, Thread, ThreadFlag } from '../feeds/layout';
 import { Packed } from '../kernel/setting';
 import { isAwake, waitingUs } from './hogs';
@@ -6,7 +7,7 @@ import { Loans } from './loans';
 import type { Task } from './task';
 import type { TaskTable } from './task-table';
 import type { ThreadTable } from './thread-table';
-import { elapsedUs, Timing } from './time';
+import { Timing } from './timing';
 
 /**
  * A link is learned when a thread wakes a task, which a starved thread never gets to do. So while a

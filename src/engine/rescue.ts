@@ -7,7 +7,7 @@ import { LiveLink } from './live-link';
 import { Loans } from './loans';
 import type { Task } from './task';
 import type { ThreadTable } from './thread-table';
-import { Timing } from './time';
+import { Timing } from './timing';
 
 /**
  * A task can block on a commit, a page or a work item that someone else began, and no event says

@@ -1,3 +1,4 @@
+import { elapsedUs } from '../elapsed';
 import { Control, Limit, Thread, ThreadFlag } from '../feeds/layout';
 import { threadAt } from '../feeds/ledger';
 import type { Actuator } from './actuator';
@@ -5,7 +6,6 @@ import type { LinkTable } from './link-table';
 import type { Surroundings } from './surroundings';
 import type { TaskTable } from './task-table';
 import type { ThreadTable } from './thread-table';
-import { elapsedUs } from './time';
 
 const SLOTS_PER_STEP = 512;
 /** A survey of a full table loses entries itself, and would otherwise call for the next at once. */

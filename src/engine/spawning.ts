@@ -1,6 +1,7 @@
 import { Activity, RunState, Thread } from '../feeds/layout';
 import { KTHREADD_PID } from '../kernel/thread-kind';
-import { type DependentSet, removeFrom } from './dependent-set';
+import { removeFrom } from '../remove-from';
+import type { DependentSet } from './dependent-set';
 import { isAwake } from './hogs';
 import type { KernelThread } from './kernel-thread';
 import type { ThreadTable } from './thread-table';

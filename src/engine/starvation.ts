@@ -1,3 +1,4 @@
+import { elapsedUs } from '../elapsed';
 import { Control, Link, RunState, TargetKind, Thread } from '../feeds/layout';
 import { Packed } from '../kernel/setting';
 import type { DependentSet } from './dependent-set';
@@ -8,7 +9,7 @@ import type { Rescue } from './rescue';
 import type { Surroundings } from './surroundings';
 import type { Task } from './task';
 import type { ThreadTable } from './thread-table';
-import { elapsedUs, Timing } from './time';
+import { Timing } from './timing';
 
 /** The adaptive policy's eyes: finds the threads that starve although they are needed. */
 export class Starvation {

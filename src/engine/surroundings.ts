@@ -2,7 +2,11 @@ import type { Ledger } from '../feeds/ledger';
 import type { Scheduler } from '../kernel/scheduler';
 import type { Setting } from '../kernel/setting';
 import type { Settings } from '../policy/settings';
-import type { ErrorKind, LogFields, LogLevel } from '../service/protocol';
+
+export const ERROR_KINDS = ['scheduler', 'state_file', 'feed', 'log_dropped'] as const;
+export type ErrorKind = (typeof ERROR_KINDS)[number];
+export type LogLevel = Settings['logLevel'];
+export type LogFields = Record<string, string | number | boolean>;
 
 /** The record from which every change can be undone, even after a kill. */
 export interface Journal {

@@ -4,7 +4,8 @@ import type { SurveyedThread } from '../kernel/survey-types';
 import { cpuOf, isWritebackRescuer, kindOf, poolOf, type ThreadKind } from '../kernel/thread-kind';
 import { ruleFor } from '../policy/rules';
 import type { ThreadClass } from '../policy/terms';
-import { DependentSet, removeFrom, Scope } from './dependent-set';
+import { removeFrom } from '../remove-from';
+import { DependentSet, Scope } from './dependent-set';
 import { KernelThread, StaleThreads } from './kernel-thread';
 import type { Surroundings } from './surroundings';
 

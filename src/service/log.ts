@@ -1,7 +1,7 @@
 import pino from 'pino';
+import type { LogFields, LogLevel } from '../engine/surroundings';
 import type { LogSink } from './log-sink';
 import { printable, printableJson } from './printable';
-import type { LogFields, LogLevel } from './protocol';
 
 export type Log = Record<LogLevel, (fields: LogFields, message: string) => void> & {
   level: string;

@@ -1,9 +1,10 @@
 /** Renders one reading of the counters in Prometheus's text format. */
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
+import { ERROR_KINDS } from '../engine/surroundings';
 import { version } from '../../package.json';
 import type { ClassCounters } from '../engine/snapshot';
 import type { PolicyName } from '../policy/terms';
-import { type Counters, type DaemonInfo, ERROR_KINDS, REACTION_BUCKETS_US } from './protocol';
+import { type Counters, type DaemonInfo, REACTION_BUCKETS_US } from './protocol';
 
 export interface Reading {
   info: DaemonInfo;

@@ -3,6 +3,7 @@
  * JSON. The service's end is its descriptor 3; it exits when that closes.
  */
 import type { EngineCounters, StateSnapshot, TaskHistory } from '../engine/snapshot';
+import type { ErrorKind, LogFields, LogLevel } from '../engine/surroundings';
 import type { Survey } from '../kernel/survey-types';
 import type { FeedChoice, FeedName, Settings } from '../policy/settings';
 import type { PolicyName } from '../policy/terms';
@@ -30,9 +31,6 @@ export interface DaemonInfo {
 /** Upper bounds of the histogram from event to applied priority. */
 export const REACTION_BUCKETS_US = [10, 20, 30, 50, 75, 100, 200, 500, 1000, 5000, 25000] as const;
 
-export const ERROR_KINDS = ['scheduler', 'state_file', 'feed', 'log_dropped'] as const;
-export type ErrorKind = (typeof ERROR_KINDS)[number];
-
 export interface Counters extends EngineCounters {
   /** Per bucket, not cumulative, with one more for the rest. */
   reactionCounts: number[];
@@ -51,9 +49,6 @@ export interface Questions {
   counters: { argument: null; answer: Counters };
   history: { argument: number; answer: TaskHistory };
 }
-
-export type LogLevel = Settings['logLevel'];
-export type LogFields = Record<string, string | number | boolean>;
 
 export type ToService =
   /** The first message. The service binds its sockets and answers `listening` or `failed`. */

@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../engine/time';
+import { elapsedUs } from '../../elapsed';
 import { KTHREADD_PID } from '../../kernel/thread-kind';
 import { Sample } from './keep/memory';
 import type { FilterHints } from './keep/roster';
@@ -39,7 +39,7 @@ export const isCoveredByName = (name: string): boolean =>
   name.slice(0, 15).includes('/') || name === 'kthreadd';
 
 /** Covers the pids with few ranges, by bridging the smallest gaps. */
-export function rangesOf(pids: Iterable<number>): [number, number][] {
+function rangesOf(pids: Iterable<number>): [number, number][] {
   const sorted = [...pids].sort((a, b) => a - b);
   const gaps = sorted.slice(1).map((pid, index) => pid - sorted[index]);
   const widestBridged = Math.max(16, gaps.sort((a, b) => b - a)[MOST_RANGES - 1] ?? 0);

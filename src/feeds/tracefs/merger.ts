@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../engine/time';
+import { elapsedUs } from '../../elapsed';
 import type { PageFormat } from './formats';
 import { Page } from './page';
 

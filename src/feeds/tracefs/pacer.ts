@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../engine/time';
+import { elapsedUs } from '../../elapsed';
 import type { Bell } from './bell';
 
 export const enum Pace {

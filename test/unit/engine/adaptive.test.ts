@@ -1,7 +1,7 @@
 /** The adaptive policy's timing, which a guest can show only as an outcome. */
 import { expect, test } from 'vitest';
 import { Foreign, Thread } from '../../../src/feeds/layout';
-import { Timing } from '../../../src/engine/time';
+import { Timing } from '../../../src/engine/timing';
 import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [TASK, HOG] = [1000, 1001];

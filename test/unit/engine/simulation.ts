@@ -1,7 +1,7 @@
 /** The real engine and the tracefs feed's keeper, on a machine that exists only in memory. */
 import { Engine } from '../../../src/engine/engine';
 import type { Surroundings } from '../../../src/engine/surroundings';
-import { Timing } from '../../../src/engine/time';
+import { Timing } from '../../../src/engine/timing';
 import type { EventSink } from '../../../src/feeds/feed';
 import { Control, RunState } from '../../../src/feeds/layout';
 import { Ledger } from '../../../src/feeds/ledger';
@@ -27,7 +27,7 @@ export const PID = {
   migration: 19,
   rescuer: 9,
 };
-export const DISKS = [254 << 20, (254 << 20) + 16];
+const DISKS = [254 << 20, (254 << 20) + 16];
 
 const NAMES = new Map([
   [PID.kthreadd, 'kthreadd'],

@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../../engine/time';
+import { elapsedUs } from '../../../elapsed';
 import { EventKind, Thread } from '../../layout';
 import type { Book } from './book';
 import type { Roster } from './roster';

@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../../engine/time';
+import { elapsedUs } from '../../../elapsed';
 import { EventKind, LinkRelation, RunState, TargetKind, Thread, ThreadFlag } from '../../layout';
 import type { Book } from './book';
 import { Baton, type Links } from './links';

@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../../engine/time';
+import { elapsedUs } from '../../../elapsed';
 import { Packed, type Setting } from '../../../kernel/setting';
 import { PF_KTHREAD } from '../../../kernel/thread-kind';
 import { Activity, EventKind, Foreign, Limit, RunState, Thread } from '../../layout';

@@ -1,5 +1,5 @@
-import { removeFrom } from '../../../engine/dependent-set';
 import { kindOf, poolOf } from '../../../kernel/thread-kind';
+import { removeFrom } from '../../../remove-from';
 import { Activity, RunState, Thread } from '../../layout';
 import type { Book } from './book';
 import { Table } from './table';

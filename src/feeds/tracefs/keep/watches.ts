@@ -1,4 +1,4 @@
-import { elapsedUs } from '../../../engine/time';
+import { elapsedUs } from '../../../elapsed';
 import { Activity, Control, Limit, LinkRelation, RunState, Thread, ThreadFlag } from '../../layout';
 import type { Book } from './book';
 import type { Links } from './links';

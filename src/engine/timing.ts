@@ -1,6 +1,3 @@
-/** The engine's clock wraps, so times are compared only through their difference. */
-export const elapsedUs = (sinceUs: number, nowUs: number): number => (nowUs - sinceUs) | 0;
-
 export const enum Timing {
   /** How long a link outlives its last use. Within that time, using it again costs us nothing. */
   LingerUs = 50_000,

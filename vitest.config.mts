@@ -1,5 +1,6 @@
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
+import { PATIENCE_MS } from './test/harness/poll';
 
 /** A long file that started last would leave the other guest slot empty. The rest follow these. */
 const LONGEST_FIRST = [
@@ -38,7 +39,8 @@ export default defineConfig({
           name: 'guest',
           include: ['test/guest/**/*.test.ts'],
           globalSetup: 'test/harness/global-setup.ts',
-          testTimeout: 300_000,
+          testTimeout: 600_000,
+          expect: { poll: { timeout: PATIENCE_MS, interval: 100 } },
           // A boot may have to wait for another run's guest to end.
           hookTimeout: 1_800_000,
           // After the unit tests, which would otherwise compete with the guests for the cores.

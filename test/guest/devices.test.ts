@@ -131,7 +131,7 @@ onEachKernel(['6.1', 'ebpf'], { disks, qemuArgs, setUp }, (rig) => {
           });
           return (await rig.priorityOf(USB_IRQ)) === 70;
         };
-        await pollUntil('the boost', press, { timeoutMs: 15_000, intervalMs: 20 });
+        await pollUntil('the boost', press, { intervalMs: 20 });
       });
       expect(moved.filter((name) => USB_IRQ.test(name))).toEqual([
         (await usbThreadsOf(rig, 'usbhid'))[0],

@@ -123,14 +123,12 @@ function kswapdTests(rig: Rig): void {
     await rig.spawn('exec chrt -f 60 cat /mnt/cached /tmp/hold > /dev/null');
     // This open returns once cat has read the file, and cat then waits for what never comes.
     const holder = await rig.spawn('exec 5> /tmp/hold; echo open; exec sleep 200');
-    await expect
-      .poll(async () => (await holder.output()).stdout, { timeout: 60_000 })
-      .toBe('open\n');
+    await expect.poll(async () => (await holder.output()).stdout).toBe('open\n');
 
     const expectFor = async (mean: number): Promise<void> => {
       const error = async (): Promise<number> =>
         Math.abs((await rig.priorityOf(KSWAPD)) - (0.8 * mean * fileKb) / (await lruKb()));
-      await expect.poll(error, { timeout: 15_000 }).toBeLessThan(1.5);
+      await expect.poll(error).toBeLessThan(1.5);
     };
     await expectFor(60); // About 24.
     await rig.load('threads --priority 30');
@@ -173,6 +171,8 @@ function maxTests(rig: Rig): void {
 const guest = {
   disks: [{ mount: '/mnt' }, SLOW_DISK, SLOW_DISK],
   memoryMb: 768,
+  // On a slow host's clock these loads overrun the tracefs feed, which then forgets dirty files.
+  icount: true,
   setUp: NO_PERIODIC_WRITEBACK,
 };
 

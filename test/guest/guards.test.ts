@@ -42,6 +42,8 @@ function hogShare(output: string): number {
 }
 
 const guest = {
+  // The guards act on waits of under a millisecond, so the CPU's speed must not be the host's.
+  icount: true,
   nicPair: true,
   disks: [{ mount: '/mnt' }, SLOW_DISK, {}],
   setUp: `${NO_PERIODIC_WRITEBACK}
@@ -118,7 +120,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
         wait`);
       // Two workers may each use their 20%. The reader, the interrupts and the daemon take some too.
       expect(hogShare(output)).toBeGreaterThan(0.3);
-      await expect.poll(hits, { timeout: 15_000 }).toBeGreaterThan(hitsBefore);
+      await expect.poll(hits).toBeGreaterThan(hitsBefore);
       expect(await rig.daemon.log()).toContainEqual(
         expect.objectContaining({
           msg: expect.stringContaining('budget'),
@@ -134,7 +136,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
       await rig.load('udp-receive --priority 60 --period-us 10000');
       await rig.load('udp-send --priority 60 --period-us 10000 --from eth0 --to eth1');
       expect(hogShare(await rig.guest.run(PACKET_BURST))).toBeGreaterThan(0.15);
-      await expect.poll(hits, { timeout: 15_000 }).toBeGreaterThan(hitsBefore);
+      await expect.poll(hits).toBeGreaterThan(hitsBefore);
       expect(await rig.guest.dmesg()).not.toMatch(/rcu.*(stall|starved)/);
     });
 
@@ -142,7 +144,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
       await rig.spawn(`${OPEN_PTY}
         chrt -f 60 cat <&6 > /dev/null &
         cat <&5 > /dev/null &
-        while echo >&5; do sleep 0.01; done`);
+        while echo >&5; do nap 0.01; done`);
       await rig.expectPriority(UNBOUND_WORKERS, 48);
     });
 
@@ -154,9 +156,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
       await rig.load('fsync --path /mnt/ordinary --period-us 10000');
       await rig.guest.run(`kill -STOP ${pid}; sync /mnt/synced`);
       await expect
-        .poll(async () => changedThreads(before, await kernelThreads(rig.guest)), {
-          timeout: 15_000,
-        })
+        .poll(async () => changedThreads(before, await kernelThreads(rig.guest)))
         .toEqual([]);
     });
 
@@ -172,7 +172,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
       // The task lives on as a real-time task, and ktimers goes on working for someone else.
       await rig.load('timerfd --period-us 10000');
       await rig.guest.run(`kill -STOP ${pid}`);
-      await expect.poll(() => rig.priorityOf(KTIMERS), { timeout: 60_000, interval: 500 }).toBe(1);
+      await expect.poll(() => rig.priorityOf(KTIMERS), { interval: 500 }).toBe(1);
       const changes = await changesDuring(rig.guest, () => rig.expectPriority(KTIMERS, 1));
       expect(changes.filter(({ name }) => KTIMERS.test(name))).toEqual([]);
     });

@@ -50,9 +50,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
   async function expectNoLeak(script: string, name: RegExp, resting: number): Promise<void> {
     const changes = await changesDuring(rig.guest, async () => {
       const job = await rig.spawn(`chrt -f -p 70 $BASHPID\n${script}\n${LIVE_ON}`);
-      await expect
-        .poll(async () => (await job.output()).stdout, { timeout: 15_000 })
-        .toBe('done\n');
+      await expect.poll(async () => (await job.output()).stdout).toBe('done\n');
       await rig.expectPriority(name, resting);
     });
     const raised = changes.filter((thread) => name.test(thread.name) && thread.priority > resting);

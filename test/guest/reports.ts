@@ -34,5 +34,5 @@ export async function expectInStatus(
           })),
       );
   };
-  await expect.poll(rows, { timeout: 30_000 }).toContainEqual(expect.objectContaining(row));
+  await expect.poll(rows).toContainEqual(expect.objectContaining(row));
 }

@@ -30,7 +30,7 @@ export async function untilPriority(
     seen = (await kernelThreads(guest)).filter((thread) => name.test(thread.name));
     return seen.find((thread) => thread.priority === priority);
   };
-  return pollUntil(`${name} at ${priority}`, probe, { timeoutMs: 30_000 }).catch((error: Error) => {
+  return pollUntil(`${name} at ${priority}`, probe).catch((error: Error) => {
     throw new Error(`${error.message}; saw ${JSON.stringify(seen)}`);
   });
 }

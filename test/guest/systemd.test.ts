@@ -70,6 +70,7 @@ describe('the .deb under systemd', () => {
       platform: { ...x64, rootDir: smallRootDir('amd64') },
       projectDir: scratch.path,
       systemd: true,
+      icount: true,
       memoryMb: 1024,
     });
     await guest.run(`cp kprio-load ${LOAD}`);

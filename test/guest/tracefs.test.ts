@@ -7,7 +7,6 @@ import { echoer, UNBOUND_WORKERS, WRITEBACK_RESCUER } from './fixtures';
 const TRACING = '/sys/kernel/tracing';
 const DIRTY_FILTER = `${TRACING}/instances/kprio/events/writeback/writeback_dirty_folio/filter`;
 const GAP = 'no block/block_rq_complete tracepoint, so disk I/O is not followed';
-const SETTLE = { timeout: 60_000, interval: 200 };
 
 /** One user at the top level, with options that a new instance copies, and one in an instance. */
 const OTHER_USERS = `
@@ -79,9 +78,9 @@ describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
       const { pid } = await rig.load('write --path /mnt/bulk --bytes 200000 --period-us 50000');
       const isDropped = async (): Promise<boolean> =>
         new RegExp(`!= ${pid}\\b`).test(await rig.guest.readFile(DIRTY_FILTER));
-      await expect.poll(isDropped, SETTLE).toBe(true);
+      await expect.poll(isDropped).toBe(true);
       await rig.guest.run(`chrt -f -p 20 ${pid}`);
-      await expect.poll(isDropped, SETTLE).toBe(false);
+      await expect.poll(isDropped).toBe(false);
       await rig.expectPriority(WRITEBACK_RESCUER, 20);
     });
 

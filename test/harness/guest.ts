@@ -4,11 +4,11 @@ import { AGENT_DIR, deviceScript } from './boot-scripts';
 import { quote } from './host';
 import { takeGuestSlot } from './locks';
 import { startMachine, type Machine } from './machine';
-import type { GuestOptions } from './options';
+import type { BootImage, GuestOptions } from './options';
 import { withTimeout } from './poll';
 import { x64 } from './x64';
 
-const DEFAULT_TIMEOUT_MS = 180_000;
+const DEFAULT_TIMEOUT_MS = 400_000;
 
 export interface Result extends Output {
   /** 128 + N after signal N. */
@@ -142,6 +142,14 @@ export async function bootGuest(choices: Partial<GuestOptions> = {}): Promise<Gu
     ...choices,
   };
   const image = await options.platform.prepare(options.kernel);
+  // Emulation has crashed a program of the initramfs, before anything under test had run.
+  return bootOnce(options, image).catch((error: Error) => {
+    console.warn(`The guest did not boot, so it gets one more try. ${error.message}`);
+    return bootOnce(options, image);
+  });
+}
+
+async function bootOnce(options: GuestOptions, image: BootImage): Promise<Guest> {
   const releaseSlot = await takeGuestSlot();
   let guest: Guest | undefined;
   try {

@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** Only a failure waits this long. Emulation is three times slower on some hosts than on others. */
+export const PATIENCE_MS = 120_000;
+
 /** Repeats `probe` until it gives something truthy, and returns that. `what` names it in the error. */
 export async function pollUntil<T>(
   what: string,
   probe: () => T | Promise<T>,
-  { timeoutMs = 60_000, intervalMs = 100 } = {},
+  { timeoutMs = PATIENCE_MS, intervalMs = 100 } = {},
 ): Promise<Exclude<T, false | null | undefined>> {
   const deadline = Date.now() + timeoutMs;
   for (;;) {

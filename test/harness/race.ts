@@ -6,7 +6,7 @@ import type { Guest, Wait } from './guest';
 import { LOAD, parseJsonLines } from './workloads';
 
 /** For a race that the task should win, and for one that it should lose. */
-export const PATIENT_HOG_SECONDS = 15;
+export const PATIENT_HOG_SECONDS = 40;
 export const BRIEF_HOG_SECONDS = 0.6;
 
 export interface Race {

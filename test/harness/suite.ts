@@ -10,7 +10,6 @@ import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, race, type Race } from './race'
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
 import { installWorkloads, startLoad } from './workloads';
 
-const SETTLE = { timeout: 15_000, interval: 20 };
 /** A value that is only passed on the way to another must not satisfy a test. */
 const STEADY_SAMPLES = 3;
 
@@ -54,7 +53,7 @@ export class Rig {
       return recent.slice(-STEADY_SAMPLES);
     };
     await expect
-      .poll(sample, { ...SETTLE, message: String(name) })
+      .poll(sample, { interval: 20, message: String(name) })
       .toEqual(Array(STEADY_SAMPLES).fill(priority));
   }
 

@@ -6,7 +6,7 @@ import type { KernelThread } from './threads';
 export const LOAD = '/tmp/kprio-load';
 
 /** Longer than any test, and still an end for a workload that a failed test leaves behind. */
-const LIFETIME_SECONDS = 200;
+const LIFETIME_SECONDS = 600;
 
 export async function installWorkloads(guest: Guest): Promise<void> {
   // A real-time run locks its libraries, which brings all their pages into the cache.

@@ -4,7 +4,7 @@ import { kernelThreads, pollUntil, type DiskOptions } from '../../harness';
 import { LOAD } from '../../harness/workloads';
 import { IRQ_DEFAULT, reader, virtioIrq } from '../fixtures';
 import { status } from './observe';
-import { onEachFeed, PATIENTLY, type Scene } from './scene';
+import { onEachFeed, type Scene } from './scene';
 import { FREEZE_AND_THAW, jumpClock, RELOAD_NVME, setCpu } from './scripts';
 
 const NVME_IRQ = /^irq\/\d+-nvme\d+q[1-9]/;
@@ -23,12 +23,12 @@ async function expectGoneThreadsForgotten({ guest }: Scene): Promise<void> {
     const alive = (await kernelThreads(guest)).map(({ pid }) => pid);
     return threads.filter(({ pid }) => !alive.includes(pid));
   };
-  await expect.poll(ghosts, PATIENTLY).toEqual([]);
+  await expect.poll(ghosts).toEqual([]);
 }
 
 const kernelArgs = ['isolcpus=1', 'nohz_full=2', 'maxcpus=3'];
 
-onEachFeed(['6.1', 'tracefs'], { cpus: 4, disks, kernelArgs }, (scene) => {
+onEachFeed(['6.12', 'ebpf'], { cpus: 4, disks, kernelArgs }, (scene) => {
   beforeEach(async () => {
     await scene.share(() => scene.start({ prefix: 'taskset --cpu-list 0-2' }));
   });
@@ -87,7 +87,7 @@ onEachFeed(['6.1', 'tracefs'], { cpus: 4, disks, kernelArgs }, (scene) => {
     // The virtio disk asks first; the USB disk is simply gone.
     for (const id of ['disk1', 'disk2']) await guest.qmp('device_del', { id });
     const disksLeft = () => guest.run('exec ls /sys/block');
-    await expect.poll(disksLeft, PATIENTLY).not.toMatch(/vdb|sda/);
+    await expect.poll(disksLeft).not.toMatch(/vdb|sda/);
     await scene.expectToDrain();
     await expectGoneThreadsForgotten(scene);
     await scene.expectHealthy();

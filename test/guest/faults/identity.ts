@@ -5,7 +5,7 @@ import { kernelThreads, quote } from '../../harness';
 import { changesDuring } from '../../harness/workloads';
 import { IRQ_DEFAULT, KSWAPD, reader, UNBOUND_WORKERS, virtioIrq } from '../fixtures';
 import { settingOf, status } from './observe';
-import { PATIENTLY, type Scene } from './scene';
+import type { Scene } from './scene';
 
 const DRIVER = '/sys/bus/virtio/drivers/virtio_blk';
 const LOOKALIKES = [
@@ -109,7 +109,7 @@ export function identityTests(scene: Scene): void {
       );
     };
     const expected = readers.map(({ pid }, index) => [pid, AWKWARD[index % AWKWARD.length]]);
-    await expect.poll(namesInR, PATIENTLY).toMatchObject(Object.fromEntries(expected));
+    await expect.poll(namesInR).toMatchObject(Object.fromEntries(expected));
     const managed = threads.map(({ pid }) => pid);
     const pids = lookalikes.map(({ pid }) => pid);
     expect(managed.filter((pid) => pids.includes(pid))).toEqual([]);

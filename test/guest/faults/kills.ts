@@ -10,7 +10,7 @@ import { Random } from './random';
 import type { Scene } from './scene';
 
 const MOMENTS = 100;
-const ROUND_TIMEOUT_MS = 120_000;
+const ROUND_TIMEOUT_MS = 240_000;
 
 /** The periods are longer than a boost lingers, so threads go up and down all the time. */
 const CHURN = [
@@ -97,16 +97,18 @@ export function killTests(scene: Scene): void {
     async () => {
       const { guest, feed } = scene;
       const random = new Random(seed);
+      const uptimeMs = async () =>
+        Math.round(1000 * parseFloat(await guest.readFile('/proc/uptime')));
       let startMs = 0;
 
       for (let round = 0; round < ROUNDS; round++) {
         const { victim, when, restore } = CYCLE[round % CYCLE.length];
-        const began = Date.now();
+        const began = await uptimeMs();
         const job =
           when === 'starting'
             ? await scene.spawn(`exec kprio run --feed ${feed}`)
             : (await scene.start()).job;
-        if (when === 'running') startMs = Date.now() - began;
+        if (when === 'running') startMs = (await uptimeMs()) - began;
         const delayMs = random.between(0, when === 'starting' ? startMs : 700);
         const what = `round ${round}: the ${victim}, ${when}, after ${delayMs} ms`;
         await guest.run(killAfter(delayMs, job.pid, VICTIMS[victim]));

@@ -5,7 +5,7 @@ import { LOAD, parseJsonLines } from '../../harness/workloads';
 import { reader } from '../fixtures';
 import { metric } from '../../harness/metrics';
 import { usageOf } from './observe';
-import { onEachFeed, PATIENTLY } from './scene';
+import { onEachFeed } from './scene';
 import { dirtyFiles } from './scripts';
 
 /** The cap of 10%, and the kernel's cost of waking the reactor, which it cannot count. */
@@ -25,7 +25,7 @@ interface Line {
 }
 
 // Time is counted in instructions, so the bounds below do not depend on the host.
-onEachFeed(['6.12', 'ebpf'], { icount: true, memoryMb: 1024 }, (scene) => {
+onEachFeed(['6.1', 'tracefs'], { icount: true, memoryMb: 1024 }, (scene) => {
   beforeAll(() => disableThrottling(scene.guest));
 
   it('counts what a full ring loses, and has R right again within a second', async () => {
@@ -80,12 +80,12 @@ onEachFeed(['6.12', 'ebpf'], { icount: true, memoryMb: 1024 }, (scene) => {
     const { pid } = await scene.share();
     const before = await usageOf(guest, pid);
     await scene.load('threads --priority 10 --count 1000');
-    await expect.poll(() => metric(guest, 'kprio_realtime_tasks'), PATIENTLY).toBe(1000);
+    await expect.poll(() => metric(guest, 'kprio_realtime_tasks')).toBe(1000);
     await scene.boost(70);
 
     await guest.run(`echo ${2 * TABLE_THREADS} > /proc/sys/kernel/threads-max`);
     await scene.load(`threads --priority 10 --count ${TABLE_THREADS - 1000}`);
-    await expect.poll(() => metric(guest, 'kprio_events_lost_total'), PATIENTLY).toBeGreaterThan(0);
+    await expect.poll(() => metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(0);
     await scene.expectPriority(scene.irq, 70);
     expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
     await scene.expectToDrain();

@@ -4,7 +4,7 @@ import { pollUntil, type Daemon } from '../../harness';
 import { IRQ_DEFAULT, vmstat } from '../fixtures';
 import { metric } from '../../harness/metrics';
 import { servicePid, status } from './observe';
-import { PATIENTLY, type Scene } from './scene';
+import type { Scene } from './scene';
 import { EXHAUST_MEMORY, stallClients } from './scripts';
 
 /** Its output is a full pipe that nobody reads, so only its metrics can say that it is ready. */
@@ -14,9 +14,7 @@ async function startWithFullLog({ guest, feed }: Scene): Promise<Daemon> {
     exec 5<> /tmp/log
     dd if=/dev/zero of=/tmp/log bs=4k oflag=nonblock 2> /dev/null
     exec kprio run --feed ${feed} >&5 2>&5`);
-  await expect
-    .poll(() => metric(guest, 'kprio_feed_info'), { ...PATIENTLY, interval: 1000 })
-    .toBe(1);
+  await expect.poll(() => metric(guest, 'kprio_feed_info'), { interval: 1000 }).toBe(1);
   return {
     pid: job.pid,
     job,
@@ -66,7 +64,7 @@ export function pressureTests(scene: Scene): void {
     await scene.stop();
     await guest.exec(`kill -CONT ${service}`);
     await expect
-      .poll(async () => (await guest.exec('pgrep -r R,S,D,T -x kprio-service')).stdout, PATIENTLY)
+      .poll(async () => (await guest.exec('pgrep -r R,S,D,T -x kprio-service')).stdout)
       .toBe('');
   });
 }

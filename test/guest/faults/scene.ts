@@ -21,8 +21,6 @@ import { installWorkloads } from '../../harness/workloads';
 import { reader, virtioIrq } from '../fixtures';
 import { kernelComplaints, leftovers } from './observe';
 
-export const PATIENTLY = { timeout: 90_000, interval: 200 };
-
 export class Scene extends Rig {
   /** What every kernel thread must have whenever no daemon runs. */
   originals: KernelThread[] = [];
@@ -106,7 +104,7 @@ export class Scene extends Rig {
   async expectToDrain(): Promise<void> {
     await this.stopJobs();
     const left = async () => (await leftovers(this.guest, this.originals)).join('; ');
-    await expect.poll(left, PATIENTLY).toBe('');
+    await expect.poll(left).toBe('');
   }
 
   /** The daemon still raises and lowers. */

@@ -1,6 +1,7 @@
 /** From a device to the IRQ threads that serve it, and to no others. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { kernelThreads, pollUntil, type DiskOptions } from '../harness';
+import { kernelThreads, type DiskOptions } from '../harness';
 import { onEachKernel, type Rig } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
 import { IRQ_DEFAULT, makeMapping, reader, virtioIrq } from './fixtures';
@@ -89,8 +90,10 @@ async function usbThreadsOf(rig: Rig, driver: string): Promise<string[]> {
 }
 
 const qemuArgs = [...spareControllers, ...keyboard, ...canPair, ...cryptoEngine];
+/** Under emulation, ACPI takes up to a second to route each device's interrupt. */
+const kernelArgs = ['acpi=noirq'];
 
-onEachKernel(['6.1', 'ebpf'], { disks, qemuArgs, setUp }, (rig) => {
+onEachKernel(['6.1', 'ebpf'], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
   rig.withDaemon({}, () => {
     it('learns which IRQ thread delivers CAN frames to a task', async () => {
       await rig.guest.run(
@@ -124,14 +127,16 @@ onEachKernel(['6.1', 'ebpf'], { disks, qemuArgs, setUp }, (rig) => {
       expect(threads.length).toBeGreaterThanOrEqual(USB_CONTROLLERS);
       const moved = await movedIrqThreads(rig, async () => {
         await rig.spawn('exec chrt -f 70 cat /dev/keyboard > /dev/null');
-        const press = async (): Promise<boolean> => {
-          await rig.guest.qmp('send-key', {
-            keys: [{ type: 'qcode', data: 'shift' }],
-            'hold-time': 10,
-          });
-          return (await rig.priorityOf(USB_IRQ)) === 70;
+        // Without a pause, since a boost may end before a slow guest has been sampled.
+        const key = { keys: [{ type: 'qcode', data: 'shift' }], 'hold-time': 10 };
+        let isTyping = true;
+        const type = async (): Promise<void> => {
+          while (isTyping) await rig.guest.qmp('send-key', key).then(() => sleep(25));
         };
-        await pollUntil('the boost', press, { intervalMs: 20 });
+        await Promise.all([
+          type(),
+          rig.expectPriority(USB_IRQ, 70).finally(() => (isTyping = false)),
+        ]);
       });
       expect(moved.filter((name) => USB_IRQ.test(name))).toEqual([
         (await usbThreadsOf(rig, 'usbhid'))[0],

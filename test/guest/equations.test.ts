@@ -10,6 +10,7 @@ import {
   KSWAPD,
   NO_PERIODIC_WRITEBACK,
   reader,
+  RELEASE_MS,
   SLOW_DISK,
   UNBOUND_WORKERS,
   virtioIrq,
@@ -75,19 +76,19 @@ function flushTests(rig: Rig): void {
     await rig.expectPriority(WRITEBACK_RESCUER, row.gives);
     await rig.expectPriority(UNBOUND_WORKERS, row.gives);
     await rig.guest.run('sync -f /mnt');
-    await rig.expectPriority(WRITEBACK_RESCUER, 0);
-    await rig.expectPriority(UNBOUND_WORKERS, 0);
+    await rig.expectPriority(WRITEBACK_RESCUER, 0, RELEASE_MS);
+    await rig.expectPriority(UNBOUND_WORKERS, 0, RELEASE_MS);
   });
 
   it('drops the entries of deleted files', async () => {
     const high = await rig.load(dirtier(60, 3));
     const low = await rig.load(dirtier(20, 1));
     await rig.guest.run(`rm /mnt/dirty-${high.pid}-[01]`);
-    await rig.expectPriority(WRITEBACK_RESCUER, 32);
+    await rig.expectPriority(WRITEBACK_RESCUER, 32, RELEASE_MS);
     await rig.guest.run(`rm /mnt/dirty-${high.pid}-2`);
-    await rig.expectPriority(WRITEBACK_RESCUER, 16);
+    await rig.expectPriority(WRITEBACK_RESCUER, 16, RELEASE_MS);
     await rig.guest.run(`rm /mnt/dirty-${low.pid}-0`);
-    await rig.expectPriority(WRITEBACK_RESCUER, 0);
+    await rig.expectPriority(WRITEBACK_RESCUER, 0, RELEASE_MS);
   });
 
   it('drops the entries of a task that exits', async () => {
@@ -95,7 +96,7 @@ function flushTests(rig: Rig): void {
     await rig.load(dirtier(20, 1));
     await rig.expectPriority(WRITEBACK_RESCUER, 40);
     await high.stop();
-    await rig.expectPriority(WRITEBACK_RESCUER, 16);
+    await rig.expectPriority(WRITEBACK_RESCUER, 16, RELEASE_MS);
   });
 }
 
@@ -104,7 +105,7 @@ function workerTests(rig: Rig): void {
     for (const priority of row.tasks) await rig.load(echoer(priority));
     await rig.expectPriority(UNBOUND_WORKERS, row.gives);
     await rig.stopJobs();
-    await rig.expectPriority(UNBOUND_WORKERS, 0);
+    await rig.expectPriority(UNBOUND_WORKERS, 0, RELEASE_MS);
   });
 }
 

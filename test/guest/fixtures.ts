@@ -11,6 +11,9 @@ export const WRITEBACK_RESCUER = /^(kworker\/R-)?writeback$/;
 
 export const IRQ_DEFAULT = 50;
 
+/** A relation that has leaked ends by itself after 35 s, and that must not satisfy a test. */
+export const RELEASE_MS = 15_000;
+
 /** A reader of this disk nearly always has a request in flight, and leaves the CPU free. */
 export const SLOW_DISK: DiskOptions = { requestsPerSecond: 200 };
 

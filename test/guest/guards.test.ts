@@ -11,6 +11,7 @@ import {
   NO_PERIODIC_WRITEBACK,
   OPEN_PTY,
   reader,
+  RELEASE_MS,
   SLOW_DISK,
   UNBOUND_WORKERS,
   virtioIrq,
@@ -156,7 +157,9 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
       await rig.load('fsync --path /mnt/ordinary --period-us 10000');
       await rig.guest.run(`kill -STOP ${pid}; sync /mnt/synced`);
       await expect
-        .poll(async () => changedThreads(before, await kernelThreads(rig.guest)))
+        .poll(async () => changedThreads(before, await kernelThreads(rig.guest)), {
+          timeout: RELEASE_MS,
+        })
         .toEqual([]);
     });
 

@@ -21,6 +21,7 @@ import {
   NO_PERIODIC_WRITEBACK,
   OPEN_PTY,
   reader,
+  RELEASE_MS,
   SLOW_DISK,
   UNBOUND_WORKERS,
   virtioIrq,
@@ -51,7 +52,7 @@ onEachKernel(['6.12', 'ebpf'], guest, (rig) => {
     const changes = await changesDuring(rig.guest, async () => {
       const job = await rig.spawn(`chrt -f -p 70 $BASHPID\n${script}\n${LIVE_ON}`);
       await expect.poll(async () => (await job.output()).stdout).toBe('done\n');
-      await rig.expectPriority(name, resting);
+      await rig.expectPriority(name, resting, RELEASE_MS);
     });
     const raised = changes.filter((thread) => name.test(thread.name) && thread.priority > resting);
     expect(raised).not.toEqual([]);

@@ -89,11 +89,9 @@ onEachKernel(['6.1', 'ebpf'], { memoryMb: 320, disks, setUp }, (rig) => {
         const { guest, daemon } = rig;
         await rig.load(dirtier(60, 1, '/other'));
         await rig.expectPriority(WRITEBACK_RESCUER, 48);
-        const rescuer = (await kernelThreads(guest)).find(({ name }) =>
-          WRITEBACK_RESCUER.test(name),
-        );
+        const rescuer = await rig.pidOf(WRITEBACK_RESCUER);
         const cpuTicks = async (): Promise<number> =>
-          Number(await guest.run(`cut -d ' ' -f 15 /proc/${rescuer?.pid}/stat`));
+          Number(await guest.run(`cut -d ' ' -f 15 /proc/${rescuer}/stat`));
         const ticksBefore = await cpuTicks();
         // A timer calls the rescuer after 10 ms without a new worker, so the daemon is made late.
         const late = `

@@ -6,6 +6,7 @@ import { startDaemon, type Daemon, type DaemonOptions } from './daemon';
 import { bootGuest, type Guest, type Job } from './guest';
 import { feedsFor, kernelsFor, type Pair } from './matrix';
 import type { GuestOptions, KernelVersion } from './options';
+import { PATIENCE_MS, pollUntil } from './poll';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, race, type Race } from './race';
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
 import { installWorkloads, startLoad } from './workloads';
@@ -38,6 +39,12 @@ export class Rig {
     await Promise.all(this.jobs.splice(0).map((job) => job.stop()));
   }
 
+  async pidOf(name: RegExp): Promise<number> {
+    const find = async () =>
+      (await kernelThreads(this.guest)).find((thread) => name.test(thread.name));
+    return (await pollUntil(String(name), find)).pid;
+  }
+
   /** The highest real-time priority among the kernel threads that match; 0 if none has one. */
   async priorityOf(name: RegExp): Promise<number> {
     const threads = (await kernelThreads(this.guest)).filter((thread) => name.test(thread.name));
@@ -46,14 +53,14 @@ export class Rig {
   }
 
   /** Waits until `priorityOf` gives this value several times in a row. */
-  async expectPriority(name: RegExp, priority: number): Promise<void> {
+  async expectPriority(name: RegExp, priority: number, timeout = PATIENCE_MS): Promise<void> {
     const recent: number[] = [];
     const sample = async (): Promise<number[]> => {
       recent.push(await this.priorityOf(name));
       return recent.slice(-STEADY_SAMPLES);
     };
     await expect
-      .poll(sample, { interval: 20, message: String(name) })
+      .poll(sample, { timeout, interval: 20, message: String(name) })
       .toEqual(Array(STEADY_SAMPLES).fill(priority));
   }
 

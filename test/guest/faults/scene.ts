@@ -6,7 +6,6 @@ import {
   changedThreads,
   kernelThreads,
   pairsFor,
-  pollUntil,
   startDaemon,
   type Daemon,
   type DaemonOptions,
@@ -76,12 +75,6 @@ export class Scene extends Rig {
     const job = await this.load(reader(priority, device));
     await this.expectPriority(irq, priority);
     return job;
-  }
-
-  async pidOf(name: RegExp): Promise<number> {
-    const find = async () =>
-      (await kernelThreads(this.guest)).find((thread) => name.test(thread.name));
-    return (await pollUntil(String(name), find)).pid;
   }
 
   /** Changes a kernel thread as an administrator would, which makes a new original. */

@@ -35,6 +35,7 @@ export const RELATIONS = [
   'chain', // another kernel thread passed its work on
   'learned', // the thread or work item has woken it before
   'blocked', // it waits in the kernel while the thread starves
+  'input', // it holds a device or timer whose input the thread brings
 ] as const;
 export type Relation = (typeof RELATIONS)[number];
 

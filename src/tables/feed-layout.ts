@@ -191,6 +191,7 @@ export const enum DependencyRelation {
   ByChain,
   ByLearned,
   ByBlocked,
+  ByInput,
 }
 
 /** An event says where the tables have changed. They hold the truth, so a lost one heals. */

@@ -13,6 +13,8 @@ export const RELATION_MEANINGS: Record<Relation, string> = {
   chain: 'needs a thread that passed its work on',
   learned: 'has been woken by it before',
   blocked: 'waits in the kernel while the thread starves',
+  input:
+    'has a device or timer open whose input had to wait. That input may have been for another task',
 };
 
 export const GUARD_MEANINGS: Record<Guard, string> = {

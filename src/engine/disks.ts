@@ -56,6 +56,15 @@ export class Disks extends Part {
     return true;
   }
 
+  /** The main disk behind an IRQ thread that is known to be a storage controller's alone, or 0. */
+  diskServedBy(thread: number): number {
+    const { rows, map } = this;
+    if (rows[thread + Kthread.DoubtedMap] === map.generation) return 0;
+    const place = map.indexIn(Layout.ControllerThreads, rows[thread + Queued.Pid]);
+    const disks = map.get(Layout.ControllerThreads) + map.get(Layout.ControllerThreads + 1);
+    return place < 0 ? 0 : map.get(disks + place);
+  }
+
   hasOwnLine(thread: number): boolean {
     const { rows, map } = this;
     if (rows[thread + Kthread.DoubtedMap] === map.generation) return false;

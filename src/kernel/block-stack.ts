@@ -13,10 +13,19 @@ export function hardwareUnder(directory: string, root = '', seen = new Set<strin
   return directory.includes('/devices/virtual/') ? [] : [directory];
 }
 
+/** Neither a partition nor stacked on other block devices. */
+export function isWholeDisk(directory: string): boolean {
+  if (existsSync(`${directory}/partition`)) return false;
+  return isMultipath(directory) || !directory.includes('/devices/virtual/');
+}
+
+const isMultipath = (directory: string): boolean =>
+  basename(dirname(directory)).startsWith('nvme-subsys');
+
 function lowerDevices(directory: string, root: string): string[] {
   const parent = dirname(directory);
   if (existsSync(`${directory}/partition`)) return [parent];
-  if (basename(parent).startsWith('nvme-subsys')) {
+  if (isMultipath(directory)) {
     const controllers = listDirectory(parent).filter((name) => /^nvme\d+$/.test(name));
     return controllers.map((name) => `${parent}/${name}`);
   }

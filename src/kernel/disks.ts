@@ -1,8 +1,8 @@
-import { hardwareUnder } from './block-stack';
+import { hardwareUnder, isWholeDisk } from './block-stack';
 import { parseCpuList } from './cpus';
 import { listDirectory, readValue, resolveLink } from './files';
 import { completesIo, controllerOf, readIrqHandlers, type IrqHandler } from './irq-handlers';
-import { hasOneDiskOnly, readStorageUnits } from './storage-units';
+import { countStorageUnits, inUnitOrder, readStorageUnits } from './storage-units';
 import type { ScannedDisk, ScannedIrq, ScannedThread } from './scan-types';
 
 const MINORS_PER_MAJOR = 2 ** 20;
@@ -15,6 +15,8 @@ interface Machine {
   units: string[];
 }
 
+type Interrupts = Required<Pick<ScannedDisk, 'irqs' | 'controllerThreads'>>;
+
 /** Every block device, partitions included, with the interrupts that complete its I/O. */
 export function scanDisks(threads: ScannedThread[], root = ''): ScannedDisk[] {
   const machine: Machine = {
@@ -22,42 +24,61 @@ export function scanDisks(threads: ScannedThread[], root = ''): ScannedDisk[] {
     irqThreads: threads.filter(({ name }) => name.startsWith('irq/')),
     units: readStorageUnits(root),
   };
-  const irqsByHardware = new Map<string, ScannedIrq[]>();
-  const irqsOf = (hardware: string): ScannedIrq[] => {
-    const irqs = irqsByHardware.get(hardware) ?? describeIrqs(hardware, machine, root);
-    irqsByHardware.set(hardware, irqs);
-    return irqs;
+  const byHardware = new Map<string, Interrupts>();
+  const interruptsOf = (hardware: string): Interrupts => {
+    const interrupts = byHardware.get(hardware) ?? describeInterrupts(hardware, machine, root);
+    byHardware.set(hardware, interrupts);
+    return interrupts;
   };
 
-  return listDirectory(`${root}/sys/class/block`).flatMap((name) => {
+  const found = listDirectory(`${root}/sys/class/block`).flatMap((name) => {
     const directory = resolveLink(`${root}/sys/class/block/${name}`);
     // The hidden paths of a multipath NVMe disk have no number.
     const number = directory && /^(\d+):(\d+)$/.exec(readValue(`${directory}/dev`));
     if (!number) return [];
     const dev = Number(number[1]) * MINORS_PER_MAJOR + Number(number[2]);
-    return { dev, name, irqs: oncePerLine(hardwareUnder(directory, root).flatMap(irqsOf)) };
+    const under = hardwareUnder(directory, root).map(interruptsOf);
+    const disk: ScannedDisk = { dev, name, irqs: oncePerLine(under.flatMap(({ irqs }) => irqs)) };
+    return { disk, directory, threads: under.flatMap((each) => each.controllerThreads) };
   });
+
+  const taken = new Set<number>();
+  const whole = found.filter(({ directory }) => isWholeDisk(directory));
+  for (const { disk, threads } of whole.sort((a, b) => inUnitOrder(a.directory, b.directory))) {
+    const free = threads.filter((pid) => !taken.has(pid));
+    if (free.length > 0) disk.controllerThreads = free;
+    for (const pid of free) taken.add(pid);
+  }
+  return found.map(({ disk }) => disk);
 }
 
-function describeIrqs(
+function describeInterrupts(
   hardware: string,
   { handlers: all, irqThreads, units }: Machine,
   root: string,
-): ScannedIrq[] {
+): Interrupts {
   const { handlers, owner } = controllerOf(hardware, all, root);
-  const dedicated = owner !== null && hasOneDiskOnly(owner, units);
+  const unitCount = owner === null ? 0 : countStorageUnits(owner, units);
   // A second handler of the same name is another device's, and its thread looks like ours.
   const isForeign = (other: IrqHandler, own: IrqHandler): boolean =>
     other !== own && (other.name === own.name || !handlers.includes(other));
-  return handlers.filter(completesIo).map((own) => ({
-    irq: own.irq,
-    shared: !dedicated || all.some((other) => other.irq === own.irq && isForeign(other, own)),
-    threads: irqThreads.filter(({ name }) => runsHandler(name, own)).map(({ pid }) => pid),
-    cpus: parseCpuList(
-      readValue(`${root}/proc/irq/${own.irq}/effective_affinity_list`) ||
-        readValue(`${root}/proc/irq/${own.irq}/smp_affinity_list`),
-    ),
-  }));
+  const controllerThreads: number[] = [];
+  const irqs = handlers.filter(completesIo).map((own) => {
+    const foreign = all.filter((other) => other.irq === own.irq && isForeign(other, own));
+    const threads = irqThreads.filter(({ name }) => runsHandler(name, own));
+    for (const { pid, name } of unitCount > 0 ? threads : [])
+      if (!foreign.some((other) => runsHandler(name, other))) controllerThreads.push(pid);
+    return {
+      irq: own.irq,
+      shared: unitCount !== 1 || foreign.length > 0,
+      threads: threads.map(({ pid }) => pid),
+      cpus: parseCpuList(
+        readValue(`${root}/proc/irq/${own.irq}/effective_affinity_list`) ||
+          readValue(`${root}/proc/irq/${own.irq}/smp_affinity_list`),
+      ),
+    };
+  });
+  return { irqs, controllerThreads };
 }
 
 /** Kernels before 5.17 cut a kernel thread's name short, even in /proc. */

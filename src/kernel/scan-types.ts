@@ -31,6 +31,11 @@ export interface ScannedDisk {
   name: string;
   /** The interrupts that complete its I/O, through partitions, dm, md and loop. */
   irqs: ScannedIrq[];
+  /**
+   * The IRQ threads that are known to belong to a storage controller and to nothing else, even on a
+   * shared line. Only the first whole disk behind them has this.
+   */
+  controllerThreads?: number[];
 }
 
 export interface ScannedIrq {

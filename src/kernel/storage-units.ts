@@ -1,5 +1,5 @@
 /**
- * Tells whether a controller has one disk and nothing else behind it. A unit is what a controller
+ * Tells whether a controller has disks and nothing else behind it. A unit is what a controller
  * addresses: a SCSI device, an MMC card, an NVMe namespace or a plain disk, with all of its
  * partitions and boot areas.
  */
@@ -40,10 +40,18 @@ export function readStorageUnits(root = ''): string[] {
   ];
 }
 
-export function hasOneDiskOnly(controller: string, units: string[]): boolean {
+/** How many units a controller has. 0 unless all are storage, with no other bus on the way. */
+export function countStorageUnits(controller: string, units: string[]): number {
+  const isStorage = (unit: string): boolean =>
+    (!MMC_CARD.test(unit) || MEMORY_CARDS.includes(readValue(`${unit}/type`))) &&
+    DIRECT_ROUTES.some((route) => route.test(unit.slice(controller.length + 1)));
   const behind = units.filter((unit) => unit.startsWith(`${controller}/`));
-  if (behind.length !== 1) return false;
-  const [unit] = behind;
-  if (MMC_CARD.test(unit) && !MEMORY_CARDS.includes(readValue(`${unit}/type`))) return false;
-  return DIRECT_ROUTES.some((route) => route.test(unit.slice(controller.length + 1)));
+  return behind.every(isStorage) ? behind.length : 0;
+}
+
+/** Sorts disks by port, LUN or namespace, a card before its boot areas, and optical drives last. */
+export function inUnitOrder(a: string, b: string): number {
+  const keyOf = (disk: string): string =>
+    Number(/\/sr\d+$/.test(disk)) + disk.replace(/\d+/g, (digits) => digits.padStart(10, '0'));
+  return keyOf(a) < keyOf(b) ? -1 : 1;
 }

@@ -99,6 +99,14 @@ export function compileDisks(scan: Scan): Int32Array {
 
   const image = Array<number>(Disks.Words).fill(0);
   addList(image, Disks.OwnLines, sorted(ownLines));
+  const mainDisks = new Map(
+    scan.disks.flatMap(({ dev, controllerThreads = [] }) =>
+      controllerThreads.map((pid) => [pid, dev]),
+    ),
+  );
+  const controllerThreads = sorted(mainDisks.keys()).slice(0, ImageWords.Disks / 32);
+  addList(image, Disks.ControllerThreads, controllerThreads);
+  for (const pid of controllerThreads) image.push(mainDisks.get(pid) ?? 0);
   const devices = sorted(completers.keys()).slice(0, ImageWords.Disks / 4);
   addList(image, Disks.Devices, devices);
   const lists = image.length;

@@ -51,5 +51,7 @@ export const enum Disks {
   Devices,
   /** Sorted: the IRQ threads whose line serves one disk alone. */
   OwnLines = Devices + 2,
-  Words = OwnLines + 2,
+  /** Sorted: the IRQ threads of storage controllers. As many words follow them, each one's main disk. */
+  ControllerThreads = OwnLines + 2,
+  Words = ControllerThreads + 2,
 }

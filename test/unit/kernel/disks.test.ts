@@ -149,7 +149,7 @@ describe('controllers', () => {
     root.link('/sys/class/block/nvme0c0n1', `${PCI}/nvme/nvme0/nvme0c0n1`);
     root.addIrq(31, 'nvme0q1');
     expect(takeScan({ disks: true }, root.path).disks).toEqual([
-      { dev: (259 << 20) | 1, name: 'nvme0n1', irqs: [own(31, 310)] },
+      { dev: (259 << 20) | 1, name: 'nvme0n1', irqs: [own(31, 310)], controllerThreads: [310] },
     ]);
   });
 });

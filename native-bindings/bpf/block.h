@@ -12,6 +12,14 @@ struct {
 	__type(value, struct pending);
 } bios SEC(".maps");
 
+// The pairs of a thread and a disk that the daemon has been told of.
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, 256);
+	__type(key, u64);
+	__type(value, u32);
+} completers SEC(".maps");
+
 // Closes the bio's dependency. The thread that completes it goes on for the same task.
 __noinline int end_bio(u64 bio, int completer_slot)
 {
@@ -23,6 +31,9 @@ __noinline int end_bio(u64 bio, int completer_slot)
 	if (completer && completer->flags & INTERRUPT_SIDE) {
 		charge_wait(pending->dependency, completer->last_wait_us);
 		completer->last_wait_us = 0;
+		take_donor(completer, &pending->donor);
+	} else if (completer && !completer->tgid &&
+		   (!completer->donor_source || completer->donor_priority < pending->donor.priority)) {
 		take_donor(completer, &pending->donor);
 	}
 	close_dependency(pending->dependency);
@@ -38,9 +49,13 @@ static __always_inline int begin_bio(void *ctx, struct bio *bio)
 	struct pending pending;
 	u64 key = (u64)bio;
 
-	if (!on_behalf_of(submitter, &demand))
+	if (!submitter)
 		return 0;
 	demand.target = device->bd_disk->part0->bd_dev;
+	if ((submitter->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
+		submitter->disk = demand.target;
+	if (!on_behalf_of(submitter, &demand))
+		return 0;
 	pending = open_pending(submitter, &demand);
 	if (!bpf_map_update_elem(&bios, &key, &pending, BPF_NOEXIST))
 		return 0;
@@ -92,23 +107,18 @@ int BPF_PROG(on_request_complete, struct request *request)
 	u32 device = request->q->disk->part0->bd_dev;
 	struct pending *top = top_pending(TO_DISK, device);
 	struct thread *completer = actor(ctx);
-	struct bio_walk walk = { .completer_slot = -1 };
+	struct bio_walk walk = { .completer_slot = slot_of(completer) };
 
 	if (completer && completer->flags & INTERRUPT_SIDE) {
-		walk.completer_slot = slot_of(completer);
 		if (completer->disk != device) {
 			struct event event = { DISK_COMPLETER, completer->pid, .device = device };
+			u64 pair = (u64)completer->pid << 32 | device;
 
-			// Once only: a thread that serves several disks would report without end.
-			if (!completer->disk)
+			if (!bpf_map_update_elem(&completers, &pair, &device, BPF_NOEXIST))
 				emit(&event, false);
 			completer->disk = device;
 		}
-		// Anyone's completion may restart the queue in which a task's request stands.
-		if (top && open_dependency_of(top->dependency))
-			take_donor(completer, &top->donor);
-		else
-			completer->donor_source = 0;
+		work_for_disk(walk.completer_slot);
 	}
 	if (top) {
 		walk.bio = BPF_CORE_READ(request, bio);

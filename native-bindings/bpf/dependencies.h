@@ -230,3 +230,25 @@ static __always_inline struct pending open_pending(struct thread *actor, struct 
 		actor->last_dependency = pending.dependency;
 	return pending;
 }
+
+static __always_inline bool serves_disk(struct thread *thread)
+{
+	return thread->disk && (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == INTERRUPT_SIDE;
+}
+
+// Anyone's interrupt may move on the queue in which a task's request stands. So the thread works for
+// the highest task that has I/O on its disk, also where it leaves the completion to a work item.
+__noinline int work_for_disk(int slot)
+{
+	struct thread *thread = thread_at(slot);
+	struct pending *top;
+
+	if (!thread)
+		return 0;
+	top = top_pending(TO_DISK, thread->disk);
+	if (top && open_dependency_of(top->dependency))
+		take_donor(thread, &top->donor);
+	else
+		thread->donor_source = 0;
+	return 0;
+}

@@ -33,7 +33,8 @@ enum {
 	TASK_RTLOCK_WAIT = 0x1000,
 	TASK_FREEZABLE = 0x2000,
 };
-enum { S_IFMT = 0170000, S_IFREG = 0100000 };
+enum { S_IFMT = 0170000, S_IFSOCK = 0140000, S_IFREG = 0100000, S_IFCHR = 0020000 };
+enum { MEM_MAJOR = 1, PTS_MAJOR = 136, PTMX_DEVICE = 5 << 20 | 2, AF_UNIX = 1, AF_NETLINK = 16 };
 // The root of a page cache has a bit for "some page is dirty" and one for "under writeback". Their
 // place depends on the version and the configuration, but nothing else is stored that high.
 enum { PAGE_CACHE_MARKS = 0xffff0000 };
@@ -45,6 +46,16 @@ enum { WQ_BH = 1 };
 
 struct vm_struct { unsigned long size; };
 struct rt_mutex_waiter;
+struct inode;
+struct qstr { const unsigned char *name; };
+struct dentry { struct qstr d_name; };
+struct path { struct dentry *dentry; };
+struct file { struct path f_path; struct inode *f_inode; void *private_data; };
+struct fdtable { unsigned int max_fds; struct file **fd; };
+struct files_struct { struct fdtable *fdt; unsigned long open_fds_init[1]; };
+struct sock_common { unsigned short skc_family; };
+struct sock { struct sock_common __sk_common; };
+struct socket { struct sock *sk; };
 struct task_struct {
 	void *stack;
 	struct vm_struct *stack_vm_area;
@@ -54,6 +65,7 @@ struct task_struct {
 	int pid;
 	int tgid;
 	char comm[16];
+	struct files_struct *files;
 	struct rt_mutex_waiter *pi_blocked_on;
 };
 struct sched_attr { u32 sched_policy; u32 sched_priority; };
@@ -77,11 +89,11 @@ struct backing_dev_info;
 struct bdi_writeback { struct backing_dev_info *bdi; struct delayed_work dwork; };
 struct super_block { u32 s_dev; struct backing_dev_info *s_bdi; };
 struct xarray { unsigned int xa_flags; };
-struct inode;
 struct address_space { struct inode *host; struct xarray i_pages; };
 typedef struct { int counter; } atomic_t;
 struct inode {
 	unsigned short i_mode;
+	u32 i_rdev;
 	struct super_block *i_sb;
 	struct address_space *i_mapping;
 	unsigned long i_ino;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Scheduler events: who runs, who waits, and who wakes whom.
 #pragma once
+#include "holdings.h"
+#include "input.h"
 #include "learn.h"
 
 // A thread works for one task at a time, the highest. Another's dependency only lingers.
@@ -57,6 +59,8 @@ __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 	wakee->woken_by = waker && !waker->tgid ? waker->pid : 0;
 	if (kernel_flags & PF_KSWAPD)
 		tables.control.kswapd_awake = 1;
+	if (serves_disk(wakee))
+		work_for_disk(slot);
 	if (!hand_off(waker, wakee) && use_watch(watch_of(wakee), &demand))
 		assign(slot, &demand);
 	return 0;
@@ -78,6 +82,8 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		wakee->since_us = wakee->awake_us = now_us();
 		wakee->state = RUNNABLE;
 	}
+	if (note_input_thread(slot))
+		check_input_of_current();
 }
 
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
@@ -202,7 +208,7 @@ __noinline int task_blocked(int slot)
 }
 
 // Reading the clock is costly, so of a task's sleeps only the uninterruptible ones are timed.
-static __always_inline void task_left(struct thread *task, s32 state)
+static __always_inline void task_left(struct thread *task, s32 state, struct task_struct *process, u64 open)
 {
 	if (!task)
 		return;
@@ -211,13 +217,17 @@ static __always_inline void task_left(struct thread *task, s32 state)
 		return;
 	}
 	task->state = state;
-	if (state == WAITING && task->last_dependency && tables.control.follow)
+	if ((state != WAITING && state != IDLE) || !tables.control.follow)
+		return;
+	check_holdings(task, process, open);
+	if (state == WAITING && task->last_dependency)
 		offer_as_top(task->last_dependency);
 }
 
 // A task that gets the CPU while a higher one waits for the kernel may be starving its helper.
 static __always_inline void task_entered(struct thread *task)
 {
+	u32 cpu = bpf_get_smp_processor_id() & (CPU_SLOTS - 1);
 	struct dependency *top;
 
 	if (!task)
@@ -225,7 +235,9 @@ static __always_inline void task_entered(struct thread *task)
 	task->state = RUNNING;
 	if (!tables.control.follow)
 		return;
-	tables.control.last_task[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)] = task->pid;
+	tables.control.last_task[cpu] = task->pid;
+	if (tables.control.last_input[cpu])
+		check_input(slot_of(task));
 	top = open_dependency_of(tables.control.top_dependency);
 	if (top && top->priority > task->priority && top->priority > tables.control.contention_above) {
 		tables.control.contention_above = top->priority;
@@ -244,9 +256,10 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 			now = kernel_thread_left(prev->pid, state_after(prev, preempted, prev_state),
 						 prev->policy << 8 | prev->rt_priority, prev->flags);
 	} else if (is_real_time(prev)) {
+		u64 open = read_now(prev->files->open_fds_init[0]);
 		s32 state = state_after(prev, preempted, prev_state);
 
-		task_left(track_task(prev), state);
+		task_left(track_task(prev), state, prev, open);
 	}
 
 	if (next->flags & PF_KTHREAD) {
@@ -280,6 +293,8 @@ int BPF_PROG(on_timer)
 
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
+	if (*cpu_input())
+		check_input_of_current();
 	if (tables.control.ticking || !tables.control.follow)
 		return 0;
 	task = current_task();

@@ -9,12 +9,15 @@ enum { SLOT_BITS = 13, SLOTS = 1 << SLOT_BITS, WAYS = 8, CPU_SLOTS = 64 };
 enum { MAX_DEPTH = 10, WATCH_LIFETIME_US = 10000000, WATCH_MISSES = 8, CACHE_STEP_PAGES = 256 };
 enum { LONG_RUN_US = 3000, FLUSH_SOURCE = -1, DEADLINE_PRIORITY = 100 };
 enum { LOWERED_SLOTS = 32, LOWERED_REPORT_US = 400 };
+enum { ITEM_SLOTS = 16, VAIN_REPORTS_MOST = 8, HOG_US = 1000 };
 
 enum run_state { IDLE, RUNNING, RUNNABLE, WAITING, BLOCKED, LOCKED };
 enum activity { BETWEEN_ITEMS, EXECUTING, FLUSHING };
 enum thread_flag {
 	IGNORED = 1, TAKES_HANDOFFS = 2, LEARNABLE = 4, INTERRUPT_SIDE = 8, REPORT_ACTIVITY = 16, KNOWN = 32,
+	RUNS_TIMERS = 64,
 };
+enum progress { DONE, QUEUED, STARTED };
 enum foreign { SUSPECTED = 1, SET_TO = 0x10000 };
 enum target_kind { TO_DISK = 1, TO_POOL, TO_THREAD, TO_RECLAIM, TO_UNKNOWN };
 enum dependency_relation {
@@ -23,7 +26,16 @@ enum dependency_relation {
 };
 enum event_kind {
 	DEPENDENCY_OPENED = 1, TASK_CHANGED, THREAD_CHANGED, INODE_DIRTIED, INODE_CLEANED,
-	CACHE_CHANGED, DISK_COMPLETER, CONTENTION, HOG,
+	CACHE_CHANGED, DISK_COMPLETER, CONTENTION, HOG, INPUT_WAITS,
+};
+
+struct item {
+	u32 work;
+	s32 progress;
+	s32 pool;
+	s32 origin;
+	u64 function;
+	s32 queued_us;
 };
 
 struct control {
@@ -41,6 +53,10 @@ struct control {
 	s32 wake_above;
 	s32 last_task[CPU_SLOTS];
 	s32 lowered[LOWERED_SLOTS];
+	s32 top_listener;
+	s32 input_reported;
+	s32 last_input[CPU_SLOTS];
+	struct item items[ITEM_SLOTS];
 };
 
 struct thread {
@@ -60,10 +76,10 @@ struct thread {
 	s32 donor_priority;
 	s32 donor_depth;
 	s32 activity;
-	s32 woken_by;
-	s32 watch_tid;
-	s32 watch_us;
-	s32 watch_misses;
+	union {
+		struct { s32 woken_by, watch_tid, watch_us, watch_misses; };
+		struct { s32 holds_no_device, open_files, files_read_us, vain_reports; };
+	};
 	s32 setting;
 	s32 foreign;
 	s32 dirty_inodes;

@@ -102,6 +102,7 @@ __noinline int update_task(u64 address, s32 pid, s32 priority)
 	entry = thread_at(slot);
 	if (entry && entry->priority != priority) {
 		entry->priority = priority;
+		entry->files_read_us = 0;
 		announce(TASK_CHANGED, pid, false);
 	}
 	return slot;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Work items. An item goes to a pool: which worker runs it is known only once it has started.
 #pragma once
+#include "input.h"
 #include "writeback.h"
 
 // A cancelled item has no event. Its entry ages out of this map, and the daemon ends its dependency.
@@ -40,10 +41,20 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	struct worker_pool *pool = read_now(pwq->pool);
 	struct pending *earlier, pending;
 	struct thread *queuer;
+	s32 origin;
 
 	if (wq->flags & WQ_BH)
 		return 0;
 	queuer = actor(ctx);
+	demand.target = pool_key(pool);
+	demand.work_function = (u64)work->func;
+	origin = demand.upstream = input_origin(slot_of(queuer));
+	if (origin || in_interrupt(ctx, bpf_get_current_task_btf())) {
+		note_input_item(key, demand.work_function, demand.target, origin);
+		check_input_of_current();
+	} else {
+		forget_item(key);
+	}
 	earlier = bpf_map_lookup_elem(&queued_work, &key);
 	if (flushes_dirty_inodes(wq, key)) {
 		demand.donor.source = FLUSH_SOURCE;
@@ -55,8 +66,6 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 			return 0;
 		demand.donor = earlier->donor;
 	}
-	demand.target = pool_key(pool);
-	demand.work_function = (u64)work->func;
 	pending = open_pending(queuer, &demand);
 	pending.queued_us = demand.opened_us;
 
@@ -91,6 +100,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	finish_job(worker);
 	set_activity(worker, EXECUTING);
 	worker->work = key;
+	advance_item(key, QUEUED, STARTED);
 	pending = bpf_map_lookup_elem(&queued_work, &key);
 	if (!pending)
 		return 0;
@@ -109,6 +119,7 @@ int BPF_PROG(on_execute_end)
 	struct thread *worker = current_worker();
 
 	if (worker) {
+		advance_item(worker->work, STARTED, DONE);
 		finish_job(worker);
 		set_activity(worker, BETWEEN_ITEMS);
 	}

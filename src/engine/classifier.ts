@@ -21,9 +21,11 @@ const enum Nice {
 export function feedFlagsOf(kind: Kind): number {
   const ofInterrupt = ThreadFlag.InterruptSide | ThreadFlag.Learnable;
   if (kind === Kind.Irq) return ofInterrupt;
-  if (kind === Kind.Ksoftirqd || kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
+  if (kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
+  if (kind === Kind.Ksoftirqd)
+    return ofInterrupt | ThreadFlag.TakesHandoffs | ThreadFlag.RunsTimers;
   // Not on the interrupt side: it ends the uninterruptible sleeps of every driver.
-  if (kind === Kind.Ktimers) return ThreadFlag.Learnable;
+  if (kind === Kind.Ktimers) return ThreadFlag.Learnable | ThreadFlag.RunsTimers;
   return kind === Kind.Other ? ThreadFlag.Learnable | ThreadFlag.TakesHandoffs : 0;
 }
 
@@ -41,6 +43,9 @@ export function patternMatches(
 
 /** Works out what a thread is, and which rules it falls under, without the service. */
 export class Classifier extends Part {
+  /** Without those threads, ksoftirqd runs the timers. */
+  hasSeenKtimers = false;
+
   constructor(
     common: Common,
     private readonly sets: Sets,
@@ -83,6 +88,7 @@ export class Classifier extends Part {
     if (isNewIrq && rows[thread + Kthread.Flags] & KthreadFlag.Newborn)
       this.outbox.request(Notice.ScanAll);
     rows[thread + Kthread.Kind] = kind;
+    if (kind === Kind.Ktimers) this.hasSeenKtimers = true;
     // Only a scan can say where an interrupt is delivered.
     if (kind !== Kind.Irq) rows[thread + Kthread.Cpu] = cpuOf(bytes, name);
     const nice = (rows[thread + Kthread.Nice] = this.system.niceOf(rows[thread + Queued.Pid]));

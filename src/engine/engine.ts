@@ -55,8 +55,8 @@ export class Engine extends Part implements EventSink {
     const { parts } = this;
     this.totals[Total.Events]++;
     if (!this.hasEvents) this.firstEventUs = timeUs;
-    // Contention calls for a look later, and for no work now.
-    if (kind !== EventKind.Contention) this.hasEvents = true;
+    // These call for a look later, and for no work now.
+    if (kind !== EventKind.Contention && kind !== EventKind.InputWaits) this.hasEvents = true;
     this.ticks.keepGoing(timeUs, kind === EventKind.Hog ? 0 : Timing.TickUs);
 
     if (kind === EventKind.DependencyOpened) {
@@ -65,6 +65,9 @@ export class Engine extends Part implements EventSink {
       const entry = this.feedTables.findThread(id);
       parts.patrol.nextRunner = entry === 0 ? 0 : this.feed[entry + Thread.Priority];
       parts.looks.onContention(timeUs);
+    } else if (kind === EventKind.InputWaits) {
+      parts.hogs.suspect(id);
+      parts.patrol.expectStepIn(Timing.StarvedUs, timeUs);
     } else if (kind === EventKind.ThreadChanged || kind === EventKind.TaskChanged) {
       parts.entries.sync(id, timeUs);
     } else if (kind === EventKind.DiskCompleter) {

@@ -1,6 +1,7 @@
-import { Cache } from '../tables/cache';
-import { At, DirtyInode, Most, Past, Task } from '../tables/engine-layout';
-import { Dependency, DependencyRelation, TargetKind } from '../tables/feed-layout';
+import { ageUs } from '../elapsed';
+import { Cache, Row } from '../tables/cache';
+import { At, DirtyInode, Most, Past, Queued, Task } from '../tables/engine-layout';
+import { Dependency, DependencyRelation, Item, TargetKind } from '../tables/feed-layout';
 import { type Common, Part } from './part';
 
 const enum Word {
@@ -46,15 +47,44 @@ export class History extends Part {
     this.addTaken(task, nowUs);
   }
 
+  /** A hog has kept the thread from delivering input for `waitedUs`. Part of that may be counted already. */
+  addInput(thread: number, item: number, origin: number, waitedUs: number, nowUs: number): void {
+    const { ended, feed, past } = this;
+    const pid = this.rows[thread + Queued.Pid];
+    ended[Dependency.Kind] = item === 0 ? TargetKind.ToThread : TargetKind.ToPool;
+    ended[Dependency.Target] = item === 0 ? pid : feed[item + Item.Pool];
+    ended[Dependency.Relation] = DependencyRelation.ByInput;
+    ended[Dependency.Upstream] = origin;
+    ended[Dependency.WorkFunction] = item === 0 ? 0 : feed[item + Item.Function];
+    ended[Dependency.WorkFunction + 1] = item === 0 ? 0 : feed[item + Item.Function + 1];
+    const key = this.keyOfEnded() ^ (origin << 16);
+    const row = past.find(key, 0);
+    const uncountedUs = row === 0 ? waitedUs : ageUs(past.words[row + Row.TouchedUs], nowUs);
+    ended[Dependency.Uses] = uncountedUs < waitedUs ? 0 : 1;
+    ended[Dependency.WaitedUs] = Math.min(uncountedUs, waitedUs);
+    ended[Dependency.LongestWaitUs] = waitedUs;
+    this.addEnded(past.claim(key, 0, nowUs));
+  }
+
   addTaken(task: number, nowUs: number): void {
-    const { ended } = this;
-    const { words } = this.past;
     const serial = this.rows[task + Task.Serial];
-    const target =
+    this.addEnded(
+      this.past.claim(Math.imul(serial, 0x2c1b3c6d) ^ this.keyOfEnded(), serial, nowUs),
+    );
+  }
+
+  private keyOfEnded(): number {
+    const { ended } = this;
+    return (
       Math.imul(ended[Dependency.Target], 8191) ^
       ended[Dependency.Kind] ^
-      ended[Dependency.WorkFunction];
-    const row = this.past.claim(Math.imul(serial, 0x2c1b3c6d) ^ target, serial, nowUs);
+      ended[Dependency.WorkFunction]
+    );
+  }
+
+  private addEnded(row: number): void {
+    const { ended } = this;
+    const { words } = this.past;
     words[row + Past.Kind] = ended[Dependency.Kind];
     words[row + Past.Target] = ended[Dependency.Target];
     words[row + Past.Relation] = ended[Dependency.Relation];

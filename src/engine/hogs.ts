@@ -8,6 +8,8 @@ import { Part } from './part';
 const enum Size {
   Lasting = 16,
   TasksPerStep = 64,
+  /** A hog is remembered for this many rounds, which add up to Timing.LiftUs. */
+  Rounds = 5,
 }
 
 /** The real-time tasks that have been holding a CPU, and the highest that waits for input meanwhile. */
@@ -21,6 +23,12 @@ export class Hogs extends Part {
   private readonly lasting = new Int32Array(Size.Lasting);
   /** The feed names only the task that ran last, which may just have preempted this one. */
   private lowestEntry = 0;
+  /** The same for the last one that the feed has named as keeping input waiting. */
+  private suspectEntry = 0;
+  /** For each priority, the rounds for which a hog there is still remembered. */
+  private readonly recent = new Uint8Array(Limit.DeadlinePriority + 1);
+  private highestRecent = 0;
+  private roundUs = 0;
 
   get isSearching(): boolean {
     return this.cursor !== 0;
@@ -29,17 +37,24 @@ export class Hogs extends Part {
   /** 0 if there is none. A waiting thread is then only taking its turn, and needs no help. */
   lowestPriority(nowUs: number): number {
     const { feed } = this;
-    let lowest = this.priorityIfAwakeFor(this.lowestEntry, Timing.HogUs, nowUs);
+    this.forgetOldHogs(nowUs);
+    let lowest = this.weigh(this.suspectEntry, this.weigh(this.lowestEntry, 0, nowUs), nowUs);
     for (let cpu = 0; cpu < Limit.CpuSlots; cpu++) {
       const tid = feed[Control.LastTask + cpu];
-      if (tid === 0) continue;
-      const entry = this.feedTables.findThread(tid);
-      const priority = this.priorityIfAwakeFor(entry, Timing.HogUs, nowUs);
-      if (priority === 0 || (lowest > 0 && priority >= lowest)) continue;
-      lowest = priority;
-      this.lowestEntry = entry;
+      if (tid !== 0) lowest = this.weigh(this.feedTables.findThread(tid), lowest, nowUs);
     }
     return lowest;
+  }
+
+  suspect(tid: number): void {
+    this.suspectEntry = this.feedTables.findThread(tid);
+  }
+
+  /** The highest priority below `limit` at which there has lately been a hog, or 0. */
+  recentBelow(limit: number): number {
+    let priority = Math.max(0, Math.min(limit - 1, this.highestRecent));
+    while (priority > 0 && this.recent[priority] === 0) priority--;
+    return priority;
   }
 
   /** Forgets those that have slept since the last search. Returns the highest priority among the rest. */
@@ -76,6 +91,28 @@ export class Hogs extends Part {
     }
     this.cursor = end < rows[Header.TasksEnd] ? end : 0;
     return this.cursor === 0;
+  }
+
+  /** Remembers the task if it is a hog. Returns the new lowest priority. */
+  private weigh(entry: number, lowest: number, nowUs: number): number {
+    const priority = this.priorityIfAwakeFor(entry, Timing.HogUs, nowUs);
+    if (priority === 0) return lowest;
+    this.feed[entry + Thread.VainReports] = 0;
+    this.recent[priority] = Size.Rounds;
+    this.highestRecent = Math.max(this.highestRecent, priority);
+    if (lowest > 0 && priority >= lowest) return lowest;
+    this.lowestEntry = entry;
+    return priority;
+  }
+
+  private forgetOldHogs(nowUs: number): void {
+    const { recent } = this;
+    const rounds = (ageUs(this.roundUs, nowUs) / (Timing.LiftUs / Size.Rounds)) | 0;
+    if (rounds > 0 || this.highestRecent === 0) this.roundUs = nowUs;
+    if (rounds === 0) return;
+    for (let priority = this.highestRecent; priority > 0; priority--)
+      recent[priority] = Math.max(0, recent[priority] - rounds);
+    this.highestRecent = this.recentBelow(this.highestRecent + 1);
   }
 
   /** When the list is full, the lowest makes room for a higher one. */

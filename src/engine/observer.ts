@@ -13,6 +13,7 @@ import { Config } from '../tables/image-layout';
 import { classOf } from '../tables/rows';
 import type { Disks } from './disks';
 import type { Hogs } from './hogs';
+import type { Inputs } from './inputs';
 import { type Common, Part } from './part';
 import type { Patrol } from './patrol';
 import type { Roles } from './roles';
@@ -40,6 +41,7 @@ export class Observer extends Part {
     private readonly hogs: Hogs,
     private readonly waiters: Waiters,
     private readonly patrol: Patrol,
+    private readonly inputs: Inputs,
   ) {
     super(common);
   }
@@ -87,7 +89,8 @@ export class Observer extends Part {
     seen.mayBringInput =
       kind === Kind.Worker
         ? !isFlushing
-        : (feed[entry + Thread.Flags] & ThreadFlag.Learnable) !== 0;
+        : (feed[entry + Thread.Flags] & ThreadFlag.Learnable) !== 0 &&
+          (feed[entry + Thread.Disk] === 0 || kind === Kind.Ksoftirqd);
     seen.isStarved =
       (flags & KthreadFlag.Starved) !== 0 && feed[entry + Thread.State] === RunState.Runnable;
   }
@@ -161,6 +164,12 @@ export class Observer extends Part {
     seen.blockedUs = ageUs(waiters.stuckSinceUs, nowUs);
 
     const state = rows[thread + Kthread.State];
+    seen.bringsInput = seen.isStarved && this.inputs.bringsInput(thread);
+    seen.hogBelowTop = hogs.recentBelow(seen.foregroundTop);
+    seen.hogBelowListener =
+      seen.bringsInput || state === State.Delivering
+        ? hogs.recentBelow(this.inputs.listenerOf(thread))
+        : 0;
     const donor = rows[thread + Kthread.Donor];
     seen.hasDonor =
       state >= State.Assisting &&

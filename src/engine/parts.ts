@@ -9,6 +9,7 @@ import { Entries } from './entries';
 import { History } from './history';
 import { Hogs } from './hogs';
 import { Image } from './image';
+import { Inputs } from './inputs';
 import { Looks } from './looks';
 import { Members } from './members';
 import { Observer } from './observer';
@@ -80,7 +81,17 @@ export class Parts {
       disks,
       history,
     ));
-    const patrol = (this.patrol = new Patrol(common, threads, sets, hogs, waiters));
+    const classifier = new Classifier(common, sets);
+    const inputs = new Inputs(common, classifier);
+    const patrol = (this.patrol = new Patrol(
+      common,
+      threads,
+      sets,
+      hogs,
+      waiters,
+      inputs,
+      history,
+    ));
     const observer = (this.observer = new Observer(
       common,
       threads,
@@ -90,8 +101,8 @@ export class Parts {
       hogs,
       waiters,
       patrol,
+      inputs,
     ));
-    const classifier = new Classifier(common, sets);
     this.stepper = new Stepper(
       common,
       threads,
@@ -103,6 +114,7 @@ export class Parts {
       waiters,
       hogs,
       history,
+      disks,
     );
     this.looks = new Looks(common, patrol, waiters, dependencies);
     this.sweep = new Sweep(common, dependencies, waiters, disks);

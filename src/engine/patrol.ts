@@ -6,10 +6,12 @@ import { State } from '../policy/thread-state';
 import { Timing } from '../policy/timing';
 import { backgroundStarves, reclaimWouldStarve } from '../policy/waits';
 import { At, Header, Kthread, KthreadFlag, Queued, RSet, Task } from '../tables/engine-layout';
-import { RunState, Thread } from '../tables/feed-layout';
+import { Control, RunState, Thread } from '../tables/feed-layout';
 import { isAwake, waitingUs } from '../tables/feed-tables';
 import { Config } from '../tables/image-layout';
+import type { History } from './history';
 import type { Hogs } from './hogs';
+import type { Inputs } from './inputs';
 import { type Common, Part } from './part';
 import type { Sets } from './sets';
 import type { Threads } from './threads';
@@ -57,6 +59,8 @@ export class Patrol extends Part {
     private readonly sets: Sets,
     private readonly hogs: Hogs,
     private readonly waiters: Waiters,
+    private readonly inputs: Inputs,
+    private readonly history: History,
   ) {
     super(common);
   }
@@ -117,6 +121,7 @@ export class Patrol extends Part {
     this.cursor = At.Threads;
     this.dueUs = (nowUs + Timing.NeverUs) | 0;
     this.anyStarves = false;
+    this.feed[Control.InputReported] = 0;
     this.runner = this.nextRunner;
     this.nextRunner = 0;
     const ofWaiter = hogs.waiter === 0 ? 0 : this.rows[hogs.waiter + Task.Priority];
@@ -149,8 +154,10 @@ export class Patrol extends Part {
     const sinceStepUs = ageUs(rows[thread + Kthread.SteppedUs], nowUs);
     const lookUs = rows[thread + Kthread.LookUs];
     const waitedUs = this.trustsWaits ? waitingUs(this.feed, entry, nowUs) : 0;
-    const lender =
-      waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0;
+    const lender = Math.max(
+      waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0,
+      waitedUs > 0 && this.isAdaptive ? this.weighInput(thread, waitedUs, sinceStepUs, nowUs) : 0,
+    );
     if (lender > 0) rows[thread + Kthread.Flags] |= KthreadFlag.Starved;
     const isInFlux = this.isInFlux(thread, entry, state);
     // An early step does no harm, and shares this wake-up.
@@ -206,6 +213,25 @@ export class Patrol extends Part {
     const applied = rows[thread + Kthread.Applied] & Packed.PriorityMask;
     const forTrial = isTrialDue && this.waiter >= 0 ? Math.max(1, this.waiter) : 0;
     return Math.max(rows[thread + Kthread.Top], this.stuck > applied ? this.stuck : 0, forTrial);
+  }
+
+  /** Returns the priority that its next step may give it to deliver input, or 0. */
+  private weighInput(thread: number, waitedUs: number, sinceStepUs: number, nowUs: number): number {
+    const { rows, inputs, hog } = this;
+    const listener = inputs.listenerOf(thread);
+    const applied = rows[thread + Kthread.Applied] & Packed.PriorityMask;
+    if (listener <= applied || !inputs.bringsInput(thread)) return 0;
+    const isBarred = rows[thread + Kthread.NoInputUs] > sinceStepUs;
+    const delayUs = inputs.delayUs(waitedUs, nowUs);
+    const rival = hog > 0 && hog < listener ? this.hogs.recentBelow(listener) : -1;
+    if (waitedUs >= Timing.StarvedUs && rival >= applied) {
+      this.history.addInput(thread, inputs.item, inputs.origin, delayUs, nowUs);
+      return isBarred ? 0 : rival + 1;
+    }
+    // The task in front of it may be about to count as a hog.
+    if (!isBarred && delayUs < Timing.HogUs + Timing.StarvedUs)
+      this.expectStepIn(Timing.StarvedUs - (waitedUs < Timing.StarvedUs ? waitedUs : 0), nowUs);
+    return 0;
   }
 
   private weighBackground(set: number, waitedUs: number, nowUs: number): void {

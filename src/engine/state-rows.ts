@@ -10,6 +10,8 @@ export function loadState(rows: Int32Array, thread: number, state: ThreadState):
   state.noLoweringUs = rows[thread + Kthread.NoLoweringUs];
   state.noBoostUs = rows[thread + Kthread.NoBoostUs];
   state.noTrialUs = rows[thread + Kthread.NoTrialUs];
+  state.inputDebtUs = rows[thread + Kthread.InputDebtUs];
+  state.noInputUs = rows[thread + Kthread.NoInputUs];
   state.periodUs = rows[thread + Kthread.PeriodUs];
   state.usedUs = rows[thread + Kthread.UsedUs];
   state.outrankedAt = rows[thread + Kthread.OutrankedAt];
@@ -27,6 +29,8 @@ export function storeState(rows: Int32Array, thread: number, state: ThreadState)
   rows[thread + Kthread.NoLoweringUs] = state.noLoweringUs;
   rows[thread + Kthread.NoBoostUs] = state.noBoostUs;
   rows[thread + Kthread.NoTrialUs] = state.noTrialUs;
+  rows[thread + Kthread.InputDebtUs] = state.inputDebtUs;
+  rows[thread + Kthread.NoInputUs] = state.noInputUs;
   rows[thread + Kthread.PeriodUs] = state.periodUs;
   rows[thread + Kthread.UsedUs] = state.usedUs;
   rows[thread + Kthread.OutrankedAt] = state.outrankedAt;

@@ -11,6 +11,7 @@ import { ClassTotal, Kthread, KthreadFlag, Queued, Task, Total } from '../tables
 import { Activity, Control, RunState, Thread, ThreadFlag } from '../tables/feed-layout';
 import type { Actuator } from './actuator';
 import type { Classifier } from './classifier';
+import type { Disks } from './disks';
 import type { History } from './history';
 import type { Hogs } from './hogs';
 import type { Observer } from './observer';
@@ -39,6 +40,7 @@ export class Stepper extends Part {
     private readonly waiters: Waiters,
     private readonly hogs: Hogs,
     private readonly history: History,
+    private readonly disks: Disks,
   ) {
     super(common);
   }
@@ -122,7 +124,7 @@ export class Stepper extends Part {
     if (next.state === rows[thread + Kthread.State] && next.lent === rows[thread + Kthread.Lent])
       return;
     this.escalations = (this.escalations + 1) & 0xffff;
-    if (next.state === State.Lifted) return;
+    if (next.state < State.Assisting) return;
     const donor = next.state === State.Assisting ? waiters.stuck : this.hogs.waiter;
     rows[thread + Kthread.Donor] = donor;
     rows[thread + Kthread.DonorSerial] = rows[donor + Task.Serial];
@@ -163,6 +165,7 @@ export class Stepper extends Part {
     if (seen.carriesWakeUps)
       roles.set(thread, KthreadFlag.Unraised, applied < seen.reactorPriority);
     if (seen.isIrq) {
+      feed[entry + Thread.Disk] ||= this.disks.diskServedBy(thread);
       const isLowered = this.next.state === State.Lowered;
       roles.set(thread, KthreadFlag.Underserved, applied < seen.top);
       roles.set(thread, KthreadFlag.Lowered, isLowered);

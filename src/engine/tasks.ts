@@ -20,6 +20,8 @@ export class Tasks extends Part {
   hasChanged = false;
   private readonly pool: RowPool;
   private serial = 0;
+  /** For each priority, the tasks that may hold a device open. */
+  private readonly listeners = new Uint16Array(Limit.DeadlinePriority);
 
   constructor(
     common: Common,
@@ -115,8 +117,21 @@ export class Tasks extends Part {
         );
       }
     }
+    this.listen(task, priority === 0 || feed[entry + Thread.HoldsNoDevice] !== 0 ? 0 : priority);
     this.count(task, priority, priority === 0 ? 0 : Math.max(0, feed[entry + Thread.DirtyInodes]));
     return true;
+  }
+
+  private listen(task: number, priority: number): void {
+    const { rows, feed, listeners } = this;
+    const before = rows[task + Task.Listening];
+    if (priority === before) return;
+    rows[task + Task.Listening] = priority;
+    listeners[before]--;
+    listeners[priority]++;
+    let top = Math.max(feed[Control.TopListener], priority);
+    while (top > 0 && listeners[top] === 0) top--;
+    feed[Control.TopListener] = top;
   }
 
   private count(task: number, priority: number, inodes: number): void {

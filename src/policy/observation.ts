@@ -36,6 +36,8 @@ export class Observation {
   // What it is doing.
   isAwake = false;
   isFlushing = false;
+  /** It is starved, with a timer or the input of a device other than a disk in hand. */
+  bringsInput = false;
   /** It has been seen to end a task's wait. */
   hasWokenTask = false;
   /** How long it has been runnable without running. */
@@ -72,6 +74,9 @@ export class Observation {
   mayBorrow = false;
   /** The lowest hog. */
   hog = 0;
+  /** The highest recent hog below `foregroundTop`, and below the tasks that may want its input. */
+  hogBelowTop = 0;
+  hogBelowListener = 0;
   /** The highest of the hogs that have been awake for Timing.OutrankedUs, and their number. */
   lastingHog = 0;
   lastingHogs = 0;

@@ -1,5 +1,6 @@
 /** The state machine of one kernel thread. It reads no clock and no table, and allocates nothing. */
 import { budgetLeftUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './budget';
+import { chargeInput, creditUs, priorityToDeliver } from './input';
 import type { Observation } from './observation';
 import { GuardId, PolicyId } from './terms';
 import { State, type ThreadState } from './thread-state';
@@ -19,7 +20,7 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: number):
   const priority = isChanged ? wanted : idleOf(seen);
   if (state !== thread.state || (state >= State.Inherited && priority !== thread.priority))
     thread.inStateUs = 0;
-  if (state < State.Assisting) thread.lent = 0;
+  if (state < State.Delivering) thread.lent = 0;
   thread.state = state;
   thread.priority = priority;
   thread.guard = guardOf(state, reason, wish, wanted, seen);
@@ -50,6 +51,7 @@ export function age(thread: ThreadState, seen: Observation, elapsedUs: number): 
   thread.noTrialUs = Math.max(thread.noTrialUs - elapsedUs, 0);
   thread.outrankedForUs = Math.max(thread.outrankedForUs - elapsedUs, 0);
   chargeBudget(thread, seen, elapsedUs);
+  chargeInput(thread, seen, elapsedUs);
 }
 
 /** A thread also works for tasks that are in no R. A change that stalls them is barred for a while. */
@@ -99,34 +101,41 @@ export function loweredLimitUs(seen: Observation): number {
 export function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (seen.policy !== PolicyId.Adaptive) return State.Inherited;
   const { state, inStateUs } = thread;
+  const present = thread.priority || seen.base;
   if (seen.isStarved) {
-    const present = thread.priority || seen.base;
     if (seen.awaitedBy > present && state !== State.Lifted) return State.Lifted;
     if (seen.mayBorrow && seen.blocked > present && mayBeWhatBlocks(seen)) {
       thread.lent = seen.blocked;
       return State.Assisting;
     }
-    if (seen.waiter >= 0 && thread.noTrialUs === 0) {
-      thread.noTrialUs = Timing.TrialSpacingUs;
-      const isBehindHog = seen.hog > 0 && present <= seen.hog && seen.hog < seen.waiter;
-      if (
-        seen.mayBorrow &&
-        seen.mayBringInput &&
-        seen.top === 0 &&
-        state === State.Base &&
-        isBehindHog
-      ) {
-        thread.lent = seen.waiter;
-        return State.OnTrial;
-      }
+  }
+  if (state === State.Assisting && seen.hasDonor) return state;
+  const isLiftHeld = state === State.Lifted && inStateUs < Timing.LiftUs && seen.foregroundTop > 0;
+  const isLifted = isLiftHeld || isHogInBetween(seen);
+  const toDeliver = priorityToDeliver(thread, seen);
+  if (toDeliver > (isLifted ? seen.foregroundTop : 0)) {
+    thread.lent = toDeliver;
+    return State.Delivering;
+  }
+  if (isLifted) return State.Lifted;
+  if (seen.isStarved && seen.waiter >= 0 && thread.noTrialUs === 0) {
+    thread.noTrialUs = Timing.TrialSpacingUs;
+    const isBehindHog = seen.hog > 0 && present <= seen.hog && seen.hog < seen.waiter;
+    const isUnclaimed = seen.top === 0 && state === State.Base && thread.noInputUs === 0;
+    if (seen.mayBorrow && seen.mayBringInput && isUnclaimed && isBehindHog) {
+      thread.lent = seen.waiter;
+      return State.OnTrial;
     }
   }
-  if (state === State.Lifted && inStateUs < Timing.LiftUs && seen.foregroundTop > 0) return state;
-  if (state === State.Assisting && seen.hasDonor) return state;
   // One that has woken a task may finish: its dependency opens only when it is next woken.
   const trialUs = seen.hasWokenTask && seen.isAwake ? Timing.LiftUs : Timing.TrialUs;
   if (state === State.OnTrial && seen.hasDonor && inStateUs < trialUs) return state;
   return State.Inherited;
+}
+
+/** What the equation gives would not get the thread past that hog. */
+export function isHogInBetween(seen: Observation): boolean {
+  return seen.hogBelowTop > 0 && seen.hogBelowTop >= Math.max(seen.inherited, baseOf(seen));
 }
 
 /** If a lower task is starving kernel threads while a task is stuck, it must be one of those. */
@@ -188,6 +197,7 @@ export function guardOf(
   if (state === State.Yielding) return GuardId.Rescuer;
   if (state === State.Base && wanted > 0 && wouldLower(wanted, seen)) return barToLowering(seen);
   if (wanted !== Math.min(wish, seen.ceiling)) return GuardId.Rule;
+  if (reason === State.Delivering) return GuardId.Input;
   if (reason !== State.Inherited) return GuardId.Lift;
   const hasIdle = state === State.Base && seen.idle > 0;
   return seen.guard === GuardId.None && hasIdle ? GuardId.Rule : seen.guard;
@@ -212,8 +222,12 @@ export function nextLookUs(thread: ThreadState, seen: Observation): number {
       return thread.noBoostUs;
     case State.Inherited:
       return boostLookUs(thread, seen);
-    case State.Lifted:
-      return Math.min(boostLookUs(thread, seen), Timing.LiftUs - thread.inStateUs);
+    case State.Lifted: {
+      const leftUs = Timing.LiftUs - thread.inStateUs;
+      return Math.min(boostLookUs(thread, seen), leftUs > 0 ? leftUs : Timing.LiftUs);
+    }
+    case State.Delivering:
+      return Math.min(boostLookUs(thread, seen), creditUs(thread));
     case State.Assisting:
       return Math.min(boostLookUs(thread, seen), Timing.TickUs);
     case State.OnTrial: {

@@ -51,6 +51,7 @@ export const GUARDS = [
   'shared-line', // its IRQ line is not known to serve one disk alone, so it is not lowered
   'starved', // it was kept waiting below its default, so it has that default back
   'rule', // a floor, cap or idle priority from the configuration
+  'input', // an interrupt woke it, and it is just above the hog that kept it waiting
 ] as const;
 export type Guard = (typeof GUARDS)[number];
 export const enum GuardId {
@@ -65,6 +66,7 @@ export const enum GuardId {
   SharedLine,
   Starved,
   Rule,
+  Input,
 }
 
 /** What an R belongs to. Those from `Flush` on are for background work. */

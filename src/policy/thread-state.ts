@@ -16,8 +16,10 @@ export const enum State {
   Yielding,
   /** Above its base, at what the equation gives. This state and those after it are boosts. */
   Inherited,
-  /** It starved while a task in R waited for it, so it is at max(R). */
+  /** A hog is above what the equation gives, or it starved while a task in R waited, so it is at max(R). */
   Lifted,
+  /** It is just above a hog that kept it from delivering input, which a higher task may want. */
+  Delivering,
   /** It starved while a task was blocked for no known reason, and has that task's priority. */
   Assisting,
   /** It has a waiting task's priority for a moment, to show whether it brings that task's input. */
@@ -35,12 +37,15 @@ export class ThreadState {
 
   /** How long it has been in this state and, for a boost, at this priority. */
   inStateUs = 0;
-  /** The priority that a task has lent it, while Assisting or OnTrial. */
+  /** The priority that a task has lent it, from Delivering on. */
   lent = 0;
   /** How long it may not be lowered, not be boosted, and not be put on trial. */
   noLoweringUs = 0;
   noBoostUs = 0;
   noTrialUs = 0;
+  /** The CPU time that it has used while Delivering, less what it has earned, and its bar from that. */
+  inputDebtUs = 0;
+  noInputUs = 0;
   /** The time into its budget's period, and the CPU time that it has used in that while boosted. */
   periodUs = 0;
   usedUs = 0;

@@ -19,7 +19,7 @@ export const enum Timing {
   StarvedUs = 600,
   /** The same with no hog in sight, as when many small tasks fill the CPU. */
   StarvedAnywayUs = 100_000,
-  /** A lift is held this long, so a lasting hog costs one late response in each such span. */
+  /** A lift outlasts the starving, and a hog is remembered, for about this long. */
   LiftUs = 250_000,
 
   /** A task that is blocked this long for no known reason lends its priority to starved threads. */
@@ -29,9 +29,17 @@ export const enum Timing {
   /** The same when a dependency already accounts for the wait. */
   AssistExplainedUs = 50_000,
 
+  /** A thread that brings input may run this long at once in front of a hog, before it has earned more. */
+  InputBurstUs = 1_000,
+  /** It earns 1 µs in this many: enough for a control loop's traffic, and too little for bulk. */
+  InputOneIn = 10,
+  InputCrumbUs = 200,
+  /** It stays up for this long after it last ran, which is cheaper than a raise for each interrupt. */
+  InputLingerUs = 3_000,
+
   /** A starved thread that nobody is known to need runs this long, to show whom it wakes. */
   TrialUs = 500,
-  /** So trials take at most 0.05% of a CPU for each thread. */
+  /** So trials, and input that turns out to be bulk, take about 0.1% of a CPU for each thread. */
   TrialSpacingUs = 1_000_000,
 
   /** Flushers and kswapd are boosted once one of their threads has waited this long behind a hog. */

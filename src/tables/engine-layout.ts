@@ -145,6 +145,8 @@ export const enum Kthread {
   NoLoweringUs,
   NoBoostUs,
   NoTrialUs,
+  InputDebtUs,
+  NoInputUs,
   PeriodUs,
   UsedUs,
   OutrankedAt,
@@ -183,6 +185,8 @@ export const enum Task {
   Serial,
   /** Its priority in R. 0 while it is not real-time, or does not count. */
   Priority,
+  /** The same if it may hold a device open, and otherwise 0. */
+  Listening,
   /** Its entries in the flush set. */
   Inodes,
   /** How many times it has dirtied a clean inode. */
@@ -254,7 +258,7 @@ export const enum RSet {
   Words,
 }
 
-/** In a Cache: what a task's finished dependencies on one target add up to. The subkey is its serial. */
+/** In a Cache: what a task's finished dependencies on one target add up to. The subkey is its serial, or 0 for input that may be anyone's. */
 export const enum Past {
   Kind,
   Target,

@@ -17,6 +17,10 @@ export const enum Limit {
   LoweredSlots = 32,
   /** With a tick of 4 ms on top, a lowered thread's wait is still reported within the promised 5 ms. */
   LoweredReportUs = 400,
+  ItemSlots = 16,
+  /** After this many reports of input behind a task that was no hog, it has to be awake for HogUs. */
+  VainReportsMost = 8,
+  HogUs = 1000,
   /** A task's page cache is reported each time it grows or shrinks by this much. */
   CacheStepPages = 256,
   /** The source of dependencies that serve the flush set as a whole, not one task. */
@@ -51,7 +55,34 @@ export const enum Control {
   LastTask,
   /** The pids of the IRQ threads that are below their default. */
   Lowered = 76,
-  Words = 108,
+  /** The highest priority of any task that may hold a device open. */
+  TopListener = 108,
+  /** The feed sets it with each InputWaits, and sends no other until the engine has cleared it. */
+  InputReported,
+  /** For each CPU, the input that runs there last: a thread's pid, ~ an item's index, or 0. */
+  LastInput,
+  Items = 174,
+  Words = 302,
+}
+
+/** A work item that an interrupt has queued, itself or through its thread. */
+export const enum Item {
+  /** The low word of its address. */
+  Work,
+  Progress,
+  Pool,
+  /** The IRQ thread, or 0. */
+  Origin,
+  /** Two words. */
+  Function,
+  QueuedUs = 6,
+  Words = 8,
+}
+
+export const enum Progress {
+  Done,
+  Queued,
+  Started,
 }
 
 /** A kernel thread or a real-time task. A free entry is all zeroes. */
@@ -86,6 +117,13 @@ export const enum Thread {
   WatchTid,
   WatchUs,
   WatchMisses,
+  /** A task has other uses for those four. Its process holds nothing that a device's input could go to. */
+  HoldsNoDevice = WokenBy,
+  /** Its first descriptors, as bits, when that was found out. */
+  OpenFiles,
+  FilesReadUs,
+  /** How often input has been reported behind it, since the engine last saw it as a hog. */
+  VainReports,
   /** The packed policy and priority that the engine believes it has. */
   Setting,
   /** 0, or a `Foreign`. The engine clears this. */
@@ -94,7 +132,7 @@ export const enum Thread {
   CachePages,
   /** The work item that it runs: two words. */
   Work,
-  /** The disk whose I/O it last completed. */
+  /** The disk that it works for: an IRQ thread's own, or the last whose I/O it completed or submitted. */
   Disk = 26,
   KernelFlags,
   /** Sixteen bytes. */
@@ -158,6 +196,8 @@ export const enum ThreadFlag {
   ReportActivity = 16,
   /** The engine has seen this entry. Without the bit, the pid has been reused. */
   Known = 32,
+  /** ktimers, or ksoftirqd, which stands in for it on some kernels. */
+  RunsTimers = 64,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */
@@ -211,4 +251,6 @@ export const enum EventKind {
   Contention,
   /** The task has held its CPU for a while. Without this event, the next tick notices. */
   Hog,
+  /** The task has a CPU on which input waits, and a higher task may want that. */
+  InputWaits,
 }

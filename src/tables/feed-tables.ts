@@ -1,6 +1,6 @@
 import { ageUs } from '../elapsed';
 import { NameBytes } from '../kernel/system';
-import { Control, Dependency, Limit, RunState, Thread } from './feed-layout';
+import { Control, Dependency, Item, Limit, RunState, Thread, ThreadFlag } from './feed-layout';
 
 /** Where a slot's entry starts in `words`. */
 export function threadAt(slot: number): number {
@@ -26,6 +26,30 @@ export function waitingUs(words: Int32Array, at: number, nowUs: number): number 
 export function isAwake(words: Int32Array, at: number): boolean {
   const state = words[at + Thread.State];
   return state === RunState.Running || state === RunState.Runnable;
+}
+
+export function itemIndex(work: number): number {
+  return Math.imul(work, -0x61c8864f) >>> 28;
+}
+
+export function itemAt(index: number): number {
+  return Control.Items + index * Item.Words;
+}
+
+/** Where a work item's entry starts, if an interrupt queued it the last time. Otherwise 0. */
+export function inputItem(words: Int32Array, work: number): number {
+  const item = itemAt(itemIndex(work));
+  return words[item + Item.Work] === work ? item : 0;
+}
+
+export function isIrqThread(words: Int32Array, at: number): boolean {
+  const flags = words[at + Thread.Flags] & (ThreadFlag.InterruptSide | ThreadFlag.TakesHandoffs);
+  return at !== 0 && flags === ThreadFlag.InterruptSide;
+}
+
+/** Whether it is the IRQ thread of anything but a disk. `at` may be 0. */
+export function servesDevice(words: Int32Array, at: number): boolean {
+  return isIrqThread(words, at) && words[at + Thread.Disk] === 0;
 }
 
 /** What a feed knows about threads and dependencies. With eBPF, the kernel writes it while we read. */

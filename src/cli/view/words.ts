@@ -28,6 +28,7 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   'shared-line': 'its IRQ line is not known to serve one disk alone, so it is not lowered',
   starved: 'it was kept waiting below its default, so it has that default back',
   rule: 'a floor, cap or idle priority from the configuration applies',
+  input: 'an interrupt woke it, so it may pass the hog in its way while it needs little CPU time',
 };
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {

@@ -29,7 +29,7 @@ export class Drill {
         seen.mayLower =
         seen.completesIo =
           this.oneOfFour() !== 0;
-      seen.hasOwnLine = seen.isStarved = this.oneOfFour() !== 0;
+      seen.hasOwnLine = seen.isStarved = seen.bringsInput = this.oneOfFour() !== 0;
       seen.hasDonor =
         seen.isAwake =
         seen.hasWokenTask =
@@ -39,13 +39,14 @@ export class Drill {
       seen.base = PRIORITIES[this.oneOfFour()];
       seen.inherited = seen.top = seen.foregroundTop = PRIORITIES[this.oneOfFour()];
       seen.hog = seen.lastingHog = seen.runner = PRIORITIES[this.oneOfFour()];
+      seen.hogBelowTop = seen.hogBelowListener = left % 3 === 0 ? seen.hog : 0;
       seen.blocked = PRIORITIES[this.oneOfFour()];
       seen.awaitedBy = seen.cap = this.oneOfFour() === 0 ? seen.top : 0;
       seen.waiter = 90;
       seen.waitedUs = seen.stalledUs = seen.blockedUs = TIMES_US[this.oneOfFour()];
       seen.ranUs = TIMES_US[this.oneOfFour()];
-      if (this.oneOfFour() === 0) thread.state = dice.below(10) as State;
-      if (left % 2 === 0) thread.noTrialUs = thread.usedUs = 0;
+      if (this.oneOfFour() === 0) thread.state = dice.below(11) as State;
+      if (left % 2 === 0) thread.noTrialUs = thread.noInputUs = thread.usedUs = 0;
       step(thread, seen, TIMES_US[this.oneOfFour()]);
     }
   }

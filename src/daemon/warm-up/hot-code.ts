@@ -6,6 +6,7 @@ import { cpuOf, isDigit, kindOf, numberAt, poolOf, rowFor } from '../../kernel/t
 import * as budget from '../../policy/budget';
 import * as demand from '../../policy/demand';
 import * as equations from '../../policy/equations';
+import * as input from '../../policy/input';
 import * as rules from '../../policy/rules';
 import * as step from '../../policy/step';
 import * as waits from '../../policy/waits';
@@ -28,6 +29,7 @@ export const FREE_FUNCTIONS: Code[] = [
     budget,
     demand,
     equations,
+    input,
     rules,
     step,
     waits,

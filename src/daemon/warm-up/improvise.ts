@@ -34,8 +34,11 @@ export function improvise(puppets: Puppets, dice: Dice): void {
     words[entry + Thread.RanUs] += dice.below(9000);
     words[entry + Thread.Activity] = dice.below(4) % 3;
     words[entry + Thread.WatchTid] = odds & 1;
+    if (isTask) words[entry + Thread.HoldsNoDevice] = odds & 2;
     if (odds < 12)
       puppets.announce(isTask ? EventKind.Contention : EventKind.ThreadChanged, castPid(place));
+  } else if (odds < 42) {
+    puppets.bringInput(place, dice.below(2) * 2 - 1, dice.below(3));
   } else if (odds < 75) {
     words[entry + Thread.HeldDependency] = dependAtRandom(puppets, dice);
   } else if (odds < 88 && isTask) {

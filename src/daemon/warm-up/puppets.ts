@@ -8,12 +8,14 @@ import {
   Dependency,
   DependencyRelation,
   EventKind,
+  Item,
   Limit,
+  type Progress,
   type RunState,
   TargetKind,
   Thread,
 } from '../../tables/feed-layout';
-import { dependencyAt, type FeedTables } from '../../tables/feed-tables';
+import { dependencyAt, type FeedTables, itemAt, itemIndex } from '../../tables/feed-tables';
 import { Disk } from './mail';
 import { baseOf, type Stage } from './stage';
 
@@ -76,6 +78,17 @@ export class Puppets {
     if (isNew) this.announce(EventKind.DependencyOpened, slot);
     return (words[Control.TopDependency] =
       (words[at + Dependency.Generation] << Limit.SlotBits) | slot);
+  }
+
+  /** An interrupt has queued an item on the pool. The one at `place` runs it, or keeps it waiting. */
+  bringInput(place: number, pool: number, progress: Progress): void {
+    const { words } = this.tables;
+    const item = itemAt(itemIndex(place));
+    words[item + Item.Work] = words[this.entryOf(place) + Thread.Work] = place;
+    words[item + Item.Progress] = progress;
+    words[item + Item.Pool] = pool;
+    words[item + Item.QueuedUs] = this.stage.clockUs;
+    this.announce(EventKind.InputWaits, castPid(place));
   }
 
   announceChange(place: number): void {

@@ -7,7 +7,7 @@ import { FEED_TABLES_BYTES } from '../../../src/tables/feed-tables';
 import { RELATIONS } from '../../../src/policy/terms';
 
 const HEADER = 'native-bindings/bpf/tables.h';
-const STRUCTS = ['Control', 'Thread', 'Dependency'];
+const STRUCTS = ['Control', 'Thread', 'Dependency', 'Item'];
 
 const snakeCase = (name: string): string => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();
 

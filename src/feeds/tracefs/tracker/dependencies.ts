@@ -24,8 +24,8 @@ export class Dependencies {
   source = 0;
   priority = 0;
   depth = 0;
+  upstream = 0;
   private relation = DependencyRelation.ByIo;
-  private upstream = 0;
   private readonly words: Int32Array;
 
   constructor(private readonly context: EventContext) {

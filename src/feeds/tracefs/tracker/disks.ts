@@ -7,6 +7,7 @@ import {
   Thread,
   ThreadFlag,
 } from '../../../tables/feed-layout';
+import { Cache } from '../../../tables/cache';
 import type { EventContext } from './event-context';
 import { Donor, type Dependencies } from './dependencies';
 import type { Roster } from './roster';
@@ -36,6 +37,8 @@ export class Disks {
   private readonly words: Int32Array;
   private readonly extents = new Int32Array(MOST_EXTENTS * EXTENT_WORDS);
   private end = 0;
+  /** The pairs of a disk and a thread that the engine has been told of. */
+  private readonly completers = new Cache(8, 0);
 
   constructor(
     private readonly context: EventContext,
@@ -48,6 +51,12 @@ export class Disks {
   onQueue(device: number, start: number, sectors: number): void {
     const { extents, dependencies } = this;
     const submitter = this.roster.bulkActor();
+    const flags = submitter === 0 ? 0 : this.words[submitter + Thread.Flags];
+    if (
+      (flags & (ThreadFlag.InterruptSide | ThreadFlag.TakesHandoffs)) ===
+      ThreadFlag.TakesHandoffs
+    )
+      this.words[submitter + Thread.Disk] = device;
     if (!dependencies.takeDonorOf(submitter, DependencyRelation.ByIo)) return;
     const handle = dependencies.open(TargetKind.ToDisk, device, 0, 0);
     if (handle === 0) return;
@@ -78,24 +87,28 @@ export class Disks {
   }
 
   onRequestComplete(device: number, start: number, sectors: number): void {
-    const { words } = this;
+    const { words, context, completers } = this;
     const actor = this.roster.kernelActor();
-    const isCompleter = actor !== 0 && words[actor + Thread.Flags] & ThreadFlag.InterruptSide;
-    if (!isCompleter) return this.complete(device, start, sectors, 0);
-    const isFirst = words[actor + Thread.Disk] === 0;
-    words[actor + Thread.Disk] = device;
-    // Once only: a thread that serves several disks would report without end.
-    if (isFirst)
-      this.context.sink.onEvent(
-        EventKind.DiskCompleter,
-        words[actor + Thread.Pid],
-        this.context.nowUs,
-        device,
-        0,
-        0,
-      );
-    words[actor + Thread.DonorSource] = 0;
+    if (actor !== 0 && words[actor + Thread.Flags] & ThreadFlag.InterruptSide) {
+      if (words[actor + Thread.Disk] !== device && completers.find(device, context.pid) === 0) {
+        completers.claim(device, context.pid, context.nowUs);
+        context.sink.onEvent(EventKind.DiskCompleter, context.pid, context.nowUs, device, 0, 0);
+      }
+      words[actor + Thread.Disk] = device;
+      this.workFor(actor);
+    }
     this.complete(device, start, sectors, actor);
+  }
+
+  /**
+   * Anyone's interrupt may move on the queue in which a task's request stands. So the thread works for
+   * the highest task that has I/O on its disk, also where it leaves the completion to a work item.
+   */
+  workFor(thread: number): void {
+    const { extents, words } = this;
+    words[thread + Thread.DonorSource] = 0;
+    for (let at = this.end - EXTENT_WORDS; at >= 0; at -= EXTENT_WORDS)
+      if (extents[at + Extent.Device] === words[thread + Thread.Disk]) this.offerDonor(at, thread);
   }
 
   /** For dm and md, and for bios that fail before they become requests. */
@@ -103,17 +116,20 @@ export class Disks {
     this.complete(device, start, sectors, 0);
   }
 
-  /** `completer`, unless it is 0, goes on for the highest task that has I/O on the device. */
+  private offerDonor(at: number, thread: number): void {
+    const { extents, words } = this;
+    const isHigher =
+      extents[at + Extent.DonorAt + Donor.Priority] > words[thread + Thread.DonorPriority];
+    if (isHigher || words[thread + Thread.DonorSource] === 0)
+      this.dependencies.passDonor(extents, at + Extent.DonorAt, thread);
+  }
+
+  /** `completer`, unless it is 0, goes on for the task whose I/O this was. */
   private complete(device: number, start: number, sectors: number, completer: number): void {
     const { extents, words } = this;
-    let topPriority = -1;
+    const isTimed = completer !== 0 && words[completer + Thread.Flags] & ThreadFlag.InterruptSide;
     for (let at = this.end - EXTENT_WORDS; at >= 0; at -= EXTENT_WORDS) {
       if (extents[at + Extent.Device] !== device) continue;
-      // Anyone's completion may restart the queue in which a task's request stands.
-      if (completer !== 0 && extents[at + Extent.DonorAt + Donor.Priority] > topPriority) {
-        topPriority = extents[at + Extent.DonorAt + Donor.Priority];
-        this.dependencies.passDonor(extents, at + Extent.DonorAt, completer);
-      }
       const length = extents[at + Extent.Sectors];
       const from = (start - extents[at + Extent.Start]) | 0;
       const overlap = (Math.min((from + sectors) | 0, length) - Math.max(from, 0)) | 0;
@@ -123,8 +139,9 @@ export class Disks {
           ? sectors === 0 && start !== DEVICE_FLUSH_SECTOR
           : overlap > 0 && (extents[at + Extent.Unfinished] -= overlap) <= 0;
       if (!isDone) continue;
-      this.finish(at, completer === 0 ? 0 : words[completer + Thread.LastWaitUs]);
-      if (completer !== 0) words[completer + Thread.LastWaitUs] = 0;
+      if (completer !== 0) this.offerDonor(at, completer);
+      this.finish(at, isTimed ? words[completer + Thread.LastWaitUs] : 0);
+      if (isTimed) words[completer + Thread.LastWaitUs] = 0;
     }
   }
 

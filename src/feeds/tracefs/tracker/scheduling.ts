@@ -13,6 +13,9 @@ import {
   Thread,
   ThreadFlag,
 } from '../../../tables/feed-layout';
+import { isIrqThread } from '../../../tables/feed-tables';
+import type { Disks } from './disks';
+import type { Input } from './input';
 import type { EventContext } from './event-context';
 import type { Lifecycle } from './lifecycle';
 import type { Dependencies } from './dependencies';
@@ -41,6 +44,8 @@ export class Scheduling {
     private readonly dependencies: Dependencies,
     private readonly watches: Watches,
     private readonly lifecycle: Lifecycle,
+    private readonly input: Input,
+    private readonly disks: Disks,
   ) {
     this.words = context.words;
   }
@@ -144,6 +149,8 @@ export class Scheduling {
     const kernelWaker = roster.kernelActor();
     words[at + Thread.WokenBy] = kernelWaker === 0 ? 0 : words[kernelWaker + Thread.Pid];
     if (words[at + Thread.KernelFlags] & TaskFlag.Kswapd) words[Control.KswapdAwake] = 1;
+    if (words[at + Thread.Disk] !== 0 && isIrqThread(words, at)) this.disks.workFor(at);
+    this.input.onWoken(at);
     if (words[at + Thread.Flags] & ThreadFlag.TakesHandoffs) {
       // A task that ends a thread's uninterruptible sleep is handing over a lock, not work.
       const waker = kernelWaker || (state === RunState.Blocked ? 0 : roster.actor());

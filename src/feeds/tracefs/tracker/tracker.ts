@@ -2,6 +2,7 @@ import type { FeedTables } from '../../../tables/feed-tables';
 import { EventContext } from './event-context';
 import { DirtyInodes } from './dirty-inodes';
 import { Disks } from './disks';
+import { Input } from './input';
 import { Lifecycle } from './lifecycle';
 import { Dependencies } from './dependencies';
 import { Memory } from './memory';
@@ -23,6 +24,7 @@ export class Tracker {
   readonly disks: Disks;
   readonly inodes: DirtyInodes;
   readonly memory: Memory;
+  private readonly input: Input;
 
   constructor(tables: FeedTables, system: System, hints: Filters, anUnboundPool: number) {
     const context = (this.context = new EventContext(tables));
@@ -31,16 +33,26 @@ export class Tracker {
     const pools = new Pools(context, anUnboundPool);
     const watches = new Watches(context, dependencies);
     this.lifecycle = new Lifecycle(context, dependencies, pools, system, hints);
-    this.scheduling = new Scheduling(context, roster, dependencies, watches, this.lifecycle);
+    const input = (this.input = new Input(context));
+    const disks = (this.disks = new Disks(context, roster, dependencies));
+    this.scheduling = new Scheduling(
+      context,
+      roster,
+      dependencies,
+      watches,
+      this.lifecycle,
+      input,
+      disks,
+    );
     this.inodes = new DirtyInodes(context, roster);
-    this.work = new Work(context, roster, dependencies, watches, pools, this.inodes);
-    this.disks = new Disks(context, roster, dependencies);
+    this.work = new Work(context, roster, dependencies, watches, pools, this.inodes, input);
     this.memory = new Memory(context, roster, dependencies, this.inodes);
   }
 
   /** No more records are waiting. Returns whether they must be read once more. */
   onCaughtUp(): boolean {
     this.scheduling.announceContention();
+    this.input.announce();
     return this.lifecycle.announceBirths();
   }
 

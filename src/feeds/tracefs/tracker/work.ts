@@ -5,6 +5,7 @@ import {
   EventKind,
   Limit,
   DependencyRelation,
+  Progress,
   TargetKind,
   Thread,
   ThreadFlag,
@@ -12,6 +13,7 @@ import {
 import { type EventContext, InInterrupt } from './event-context';
 import type { DirtyInodes } from './dirty-inodes';
 import { Donor, type Dependencies } from './dependencies';
+import type { Input } from './input';
 import type { Pools } from './pools';
 import type { Roster } from './roster';
 import { Row, Cache } from '../../../tables/cache';
@@ -37,6 +39,7 @@ export class Work {
     private readonly watches: Watches,
     private readonly pools: Pools,
     private readonly inodes: DirtyInodes,
+    private readonly input: Input,
   ) {
     this.words = context.words;
   }
@@ -56,6 +59,8 @@ export class Work {
     const earlierHandle = earlier === 0 ? 0 : pending.words[earlier + Pending.Handle];
     const isPending = dependencies.findOpen(earlierHandle) !== 0;
     const pool = this.pools.choose(cpu, functionLow, wokenPid);
+    const origin = this.input.originOf(queuer);
+    this.input.onQueue(work, functionLow, functionHigh, pool, origin);
     if (isFlusher && this.flushesDirtyInodes(work)) {
       dependencies.setDonor(Limit.FlushSource, 0, 0, DependencyRelation.ByDirty);
     } else if (
@@ -66,6 +71,7 @@ export class Work {
       if (!isPending) return;
       dependencies.loadDonor(pending.words, earlier + Pending.DonorAt, DependencyRelation.ByWork);
     }
+    dependencies.upstream ||= origin;
     const handle = dependencies.open(TargetKind.ToPool, pool, functionLow, functionHigh);
     if (queuer !== 0) this.words[queuer + Thread.LastDependency] = handle;
     if (
@@ -86,6 +92,7 @@ export class Work {
       dependencies.finishJob(worker);
       this.setActivity(worker, Activity.Executing);
       words[worker + Thread.Work] = work;
+      this.input.advance(work, Progress.Queued, Progress.Started);
       this.pools.onStart(worker, workFunction);
     }
     const row = pending.find(work, 0);
@@ -107,6 +114,7 @@ export class Work {
   onEnd(): void {
     const worker = this.worker();
     if (worker === 0) return;
+    this.input.advance(this.words[worker + Thread.Work], Progress.Started, Progress.Done);
     this.dependencies.finishJob(worker);
     this.setActivity(worker, Activity.BetweenItems);
   }

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Input on its way: the threads and work items that an interrupt has set going. Nothing says whose
+// it is, so the daemon is only told when a task keeps it waiting while a higher one may want it.
+#pragma once
+#include "threads.h"
+
+static __always_inline u32 item_index(u32 work)
+{
+	return work * 0x9e3779b1u >> 28;
+}
+
+static __always_inline struct item *item_at(u32 index)
+{
+	return &tables.control.items[bounded(index) & (ITEM_SLOTS - 1)];
+}
+
+static __always_inline s32 *cpu_input(void)
+{
+	return &tables.control.last_input[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)];
+}
+
+static __always_inline bool serves_device(struct thread *thread)
+{
+	return thread && (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == INTERRUPT_SIDE && !thread->disk;
+}
+
+// The IRQ thread whose input a kernel thread is passing on, or 0.
+__noinline int input_origin(int slot)
+{
+	struct thread *thread = thread_at(slot);
+	struct item *item;
+
+	if (!thread || thread->tgid)
+		return 0;
+	if (thread->flags & INTERRUPT_SIDE)
+		return serves_device(thread) ? thread->pid : 0;
+	if (thread->activity == EXECUTING) {
+		item = item_at(item_index(thread->work));
+		return item->work == (u32)thread->work ? item->origin : 0;
+	}
+	return thread->flags & TAKES_HANDOFFS && serves_device(find_thread(thread->woken_by)) ? thread->woken_by : 0;
+}
+
+// Reports this CPU's input if the task, which is running here, keeps it waiting.
+__noinline int check_input(int task_slot)
+{
+	struct thread *task = thread_at(task_slot), *thread = NULL;
+	s32 *input = cpu_input(), id = *input, listener = tables.control.top_listener;
+
+	if (!task || !id)
+		return 0;
+	if (id > 0)
+		thread = find_thread(id);
+	if (id > 0 ? !thread || thread->state != RUNNABLE : item_at(~id)->progress == DONE) {
+		*input = 0;
+		return 0;
+	}
+	if (thread && thread->flags & RUNS_TIMERS)
+		listener = tables.control.top_priority;
+	if (task->priority >= listener || tables.control.input_reported ||
+	    (thread && (thread->setting & 0xff) > task->priority))
+		return 0;
+	// A task that has always made way soon is not worth a wake-up until it runs long.
+	if (task->vain_reports < VAIN_REPORTS_MOST)
+		task->vain_reports++;
+	else if ((u32)(now_us() - task->awake_us) < HOG_US)
+		return 0;
+	*input = 0;
+	tables.control.input_reported = 1;
+	return announce(INPUT_WAITS, task->pid, is_urgent(task->priority + 1, true));
+}
+
+static __always_inline void check_input_of_current(void)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+
+	if (is_real_time(current) && !(current->flags & PF_KTHREAD))
+		check_input(find_slot(current->pid));
+}
+
+// A CPU remembers the lowest of its threads, which is the last to run. Returns whether that is this one.
+__noinline int note_input_thread(int slot)
+{
+	struct thread *thread = thread_at(slot), *other;
+	s32 *input = cpu_input(), id = *input;
+
+	if (!thread || !tables.control.top_priority || !tables.control.follow)
+		return false;
+	if (!(thread->flags & RUNS_TIMERS) && !input_origin(slot) &&
+	    (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) != (INTERRUPT_SIDE | TAKES_HANDOFFS))
+		return false;
+	other = find_thread(id);
+	if (other && other->state == RUNNABLE && (other->setting & 0xff) < (thread->setting & 0xff))
+		id = -1;
+	else if (id >= 0 || item_at(~id)->progress == DONE)
+		id = 0;
+	if (!id)
+		*input = thread->pid;
+	return true;
+}
+
+// `origin` is 0 for an item that a hard interrupt queued.
+__noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
+{
+	u32 index = item_index(work);
+
+	*item_at(index) = (struct item){ work, QUEUED, pool, origin, function, now_us() };
+	*cpu_input() = ~index;
+	return 0;
+}
+
+static __always_inline void advance_item(u32 work, s32 from, s32 to)
+{
+	struct item *item = item_at(item_index(work));
+
+	if (item->work == work && item->progress == from)
+		item->progress = to;
+}
+
+// Something other than an interrupt has queued it this time.
+static __always_inline void forget_item(u32 work)
+{
+	struct item *item = item_at(item_index(work));
+
+	if (item->work == work)
+		item->work = item->progress = 0;
+}

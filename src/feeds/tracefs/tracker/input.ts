@@ -1,0 +1,127 @@
+import { ageUs } from '../../../elapsed';
+import { Packed } from '../../../kernel/setting';
+import {
+  Activity,
+  Control,
+  EventKind,
+  Item,
+  Limit,
+  Progress,
+  RunState,
+  Thread,
+  ThreadFlag,
+} from '../../../tables/feed-layout';
+import { inputItem, itemAt, itemIndex, servesDevice } from '../../../tables/feed-tables';
+import { type EventContext, InInterrupt } from './event-context';
+
+const enum Flags {
+  Softirq = ThreadFlag.InterruptSide | ThreadFlag.TakesHandoffs,
+}
+
+/**
+ * The threads and work items that an interrupt has set going. Nothing says whose input they bring,
+ * so the engine is only told when a task keeps one waiting while a higher one may want it.
+ */
+export class Input {
+  private readonly words: Int32Array;
+  /** The CPUs for which Control.LastInput has been set end here. */
+  private cpus = 0;
+
+  constructor(private readonly context: EventContext) {
+    this.words = context.words;
+  }
+
+  /** The IRQ thread whose input a kernel thread is passing on, or 0. */
+  originOf(thread: number): number {
+    const { words } = this;
+    if (thread === 0 || words[thread + Thread.Tgid] !== 0) return 0;
+    const flags = words[thread + Thread.Flags];
+    if (flags & ThreadFlag.InterruptSide)
+      return servesDevice(words, thread) ? words[thread + Thread.Pid] : 0;
+    if (words[thread + Thread.Activity] === Activity.Executing) {
+      const item = inputItem(words, words[thread + Thread.Work]);
+      return item === 0 ? 0 : words[item + Item.Origin];
+    }
+    const waker = flags & ThreadFlag.TakesHandoffs ? words[thread + Thread.WokenBy] : 0;
+    return servesDevice(words, this.context.tables.findThread(waker)) ? waker : 0;
+  }
+
+  /** A CPU remembers the lowest of its threads, which is the last to run. */
+  onWoken(thread: number): void {
+    const { words } = this;
+    const flags = words[thread + Thread.Flags];
+    const isSoftirq = flags & ThreadFlag.RunsTimers || (flags & Flags.Softirq) === Flags.Softirq;
+    if (!isSoftirq && this.originOf(thread) === 0) return;
+    const other = this.waitingPriority(this.context.cpu & (Limit.CpuSlots - 1));
+    if (other < 0 || other >= (words[thread + Thread.Setting] & Packed.PriorityMask))
+      this.note(words[thread + Thread.Pid]);
+  }
+
+  onQueue(work: number, low: number, high: number, pool: number, origin: number): void {
+    const { words, context } = this;
+    const item = itemAt(itemIndex(work));
+    if (origin === 0 && (context.flags & InInterrupt.HardIrqOrNmi) === 0) {
+      if (words[item + Item.Work] === work)
+        words[item + Item.Work] = words[item + Item.Progress] = 0;
+      return;
+    }
+    words[item + Item.Work] = work;
+    words[item + Item.Progress] = Progress.Queued;
+    words[item + Item.Pool] = pool;
+    words[item + Item.Origin] = origin;
+    words[item + Item.Function] = low;
+    words[item + Item.Function + 1] = high;
+    words[item + Item.QueuedUs] = context.nowUs;
+    this.note(~itemIndex(work));
+  }
+
+  advance(work: number, from: Progress, to: Progress): void {
+    const item = inputItem(this.words, work);
+    if (item !== 0 && this.words[item + Item.Progress] === from)
+      this.words[item + Item.Progress] = to;
+  }
+
+  /** Once the records have caught up, since most such waits have ended by then. */
+  announce(): void {
+    const { words, context } = this;
+    if (words[Control.Follow] === 0 || words[Control.InputReported] !== 0) return;
+    for (let cpu = 0; cpu < this.cpus; cpu++) {
+      const priority = this.waitingPriority(cpu);
+      const task = priority < 0 ? 0 : context.tables.findThread(words[Control.LastTask + cpu]);
+      if (task === 0 || !this.mayKeepWaiting(task, priority)) continue;
+      words[Control.LastInput + cpu] = 0;
+      words[Control.InputReported] = 1;
+      context.announce(EventKind.InputWaits, words[task + Thread.Pid]);
+      return;
+    }
+  }
+
+  private mayKeepWaiting(task: number, priority: number): boolean {
+    const { words } = this;
+    const own = words[task + Thread.Priority];
+    const state = words[task + Thread.State];
+    if (state !== RunState.Running && state !== RunState.Runnable) return false;
+    if (own < priority || own >= words[Control.TopPriority]) return false;
+    // A task that has always made way soon is not worth a look until it runs long.
+    if (words[task + Thread.VainReports] >= Limit.VainReportsMost)
+      return ageUs(words[task + Thread.AwakeUs], this.context.nowUs) >= Limit.HogUs;
+    words[task + Thread.VainReports]++;
+    return true;
+  }
+
+  /** That of the CPU's input, or -1 if it does not wait. */
+  private waitingPriority(cpu: number): number {
+    const { words } = this;
+    const id = words[Control.LastInput + cpu];
+    if (id < 0) return words[itemAt(~id) + Item.Progress] === Progress.Done ? -1 : 0;
+    const thread = this.context.tables.findThread(id);
+    if (thread === 0 || words[thread + Thread.State] !== RunState.Runnable) return -1;
+    return words[thread + Thread.Setting] & Packed.PriorityMask;
+  }
+
+  private note(id: number): void {
+    const cpu = this.context.cpu & (Limit.CpuSlots - 1);
+    this.cpus = Math.max(this.cpus, cpu + 1);
+    this.words[Control.LastInput + cpu] = id;
+  }
+}

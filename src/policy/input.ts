@@ -1,0 +1,35 @@
+/**
+ * A thread that an interrupt woke may be bringing a task's input. Nothing says so for a task that
+ * polls, or that waits for the first time. So such a thread may pass a hog while it needs little time.
+ */
+import type { Observation } from './observation';
+import { State, type ThreadState } from './thread-state';
+import { Timing } from './timing';
+
+export function creditUs(thread: ThreadState): number {
+  return Timing.InputBurstUs - thread.inputDebtUs;
+}
+
+/** A thread that runs out of credit is doing bulk work. One that stays light earns longer between looks. */
+export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: number): void {
+  const isDelivering = thread.state === State.Delivering;
+  const earnedUs = (elapsedUs / Timing.InputOneIn) | 0;
+  thread.noInputUs = Math.max(thread.noInputUs - elapsedUs, 0);
+  thread.inputDebtUs = isDelivering
+    ? Math.max(thread.inputDebtUs + seen.ranUs - earnedUs, -Timing.InputBurstUs)
+    : Math.max(thread.inputDebtUs - earnedUs, 0);
+  if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
+  if (creditUs(thread) > Timing.InputCrumbUs) return;
+  thread.inputDebtUs = 0;
+  thread.noInputUs = Timing.TrialSpacingUs;
+}
+
+/** The least priority at which the thread delivers its input, or 0 if it is not to. */
+export function priorityToDeliver(thread: ThreadState, seen: Observation): number {
+  const hog = seen.hogBelowListener;
+  if (hog === 0 || hog < Math.max(seen.inherited, seen.idle || seen.base)) return 0;
+  if (thread.noInputUs > 0 || !seen.mayBorrow || seen.doesBulkWork) return 0;
+  const isDue = seen.isStarved && seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
+  const goesOn = thread.state === State.Delivering && thread.inStateUs < Timing.InputLingerUs;
+  return isDue || goesOn ? hog + 1 : 0;
+}

@@ -1,17 +1,37 @@
-import { Kind } from '../kernel/thread-kind';
-import { Cache } from '../tables/cache';
+import { Kind, kindOf } from '../kernel/thread-kind';
 import { Kthread, Queued } from '../tables/engine-layout';
+import { Thread } from '../tables/feed-layout';
 import { Disks as Layout } from '../tables/image-layout';
 import type { Entries } from './entries';
 import type { Image } from './image';
 import { type Common, Part } from './part';
 
+/** An IRQ thread that was seen to complete the I/O of a disk for which the map names none. */
+const enum Pair {
+  Device,
+  Pid,
+  Words,
+}
+
+const enum Most {
+  /** A new map checks them all in one step. */
+  Pairs = 64,
+  /** Each costs a step whenever a task begins to depend on the disk. */
+  LearnedPerDisk = 4,
+}
+
+/** As a thread's DoubtedMap: every map. */
+const enum Doubted {
+  Always = -1,
+}
+
 /** Which threads complete each disk's I/O. */
 export class Disks extends Part {
   /** Changes whenever the answers may. */
   version = 1;
-  /** For each disk and map, a thread that the map does not name and that was seen to complete I/O. */
-  private readonly learned = new Cache(6, 1);
+  /** The oldest first. A feed reports each pair only once, so they outlast the map. */
+  private readonly learned = new Int32Array(Most.Pairs * Pair.Words);
+  private learnedEnd = 0;
 
   constructor(
     common: Common,
@@ -23,6 +43,7 @@ export class Disks extends Part {
 
   useNextMap(): void {
     this.map.useNext();
+    this.dropStalePairs();
     this.version++;
   }
 
@@ -33,25 +54,29 @@ export class Disks extends Part {
   /** The pid of its `index`th thread, or 0 after the last. The map has IRQ threads first. */
   completer(device: number, index: number): number {
     const { map, learned } = this;
-    const place = map.indexIn(Layout.Devices, device);
-    const list = map.get(Layout.Devices) + map.get(Layout.Devices + 1) + place * 2;
-    const count = place < 0 ? 0 : map.get(list + 1);
+    const list = this.listOf(device);
+    const count = list === 0 ? 0 : map.get(list + 1);
     if (index < count) return map.get(map.get(list) + index);
-    const row = index === count ? learned.find(device, map.generation) : 0;
-    return row === 0 ? 0 : learned.words[row];
+    if (index - count >= Most.LearnedPerDisk) return 0;
+    for (let at = 0, left = index - count; at < this.learnedEnd; at += Pair.Words)
+      if (learned[at + Pair.Device] === device && left-- === 0) return learned[at + Pair.Pid];
+    return 0;
   }
 
   /** For a driver that sysfs says nothing about, or a disk that no scan has seen yet. Returns whether it is news. */
   learn(device: number, thread: number, nowUs: number): boolean {
-    const { rows, learned, map } = this;
-    const first = this.entries.threadOf(this.completer(device, 0), nowUs);
-    const hasIrq =
-      learned.find(device, map.generation) !== 0 ||
-      (first !== 0 && rows[first + Kthread.Kind] === Kind.Irq);
-    if (hasIrq || rows[thread + Kthread.Kind] !== Kind.Irq) return false;
-    // It may be another disk's thread, which now turns out to serve two.
-    rows[thread + Kthread.DoubtedMap] = map.generation;
-    learned.words[learned.claim(device, map.generation, nowUs)] = rows[thread + Queued.Pid];
+    const { rows, learned } = this;
+    const pid = rows[thread + Queued.Pid];
+    // A command to the controller itself has no device.
+    if (device === 0 || rows[thread + Kthread.Kind] !== Kind.Irq) return false;
+    // A softirq can complete I/O in any IRQ thread, so one that the map names has the last word.
+    const first = this.entries.threadOf(this.firstMapped(device), nowUs);
+    if (first !== 0 && rows[first + Kthread.Kind] === Kind.Irq) return false;
+    for (let at = 0; at < this.learnedEnd; at += Pair.Words)
+      if (learned[at + Pair.Device] === device && learned[at + Pair.Pid] === pid) return false;
+    this.dropStalePairs();
+    if (this.learnedEnd < learned.length) this.addPair(device, pid);
+    else rows[thread + Kthread.DoubtedMap] = Doubted.Always;
     this.version++;
     return true;
   }
@@ -66,8 +91,51 @@ export class Disks extends Part {
   }
 
   hasOwnLine(thread: number): boolean {
-    const { rows, map } = this;
-    if (rows[thread + Kthread.DoubtedMap] === map.generation) return false;
-    return map.indexIn(Layout.OwnLines, rows[thread + Queued.Pid]) >= 0;
+    const { rows, map, learned } = this;
+    const pid = rows[thread + Queued.Pid];
+    const doubted = rows[thread + Kthread.DoubtedMap];
+    if (doubted === map.generation || doubted === Doubted.Always) return false;
+    // It serves a disk that the map does not give it.
+    for (let at = 0; at < this.learnedEnd; at += Pair.Words)
+      if (learned[at + Pair.Pid] === pid) return false;
+    return map.indexIn(Layout.OwnLines, pid) >= 0;
+  }
+
+  /** Where the map lists the disk's threads, or 0. */
+  private listOf(device: number): number {
+    const { map } = this;
+    const place = map.indexIn(Layout.Devices, device);
+    return place < 0 ? 0 : map.get(Layout.Devices) + map.get(Layout.Devices + 1) + place * 2;
+  }
+
+  private firstMapped(device: number): number {
+    const { map } = this;
+    const list = this.listOf(device);
+    return list === 0 || map.get(list + 1) === 0 ? 0 : map.get(map.get(list));
+  }
+
+  /** By the feed's entry, since one that is new may have no row yet, or no kind. */
+  private isIrqThread(pid: number): boolean {
+    const { feedTables } = this;
+    const entry = feedTables.findThread(pid);
+    if (entry === 0 || this.feed[entry + Thread.Tgid] !== 0) return false;
+    return kindOf(feedTables.bytes, (entry + Thread.Name) * 4, 0) === Kind.Irq;
+  }
+
+  private dropStalePairs(): void {
+    const { learned, learnedEnd } = this;
+    this.learnedEnd = 0;
+    for (let at = 0; at < learnedEnd; at += Pair.Words) {
+      const device = learned[at + Pair.Device];
+      const pid = learned[at + Pair.Pid];
+      if (this.isIrqThread(pid) && !this.isIrqThread(this.firstMapped(device)))
+        this.addPair(device, pid);
+    }
+  }
+
+  private addPair(device: number, pid: number): void {
+    this.learned[this.learnedEnd + Pair.Device] = device;
+    this.learned[this.learnedEnd + Pair.Pid] = pid;
+    this.learnedEnd += Pair.Words;
   }
 }

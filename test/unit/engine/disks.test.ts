@@ -1,7 +1,8 @@
 /** What the engine knows of the threads behind each disk. */
 import { describe, expect, test } from 'vitest';
 import type { ScannedDisk } from '../../../src/kernel/scan-types';
-import { DISKS, PID, Simulation } from './simulation';
+import { EventKind } from '../../../src/tables/feed-layout';
+import { DISKS, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [FIRST, SECOND] = PID.irqs;
 
@@ -42,5 +43,110 @@ describe('the disk that a thread serves', () => {
     machine.spawn(FIRST, 'irq/30-wifi');
     machine.settle();
     expect(servedBy(machine, FIRST)).toBe(0);
+  });
+});
+
+describe('a learned thread', () => {
+  const [KNOWN, UNKNOWN] = DISKS;
+  const READER = 100;
+  const MAP = [disk(KNOWN, FIRST), disk(UNKNOWN)];
+
+  function start(): Simulation {
+    const machine = new Simulation({ policy: 'max' });
+    scan(machine, ...MAP);
+    return machine;
+  }
+
+  function report(machine: Simulation, pid: number, device: number): void {
+    machine.pending.push([EventKind.DiskCompleter, pid, machine.nowUs, device, 0, 0]);
+    machine.settle();
+  }
+
+  function irqThreadsOf(machine: Simulation, device: number): number[] {
+    const pids: number[] = [];
+    for (let pid; (pid = machine.engine.parts.disks.completer(device, pids.length));)
+      pids.push(pid);
+    return pids.filter((pid) => pid !== PID.ksoftirqd);
+  }
+
+  const hasOwnLine = (machine: Simulation, pid: number): boolean =>
+    machine.engine.parts.disks.hasOwnLine(rowOf(machine, pid));
+
+  function addQueues(machine: Simulation, count: number): number[] {
+    const pids = Array.from({ length: count }, (_, index) => 200 + index);
+    for (const pid of pids) machine.spawn(pid, `irq/${pid}-queue`);
+    machine.settle();
+    return pids;
+  }
+
+  test('is raised after a new map', () => {
+    const machine = start();
+    report(machine, SECOND, UNKNOWN);
+    scan(machine, ...MAP);
+    machine.setPriority(READER, 80);
+    machine.submit(READER, 1, 1);
+    machine.settle();
+    expect(machine.priorityOf(SECOND)).toBe(80);
+  });
+
+  test('can serve several disks, in the map or not', () => {
+    const machine = start();
+    const luns = Array.from({ length: 8 }, (_, index) => UNKNOWN + 16 * index);
+    for (const lun of luns) report(machine, SECOND, lun);
+    scan(machine, ...MAP);
+    expect(luns.map((lun) => irqThreadsOf(machine, lun))).toEqual(luns.map(() => [SECOND]));
+  });
+
+  test('is one of at most four for a disk, and makes room when it is gone', () => {
+    const machine = start();
+    const queues = addQueues(machine, 5);
+    for (const pid of [queues[0], ...queues]) report(machine, pid, UNKNOWN);
+    expect(irqThreadsOf(machine, UNKNOWN)).toEqual(queues.slice(0, 4));
+    machine.exit(queues[0]);
+    machine.kernel.names.delete(queues[0]);
+    scan(machine, ...MAP);
+    expect(irqThreadsOf(machine, UNKNOWN)).toEqual(queues.slice(1));
+  });
+
+  test('gives way to one that the map names', () => {
+    const machine = start();
+    report(machine, FIRST, UNKNOWN);
+    scan(machine, disk(KNOWN, FIRST), disk(UNKNOWN, SECOND));
+    expect(irqThreadsOf(machine, UNKNOWN)).toEqual([SECOND]);
+    expect(hasOwnLine(machine, FIRST)).toBe(true);
+  });
+
+  test('stands in for one in the map that is gone', () => {
+    const machine = start();
+    report(machine, SECOND, KNOWN);
+    expect(irqThreadsOf(machine, KNOWN)).toEqual([FIRST]);
+    machine.exit(FIRST);
+    report(machine, SECOND, KNOWN);
+    expect(irqThreadsOf(machine, KNOWN)).toContain(SECOND);
+  });
+
+  test('is not lowered for its first disk, even after a new map', () => {
+    const machine = start();
+    report(machine, FIRST, UNKNOWN);
+    scan(machine, ...MAP);
+    machine.setPriority(READER, 40);
+    machine.submit(READER, 0, 1);
+    machine.settle();
+    expect(machine.priorityOf(FIRST)).toBe(IRQ_DEFAULT);
+  });
+
+  test.each([4, 70])('is not lowered when %i others came before it', (count) => {
+    const machine = start();
+    for (const pid of [...addQueues(machine, count), FIRST]) report(machine, pid, UNKNOWN);
+    scan(machine, ...MAP);
+    expect(hasOwnLine(machine, FIRST)).toBe(false);
+  });
+
+  test('is neither ksoftirqd nor one that ends a command without a disk', () => {
+    const machine = start();
+    report(machine, PID.ksoftirqd, UNKNOWN + 16);
+    report(machine, FIRST, 0);
+    expect(machine.engine.parts.disks.completer(UNKNOWN + 16, 0)).toBe(0);
+    expect(hasOwnLine(machine, FIRST)).toBe(true);
   });
 });

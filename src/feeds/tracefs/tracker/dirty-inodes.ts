@@ -13,6 +13,17 @@ const enum Inode {
   Dirtiers,
   Words = Dirtiers + 8,
 }
+/** Of a dev_t. */
+const enum Device {
+  MinorBits = 20,
+  /** What SCSI and virtio give each disk, for itself and its first partitions. */
+  MinorsPerDisk = 16,
+  /** MMC can be set to give this many. The extended major is counted up from 0. */
+  MostMinors = 256,
+  MmcMajor = 179,
+  /** For NVMe, and any partition beyond its disk's own minors. */
+  ExtendedMajor = 259,
+}
 const ROW_BITS = 15;
 /** The kernel writes an inode back within 35 s. Beyond this, its end has been missed. */
 const FORGOTTEN_US = 60_000_000;
@@ -56,8 +67,7 @@ export class DirtyInodes {
     const task = this.roster.bulkActor();
     let row = table.find(low, bdi);
     if (context.counts(task)) {
-      // A file system's metadata is in the block device's own inode, whose number is its dev_t.
-      if (high === 0 && low >> 20 !== 0 && (low >> 20 === bdi >> 20 || low >> 20 === 259)) return;
+      if (high === 0 && this.isMetadata(bdi, low)) return;
       if (row === 0) {
         const evicted = table.roomFor(low);
         if (rows[evicted + Row.IsUsed] !== 0) {
@@ -131,6 +141,20 @@ export class DirtyInodes {
       left -= 32;
     }
     return this.rowsToSweep > 0;
+  }
+
+  /**
+   * A file system's metadata is in the block device's own inode, whose number is its dev_t, and no
+   * record says more. A file's number can be as high, so only those that a partition can have count.
+   */
+  private isMetadata(bdi: number, inode: number): boolean {
+    const major = inode >> Device.MinorBits;
+    const minor = inode & ((1 << Device.MinorBits) - 1);
+    if (major === 0) return false;
+    if (major === Device.ExtendedMajor && minor < Device.MostMinors) return true;
+    if (major !== bdi >> Device.MinorBits) return false;
+    const minors = major === Device.MmcMajor ? Device.MostMinors : Device.MinorsPerDisk;
+    return inode >= bdi && inode - bdi < minors;
   }
 
   /** On a partition, the number alone has to do. */

@@ -1,4 +1,4 @@
-/** Follows a block device down through partitions, dm, md, loop and NVMe multipath. */
+/** Follows a block device down through partitions, dm, md, loop, UBI and NVMe multipath. */
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { listDirectory, readValue, resolveLink } from './files';
@@ -31,6 +31,11 @@ function lowerDevices(directory: string, root: string): string[] {
   }
   if (basename(directory).startsWith('loop')) {
     return devicesHolding(readValue(`${directory}/loop/backing_file`), root);
+  }
+  // Older kernels show a UBI volume as a virtual device.
+  const ubi = /^ubiblock(\d+)_/.exec(basename(directory));
+  if (ubi && directory.includes('/devices/virtual/')) {
+    return [`${root}/sys/class/mtd/mtd${readValue(`${root}/sys/class/ubi/ubi${ubi[1]}/mtd_num`)}`];
   }
   return listDirectory(`${directory}/slaves`).map((name) => `${directory}/slaves/${name}`);
 }

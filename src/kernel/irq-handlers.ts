@@ -1,12 +1,15 @@
 /** Works out which interrupt handlers belong to a disk's controller. */
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { pairWithLines } from './device-tree';
+import { wireOf } from './device-tree';
 import { listDirectory, listNumbered, readValue, resolveLink } from './files';
 
 export interface IrqHandler {
   irq: number;
   name: string;
+  /** The line's interrupt controller, and the number that it has there. Either can be empty. */
+  chip: string;
+  hwirq: string;
 }
 
 export interface Controller {
@@ -17,11 +20,17 @@ export interface Controller {
 
 /** Vectors for configuration, hot-plug and administration, which complete no I/O. */
 const NOT_FOR_IO = /^(virtio\d+-(config|control|event)|nvme\d+q0)$/;
+/** The buses whose devices are wired to an interrupt controller, and have no irq file. */
+const ON_CHIP = ['platform', 'amba'];
+const GIC_CHIP = /^GIC(v\d|-\d)?$/;
 
 export function readIrqHandlers(root = ''): IrqHandler[] {
   return listNumbered(`${root}/sys/kernel/irq`).flatMap((irq) => {
     const names = readValue(`${root}/sys/kernel/irq/${irq}/actions`).split(',');
-    return names.filter(Boolean).map((name) => ({ irq, name }));
+    if (names[0] === '') return [];
+    const chip = readValue(`${root}/sys/kernel/irq/${irq}/chip_name`);
+    const hwirq = readValue(`${root}/sys/kernel/irq/${irq}/hwirq`);
+    return names.filter(Boolean).map((name) => ({ irq, name, chip, hwirq }));
   });
 }
 
@@ -34,7 +43,7 @@ export function controllerOf(disk: string, all: IrqHandler[], root = ''): Contro
   for (let device = disk; /\/sys\/devices\/./.test(device); device = dirname(device)) {
     const named = handlersNamedAfter(device, all);
     if (named.length > 0) return { handlers: named, owner: device };
-    if (basename(resolveLink(`${device}/subsystem`) ?? '') === 'platform') {
+    if (ON_CHIP.includes(basename(resolveLink(`${device}/subsystem`) ?? ''))) {
       const controller = platformController(device, all, root);
       if (controller.handlers.length > 0) return controller;
     }
@@ -58,10 +67,54 @@ function handlersNamedAfter(device: string, all: IrqHandler[]): IrqHandler[] {
   return all.filter(({ name }) => buses.some((bus) => name.endsWith(`:${bus}`)));
 }
 
-/** A platform device has no irq file. Its handler carries its name, or its driver's. */
 function platformController(device: string, all: IrqHandler[], root: string): Controller {
-  const handlers = handlersOfDevice(device, all);
-  return handlers.length > 0 ? { handlers, owner: device } : controllerByDriver(device, all, root);
+  const named = handlersOfDevice(device, all);
+  const { handlers, owner } =
+    named.length > 0 ? { handlers: named, owner: device } : controllerByWire(device, all, root);
+  // UFS with several queues has message interrupts too. Recent kernels name their chip after the device.
+  const vectors = listNumbered(`${device}/msi_irqs`);
+  const isVector = ({ irq, chip }: IrqHandler): boolean =>
+    vectors.includes(irq) || chip.endsWith(`MSI-${basename(device)}`);
+  return { handlers: [...new Set([...handlers, ...all.filter(isVector)])], owner };
+}
+
+/** Goes by the device tree, whatever the handler is called. When in doubt, this gives all that may be. */
+function controllerByWire(device: string, all: IrqHandler[], root: string): Controller {
+  const { handlers: wired, isOnGic } = handlersOnWire(device, all, root);
+  if (isOnGic && wired.length === 1) return { handlers: wired, owner: device };
+  const ofDriver = handlersOfDriver(device, all);
+  if (isOnGic && wired.length > 1) {
+    const own = handlersOfDriver(device, wired);
+    return { handlers: own.length > 0 ? own : wired, owner: own.length > 0 ? device : null };
+  }
+  // Another controller's numbers count if they pair a driver's devices with the handlers of one name.
+  const siblings = siblingsOf(device, root);
+  const names = new Set((ofDriver.length > 0 ? ofDriver : wired).map(({ name }) => name));
+  const candidates = all.filter(({ name }) => names.has(name));
+  if (ofDriver.length > 0 && siblings.length === 1) return { handlers: ofDriver, owner: device };
+  for (const name of siblings.length > 1 ? names : []) {
+    const alike = candidates.filter((handler) => handler.name === name);
+    const pairs = siblings.map((sibling) => handlersOnWire(sibling, alike, root).handlers);
+    const isOneToOne =
+      alike.length === siblings.length &&
+      pairs.every(({ length }) => length === 1) &&
+      new Set(pairs.flat()).size === alike.length;
+    if (isOneToOne) return { handlers: pairs[siblings.indexOf(device)], owner: device };
+  }
+  return { handlers: candidates, owner: null };
+}
+
+function handlersOnWire(
+  device: string,
+  candidates: IrqHandler[],
+  root: string,
+): { handlers: IrqHandler[]; isOnGic: boolean } {
+  const wire = wireOf(device, root);
+  if (wire === null) return { handlers: [], isOnGic: false };
+  const handlers = candidates.filter(
+    ({ chip, hwirq }) => hwirq === String(wire.hwirq) && GIC_CHIP.test(chip) === wire.isOnGic,
+  );
+  return { handlers, isOnGic: wire.isOnGic };
 }
 
 function pciController(device: string, all: IrqHandler[], root: string): Controller {
@@ -82,15 +135,15 @@ function pciController(device: string, all: IrqHandler[], root: string): Control
 /** A driver gives the handlers of all its devices one name. When in doubt, this gives them all. */
 function controllerByDriver(device: string, all: IrqHandler[], root: string): Controller {
   const handlers = handlersOfDriver(device, all);
-  if (handlers.length === 0) return { handlers, owner: null };
+  return { handlers, owner: siblingsOf(device, root).length === 1 ? device : null };
+}
+
+/** The devices that have the same driver, and the device itself. None if that cannot be read. */
+function siblingsOf(device: string, root: string): string[] {
   const bound = listDirectory(`${device}/driver`)
     .flatMap((name) => resolveLink(`${device}/driver/${name}`) ?? [])
     .filter((target) => target.startsWith(`${root}/sys/devices/`));
-  if (bound.length === 1 && bound[0] === device) return { handlers, owner: device };
-  const lines = handlers.map(({ irq }) => irq);
-  const line = pairWithLines(bound, lines, root).get(device);
-  if (line === undefined) return { handlers, owner: null };
-  return { handlers: handlers.filter(({ irq }) => irq === line), owner: device };
+  return bound.includes(device) ? bound : [];
 }
 
 function handlersOfDevice(device: string, candidates: IrqHandler[]): IrqHandler[] {

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { takeScan } from '../../../src/kernel/scan';
+import { addInterruptController } from './fake-board';
 import { FakeRoot, KTHREAD } from './fake-root';
 
 const BRIDGE = '/sys/devices/pci0000:00/0000:00:01.0';
@@ -165,10 +166,13 @@ describe('a line is exclusive only when it is known to serve one disk', () => {
     /** An SD card, SDIO Wi-Fi and an eMMC. Their interrupts, 40 to 42, are in another order. */
     function allwinner(specifiers: number[][], hwirqs: (number | '')[]): FakeRoot {
       const root = new FakeRoot();
+      const cells = specifiers[0].length;
+      addInterruptController(root, cells === 3 ? 'arm,gic-400' : 'allwinner,sun4i-a10-ic', cells);
       for (const [index, interrupts] of specifiers.entries()) {
         root.addPlatformDevice(`${SOC}/${index}.mmc`, 'sunxi-mmc', interrupts);
         root.addIrq(40 + index, 'sunxi-mmc');
         root.write(`/sys/kernel/irq/${40 + index}/hwirq`, String(hwirqs[index]));
+        root.write(`/sys/kernel/irq/${40 + index}/chip_name`, cells === 3 ? 'GICv2' : 'sun4i_irq');
       }
       root.addBlockDevice(`${SOC}/0.mmc/${SD_DISK}`, '179:0');
       root.addBusDevice('mmc', `${SOC}/1.mmc/${card(1)}`, 'SDIO');
@@ -189,7 +193,7 @@ describe('a line is exclusive only when it is known to serve one disk', () => {
     test.each<[string, number[][], (number | '')[]]>([
       ['there is no device tree', [[], [], []], [92, 93, 94]],
       ['the lines have no hardware numbers', onGic, ['', '', '']],
-      ['only some numbers match', onGic, [91, 92, 93]],
+      ['only some numbers match', [[32], [33], [34]], [31, 32, 33]],
       ['two interrupt controllers use one number', [[5], [5], [6]], [5, 5, 6]],
     ])('are all raised and none lowered when %s', (_, specifiers, hwirqs) => {
       expect(diskNamed(allwinner(specifiers, hwirqs), 'mmcblk0').irqs).toEqual(

@@ -1,12 +1,14 @@
 /** The report behind `explain`. `--json` prints it as it is. */
-import type { Dependency, TaskSnapshot } from '../protocol/snapshot';
+import type { TaskSnapshot } from '../protocol/snapshot';
 import { fieldOf, readRecord } from '../kernel/files';
+import { type InputSource, inputSourcesOf } from '../kernel/input-sources';
 import { isKernelThread, readProcStat } from '../kernel/proc-stat';
 import { realTimeTasksOf } from '../kernel/tasks';
 import type { PolicyName } from '../policy/terms';
-import type { DaemonSummary, Routed } from '../protocol/control';
+import type { DaemonSummary } from '../protocol/control';
 import { UserError } from '../user-error';
 import type { ask as askDaemon } from './client';
+import { type DeviceDependency, withDevices } from './explain-devices';
 import { type StatusReport, type ThreadReport, toStatusReport } from './status-report';
 
 /** A shorter wait is an ordinary wake-up, and not worth blaming. */
@@ -19,7 +21,7 @@ export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
   priority: number;
   verdict: 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
   /** The one with the longest single wait comes first. */
-  dependencies: Routed<Dependency>[];
+  dependencies: DeviceDependency[];
   /** The threads whose R holds the task now. */
   threads: Omit<ThreadReport, 'sets'>[];
 }
@@ -65,9 +67,12 @@ export async function explain(
     .filter(({ tid }) => tgid === pid || tid === pid)
     .sort((a, b) => b.priority - a.priority);
   const tasks: TaskExplanation[] = [];
+  // The threads of a process share their descriptors.
+  let held: InputSource[] | undefined;
   for (const { tid, name, priority } of realTime.slice(0, MAX_TASKS)) {
     const history = await ask({ query: 'history', tid });
-    const dependencies = history.dependencies.toSorted(
+    held ??= inputSourcesOf({ tgid, tid }, status.threads, root);
+    const dependencies = withDevices(history, held).sort(
       (a, b) => b.longestWaitUs - a.longestWaitUs || b.uses - a.uses,
     );
     const heldUp = dependencies.some(({ longestWaitUs }) => longestWaitUs >= NOTABLE_WAIT_US);

@@ -33,6 +33,8 @@ export interface HistoryReply {
   daemon: DaemonSummary;
   task: TaskSnapshot | null;
   dependencies: Routed<Dependency>[];
+  /** A daemon of an older version sends none. */
+  inputs?: Routed<Dependency>[];
 }
 
 export interface Replies {

@@ -78,6 +78,8 @@ export interface Dependency {
   relation: Relation;
   via: Via;
   threads: { pid: number; name: string }[];
+  /** The pid of the kernel thread that queued the item or woke the thread, if one did. */
+  upstream?: number;
   active: boolean;
   /** How many times the task needed it. */
   uses: number;
@@ -90,6 +92,8 @@ export interface Dependency {
 export interface TaskHistory {
   task: TaskSnapshot | null;
   dependencies: Dependency[];
+  /** Waits of anyone's input during its life. Only what it holds open tells which concern it. */
+  inputs: Dependency[];
 }
 
 export interface ClassCounters {

@@ -2,6 +2,7 @@ import { version } from '../../package.json';
 import { ageUs } from '../elapsed';
 import { Clock, readUs } from '../kernel/clock';
 import { peekProcStat } from '../kernel/proc-stat';
+import { taskAgeUs } from '../kernel/task-age';
 import type { Settings } from '../policy/settings';
 import type {
   DaemonSummary,
@@ -108,17 +109,15 @@ export class Reports {
     tid: number,
     forRoot: boolean,
   ): Promise<HistoryReply> {
-    const { task, dependencies } = reportHistory(
+    const { task, dependencies, inputs } = reportHistory(
       this.view(),
       this.disks,
       tid,
       readUs(Clock.Monotonic),
+      taskAgeUs(tid),
     );
-    return {
-      daemon,
-      task,
-      dependencies: dependencies.map(await this.router(dependencies, forRoot)),
-    };
+    const route = await this.router([...dependencies, ...inputs], forRoot);
+    return { daemon, task, dependencies: dependencies.map(route), inputs: inputs.map(route) };
   }
 
   private async router<T extends { via: Via }>(

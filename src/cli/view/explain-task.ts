@@ -47,7 +47,9 @@ function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
     task.priority > 0 ? `priority ${describeTaskPriority(task.priority)}` : 'not real-time';
   const title = clip(`${task.name} (${task.tid}), ${kind}`, screen.columns);
   const style = task.verdict === 'held-up' ? 'yellow' : undefined;
-  const verdict = wrap(screen, verdictOf(task)).map((line) => paint(screen, style, line));
+  const verdict = wrap(screen, verdictOf(task)).map((line) =>
+    paint(screen, style, clip(line, screen.columns)),
+  );
   return [
     [paint(screen, 'bold', title), ...verdict],
     dependencyTable(screen, task.dependencies),
@@ -67,7 +69,7 @@ function verdictOf({ verdict, dependencies, tid }: TaskExplanation): string {
         'to kprio itself, or it became real-time a moment ago.'
       );
     case 'held-up': {
-      const route = describeRoute(worst.via);
+      const route = devicesOf(worst) || describeRoute(worst.via);
       const wait = describeDuration(worst.longestWaitUs);
       return `Held up for as long as ${wait} by ${namesOf(worst)}${route && `, through ${route}`}.`;
     }
@@ -82,6 +84,13 @@ function namesOf({ threads, class: threadClass }: TaskDependency, shown = NAMES_
   const names = threads.slice(0, shown).map(({ name, pid }) => `${name} (${pid})`);
   const more = threads.length > shown ? ` and ${threads.length - shown} more` : '';
   return names.length > 0 ? names.join(', ') + more : `a thread of class ${threadClass}, now gone`;
+}
+
+function devicesOf({ device, possibleDevices = [] }: TaskDependency): string {
+  const more = possibleDevices.length - NAMES_SHOWN;
+  const names = [...possibleDevices.slice(0, NAMES_SHOWN), ...(more > 0 ? [`${more} more`] : [])];
+  // The only other thing that the thread can have worked for is a timer, which has no name.
+  return device ?? (names.length === 1 ? `${names[0]} or a timer` : names.join(' or '));
 }
 
 function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string[] {
@@ -99,8 +108,16 @@ function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string
   const [heading, ...lines] = table(screen, DEPENDENCY_COLUMNS, rows);
   const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
   const body = lines.flatMap((line, index) => {
-    const route = describeRoute(dependencies[index].via);
-    return route ? [line, ...wrap(screen, route, `${indent}via `)] : [line];
+    const { via } = dependencies[index];
+    const devices = devicesOf(dependencies[index]);
+    // A disk is its own route.
+    const route = via.kind === 'device' && devices ? '' : describeRoute(via);
+    const through = devices ? wrap(screen, devices, `${indent}through `) : [];
+    return [
+      line,
+      ...through.map((text) => clip(text, screen.columns)),
+      ...(route ? wrap(screen, route, `${indent}via `) : []),
+    ];
   });
   return [heading, ...body];
 }

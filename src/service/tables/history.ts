@@ -1,8 +1,9 @@
 /** What `explain` shows of one task: each thing that it has depended on, and for how long that kept it waiting. */
-import { elapsedUs } from '../../elapsed';
+import { Age, elapsedUs } from '../../elapsed';
 import { Kind } from '../../kernel/thread-kind';
 import { RELATIONS } from '../../policy/terms';
 import type { Dependency as Shown, TaskHistory } from '../../protocol/snapshot';
+import { Row } from '../../tables/cache';
 import {
   At,
   Kthread,
@@ -29,6 +30,10 @@ import type { View } from './view';
 
 /** Of those that have ended, the ones with the most waiting. */
 const PAST_SHOWN = 16;
+/** The client drops most of them, as other people's. */
+const INPUTS_SENT = 256;
+/** The serial under which the reactor files a wait of input, since it does not know whose that is. */
+const NO_TASK = 0;
 
 type Entry = Target & Pick<Shown, 'relation' | 'active' | 'uses' | 'waitedUs' | 'longestWaitUs'>;
 
@@ -50,28 +55,63 @@ function threadsOf(view: View, disks: KnownDisks, { kind, target }: Target): num
   });
 }
 
+function entryAt(live: Int32Array, row: number): Entry {
+  return {
+    kind: live[row + Past.Kind],
+    target: live[row + Past.Target],
+    upstream: live[row + Past.Upstream],
+    workFunction: addressAt(live, row + Past.WorkFunction),
+    relation: RELATIONS[live[row + Past.Relation]],
+    active: false,
+    uses: live[row + Past.Uses],
+    waitedUs: live[row + Past.WaitedHighUs] * 2 ** 20 + live[row + Past.WaitedUs],
+    longestWaitUs: live[row + Past.LongestWaitUs],
+  };
+}
+
+const pastRows = (live: Int32Array, serial: number): number[] =>
+  cachedRows(live, At.History, At.Inodes, Past.Words, serial);
+
+const worstOf = (entries: Entry[], most: number): Entry[] =>
+  entries.sort((a, b) => b.waitedUs - a.waitedUs).slice(0, most);
+
 function pastOf(view: View, task: number): Entry[] {
   const { live } = view.tables;
-  const entries = cachedRows(
-    live,
-    At.History,
-    At.Inodes,
-    Past.Words,
-    view.rows[task + Task.Serial],
-  ).map((row) => {
-    const [kind, target] = [live[row + Past.Kind], live[row + Past.Target]];
+  const entries = pastRows(live, view.rows[task + Task.Serial]).map((row) => {
+    const entry = entryAt(live, row);
+    const thread = view.threadWith(entry.target) ?? At.End;
     return {
-      ...{ kind, target, upstream: live[row + Past.Upstream] },
-      workFunction: addressAt(live, row + Past.WorkFunction),
-      relation: RELATIONS[live[row + Past.Relation]],
-      active:
-        kind === TargetKind.ToThread && view.donorOf(view.threadWith(target) ?? At.End) === task,
-      uses: live[row + Past.Uses],
-      waitedUs: live[row + Past.WaitedHighUs] * 2 ** 20 + live[row + Past.WaitedUs],
-      longestWaitUs: live[row + Past.LongestWaitUs],
+      ...entry,
+      active: entry.kind === TargetKind.ToThread && view.donorOf(thread) === task,
     };
   });
-  return entries.sort((a, b) => b.waitedUs - a.waitedUs).slice(0, PAST_SHOWN);
+  return worstOf(entries, PAST_SHOWN);
+}
+
+/** The waits of input within the last `spanUs`, less those that `own` tells of already. */
+function inputsBeside(view: View, own: Entry[], nowUs: number, spanUs: number): Entry[] {
+  const { live } = view.tables;
+  const isRecent = (row: number): boolean => {
+    const sinceUs = elapsedUs(live[row + Row.TouchedUs], nowUs);
+    // Unsigned, the clock reaches back 71 minutes. `ageUs` stops at 18.
+    return (sinceUs < -Age.FurthestAheadUs ? sinceUs >>> 0 : sinceUs) < spanUs;
+  };
+  const entries = pastRows(live, NO_TASK)
+    .filter(isRecent)
+    .map((row) => entryAt(live, row))
+    .filter((input) => input.relation === 'input' && !own.some((one) => covers(one, input)));
+  return worstOf(entries, INPUTS_SENT);
+}
+
+/** A longer wait is news: the first one comes before anything has been learned. */
+function covers(own: Entry, input: Entry): boolean {
+  const isSameWork = own.workFunction === input.workFunction && own.upstream === input.upstream;
+  return (
+    own.kind === input.kind &&
+    own.target === input.target &&
+    (own.kind !== TargetKind.ToPool || isSameWork) &&
+    own.longestWaitUs >= input.longestWaitUs
+  );
 }
 
 function addLive(view: View, disks: KnownDisks, entries: Entry[], at: number, nowUs: number): void {
@@ -91,6 +131,8 @@ function addLive(view: View, disks: KnownDisks, entries: Entry[], at: number, no
   );
   const currentUs = Math.max(0, Math.min(openUs, Math.max(...waits)));
   entry.active = true;
+  // An earlier item may have come from an IRQ thread that went when the device was closed.
+  if (live.kind === TargetKind.ToPool && live.upstream !== 0) entry.upstream = live.upstream;
   entry.uses += feed[at + Dependency.Uses];
   entry.waitedUs += (feed[at + Dependency.WaitedUs] >>> 0) + currentUs;
   entry.longestWaitUs = Math.max(
@@ -100,34 +142,39 @@ function addLive(view: View, disks: KnownDisks, entries: Entry[], at: number, no
   );
 }
 
+function toShown(view: View, disks: KnownDisks, entry: Entry): Shown | [] {
+  const { relation, active, uses, waitedUs, longestWaitUs, upstream } = entry;
+  const threads = threadsOf(view, disks, entry);
+  if (threads.length === 0 && entry.kind === TargetKind.ToDisk) return [];
+  const fallback = entry.kind === TargetKind.ToPool ? 'worker' : 'kthread';
+  return {
+    class: threads.length > 0 ? view.ownClassOf(threads[0]) : fallback,
+    relation,
+    via: viaTarget(view, disks, entry),
+    threads: threads.map((thread) => view.nameOf(thread)),
+    ...(upstream !== 0 && { upstream }),
+    ...{ uses, waitedUs, longestWaitUs, active },
+  };
+}
+
 export function reportHistory(
   view: View,
   disks: KnownDisks,
   tid: number,
   nowUs: number,
+  taskAgeUs: number,
 ): TaskHistory {
   const { rows, feed } = view;
   const task = view.tasks.find((row) => rows[row + Queued.Pid] === tid);
-  if (task === undefined) return { task: null, dependencies: [] };
+  if (task === undefined) return { task: null, dependencies: [], inputs: [] };
 
   const entries = pastOf(view, task);
   const own = view.members.filter((member) => rows[member + Member.Task] === task);
   for (const at of new Set(own.map((member) => entryOfRow(rows[member + Member.Dependency]))))
     if (feed[at + Dependency.Source] === tid) addLive(view, disks, entries, at, nowUs);
 
-  const dependencies = entries.flatMap((entry): Shown | [] => {
-    const { relation, active, uses, waitedUs, longestWaitUs } = entry;
-    const threads = threadsOf(view, disks, entry);
-    if (threads.length === 0 && entry.kind === TargetKind.ToDisk) return [];
-    const fallback = entry.kind === TargetKind.ToPool ? 'worker' : 'kthread';
-    return {
-      class: threads.length > 0 ? view.ownClassOf(threads[0]) : fallback,
-      relation,
-      via: viaTarget(view, disks, entry),
-      threads: threads.map((thread) => view.nameOf(thread)),
-      ...{ uses, waitedUs, longestWaitUs, active },
-    };
-  });
+  const show = (entry: Entry): Shown | [] => toShown(view, disks, entry);
+  const dependencies = entries.flatMap(show);
   if (rows[task + Task.Dirtied] > 0) {
     const flushers = view.threads.filter(
       (thread) => rows[thread + Kthread.Flags] & KthreadFlag.MayFlush,
@@ -143,5 +190,6 @@ export function reportHistory(
       longestWaitUs: 0,
     });
   }
-  return { task: view.taskOf(task), dependencies };
+  const inputs = inputsBeside(view, entries, nowUs, taskAgeUs).flatMap(show);
+  return { task: view.taskOf(task), dependencies, inputs };
 }

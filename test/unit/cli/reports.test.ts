@@ -9,9 +9,11 @@ import { threadLines } from '../../../src/cli/view/explain-thread';
 import { statusLines } from '../../../src/cli/view/status';
 import { screenOf, widthOf } from '../../../src/cli/view/text';
 import { Clock, readUs } from '../../../src/kernel/clock';
+import { type InputSource, inputSourcesOf } from '../../../src/kernel/input-sources';
 import { defaultSettings } from '../../../src/policy/settings';
 import { GUARDS } from '../../../src/policy/terms';
 import type { Request } from '../../../src/protocol/control';
+import type { Dependency } from '../../../src/protocol/snapshot';
 import { Reports } from '../../../src/service/reports';
 import { reportHistory } from '../../../src/service/tables/history';
 import { MappedTables } from '../../../src/service/tables/mapped';
@@ -21,13 +23,19 @@ import { ENGINE_TABLES_BYTES, Header } from '../../../src/tables/engine-layout';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { fifo, INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
 
+vi.mock('../../../src/kernel/input-sources');
 vi.mock('../../../src/service/tables/history');
 vi.mock('../../../src/service/tables/state');
 
 const screen = { columns: 80, colour: false };
 
 /** The service's own reports, over fixed answers and a fake /proc. */
-function machine({ state = sampleState(), history = sampleHistory(90_000), info = INFO } = {}) {
+function machine({
+  state = sampleState(),
+  history = sampleHistory(90_000),
+  info = INFO,
+  held = [] as InputSource[],
+} = {}) {
   const root = new FakeRoot({ '/kallsyms': `${WORK_ADDRESS} t flush_to_ldisc` });
   for (const pid of [11, 20, 30, 40]) root.addThread(pid, { name: 'kthread', flags: KTHREAD });
   root.addThread(100, { name: state.tasks[0].name, priority: 60, policy: 1 });
@@ -46,12 +54,14 @@ function machine({ state = sampleState(), history = sampleHistory(90_000), info 
   reports.isReady = true;
   const askDaemon = (async (request: Exclude<Request, { query: 'reload' }>) => {
     vi.mocked(reportState).mockReturnValue(state);
+    vi.mocked(inputSourcesOf).mockReturnValue(held);
     vi.mocked(reportHistory).mockReturnValue(history);
     tables.live[Header.WokeUs] = readUs(Clock.Monotonic);
     return ((await reports.respond(request, true)) as { reply: unknown }).reply;
   }) as typeof ask;
   return {
     root,
+    report: (pid: number) => explain(pid, askDaemon, root.path),
     status: async (onlyActive = false) =>
       statusLines(screen, toStatusReport(await askDaemon({ query: 'status' })), onlyActive).join(
         '\n',
@@ -108,7 +118,7 @@ describe('explain for a task', () => {
       90.0 ms  180.0 ms      5  work      kworker/u2:0 (11)
                                             via flush_to_ldisc
         10 us  180.0 ms      5  io        irq/24-ahci (20)
-                                            via sda
+                                            through /dev/sda
 
       work: the task queued a work item
       io: the task has block I/O in flight
@@ -137,11 +147,77 @@ describe('explain for a task', () => {
   });
 
   test('says why it has nothing to tell', async () => {
-    const { root, explain } = machine({ history: { task: null, dependencies: [] } });
+    const { root, explain } = machine({ history: { task: null, dependencies: [], inputs: [] } });
     root.addThread(300, { name: 'bash' });
     expect(await explain(300)).toContain('not real-time');
     expect(await explain(100)).toContain('[tasks.ignore]');
     await expect(explain(999)).rejects.toThrow('no process or thread has the id 999');
+  });
+});
+
+describe('explain for a task that holds devices', () => {
+  const UART = { device: '/dev/ttyS2', isTty: true, isUnthreaded: false, threads: [21] };
+  const OTHER = { ...UART, device: '/dev/hidraw0', isTty: false };
+  const TIMERS = { ...OTHER, device: null };
+  const [, work] = sampleHistory(4000).dependencies;
+  const item: Dependency = { ...work, relation: 'input', upstream: 21 };
+  const irq: Dependency = {
+    ...work,
+    ...{ class: 'irq', relation: 'input', via: { kind: 'none' } },
+    threads: [{ pid: 21, name: 'irq/4-ttyS2' }],
+  };
+  const holding = (held: InputSource[], inputs: Dependency[], dependencies: Dependency[] = []) =>
+    machine({ held, history: { ...sampleHistory(0), dependencies, inputs } });
+
+  test('counts the waits of their input, and keeps the work function in sight', async () => {
+    const text = await holding([UART, OTHER], [item]).explain(100);
+    expect(text.slice(0, text.indexOf('\n\nIt is now'))).toMatchInlineSnapshot(`
+      "audio (100), priority 60
+      Held up for as long as 4.0 ms by kworker/u2:0 (11), through /dev/ttyS2.
+
+      LONGEST   TOTAL  TIMES  RELATION  THREAD
+       4.0 ms  8.0 ms      5  input     kworker/u2:0 (11)
+                                          through /dev/ttyS2
+                                          via flush_to_ldisc
+
+      input: the task has a device or timer open whose input had to wait. That input
+      may have been for another task"
+    `);
+  });
+
+  test('adds only `device` to a dependency of its own', async () => {
+    const report = await holding([UART], [], [{ ...item, relation: 'learned' }]).report(100);
+    const via = { kind: 'work', function: 'flush_to_ldisc', address: null };
+    expect(report.kind === 'task' && report.tasks[0].dependencies).toEqual([
+      { ...work, relation: 'learned', via, device: '/dev/ttyS2' },
+    ]);
+  });
+
+  test.each([
+    ['nothing', [], item],
+    ['another tty', [{ ...UART, threads: [22] }], item],
+    ['no tty on that controller', [OTHER], item],
+    ['a tty with a thread, when a hard interrupt queued it', [UART], { ...item, upstream: 0 }],
+  ])('leaves a wait out if it holds %s', async (_, held, input) => {
+    expect(await holding(held, [input]).report(100)).toMatchObject({
+      tasks: [{ verdict: 'no-thread-at-fault', dependencies: [] }],
+    });
+  });
+
+  test.each([
+    [', through /dev/ttyS2.', [{ ...UART, isUnthreaded: true }], { ...item, upstream: 0 }],
+    [', through /dev/hidraw0 or /dev/ttyS2.', [UART, OTHER], irq],
+    [', through /dev/ttyS2 or a timer.', [UART, TIMERS], irq],
+    ['by irq/4-ttyS2 (21).', [TIMERS], irq],
+  ])('says "%s"', async (words, held, input) => {
+    expect(unwrapped(await holding(held, [input]).explain(100))).toContain(words);
+  });
+
+  test("a device's path is harmless text", async () => {
+    const device = `/dev/shm/\x1b[2J\n${'a'.repeat(200)}`;
+    const text = await holding([{ ...UART, device }], [item]).explain(100);
+    expect(text).toContain('/dev/shm/\\x1b[2J\\x0a');
+    expect(text).toMatch(/^([ -~]{0,80}(\n|$))+$/);
   });
 });
 

@@ -74,6 +74,7 @@ export function sampleHistory(longestWaitUs: number, name = 'audio'): TaskHistor
   const common = { active: false, uses: 5, waitedUs: 2 * longestWaitUs };
   return {
     task: { tid: 100, tgid: 100, name, priority: 60 },
+    inputs: [],
     dependencies: [
       {
         ...common,

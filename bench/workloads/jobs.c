@@ -9,6 +9,7 @@ static float *responses_us;
 static long capacity, released, finished, missed, stalls;
 static float first_us, max_us;
 static bool stalled;
+static int64_t job_end_ns;
 
 static int64_t release_ns(long index)
 {
@@ -53,9 +54,25 @@ static void drop_jobs_before(int64_t limit_ns, int64_t now)
 		record(now - release_ns(released), false);
 }
 
+void forget_jobs(void)
+{
+	released = finished = missed = stalls = first_us = max_us = stalled = 0;
+}
+
+int64_t first_response_ns(void)
+{
+	return first_us * NS_PER_US;
+}
+
+void end_job_at(int64_t ns)
+{
+	job_end_ns = ns;
+}
+
 void finish_job(long index, int64_t began_ns)
 {
-	int64_t now = now_ns();
+	int64_t now = job_end_ns ? job_end_ns : now_ns();
+	job_end_ns = 0;
 	if (!opt.period_us) {
 		record(now - began_ns, true);
 		return;
@@ -133,6 +150,21 @@ void run_periodic(bool (*job)(void))
 			break;
 		finish_job(opt.period_us ? (began_ns - start_ns) / (opt.period_us * NS_PER_US) : 0,
 			   began_ns);
+	}
+	report_jobs();
+}
+
+void run_receiver(bool (*receive)(struct stamp *stamp))
+{
+	reserve_jobs();
+	begin();
+	struct stamp stamp = {0};
+	int64_t period_ns = opt.period_us * NS_PER_US;
+	while (wants_jobs() && receive(&stamp)) {
+		start_ns = stamp.start_ns; // The sender's schedule is the one that counts.
+		finish_job(period_ns ? (stamp.sent_ns - start_ns) / period_ns : 0, stamp.sent_ns);
+		if (period_ns && stamp.sent_ns + period_ns >= end_ns)
+			break;
 	}
 	report_jobs();
 }

@@ -20,8 +20,8 @@
 struct options {
 	const char *mode, *policy, *name, *path, *wait, *op, *from, *to, *match;
 	double seconds;
-	long priority, nice, cpu, period_us, busy_us, bytes, file_mb, count, port, pid;
-	bool gate, samples, histogram, nops, relax, busy_wait, drop;
+	long priority, nice, cpu, period_us, delay_us, busy_us, bytes, file_mb, count, port, pid;
+	bool gate, samples, histogram, nops, relax, busy_wait, drop, reopen, fresh;
 };
 
 // options.c
@@ -32,13 +32,13 @@ const char *required(const char *value, const char *option);
 
 // process.c
 extern volatile sig_atomic_t stopping;
-extern int64_t start_ns, end_ns;
+extern int64_t ready_ns, start_ns, end_ns;
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 long check(long result, const char *what);
 void *allocate(size_t bytes);
 void *map_shared(int fd, off_t offset, size_t bytes, int protection);
 void become_workload(void);
-// Ends a mode's set-up: says so, waits for the start, and sets start_ns and end_ns.
+// Ends a mode's set-up: says so, waits for the start, and sets the three times above.
 void begin(void);
 bool running(void);
 int64_t clock_ns(clockid_t clock);
@@ -65,6 +65,16 @@ bool wants_jobs(void);
 void report_jobs(void);
 // Begins, runs `job` each period until the end or until it returns false, and reports.
 void run_periodic(bool (*job)(void));
+// For such a job, if its response ended before it returns.
+void end_job_at(int64_t ns);
+// When a sender's schedule began, and when it sent this packet.
+struct stamp {
+	int64_t start_ns, sent_ns;
+};
+// The same for jobs that a sender releases. Each ends when `receive` has its stamp.
+void run_receiver(bool (*receive)(struct stamp *stamp));
+void forget_jobs(void);
+int64_t first_response_ns(void);
 // True if a call succeeded, false if the run's end interrupted it. Any other error is fatal.
 bool completed(long result, const char *what);
 
@@ -82,6 +92,17 @@ void spin_until(int64_t ns);
 void prepare_wait(int fd);
 // Reads the descriptor in the way that --wait names.
 long wait_and_read(void *buffer, size_t bytes);
+// The sleep of a task that polls. False, with errno EINTR, if the run is being stopped.
+bool pause_before_retry(void);
+
+// uring.c
+struct io_uring_sqe;
+void open_uring(void);
+// Submits a request and waits for it. Returns as a system call does.
+long run_in_uring(const struct io_uring_sqe *request);
+
+// fresh.c
+void run_fresh(void (*mode)(void));
 
 // kthreads.c
 bool is_kernel_thread(int pid);
@@ -92,6 +113,8 @@ void mode_hog(void), mode_compute(void), mode_cyclic(void), mode_threads(void), 
 void mode_pty(void), mode_uart(void), mode_timerfd(void), mode_posix_timer(void);
 void mode_write(void), mode_fsync(void), mode_fill(void), mode_dirty(void);
 void mode_read(void), mode_direct_read(void), mode_aio_read(void), mode_aio_write(void);
-void mode_touch(void), mode_inversion(void);
-void mode_udp_send(void), mode_udp_receive(void);
+void mode_touch(void), mode_walk(void), mode_inversion(void);
+void mode_uring_timeout(void), mode_input(void), mode_hold(void);
+void mode_udp_send(void), mode_udp_receive(void), mode_packet_receive(void);
+void mode_can_send(void), mode_can_receive(void);
 void mode_micro(void), mode_watch(void), mode_memory(void), mode_reactor(void);

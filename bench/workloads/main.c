@@ -14,9 +14,12 @@ static const struct mode {
 	{"churn", mode_churn, 20000, 0, "start 20 threads that sleep for half a period, then join them"},
 	{"inversion", mode_inversion, 0, 0, "count rounds of priority inversion among three threads on --cpu"},
 	{"pty", mode_pty, 2000, 0, "echo a byte through a pseudo-terminal; --wait"},
-	{"uart", mode_uart, 2000, 0, "echo a byte through the UART --path in loopback; --wait"},
+	{"uart", mode_uart, 2000, 0, "echo a byte through the UART --path in loopback; --wait, --reopen"},
 	{"timerfd", mode_timerfd, 2000, 0, "wait for a timerfd; --wait"},
 	{"posix-timer", mode_posix_timer, 2000, 0, "wait for a POSIX timer's signal"},
+	{"uring-timeout", mode_uring_timeout, 2000, 0, "wait for an io_uring timeout"},
+	{"input", mode_input, 0, 0, "wait for a key of the input device --path to go down or up; --wait"},
+	{"hold", mode_hold, 10000, 0, "only wake up, with the file --path and an idle UDP socket open"},
 	{"write", mode_write, 50000, 800000, "write to the file --path, wrapping at --file-mb"},
 	{"logger", mode_write, 100000, 100, "the same, as a log file"},
 	{"bulk", mode_write, 0, 1 << 20, "the same, without pause"},
@@ -28,9 +31,13 @@ static const struct mode {
 	{"aio-read", mode_aio_read, 3000, 4096, "the same through Linux AIO"},
 	{"aio-write", mode_aio_write, 10000, 4096, "write --path through AIO, O_DIRECT and O_DSYNC"},
 	{"touch", mode_touch, 20000, 1 << 18, "map anonymous memory, fault it in, and unmap it"},
+	{"walk", mode_walk, 15000, 1 << 20, "write on round an anonymous map of --file-mb, filled at first"},
 	{"udp-send", mode_udp_send, 2000, 0, "send a packet out of NIC --from to own NIC --to"},
 	{"udp-burst", mode_udp_send, 0, 0, "the same without pause, at most --count (1000000)"},
 	{"udp-receive", mode_udp_receive, 2000, 0, "receive them; give the sender's period; --wait"},
+	{"packet-receive", mode_packet_receive, 2000, 0, "the same from a packet socket on --to; also --wait ring"},
+	{"can-send", mode_can_send, 2000, 0, "send a frame from the CAN controller --from"},
+	{"can-receive", mode_can_receive, 2000, 0, "receive them on --to; give the sender's period; --wait"},
 	{"micro", mode_micro, 0, 0, "time --op: syscall, file, fork, exec, socket or pipe"},
 	{"watch", mode_watch, 1000, 0, "print kernel threads' settings, then each change; --match"},
 	{"memory", mode_memory, 50000, 0, "sample dirty and free pages"},
@@ -47,9 +54,9 @@ static void print_help(void)
 	     "overtaken by the next is never run, and counts with the time that it had waited.\n"
 	     "Results: released, finished, missed (unfinished, or longer than the period), stalls\n"
 	     "(runs of missed jobs), firstUs, p50Us, p99Us, maxUs, cpuUs.\n\n"
-	     "Mode         period-us   bytes  job");
+	     "Mode           period-us   bytes  job");
 	for (const struct mode *m = modes; m < modes + LENGTH(modes); m++)
-		printf("%-12s %9ld %7ld  %s\n", m->name, m->period_us, m->bytes, m->help);
+		printf("%-14s %9ld %7ld  %s\n", m->name, m->period_us, m->bytes, m->help);
 	puts("\nOptions");
 	print_options();
 }
@@ -72,7 +79,10 @@ int main(int argc, char **argv)
 		opt.bytes = m->bytes;
 		parse_options(argc - 2, argv + 2);
 		become_workload();
-		m->run();
+		if (opt.fresh)
+			run_fresh(m->run);
+		else
+			m->run();
 		return 0;
 	}
 	fail("unknown mode %s; --help lists them", argv[1]);

@@ -9,7 +9,7 @@
 #define GRACE_S 2
 
 volatile sig_atomic_t stopping;
-int64_t start_ns, end_ns;
+int64_t ready_ns, start_ns, end_ns;
 
 static const char *const policies[] = {"other", "fifo", "rr", "batch", "", "idle", "deadline"};
 
@@ -135,11 +135,12 @@ void begin(void)
 	long long gate_ns = 0;
 	if (opt.gate && scanf("%lld", &gate_ns) != 1)
 		fail("--gate: no start time arrived");
-	int64_t now = now_ns();
+	int64_t now = ready_ns = now_ns();
 	if (gate_ns > now + SET_UP_LIMIT_S * NS_PER_S)
 		fail("--gate: the start time is more than %d s away", SET_UP_LIMIT_S);
 	start_ns = gate_ns ? gate_ns : now;
 	end_ns = start_ns + (int64_t)(opt.seconds * NS_PER_S);
+	start_ns += opt.delay_us * NS_PER_US;
 	alarm((end_ns > now ? (end_ns - now) / NS_PER_S : 0) + GRACE_S);
 	if (start_ns > now)
 		sleep_until(start_ns);

@@ -1,5 +1,6 @@
 // Timers that expire in a kernel thread on PREEMPT_RT.
 #include "load.h"
+#include <linux/io_uring.h>
 #include <sys/timerfd.h>
 
 static timer_t timer;
@@ -43,5 +44,27 @@ void mode_posix_timer(void)
 	for (long index = -1; wants_jobs() && completed(sigwaitinfo(&timer_signal, &info), "sigwaitinfo");)
 		finish_job(index += 1 + info.si_overrun, 0);
 	timer_delete(timer);
+	report_jobs();
+}
+
+static bool await_timeout(int64_t ns)
+{
+	struct __kernel_timespec time = {ns / NS_PER_S, ns % NS_PER_S};
+	long result = run_in_uring(&(struct io_uring_sqe){.opcode = IORING_OP_TIMEOUT,
+							  .addr = (uintptr_t)&time,
+							  .len = 1,
+							  .timeout_flags = IORING_TIMEOUT_ABS});
+	return (result < 0 && errno == ETIME) || completed(result, "an io_uring timeout");
+}
+
+void mode_uring_timeout(void)
+{
+	open_uring();
+	begin_schedule();
+	int64_t period_ns = opt.period_us * NS_PER_US;
+	for (long index = 0; wants_jobs() && await_timeout(start_ns + index * period_ns); index++) {
+		index = (now_ns() - start_ns) / period_ns;
+		finish_job(index, 0);
+	}
 	report_jobs();
 }

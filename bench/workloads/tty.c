@@ -4,7 +4,7 @@
 #include <termios.h>
 
 static const int loopback_bit = 0x8000; // TIOCM_LOOP, which the C library leaves out.
-static int output;
+static int output = -1;
 static struct termios original;
 
 static void read_raw(int fd)
@@ -32,19 +32,40 @@ void mode_pty(void)
 	run_periodic(echo);
 }
 
-static void restore_uart(void)
+static void close_uart(void)
 {
+	if (output < 0)
+		return;
 	ioctl(output, TIOCMBIC, &loopback_bit);
 	tcsetattr(output, TCSANOW, &original);
+	close(output);
+	output = -1;
+}
+
+static void open_uart(void)
+{
+	// O_NONBLOCK, or the open would wait for a carrier.
+	output = check(open(opt.path, O_RDWR | O_NOCTTY | O_NONBLOCK), opt.path);
+	fcntl(output, F_SETFL, 0);
+	read_raw(output);
+	check(ioctl(output, TIOCMBIS, &loopback_bit), "putting the UART in loopback");
+}
+
+// The driver may sleep for some ticks in a close, so that is no part of the response.
+static bool open_and_echo(void)
+{
+	open_uart();
+	bool echoed = echo();
+	end_job_at(now_ns());
+	close_uart();
+	return echoed;
 }
 
 void mode_uart(void)
 {
-	// O_NONBLOCK, or the open would wait for a carrier.
-	output = check(open(required(opt.path, "--path"), O_RDWR | O_NOCTTY | O_NONBLOCK), opt.path);
-	fcntl(output, F_SETFL, 0);
-	read_raw(output);
-	atexit(restore_uart);
-	check(ioctl(output, TIOCMBIS, &loopback_bit), "putting the UART in loopback");
-	run_periodic(echo);
+	required(opt.path, "--path");
+	atexit(close_uart);
+	if (!opt.reopen)
+		open_uart();
+	run_periodic(opt.reopen ? open_and_echo : echo);
 }

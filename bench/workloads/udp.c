@@ -1,28 +1,24 @@
 // UDP between two NICs of this machine, joined back to back. The sender takes no address: it
 // builds frames for the MAC and IP address of the local NIC --to, so it can reach nobody else.
 // Raw frames also keep the kernel from short-cutting local traffic through the loopback device.
-#include "load.h"
+#include "frame.h"
 #include <arpa/inet.h>
 #include <linux/if_packet.h>
-#include <net/ethernet.h>
 #include <net/if.h>
-#include <netinet/ip.h>
-#include <netinet/udp.h>
 #include <sys/ioctl.h>
 
 #define BURST_PACKETS 1000000
 
-struct payload {
-	int64_t start_ns, sent_ns;
-};
-
-static struct __attribute__((packed)) {
-	struct ether_header ethernet;
-	struct iphdr ip;
-	struct udphdr udp;
-	struct payload payload;
-} frame;
+static struct frame frame;
 static int sender;
+
+int nic_index(const char *name)
+{
+	int index = if_nametoindex(name);
+	if (!index)
+		fail("there is no network interface called %s", name);
+	return index;
+}
 
 static struct ifreq ask_nic(const char *name, unsigned long request)
 {
@@ -64,13 +60,12 @@ static void address_frame(void)
 				  .daddr = own.sin_addr.s_addr};
 	frame.ip.check = header_checksum(frame.ip);
 	frame.udp.source = frame.udp.dest = htons(opt.port);
-	frame.udp.len = htons(sizeof frame.udp + sizeof frame.payload);
+	frame.udp.len = htons(sizeof frame.udp + sizeof frame.stamp);
 }
 
 static void bind_sender(void)
 {
-	struct sockaddr_ll nic = {.sll_family = AF_PACKET,
-				  .sll_ifindex = ask_nic(opt.from, SIOCGIFINDEX).ifr_ifindex};
+	struct sockaddr_ll nic = {.sll_family = AF_PACKET, .sll_ifindex = nic_index(opt.from)};
 	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), opt.from);
 	struct ifreq from = ask_nic(opt.from, SIOCGIFHWADDR);
 	memcpy(frame.ethernet.ether_shost, from.ifr_hwaddr.sa_data, ETH_ALEN);
@@ -78,7 +73,7 @@ static void bind_sender(void)
 
 static bool send_frame(void)
 {
-	frame.payload = (struct payload){start_ns, now_ns()};
+	frame.stamp = (struct stamp){start_ns, now_ns()};
 	long sent = send(sender, &frame, sizeof frame, 0);
 	return (sent < 0 && errno == ENOBUFS) || completed(sent, "send");
 }
@@ -95,21 +90,16 @@ void mode_udp_send(void)
 	run_periodic(send_frame);
 }
 
+static bool receive_datagram(struct stamp *stamp)
+{
+	return completed(wait_and_read(stamp, sizeof *stamp), "read");
+}
+
 void mode_udp_receive(void)
 {
 	int fd = check(socket(AF_INET, SOCK_DGRAM, 0), "opening a UDP socket");
 	struct sockaddr_in any = {.sin_family = AF_INET, .sin_port = htons(opt.port)};
 	check(bind(fd, (struct sockaddr *)&any, sizeof any), "binding --port");
 	prepare_wait(fd);
-	reserve_jobs();
-	begin();
-	struct payload payload = {0};
-	int64_t period_ns = opt.period_us * NS_PER_US;
-	while (wants_jobs() && completed(wait_and_read(&payload, sizeof payload), "read")) {
-		start_ns = payload.start_ns; // The sender's schedule is the one that counts.
-		finish_job(period_ns ? (payload.sent_ns - start_ns) / period_ns : 0, payload.sent_ns);
-		if (period_ns && payload.sent_ns + period_ns >= end_ns)
-			break;
-	}
-	report_jobs();
+	run_receiver(receive_datagram);
 }

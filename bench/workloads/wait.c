@@ -3,78 +3,104 @@
 #include <linux/io_uring.h>
 #include <poll.h>
 #include <sys/epoll.h>
-#include <sys/mman.h>
-#include <sys/syscall.h>
+#include <sys/ioctl.h>
 
-static int input, waiter;
+#define RETRY_NS (100 * NS_PER_US)
+
+static int input, epoll;
 static long (*read_input)(void *buffer, size_t bytes);
-static struct io_uring_params ring;
-static char *ring_memory;
-static struct io_uring_sqe *submission;
+
+bool pause_before_retry(void)
+{
+	sleep_until(now_ns() + RETRY_NS);
+	errno = EINTR;
+	return !stopping;
+}
 
 static long by_read(void *buffer, size_t bytes)
 {
 	return read(input, buffer, bytes);
 }
 
+static int poll_input(int timeout_ms)
+{
+	return poll(&(struct pollfd){.fd = input, .events = POLLIN}, 1, timeout_ms);
+}
+
 static long by_poll(void *buffer, size_t bytes)
 {
-	struct pollfd wanted = {.fd = input, .events = POLLIN};
-	return poll(&wanted, 1, -1) < 0 ? -1 : by_read(buffer, bytes);
+	return poll_input(-1) < 0 ? -1 : by_read(buffer, bytes);
 }
 
 static long by_epoll(void *buffer, size_t bytes)
 {
 	struct epoll_event event;
-	return epoll_wait(waiter, &event, 1, -1) < 0 ? -1 : by_read(buffer, bytes);
-}
-
-static _Atomic unsigned *ring_field(unsigned offset)
-{
-	return (_Atomic unsigned *)(ring_memory + offset);
+	return epoll_wait(epoll, &event, 1, -1) < 0 ? -1 : by_read(buffer, bytes);
 }
 
 static long by_io_uring(void *buffer, size_t bytes)
 {
-	*submission = (struct io_uring_sqe){
-		.opcode = IORING_OP_READ, .fd = input, .addr = (uintptr_t)buffer, .len = bytes, .off = -1};
-	++*ring_field(ring.sq_off.tail);
-	unsigned head = *ring_field(ring.cq_off.head);
-	for (int submit = 1; *ring_field(ring.cq_off.tail) == head; submit = 0) {
-		if (stopping) {
-			errno = EINTR;
-			return -1;
-		}
-		completed(syscall(SYS_io_uring_enter, waiter, submit, 1, IORING_ENTER_GETEVENTS, NULL, 0),
-			  "io_uring_enter");
-	}
-	struct io_uring_cqe *completions = (void *)(ring_memory + ring.cq_off.cqes);
-	int result = completions[head & (ring.cq_entries - 1)].res;
-	++*ring_field(ring.cq_off.head);
-	errno = -result;
-	return result < 0 ? -1 : result;
+	return run_in_uring(&(struct io_uring_sqe){
+		.opcode = IORING_OP_READ, .fd = input, .addr = (uintptr_t)buffer, .len = bytes, .off = -1});
 }
 
+static long by_nonblock(void *buffer, size_t bytes)
+{
+	long result;
+	while ((result = by_read(buffer, bytes)) < 0 && errno == EAGAIN && pause_before_retry())
+		;
+	return result;
+}
+
+static long by_fionread(void *buffer, size_t bytes)
+{
+	for (int waiting; check(ioctl(input, FIONREAD, &waiting), "FIONREAD"), !waiting;)
+		if (!pause_before_retry())
+			return -1;
+	return by_read(buffer, bytes);
+}
+
+static long by_poll0(void *buffer, size_t bytes)
+{
+	while (poll_input(0) <= 0)
+		if (!pause_before_retry())
+			return -1;
+	return by_read(buffer, bytes);
+}
+
+static bool wait_is(const char *way)
+{
+	return !strcmp(opt.wait, way);
+}
+
+// It may be called again, for a device that has been closed and opened anew.
 void prepare_wait(int fd)
 {
+	bool first = !read_input;
 	input = fd;
-	if (!strcmp(opt.wait, "read")) {
+	if (wait_is("read")) {
 		read_input = by_read;
-	} else if (!strcmp(opt.wait, "poll")) {
+	} else if (wait_is("poll")) {
 		read_input = by_poll;
-	} else if (!strcmp(opt.wait, "epoll")) {
+	} else if (wait_is("epoll")) {
 		struct epoll_event wanted = {.events = EPOLLIN};
-		waiter = check(epoll_create1(0), "epoll_create1");
-		check(epoll_ctl(waiter, EPOLL_CTL_ADD, fd, &wanted), "epoll_ctl");
+		if (first)
+			epoll = check(epoll_create1(0), "epoll_create1");
+		check(epoll_ctl(epoll, EPOLL_CTL_ADD, fd, &wanted), "epoll_ctl");
 		read_input = by_epoll;
-	} else if (!strcmp(opt.wait, "io_uring")) {
-		waiter = check(syscall(SYS_io_uring_setup, 1, &ring), "io_uring_setup");
-		// With one entry, both rings fit in the first page of their shared mapping.
-		ring_memory = map_shared(waiter, IORING_OFF_SQ_RING, getpagesize(), PROT_READ | PROT_WRITE);
-		submission = map_shared(waiter, IORING_OFF_SQES, sizeof *submission, PROT_READ | PROT_WRITE);
+	} else if (wait_is("io_uring")) {
+		if (first)
+			open_uring();
 		read_input = by_io_uring;
+	} else if (wait_is("nonblock")) {
+		check(fcntl(fd, F_SETFL, O_NONBLOCK), "O_NONBLOCK");
+		read_input = by_nonblock;
+	} else if (wait_is("fionread")) {
+		read_input = by_fionread;
+	} else if (wait_is("poll0")) {
+		read_input = by_poll0;
 	} else {
-		fail("--wait takes read, poll, epoll or io_uring, not %s", opt.wait);
+		fail("%s cannot --wait by %s; --help lists the ways", opt.mode, opt.wait);
 	}
 }
 

@@ -26,8 +26,8 @@ const EXIT_INTERRUPTED = 130;
 
 const say = (text: string): void => void process.stderr.write(`${text}\n`);
 
-function checkDirectories({ dir, loopDir, cryptDir }: BenchOptions): void {
-  for (const path of [dir, loopDir, cryptDir]) {
+function checkDirectories({ dir, loopDir, cryptDir, sdDir, sdCryptDir }: BenchOptions): void {
+  for (const path of [dir, loopDir, cryptDir, sdDir, sdCryptDir]) {
     if (path === undefined || statSync(path, { throwIfNoEntry: false })?.isDirectory()) continue;
     throw new UserError(`${JSON.stringify(path)} is not a directory; create it, or name another`);
   }
@@ -92,7 +92,7 @@ function recordInto(result: Result, plan: Plan): Observer {
     measured(row) {
       result.rows.push(row);
       say(
-        `${count()} ${row.variant.padEnd(9)} ${row.scenario.padEnd(12)} ${headline(row.figures)}`,
+        `${count()} ${row.variant.padEnd(9)} ${row.scenario.padEnd(15)} ${headline(row.figures)}`,
       );
     },
     failed(omission) {

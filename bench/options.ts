@@ -13,8 +13,13 @@ export interface BenchOptions {
   out?: string;
   uart?: string;
   nics?: string;
+  can?: string;
   loopDir?: string;
   cryptDir?: string;
+  sdDir?: string;
+  sdCryptDir?: string;
+  sdVerity?: string;
+  zram?: boolean;
   /** The machine is an emulator that counts time in instructions. */
   icount?: boolean;
   note?: string;

@@ -1,34 +1,50 @@
 /** Chooses what to run, and says so. */
+import { CARD_EXPERIMENTS } from './experiments/card';
 import { DISK_EXPERIMENTS } from './experiments/disk';
 import type { Experiment, Need } from './experiments/experiment';
+import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { INPUT_EXPERIMENTS } from './experiments/input';
 import { LOOP_EXPERIMENTS } from './experiments/loop-scenarios';
 import { OVERHEAD_EXPERIMENTS } from './experiments/overhead';
 import { PAPER_EXPERIMENTS } from './experiments/paper';
+import { POLLING_EXPERIMENTS } from './experiments/polling';
 import { REACTION } from './experiments/reaction';
+import { SWAP_EXPERIMENTS } from './experiments/swap';
 import { UserError } from '../src/user-error';
 import type { BenchOptions } from './options';
 import { VARIANTS, type Omission, type Variant } from './result';
 
+const lateness = ({ startsDaemon, emptiesMemory }: Experiment): number =>
+  emptiesMemory ? 2 : Number(startsDaemon ?? false);
+
 /**
  * `pty` is first, so that it meets a daemon that has only just started. Those that start their own
- * are last, so that all the others share one.
+ * come late, so that all the others share one.
  */
 const EXPERIMENTS: Experiment[] = [
   ...INPUT_EXPERIMENTS,
   REACTION,
   ...OVERHEAD_EXPERIMENTS,
   ...LOOP_EXPERIMENTS,
+  ...FIRST_WAIT_EXPERIMENTS,
+  ...POLLING_EXPERIMENTS,
+  ...CARD_EXPERIMENTS,
   ...DISK_EXPERIMENTS,
   ...PAPER_EXPERIMENTS,
-].sort((a, b) => Number(a.startsDaemon ?? false) - Number(b.startsDaemon ?? false));
+  ...SWAP_EXPERIMENTS,
+].sort((a, b) => lateness(a) - lateness(b));
 
 const MISSING: Record<Need, string> = {
   disk: 'needs --dir on a disk, not in memory',
   uart: 'needs --uart, a spare serial port',
   nics: 'needs --nics, two NICs joined back to back',
+  can: 'needs --can, two CAN controllers alone on one bus',
   loopDir: 'needs --loop-dir, a directory on a loop device',
   cryptDir: 'needs --crypt-dir, a directory on dm-crypt',
+  sdDir: 'needs --sd-dir, a directory on an SD card or eMMC',
+  sdCryptDir: 'needs --sd-crypt-dir, a directory on dm-crypt on an SD card or eMMC',
+  sdVerity: 'needs --sd-verity, a dm-verity device on an SD card or eMMC',
+  zram: 'needs --zram, permission to add swap and fill all memory',
 };
 
 export interface Plan {
@@ -72,6 +88,8 @@ function numberWithin(
   );
 }
 
+const isPair = (text?: string): boolean => text === undefined || /^[^,]+,[^,]+$/.test(text);
+
 export function makePlan(options: BenchOptions, equipment: Equipment): Plan {
   const names = select(
     'scenario',
@@ -81,8 +99,11 @@ export function makePlan(options: BenchOptions, equipment: Equipment): Plan {
   const variants = select('variant', VARIANTS, options.variants);
   const repeats = numberWithin('--repeats', options.repeats, 1, 100);
   const seconds = numberWithin('--seconds', options.seconds, 0.05, 120);
-  if (options.nics !== undefined && !/^[^,]+,[^,]+$/.test(options.nics)) {
+  if (!isPair(options.nics)) {
     throw new UserError('--nics takes the sending and the receiving NIC, such as eth1,eth2');
+  }
+  if (!isPair(options.can)) {
+    throw new UserError('--can takes the sending and the receiving controller, such as can0,can1');
   }
 
   const named = options.scenarios?.split(',').map((word) => word.trim()) ?? [];
@@ -143,7 +164,7 @@ export function describePlan({ passes, experiments, omissions }: Plan, dir: stri
     '',
     ...experiments.map(
       ({ name, workload, repeats, seconds }) =>
-        `  ${name.padEnd(13)}${workload} (${repeats} × ${seconds} s)`,
+        `  ${name.padEnd(16)}${workload} (${repeats} × ${seconds} s)`,
     ),
     '',
     `Variants: ${passes.map(({ variant }) => variant).join(', ')}. About ${Math.ceil(loadSeconds)} s of load, plus set-up.`,
@@ -152,6 +173,9 @@ export function describePlan({ passes, experiments, omissions }: Plan, dir: stri
     "scenario, it changes kernel threads' priorities, RT throttling, the fair server,",
     "the dirty limits and the writeback workqueue's nice value, fills the page cache,",
     `and keeps up to 700 MB of files in ${dir}.`,
+    ...(experiments.some(({ emptiesMemory }) => emptiesMemory)
+      ? ['It adds swap on zram, and pushes other programs out to it.']
+      : []),
     'It puts every setting back, also on Ctrl-C.',
     '',
   ].join('\n');

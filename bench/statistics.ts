@@ -70,7 +70,7 @@ function combinedFigures(repeats: Repeat[]): Figures {
     p50Us: percentile(all, 50),
     p99Us: percentile(all, 99),
     maxUs: percentile(all, 100),
-    // When the first response took the whole run, it is all that there is to judge.
+    // No report shows these two and no target uses them, but result.json promises them.
     laterP99Us: percentile(later.length > 0 ? ascending(later) : all, 99),
     laterMissed: later.filter((us) => us > runs[0].periodUs).length,
   };

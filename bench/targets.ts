@@ -1,6 +1,9 @@
 /** What kprio aims for. A relative limit compares rows of the same run. */
 import { defaultSettings } from '../src/policy/settings';
+import { POLICIES } from '../src/policy/terms';
+import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { OPERATIONS } from './experiments/overhead';
+import { POLLING_EXPERIMENTS } from './experiments/polling';
 import { formatFigure, figureLabel } from './report/format';
 import { findRow, type Row, type Variant, type Verdict } from './result';
 
@@ -31,6 +34,14 @@ const noStall = (scenario: string): Target => ({
   of: { figure: 'released' },
 });
 
+const ofQuiet = (scenario: string): Target['of'] => ({ scenario: `${scenario}-quiet`, ...ofStock });
+
+const onCard = (scenario: string): Target[] =>
+  POLICIES.flatMap((variant) => [
+    { ...jobs(scenario, 0.95), variant, of: ofQuiet(scenario) },
+    { scenario, variant, figure: 'maxUs', plus: 20_000 },
+  ]);
+
 const loopWithin = (plus: number, ...names: string[]): Target[] =>
   names.map((name) => ({ scenario: `loop-${name}`, figure: 'maxUs', times: 1, plus, of: ofStock }));
 
@@ -55,11 +66,19 @@ const EBPF: Target[] = [
   { scenario: 'pty', figure: 'p99Us', times: 1.5, of: ofStatic },
   { scenario: 'pty', figure: 'maxUs', plus: 5000 },
   ...ANY_FEED,
-  { scenario: 'close', figure: 'p99Us', plus: 3000 },
+  { scenario: 'close', figure: 'p99Us', times: 3, of: ofStatic },
   ...['uart', 'timerfd', 'udp'].flatMap((scenario) => [
-    { scenario, figure: 'laterP99Us', times: 2, of: ofStatic },
-    { scenario, figure: 'laterMissed', plus: 0 },
+    { scenario, figure: 'p99Us', times: 2, of: ofStatic },
+    { scenario, figure: 'maxUs', plus: 3000 },
   ]),
+  ...FIRST_WAIT_EXPERIMENTS.map(({ name }) => ({ scenario: name, figure: 'maxUs', plus: 3000 })),
+  ...POLLING_EXPERIMENTS.flatMap(({ name }) => [
+    noStall(name),
+    { scenario: name, figure: 'p99Us', plus: 3000 },
+  ]),
+  ...['sd-fsync', 'sd-read', 'sd-crypt', 'sd-verity'].flatMap(onCard),
+  { ...jobs('zram', 0.9), of: ofQuiet('zram') },
+  { scenario: 'zram', figure: 'maxUs', times: 2, of: ofQuiet('zram') },
   {
     scenario: 'udp-burst',
     figure: 'lowerTaskPercent',
@@ -75,6 +94,8 @@ const EBPF: Target[] = [
   noStall('D-200ms'),
   { scenario: 'bystander', figure: 'p99Us', times: 1.25, of: ofStock },
   { scenario: 'logger', figure: 'p99Us', times: 2, of: ofStock },
+  { scenario: 'holder', figure: 'p99Us', times: 1.25, of: ofStock },
+  { ...jobs('holder', 0.95), of: ofStock },
   { scenario: 'irq-low', figure: 'p99Us', times: 1, of: ofStock },
   { scenario: 'reaction', figure: 'p99Us', times: 1.5, of: { variant: 'c-reactor' } },
   { scenario: 'cyclictest', figure: 'p99Us', times: 1, plus: 50, of: ofStock },

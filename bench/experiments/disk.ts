@@ -1,9 +1,18 @@
 /** Tasks that wait for a disk, and tasks that must not suffer when others do. */
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { temporaryDir } from '../machine/scratch';
+import { flushFilesystem, temporaryDir } from '../machine/scratch';
 import { disableThrottling } from '../machine/tunables';
 import type { Load } from '../machine/workloads';
-import { BURSTS, COMPARED, hogs, type Experiment, type Trial } from './experiment';
+import {
+  BEFORE_AND_AFTER,
+  BURSTS,
+  COMPARED,
+  hogs,
+  pair,
+  type Experiment,
+  type Trial,
+} from './experiment';
 import { responseExperiment } from './response';
 import { IRQ_THREADS, STORAGE_THREADS, WORKERS } from './threads';
 
@@ -105,4 +114,27 @@ export const DISK_EXPERIMENTS: Experiment[] = [
     ),
     variants: COMPARED,
   },
+  responseExperiment({
+    name: 'holder',
+    workload:
+      '55 computes 2 ms every 4 ms; 80 holds a file and an idle UDP socket; ordinary processes write and send in bulk',
+    variants: BEFORE_AND_AFTER,
+    repeats: 2,
+    needs: ['disk', 'nics'],
+    async cast(trial) {
+      // Made by another process, or the holder would have written to the disk.
+      const path = join(trial.dir, 'held');
+      writeFileSync(path, '');
+      await flushFilesystem(trial.dir);
+      return {
+        task: { mode: 'compute', priority: 55, periodUs: 4000, busyUs: 2000 },
+        beside: [
+          { mode: 'hold', priority: 80, periodUs: 10_007, path },
+          bulkWriter(trial),
+          { mode: 'udp-receive', periodUs: 0 },
+          { mode: 'udp-burst', ...pair(trial.options.nics) },
+        ],
+      };
+    },
+  }),
 ];

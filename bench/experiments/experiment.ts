@@ -13,7 +13,20 @@ export const COMPARED: readonly Variant[] = ['stock', 'static', ...POLICIES];
 export const WITH_RTIRQ: readonly Variant[] = [...COMPARED, 'rtirq'];
 export const BEFORE_AND_AFTER: readonly Variant[] = ['stock', 'adaptive'];
 
-export type Need = 'disk' | 'uart' | 'nics' | 'loopDir' | 'cryptDir';
+/** For a scenario that waits for no disk and no host, so that one short run tells all. */
+export const BRIEF = { variants: BEFORE_AND_AFTER, seconds: 3, repeats: 1, skipsIdle: true };
+
+export type Need =
+  | 'disk'
+  | 'uart'
+  | 'nics'
+  | 'can'
+  | 'loopDir'
+  | 'cryptDir'
+  | 'sdDir'
+  | 'sdCryptDir'
+  | 'sdVerity'
+  | 'zram';
 
 /** What one repeat works with. */
 export interface Trial {
@@ -44,6 +57,8 @@ export interface Experiment extends ScenarioInfo {
   skipsIdle?: boolean;
   /** No daemon runs when it begins. */
   startsDaemon?: boolean;
+  /** It pushes everything else out of memory, so it runs last, or in a guest of its own. */
+  emptiesMemory?: boolean;
   /** Too long for a default run, or for a `*` to choose it. */
   onlyIfNamed?: boolean;
   /** The best fixed setting for this scenario alone. */
@@ -59,6 +74,20 @@ export function hogs(trial: Trial, load: Omit<Load, 'mode'>): Load[] {
 
 /** Spins 90 ms of every 100, which RT throttling lets pass. */
 export const BURSTS = { periodUs: 100_000, busyUs: 90_000 };
+
+export const hogAt = (trial: Trial, priority: number): Load[] =>
+  hogs(trial, { priority, ...BURSTS, nops: true });
+
+/** The two interfaces that `--nics` or `--can` names. */
+export function pair(option = ''): { from: string; to: string } {
+  const [from, to] = option.split(',');
+  return { from, to };
+}
+
+/** It stands for the outside world, so it is above the reader and the hog. */
+export function udpSender({ options }: Trial, periodUs: number): Load {
+  return { mode: 'udp-send', priority: 70, periodUs, ...pair(options.nics) };
+}
 
 export function daemonOf({ daemon }: Trial): Daemon {
   if (!daemon) throw new Error('this scenario measures the daemon, and none is running');

@@ -1,25 +1,9 @@
 /** Tasks that wait for a terminal, a timer or the network. */
-import type { Load } from '../machine/workloads';
-import {
-  BEFORE_AND_AFTER,
-  BURSTS,
-  COMPARED,
-  hogs,
-  type Experiment,
-  type Trial,
-} from './experiment';
+import { BRIEF, COMPARED, hogAt, udpSender, type Experiment } from './experiment';
 import { responseExperiment, toRepeat } from './response';
 import { IRQ_THREADS, TIMER_THREADS, WORKERS } from './threads';
 
 const BURST_PERIOD_US = 100;
-
-const hogAt = (trial: Trial, priority: number): Load[] =>
-  hogs(trial, { priority, ...BURSTS, nops: true });
-
-function sender({ options }: Trial, periodUs: number): Load {
-  const [from, to] = (options.nics ?? '').split(',');
-  return { mode: 'udp-send', priority: 70, periodUs, from, to };
-}
 
 /** The sender must share the CPU, so the share is of the time that it and the reader leave. */
 const burst: Experiment = {
@@ -33,7 +17,7 @@ const burst: Experiment = {
   async run(trial) {
     const loads = [
       { mode: 'udp-receive', priority: 60, periodUs: BURST_PERIOD_US, samples: true },
-      sender(trial, BURST_PERIOD_US),
+      udpSender(trial, BURST_PERIOD_US),
       { mode: 'hog', priority: 55, nops: trial.options.icount },
     ].map((load) => ({ ...load, cpu: trial.cpus[0] }));
     const [reader, writer, lower] = await trial.workloads.runTogether(loads, trial.seconds);
@@ -43,9 +27,6 @@ const burst: Experiment = {
     return repeat;
   },
 };
-
-/** Tasks at the top of the range, where many robot and radio drivers run. */
-const AT_THE_TOP = { variants: BEFORE_AND_AFTER, seconds: 3, repeats: 1, skipsIdle: true };
 
 export const INPUT_EXPERIMENTS: Experiment[] = [
   responseExperiment({
@@ -92,14 +73,15 @@ export const INPUT_EXPERIMENTS: Experiment[] = [
     bestStatic: { threads: IRQ_THREADS, priority: 60 },
     cast: (trial) => ({
       task: { mode: 'udp-receive', priority: 60, periodUs: 2000 },
-      beside: [sender(trial, 2000), ...hogAt(trial, 55)],
+      beside: [udpSender(trial, 2000), ...hogAt(trial, 55)],
     }),
   }),
   burst,
+  // Many robot and radio drivers run at the top of the range.
   responseExperiment({
     name: 'pty-99',
     workload: '99 echoes a byte through a pty every 2 ms; hog 98',
-    ...AT_THE_TOP,
+    ...BRIEF,
     cast: (trial) => ({
       task: { mode: 'pty', priority: 99, periodUs: 2000 },
       beside: hogAt(trial, 98),
@@ -108,7 +90,7 @@ export const INPUT_EXPERIMENTS: Experiment[] = [
   responseExperiment({
     name: 'uart-99',
     workload: '99 echoes a byte through a UART in loopback every 5 ms; hog 97',
-    ...AT_THE_TOP,
+    ...BRIEF,
     needs: ['uart'],
     cast: (trial) => ({
       task: { mode: 'uart', priority: 99, periodUs: 5000, path: trial.options.uart },
@@ -118,7 +100,7 @@ export const INPUT_EXPERIMENTS: Experiment[] = [
   responseExperiment({
     name: 'timerfd-98',
     workload: '98 waits on a timerfd every 2 ms; hog 97',
-    ...AT_THE_TOP,
+    ...BRIEF,
     cast: (trial) => ({
       task: { mode: 'timerfd', priority: 98, periodUs: 2000 },
       beside: hogAt(trial, 97),

@@ -65,3 +65,15 @@ export function responseExperiment({ cast, ...scenario }: ResponseScenario): Exp
     run: async (trial) => measure(trial, await cast(trial), scenario.skipsIdle),
   };
 }
+
+/** The scenario, and as NAME-quiet its task alone on the stock kernel, for targets to refer to. */
+export function withQuietTwin(scenario: ResponseScenario): Experiment[] {
+  const quiet: ResponseScenario = {
+    ...scenario,
+    name: `${scenario.name}-quiet`,
+    workload: `${scenario.name} without the hog`,
+    variants: ['stock'],
+    cast: async (trial) => ({ ...(await scenario.cast(trial)), beside: [] }),
+  };
+  return [scenario, quiet].map(responseExperiment);
+}

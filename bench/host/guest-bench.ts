@@ -9,7 +9,8 @@ import { mergeResults } from '../merge';
 import { readResult, writeReports } from '../report/files';
 import { textReport } from '../report/text';
 import type { Result } from '../result';
-import { divideRun } from './parts';
+import { fittingsFor } from './equipment';
+import { divideRun, type Part } from './parts';
 
 const SHARED_DIR = '/run/results';
 const TIME_LIMIT_MS = 3 * 3600_000;
@@ -71,18 +72,20 @@ const PREAMBLE = `
 function guestOptions(
   { kernel, cpus }: GuestBench,
   out: string,
-  skipIdle: boolean,
+  { kind, needs }: Part,
 ): Partial<GuestOptions> {
+  const skipIdle = kind !== 'waiting';
+  const fittings = fittingsFor(needs);
   return {
     kernel,
     cpus,
-    memoryMb: 320,
+    memoryMb: kind === 'swapping' ? 400 : 320,
     // QEMU's counter runs several CPUs in turn, which makes each wait for the others.
     icount: cpus === 1,
     skipIdle,
     spareUart: true,
-    nicPair: !skipIdle,
-    disks: [{ mount: '/mnt' }, { sizeMb: 32 }],
+    nicPair: !skipIdle || needs.includes('nics'),
+    disks: [{ mount: '/mnt' }, { sizeMb: 32 }, ...fittings.flatMap(({ disks = [] }) => disks)],
     qemuArgs: [
       ...[
         '-virtfs',
@@ -94,6 +97,7 @@ function guestOptions(
         `virtio-net-device.${setting}`,
       ]),
       ...['-global', 'virtio-net-pci.ioeventfd=off'],
+      ...fittings.flatMap(({ qemuArgs = [] }) => qemuArgs),
     ],
   };
 }
@@ -122,26 +126,33 @@ function removeFiles(dir: string, ...names: string[]): void {
 /** Boots one guest. With `quiet`, it shows its progress but not its report. */
 async function runGuest(
   bench: GuestBench,
-  { skipIdle, quiet }: { skipIdle: boolean; quiet: boolean },
+  { quiet, ...part }: Part & { quiet: boolean },
   show: (text: string) => void,
 ): Promise<number> {
   const out = resolve(bench.out);
-  const options = guestOptions(bench, out, skipIdle);
+  const options = guestOptions(bench, out, part);
   const flags = [
     ...['--yes', '--dir', '/mnt', '--out', SHARED_DIR, '--uart', '/dev/ttyS2'],
     ...(options.icount ? ['--icount'] : ['--note', "emulated, on the host's clock"]),
   ];
   const setUp = [PREAMBLE, WORKLOADS_INTO_MEMORY];
-  if (!skipIdle) {
-    flags.push('--nics', 'eth0,eth1', '--crypt-dir', '/run/crypt', '--loop-dir', '/run/loop');
+  if (options.nicPair) flags.push('--nics', 'eth0,eth1');
+  if (!options.skipIdle) {
+    flags.push('--crypt-dir', '/run/crypt', '--loop-dir', '/run/loop');
     setUp.push(installRtirq(await fetchRtirq()), CRYPT_VOLUME, LOOP_VOLUME);
+  }
+  for (const fitting of fittingsFor(part.needs)) {
+    flags.push(...fitting.flags);
+    setUp.push(fitting.setUp);
   }
   return withGuest(options, async (guest) => {
     await guest.run(setUp.join('\n'));
     const stopFollowing = follow(join(out, 'log.txt'), (text) =>
       show(text.replaceAll(SHARED_DIR, bench.out)),
     );
-    const words = [...flags, ...bench.flags].map(quote).join(' ');
+    const words = [...flags, ...bench.flags, '--scenarios', part.scenarios.join()]
+      .map(quote)
+      .join(' ');
     const script = `kprio bench ${words} 2>> ${SHARED_DIR}/log.txt ${quiet ? '> /dev/null' : '>&2'}`;
     const { code } = await guest.exec(script, { timeoutMs: TIME_LIMIT_MS }).finally(stopFollowing);
     appendFileSync(join(out, 'dmesg.txt'), await guest.dmesg());
@@ -155,20 +166,17 @@ export async function benchInGuest(
   show: (text: string) => void,
 ): Promise<number> {
   const { out, flags } = bench;
-  const parts = divideRun(flags);
+  const parts = divideRun(flags, bench.cpus === 1);
   mkdirSync(out, { recursive: true });
   removeFiles(out, 'result.json', 'report.html', 'log.txt', 'dmesg.txt');
-  // Only a guest that counts instructions can skip idle time.
-  if (bench.cpus > 1) return runGuest(bench, { skipIdle: false, quiet: false }, show);
 
   const quiet = parts.length > 1;
   let merged: Result | undefined;
   let worstCode = 0;
   try {
-    for (const { skipIdle, scenarios } of parts) {
-      const part = { ...bench, flags: [...flags, '--scenarios', scenarios.join()] };
+    for (const part of parts) {
       removeFiles(out, 'result.json');
-      const code = await runGuest(part, { skipIdle, quiet }, show);
+      const code = await runGuest(bench, { ...part, quiet }, show);
       worstCode = Math.max(worstCode, code);
       if (existsSync(join(out, 'result.json'))) {
         const result = readResult(out);

@@ -1,18 +1,35 @@
-/** Divides a run between the guest that skips idle time and the one that waits it out. */
+/** Divides a run among the guests that its scenarios need. */
 import { Command } from 'commander';
+import type { Experiment, Need } from '../experiments/experiment';
 import type { BenchOptions } from '../options';
 import { makePlan } from '../plan';
 
+/** One guest waits its idle time out, one skips it, and one skips it and swaps. */
+const GUEST_KINDS = ['waiting', 'skipping', 'swapping'] as const;
+export type GuestKind = (typeof GUEST_KINDS)[number];
+
 export interface Part {
-  skipIdle: boolean;
+  kind: GuestKind;
   scenarios: string[];
+  needs: Need[];
 }
 
-/** The guests have all the equipment, and only that matters to the choice of scenarios. */
-const EQUIPPED: BenchOptions = { dir: '/', uart: '-', nics: '-,-', loopDir: '-', cryptDir: '-' };
+/** A guest can have any equipment, and only that matters to the choice of scenarios. */
+const EQUIPPED: BenchOptions = {
+  ...{ dir: '/', uart: '-', nics: '-,-', can: '-,-', loopDir: '-', cryptDir: '-' },
+  ...{ sdDir: '-', sdCryptDir: '-', sdVerity: '-', zram: true },
+};
 
-/** `flags` are those of `kprio bench`. A guest that would have nothing to run is left out. */
-export function divideRun(flags: string[]): Part[] {
+function kindFor({ emptiesMemory, skipsIdle }: Experiment): GuestKind {
+  if (emptiesMemory) return 'swapping';
+  return skipsIdle ? 'skipping' : 'waiting';
+}
+
+/**
+ * `flags` are those of `kprio bench`. A guest that would have nothing to run is left out. Only a
+ * guest that counts instructions can skip idle time, so without `icount` there is one part.
+ */
+export function divideRun(flags: string[], icount = true): Part[] {
   const choice = new Command()
     .option('--scenarios <list>')
     .option('--variants <list>')
@@ -22,8 +39,9 @@ export function divideRun(flags: string[]): Part[] {
     .opts<Pick<BenchOptions, 'scenarios' | 'variants'>>();
   const { passes } = makePlan({ ...EQUIPPED, ...choice }, { disk: true, rtirq: true });
   const experiments = [...new Set(passes.flatMap((pass) => pass.experiments))];
-  return [false, true].flatMap((skipIdle) => {
-    const own = experiments.filter(({ skipsIdle = false }) => skipsIdle === skipIdle);
-    return own.length > 0 ? { skipIdle, scenarios: own.map(({ name }) => name) } : [];
+  return GUEST_KINDS.flatMap((kind) => {
+    const own = experiments.filter((each) => (icount ? kindFor(each) : 'waiting') === kind);
+    const needs = [...new Set(own.flatMap((each) => each.needs ?? []))];
+    return own.length > 0 ? { kind, scenarios: own.map(({ name }) => name), needs } : [];
   });
 }

@@ -3,8 +3,6 @@ import type { Figures } from '../result';
 
 const LABELS: Record<string, string> = {
   finished: 'finished jobs',
-  laterP99Us: 'p99 after the first response',
-  laterMissed: 'misses after the first response',
   lowerTaskPercent: "lower task's share",
   rcuStalls: 'RCU stalls',
   wakeupsPerSecond: 'wake-ups a second',

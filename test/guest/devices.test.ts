@@ -2,10 +2,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { kernelThreads, type DiskOptions } from '../harness';
+import { CAN_PAIR, CAN_UP, makeMapping } from '../harness/equipment';
 import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
-import { IRQ_DEFAULT, makeMapping, reader, virtioIrq } from './fixtures';
+import { IRQ_DEFAULT, reader, virtioIrq } from './fixtures';
 
 const NVME_IRQ = /^irq\/\d+-nvme\d+q1/;
 const USB_IRQ = /^irq\/\d+-xhci_hcd/;
@@ -26,13 +27,6 @@ const spareControllers = Array.from({ length: USB_CONTROLLERS - 1 }, (_, index) 
   `qemu-xhci,id=spare${index},p2=1,p3=0,multifunction=on,addr=${(16 + (index >> 3)).toString(16)}.${index & 7}`,
 ]).flat();
 const keyboard = ['-device', `usb-kbd,bus=spare${USB_CONTROLLERS - 2}.0`];
-
-/** Two CAN controllers on a bus of their own. */
-const canPair = [
-  '-object',
-  'can-bus,id=can',
-  ...[0, 1].flatMap(() => ['-device', 'kvaser_pci,canbus=can']),
-];
 
 /** Its driver serves requests from a kthread_worker. */
 const cryptoEngine = [
@@ -90,16 +84,14 @@ async function usbThreadsOf(rig: Rig, driver: string): Promise<string[]> {
     .map((irq) => `irq/${irq}-xhci_hcd`);
 }
 
-const qemuArgs = [...spareControllers, ...keyboard, ...canPair, ...cryptoEngine];
+const qemuArgs = [...spareControllers, ...keyboard, ...CAN_PAIR, ...cryptoEngine];
 /** Under emulation, ACPI takes up to a second to route each device's interrupt. */
 const kernelArgs = ['acpi=noirq'];
 
 inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
   withDaemon(rig, {}, () => {
     it('learns which IRQ thread delivers CAN frames to a task', async () => {
-      await rig.guest.run(
-        'for nic in can0 can1; do ip link set $nic up type can bitrate 500000; done',
-      );
+      await rig.guest.run(CAN_UP);
       onTestFinished(
         async () => void (await rig.guest.run('ip link set can0 down; ip link set can1 down')),
       );

@@ -40,19 +40,6 @@ export async function virtioIrq(guest: Guest, disk: string): Promise<RegExp> {
   return new RegExp(`^irq/\\d+-${device}-req`);
 }
 
-/** Makes /dev/mapper/NAME. The key is no secret, and the cipher is a usual one. */
-export function makeCrypt(name: string, device: string): string {
-  const key = '0123456789abcdef'.repeat(2) + 'fedcba9876543210'.repeat(2);
-  return makeMapping(name, device, `crypt aes-xts-plain64 ${key} 0 ${device} 0`);
-}
-
-export function makeMapping(name: string, device: string, target: string): string {
-  return `
-    modprobe dm_mod
-    dmsetup create ${name} --noudevsync --table "0 $(blockdev --getsz ${device}) ${target}"
-    dmsetup mknodes`;
-}
-
 export async function vmstat(guest: Guest, counter: string): Promise<number> {
   return Number(
     new RegExp(`^${counter} (\\d+)`, 'm').exec(await guest.readFile('/proc/vmstat'))?.[1],

@@ -1,9 +1,10 @@
 /** What the policies do, on each feed. One guest and one daemon serve all of it. */
 import { describe } from 'vitest';
 import { POLICIES } from '../../../src/policy/terms';
+import { makeCrypt, makeExt4 } from '../../harness/equipment';
 import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite';
-import { makeCrypt, NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
+import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
 import { lifeCycleTests } from './life-cycle';
@@ -30,10 +31,8 @@ const guest = {
     ${NO_PERIODIC_WRITEBACK}
     ${makeCrypt('crypt', '/dev/vde')}
     modprobe loop; truncate -s 32M /mnt/backing; losetup /dev/loop0 /mnt/backing
-    for place in mapper/crypt:crypt loop0:loop; do
-      mkfs.ext4 -q -b 4096 -J size=4 -E lazy_itable_init=0,nodiscard,lazy_journal_init=1 -N 64 /dev/\${place%:*}
-      mount --mkdir /dev/\${place%:*} /tmp/\${place#*:}
-    done
+    ${makeExt4('/dev/mapper/crypt', '/tmp/crypt')}
+    ${makeExt4('/dev/loop0', '/tmp/loop')}
     sync`,
 };
 

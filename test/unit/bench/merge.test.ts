@@ -67,12 +67,16 @@ test('results of other kernels and feeds stay apart', () => {
 });
 
 test('a run boots only the guests that it needs', () => {
-  expect(divideRun(['--feed', 'ebpf', '--scenarios', 'fsync,loop-io'])).toEqual([
-    { skipIdle: false, scenarios: ['fsync'] },
-    { skipIdle: true, scenarios: ['loop-io'] },
+  expect(divideRun(['--feed', 'ebpf', '--scenarios', 'fsync,loop-alone,poll-can,zram'])).toEqual([
+    { kind: 'waiting', scenarios: ['fsync'], needs: ['disk'] },
+    { kind: 'skipping', scenarios: ['loop-alone', 'poll-can'], needs: ['can'] },
+    { kind: 'swapping', scenarios: ['zram'], needs: ['zram'] },
   ]);
-  expect(divideRun(['--scenarios=fsync,loop-io', '--variants', 'static'])).toEqual([
-    { skipIdle: false, scenarios: ['fsync'] },
+  expect(divideRun(['--scenarios=fsync,loop-io', '--variants', 'static'])).toMatchObject([
+    { kind: 'waiting', scenarios: ['fsync'] },
+  ]);
+  expect(divideRun(['--scenarios=fsync,pty-99'], false)).toMatchObject([
+    { kind: 'waiting', scenarios: ['pty-99', 'fsync'] },
   ]);
 });
 

@@ -44,6 +44,7 @@ export function writeMail(): Uint8Array[] {
       dev: Disk.Known,
       name: '',
       irqs: [{ irq: 0, shared: false, threads: [castPid(Cast.DiskIrq)], cpus: [0] }],
+      controllerThreads: [castPid(Cast.DiskIrq)],
     },
   ];
   const tasks = [Cast.Waiter, Cast.Zombie]

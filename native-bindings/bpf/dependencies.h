@@ -252,3 +252,12 @@ __noinline int work_for_disk(int slot)
 		thread->donor_source = 0;
 	return 0;
 }
+
+__noinline int need_reclaim(int slot)
+{
+	struct demand demand = { .kind = TO_RECLAIM, .relation = BY_RECLAIM };
+
+	if (tables.control.follow && on_behalf_of(thread_at(slot), &demand))
+		close_dependency(open_dependency(&demand));
+	return 0;
+}

@@ -64,6 +64,7 @@ struct task_struct {
 	unsigned int policy;
 	int pid;
 	int tgid;
+	unsigned long min_flt, maj_flt;
 	char comm[16];
 	struct files_struct *files;
 	struct rt_mutex_waiter *pi_blocked_on;

@@ -16,15 +16,6 @@ struct {
 	__type(value, struct cached_file);
 } cached_files SEC(".maps");
 
-static __always_inline int need_reclaim(struct thread *task)
-{
-	struct demand demand = { .kind = TO_RECLAIM, .relation = BY_RECLAIM };
-
-	if (tables.control.follow && on_behalf_of(task, &demand))
-		close_dependency(open_dependency(&demand));
-	return 0;
-}
-
 static __always_inline void count_pages(struct cached_file *file, struct thread *owner, s32 pages)
 {
 	s32 before;
@@ -49,7 +40,7 @@ int BPF_PROG(on_cache_add, struct folio *folio)
 	if (!task)
 		return 0;
 	if (tables.control.kswapd_awake)
-		need_reclaim(task);
+		need_reclaim(slot_of(task));
 	key = (u64)BPF_CORE_READ(folio, mapping);
 	file = bpf_map_lookup_elem(&cached_files, &key);
 	owner = file ? find_thread(file->tid) : NULL;
@@ -89,11 +80,11 @@ int BPF_PROG(on_cache_delete, struct folio *folio)
 SEC("?tp_btf/mm_vmscan_wakeup_kswapd")
 int BPF_PROG(on_wake_kswapd)
 {
-	return need_reclaim(current_task());
+	return need_reclaim(slot_of(current_task()));
 }
 
 SEC("?tp_btf/mm_vmscan_direct_reclaim_begin")
 int BPF_PROG(on_direct_reclaim)
 {
-	return need_reclaim(current_task());
+	return need_reclaim(slot_of(current_task()));
 }

@@ -208,10 +208,17 @@ __noinline int task_blocked(int slot)
 }
 
 // Reading the clock is costly, so of a task's sleeps only the uninterruptible ones are timed.
-static __always_inline void task_left(struct thread *task, s32 state, struct task_struct *process, u64 open)
+static __always_inline void task_left(struct task_struct *prev, s32 state, u64 open)
 {
+	struct thread *task = track_task(prev);
+	s32 faults = prev->min_flt + prev->maj_flt;
+
 	if (!task)
 		return;
+	// Anonymous memory has no cheap event, and kswapd is not woken again while it is at work.
+	if (faults != task->faults && task->faults && tables.control.kswapd_awake)
+		need_reclaim(slot_of(task));
+	task->faults = faults;
 	if (state == BLOCKED) {
 		task_blocked(slot_of(task));
 		return;
@@ -219,7 +226,7 @@ static __always_inline void task_left(struct thread *task, s32 state, struct tas
 	task->state = state;
 	if ((state != WAITING && state != IDLE) || !tables.control.follow)
 		return;
-	check_holdings(task, process, open);
+	check_holdings(task, prev, open);
 	if (state == WAITING && task->last_dependency)
 		offer_as_top(task->last_dependency);
 }
@@ -257,9 +264,8 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 						 prev->policy << 8 | prev->rt_priority, prev->flags);
 	} else if (is_real_time(prev)) {
 		u64 open = read_now(prev->files->open_fds_init[0]);
-		s32 state = state_after(prev, preempted, prev_state);
 
-		task_left(track_task(prev), state, prev, open);
+		task_left(prev, state_after(prev, preempted, prev_state), open);
 	}
 
 	if (next->flags & PF_KTHREAD) {

@@ -75,7 +75,7 @@ struct thread {
 	s32 donor_source;
 	s32 donor_priority;
 	s32 donor_depth;
-	s32 activity;
+	union { s32 activity, faults; };
 	union {
 		struct { s32 woken_by, watch_tid, watch_us, watch_misses; };
 		struct { s32 holds_no_device, open_files, files_read_us, vain_reports; };

@@ -66,8 +66,7 @@ export class Engine extends Part implements EventSink {
       parts.patrol.nextRunner = entry === 0 ? 0 : this.feed[entry + Thread.Priority];
       parts.looks.onContention(timeUs);
     } else if (kind === EventKind.InputWaits) {
-      parts.hogs.suspect(id);
-      parts.patrol.expectStepIn(Timing.StarvedUs, timeUs);
+      parts.patrol.expectStepIn(parts.hogs.suspect(id, timeUs), timeUs);
     } else if (kind === EventKind.ThreadChanged || kind === EventKind.TaskChanged) {
       parts.entries.sync(id, timeUs);
     } else if (kind === EventKind.DiskCompleter) {
@@ -191,8 +190,10 @@ export class Engine extends Part implements EventSink {
     const { dependencies, patrol, hogs } = this.parts;
     const allocators = this.rows[At.ReclaimSet + RSet.Members];
     const isDone = dependencies.follow(dependency, nowUs);
-    if (this.rows[At.ReclaimSet + RSet.Members] > allocators)
-      patrol.anticipateReclaim(hogs.lowestPriority(nowUs), nowUs);
+    if (this.rows[At.ReclaimSet + RSet.Members] > allocators) {
+      hogs.lowestPriority(nowUs);
+      patrol.anticipateReclaim(nowUs);
+    }
     return isDone;
   }
 

@@ -46,8 +46,11 @@ export class Hogs extends Part {
     return lowest;
   }
 
-  suspect(tid: number): void {
-    this.suspectEntry = this.feedTables.findThread(tid);
+  /** Returns how soon the task will count as a hog. */
+  suspect(tid: number, nowUs: number): number {
+    const entry = (this.suspectEntry = this.feedTables.findThread(tid));
+    const awakeUs = entry === 0 ? 0 : ageUs(this.feed[entry + Thread.AwakeUs], nowUs);
+    return Math.max(0, Timing.HogUs - awakeUs);
   }
 
   /** The highest priority below `limit` at which there has lately been a hog, or 0. */

@@ -164,7 +164,9 @@ export class Observer extends Part {
     seen.blockedUs = ageUs(waiters.stuckSinceUs, nowUs);
 
     const state = rows[thread + Kthread.State];
-    seen.bringsInput = seen.isStarved && this.inputs.bringsInput(thread);
+    const isRunnable = this.feed[rows[thread + Queued.Entry] + Thread.State] === RunState.Runnable;
+    const waitsBesideHog = isRunnable && seen.hog > 0 && patrol.trustsWaits;
+    seen.bringsInput = waitsBesideHog && this.inputs.bringsInput(thread);
     seen.hogBelowTop = hogs.recentBelow(seen.foregroundTop);
     seen.hogBelowListener =
       seen.bringsInput || state === State.Delivering

@@ -4,7 +4,7 @@ import { Kind } from '../kernel/thread-kind';
 import { PolicyId } from '../policy/terms';
 import { State } from '../policy/thread-state';
 import { Timing } from '../policy/timing';
-import { backgroundStarves, reclaimWouldStarve } from '../policy/waits';
+import { backgroundStarves } from '../policy/waits';
 import { At, Header, Kthread, KthreadFlag, Queued, RSet, Task } from '../tables/engine-layout';
 import { Control, RunState, Thread } from '../tables/feed-layout';
 import { isAwake, waitingUs } from '../tables/feed-tables';
@@ -110,9 +110,12 @@ export class Patrol extends Part {
     return thread >= end;
   }
 
-  /** Boosts kswapd if a hog would keep it from the tasks that are allocating. */
-  anticipateReclaim(hog: number, nowUs: number): void {
-    if (reclaimWouldStarve(hog, this.rows[At.ReclaimSet + RSet.Max]))
+  /**
+   * Beside a hog, kswapd cannot be left to starve first. One large write can take the last free
+   * pages, and then any page fault waits for kswapd.
+   */
+  anticipateReclaim(nowUs: number): void {
+    if (this.hogs.recentBelow(this.rows[At.ReclaimSet + RSet.Max]) > 0)
       this.sets.markStarved(At.ReclaimSet, nowUs);
   }
 
@@ -134,7 +137,7 @@ export class Patrol extends Part {
     const top = waiters.top();
     if (top !== 0) waiters.inspect(top, nowUs);
     this.stuck = waiters.stuckPriority();
-    this.anticipateReclaim(this.hog, nowUs);
+    this.anticipateReclaim(nowUs);
   }
 
   private expire(set: number, nowUs: number): void {
@@ -154,11 +157,10 @@ export class Patrol extends Part {
     const sinceStepUs = ageUs(rows[thread + Kthread.SteppedUs], nowUs);
     const lookUs = rows[thread + Kthread.LookUs];
     const waitedUs = this.trustsWaits ? waitingUs(this.feed, entry, nowUs) : 0;
-    const lender = Math.max(
-      waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0,
-      waitedUs > 0 && this.isAdaptive ? this.weighInput(thread, waitedUs, sinceStepUs, nowUs) : 0,
-    );
+    let lender = waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0;
     if (lender > 0) rows[thread + Kthread.Flags] |= KthreadFlag.Starved;
+    if (this.isAdaptive && this.trustsWaits && this.feed[entry + Thread.State] === RunState.Runnable)
+      lender = Math.max(lender, this.weighInput(thread, waitedUs, sinceStepUs, nowUs));
     const isInFlux = this.isInFlux(thread, entry, state);
     // An early step does no harm, and shares this wake-up.
     const earlyUs = Math.min(lookUs >> 1, Timing.TickUs);
@@ -224,13 +226,13 @@ export class Patrol extends Part {
     const isBarred = rows[thread + Kthread.NoInputUs] > sinceStepUs;
     const delayUs = inputs.delayUs(waitedUs, nowUs);
     const rival = hog > 0 && hog < listener ? this.hogs.recentBelow(listener) : -1;
-    if (waitedUs >= Timing.StarvedUs && rival >= applied) {
+    if (rival >= applied) {
       this.history.addInput(thread, inputs.item, inputs.origin, delayUs, nowUs);
       return isBarred ? 0 : rival + 1;
     }
     // The task in front of it may be about to count as a hog.
-    if (!isBarred && delayUs < Timing.HogUs + Timing.StarvedUs)
-      this.expectStepIn(Timing.StarvedUs - (waitedUs < Timing.StarvedUs ? waitedUs : 0), nowUs);
+    if (!isBarred && rival < 0 && delayUs < Timing.HogUs + Timing.StarvedUs)
+      this.expectStepIn(Timing.StarvedUs, nowUs);
     return 0;
   }
 

@@ -3,7 +3,7 @@ import { Scope } from '../policy/terms';
 import { Timing } from '../policy/timing';
 import { hasEnded, Prospect } from '../policy/waits';
 import { At, Followed, Kthread, Member, Queued, RSet, Task } from '../tables/engine-layout';
-import { Dependency, RunState, TargetKind, Thread } from '../tables/feed-layout';
+import { Control, Dependency, RunState, TargetKind, Thread } from '../tables/feed-layout';
 import { entryOfRow } from '../tables/rows';
 import type { Dependencies } from './dependencies';
 import type { Disks } from './disks';
@@ -49,7 +49,7 @@ export class Sweep extends Part {
     // Asking the threads is not worth it before the shortest of the limits.
     const prospect =
       refs <= 1
-        ? Prospect.Done
+        ? this.prospectOfClosed(dependency, entry)
         : quietUs < Timing.AbandonedUs
           ? Prospect.Queued
           : this.prospectOf(dependency, entry);
@@ -63,6 +63,17 @@ export class Sweep extends Part {
     if (isRemapped) this.queue.add(dependency, Math.max(1, rows[task + Task.Priority]));
     if (anyStarves && refs > 1 && task !== At.Flushers && this.waiters.inspect(task, nowUs))
       this.hasNews = true;
+  }
+
+  /** A task that waits for free pages allocates none, and so cannot renew its need. */
+  private prospectOfClosed(dependency: number, entry: number): Prospect {
+    const { rows, feed } = this;
+    const ofTask = rows[rows[dependency + Followed.Task] + Queued.Entry];
+    const awaitsPages =
+      feed[entry + Dependency.Kind] === TargetKind.ToReclaim &&
+      feed[Control.KswapdAwake] !== 0 &&
+      feed[ofTask + Thread.State] === RunState.Blocked;
+    return awaitsPages && ofTask !== 0 ? Prospect.InHand : Prospect.Done;
   }
 
   private prospectOf(dependency: number, entry: number): Prospect {

@@ -10,14 +10,15 @@ export function creditUs(thread: ThreadState): number {
   return Timing.InputBurstUs - thread.inputDebtUs;
 }
 
-/** A thread that runs out of credit is doing bulk work. One that stays light earns longer between looks. */
+/**
+ * A thread that runs out of credit, boosted or not, is doing bulk work. One that stays light while
+ * Delivering earns longer between looks.
+ */
 export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: number): void {
   const isDelivering = thread.state === State.Delivering;
-  const earnedUs = (elapsedUs / Timing.InputOneIn) | 0;
+  const debtUs = thread.inputDebtUs + seen.ranUs - ((elapsedUs / Timing.InputOneIn) | 0);
+  thread.inputDebtUs = Math.max(debtUs, isDelivering ? 0 - Timing.InputBurstUs : 0);
   thread.noInputUs = Math.max(thread.noInputUs - elapsedUs, 0);
-  thread.inputDebtUs = isDelivering
-    ? Math.max(thread.inputDebtUs + seen.ranUs - earnedUs, -Timing.InputBurstUs)
-    : Math.max(thread.inputDebtUs - earnedUs, 0);
   if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
   if (creditUs(thread) > Timing.InputCrumbUs) return;
   thread.inputDebtUs = 0;
@@ -29,7 +30,7 @@ export function priorityToDeliver(thread: ThreadState, seen: Observation): numbe
   const hog = seen.hogBelowListener;
   if (hog === 0 || hog < Math.max(seen.inherited, seen.idle || seen.base)) return 0;
   if (thread.noInputUs > 0 || !seen.mayBorrow || seen.doesBulkWork) return 0;
-  const isDue = seen.isStarved && seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
+  const isDue = seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
   const goesOn = thread.state === State.Delivering && thread.inStateUs < Timing.InputLingerUs;
   return isDue || goesOn ? hog + 1 : 0;
 }

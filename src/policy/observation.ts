@@ -36,7 +36,7 @@ export class Observation {
   // What it is doing.
   isAwake = false;
   isFlushing = false;
-  /** It is starved, with a timer or the input of a device other than a disk in hand. */
+  /** It waits for a CPU, with a timer or the input of a device other than a disk in hand. */
   bringsInput = false;
   /** It has been seen to end a task's wait. */
   hasWokenTask = false;

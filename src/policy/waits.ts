@@ -9,14 +9,6 @@ export function backgroundStarves(waitedUs: number, hog: number, top: number): b
 }
 
 /**
- * Beside a hog, kswapd cannot be left to starve first. One large write can take the last free
- * pages, and then any page fault waits for kswapd.
- */
-export function reclaimWouldStarve(hog: number, top: number): boolean {
-  return hog > 0 && hog < top;
-}
-
-/**
  * A task can block on a commit, a page or a work item that someone else began, and no event says
  * whose it is. `isExplained`: a disk, or a thread that is awake, is working for the task.
  */

@@ -111,6 +111,8 @@ export const enum Thread {
   DonorPriority,
   DonorDepth,
   Activity,
+  /** For a task: its count of page faults, when it last left a CPU. */
+  Faults = Activity,
   /** The kernel thread that woke it, or 0. */
   WokenBy,
   /** The task that it has been seen to wake. */

@@ -2,11 +2,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { kernelThreads, type DiskOptions } from '../harness';
-import { CAN_PAIR, CAN_UP, makeMapping } from '../harness/equipment';
+import { CAN_PAIR, CAN_UP, CARD_VOLUMES, makeMapping, SD_CARD } from '../harness/equipment';
+import { isMatrixChosen } from '../harness/matrix';
 import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
-import { changesDuring } from '../harness/workloads';
+import { changesDuring, LOAD } from '../harness/workloads';
+import { cardTests } from './card';
 import { IRQ_DEFAULT, reader, virtioIrq } from './fixtures';
+import { expectOnTime, inputLimitMs } from './under-hog';
+import { HOG_NAME, waitsDuring } from './waits';
 
 const NVME_IRQ = /^irq\/\d+-nvme\d+q1/;
 const USB_IRQ = /^irq\/\d+-xhci_hcd/;
@@ -18,7 +22,7 @@ const disks: DiskOptions[] = [
   { bus: 'nvme' },
   { bus: 'ahci' },
   { bus: 'usb' },
-  { bus: 'mmc' },
+  SD_CARD,
 ];
 
 /** With the disk's, these make 25 controllers whose IRQ threads have one name. The last has a keyboard. */
@@ -52,6 +56,7 @@ const setUp = `
   link '/sys/bus/usb/drivers/usb-storage/*:*/host*/target*/*/block/sd?' usb-disk
   link '/sys/bus/usb/drivers/usbhid/*:*/*/input/input*/event*' keyboard input/
   link /dev/mmcblk0 mmc
+  ${CARD_VOLUMES}
   printf ',64M\\n,64M\\n' | sfdisk -q /dev/vdb
   ${makeMapping('linear', '/dev/vdb2', 'linear /dev/vdb2 0')}
   dd if=/dev/zero of=/mnt/backing bs=1M count=8 oflag=direct status=none
@@ -84,17 +89,63 @@ async function usbThreadsOf(rig: Rig, driver: string): Promise<string[]> {
     .map((irq) => `irq/${irq}-xhci_hcd`);
 }
 
+/** Until the end of the test. */
+async function bringCanUp({ guest }: Rig): Promise<void> {
+  await guest.run(CAN_UP);
+  onTestFinished(
+    async () => void (await guest.run('ip link set can0 down; ip link set can1 down')),
+  );
+}
+
+/** Without a pause, since a boost may end before a slow guest has been sampled. */
+async function whileTyping({ guest }: Rig, work: () => Promise<unknown>): Promise<void> {
+  const key = { keys: [{ type: 'qcode', data: 'shift' }], 'hold-time': 10 };
+  let isTyping = true;
+  const type = async (): Promise<void> => {
+    while (isTyping) await guest.qmp('send-key', key).then(() => sleep(25));
+  };
+  await Promise.all([type(), work().finally(() => (isTyping = false))]);
+}
+
+/** The keys come in the host's time, so the hog stays until the task has had them, if it can. */
+const POLL_KEYS = `
+  coproc KEYS { exec ${LOAD} input --path /dev/keyboard --wait nonblock --priority 60 --count 6 --gate --seconds 5; }
+  exec 7<&\${KEYS[0]} 8>&\${KEYS[1]}; read -u 7 ready
+  chrt -f -p 56 $BASHPID
+  exec 9< <(exec ${LOAD} hog --name ${HOG_NAME} --priority 55 --seconds 5); read -u 9 ready
+  echo 0 >&8; read -u 7 result; kill $! || true
+  echo "$result"`;
+
 const qemuArgs = [...spareControllers, ...keyboard, ...CAN_PAIR, ...cryptoEngine];
 /** Under emulation, ACPI takes up to a second to route each device's interrupt. */
 const kernelArgs = ['acpi=noirq'];
 
 inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
   withDaemon(rig, {}, () => {
-    it('learns which IRQ thread delivers CAN frames to a task', async () => {
-      await rig.guest.run(CAN_UP);
-      onTestFinished(
-        async () => void (await rig.guest.run('ip link set can0 down; ip link set can1 down')),
+    it('is on time for a task that polls a CAN socket', async () => {
+      await bringCanUp(rig);
+      await expectOnTime(rig, {
+        task: 'can-receive --to can1 --wait poll0',
+        sender: 'can-send --from can0',
+        hogPriority: 55,
+        periodMs: 10,
+        jobs: isMatrixChosen() ? 150 : 15,
+      });
+    });
+
+    it('is on time for a task that polls a keyboard', async () => {
+      const [name] = await usbThreadsOf(rig, 'usbhid');
+      const waits = await waitsDuring(rig.guest, await rig.pidOf(new RegExp(`^${name}`)), () =>
+        whileTyping(rig, async () => {
+          expect(JSON.parse(await rig.guest.run(POLL_KEYS))).toMatchObject({ finished: 6 });
+        }),
       );
+      expect(waits).not.toEqual([]);
+      expect(Math.max(...waits)).toBeLessThanOrEqual(inputLimitMs(rig));
+    });
+
+    it('learns which IRQ thread delivers CAN frames to a task', async () => {
+      await bringCanUp(rig);
       await rig.spawn(`exec chrt -f 70 ${onCan('can1', '1 while sysread S, $_, 16')}`);
       await rig.spawn(
         `exec ${onCan('can0', 'syswrite S, pack "x16" until select undef, undef, undef, 0.01')}`,
@@ -119,23 +170,18 @@ inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
       expect(threads.length).toBeGreaterThanOrEqual(USB_CONTROLLERS);
       const moved = await movedIrqThreads(rig, async () => {
         await rig.spawn('exec chrt -f 70 cat /dev/keyboard > /dev/null');
-        // Without a pause, since a boost may end before a slow guest has been sampled.
-        const key = { keys: [{ type: 'qcode', data: 'shift' }], 'hold-time': 10 };
-        let isTyping = true;
-        const type = async (): Promise<void> => {
-          while (isTyping) await rig.guest.qmp('send-key', key).then(() => sleep(25));
-        };
-        await Promise.all([
-          type(),
-          rig.expectPriority(USB_IRQ, 70, Limit.ScanMs).finally(() => (isTyping = false)),
-        ]);
+        await whileTyping(rig, () => rig.expectPriority(USB_IRQ, 70, Limit.ScanMs));
       });
       expect(moved.filter((name) => USB_IRQ.test(name))).toEqual([
         (await usbThreadsOf(rig, 'usbhid'))[0],
       ]);
     });
 
+    cardTests(rig);
+
     withPolicy(rig, 'weighted', () => {
+      cardTests(rig);
+
       it.each(CASES)('moves the IRQ thread under $kind, and no other', async ({ path, irq }) => {
         const name = typeof irq === 'string' ? await virtioIrq(rig.guest, irq) : irq;
         const moved = await movedIrqThreads(rig, async () => {
@@ -168,5 +214,7 @@ inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
         await rig.expectPriority(NVME_IRQ, 40, Limit.ScanMs);
       });
     });
+
+    if (isMatrixChosen()) withPolicy(rig, 'max', () => cardTests(rig));
   });
 });

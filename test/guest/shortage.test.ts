@@ -1,9 +1,10 @@
 /** The paper's experiments C and D: a hog, and a shortage of free memory or of idle workers. */
-import { afterEach, describe, expect, it } from 'vitest';
+import { afterEach, describe, expect, it, onTestFinished } from 'vitest';
 import { kernelThreads } from '../harness';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand } from '../harness/race';
 import { type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
+import { runTogether } from '../harness/together';
 import { changesDuring } from '../harness/workloads';
 import {
   dirtier,
@@ -30,6 +31,12 @@ async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Prom
   expect(Math.max(...priorities)).toBeGreaterThan(hogPriority);
   expect(await vmstat(rig.guest, 'pgsteal_kswapd')).toBeGreaterThan(reclaimedBefore);
 }
+
+const SWAP_ON_ZRAM = `
+  modprobe zram; echo 1G > /sys/block/zram0/disksize
+  mkswap /dev/zram0; swapon /dev/zram0`;
+const WALKER = 'walk --priority 60 --file-mb 360';
+const WALK_SECONDS = 2;
 
 const disks = [{ mount: '/mnt' }, { mount: '/other' }];
 
@@ -113,6 +120,24 @@ inGuest([['6.1', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
 
       it('reclaims for a task that has filled the cache itself', async () => {
         await expectReclaim(rig, '--bytes 1400000 --count 160', 10);
+      });
+    });
+
+    // Last, since it pushes everything else out of memory.
+    withPolicy(rig, 'adaptive', () => {
+      it('swaps to zram nearly as fast beside a hog as without one', async () => {
+        const { guest } = rig;
+        await guest.run(SWAP_ON_ZRAM);
+        onTestFinished(async () => void (await guest.run('swapoff /dev/zram0')));
+        const [quiet] = await runTogether(guest, WALK_SECONDS, [WALKER]);
+        const [, busy] = await runTogether(guest, WALK_SECONDS, [
+          'hog --nops --priority 30 --busy-us 90000',
+          WALKER,
+        ]);
+        const shown = JSON.stringify({ quiet, busy });
+        console.log(shown);
+        expect(busy.finished, shown).toBeGreaterThanOrEqual(0.9 * quiet.finished);
+        expect(busy.maxUs, shown).toBeLessThanOrEqual(2 * quiet.maxUs);
       });
     });
   });

@@ -22,6 +22,12 @@ export const Limit = {
   ScanMs: 5000,
   /** A response beside a hog. A task that is only helped at the next tick takes 25 ms. */
   ResponseMs: 10,
+  /** The same for input, with eBPF, the first response included. A tick takes 4 ms. */
+  InputMs: 3,
+  /** A response that did not wait for a thread to count as starved, which takes 0.6 ms. */
+  UnstarvedMs: 0.5,
+  /** A response from an SD card. A rescue of its completion would come after 50 ms. */
+  CardMs: 20,
   /** The worst response of a task that also waits for the host. The median is held to the above. */
   HostResponseMs: 500,
 };

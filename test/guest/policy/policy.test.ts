@@ -7,6 +7,8 @@ import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
+import { holderTests } from './holder';
+import { inputTests } from './input';
 import { lifeCycleTests } from './life-cycle';
 import { pageRatioTests } from './page-ratio';
 import { scenarioTests } from './play';
@@ -51,9 +53,12 @@ inGuest(
     withDaemon(rig, {}, () => {
       for (const policy of POLICIES) {
         withPolicy(rig, policy, () => {
+          // First, while the daemon has learned nothing.
+          if (policy === 'adaptive') describe('input', () => inputTests(rig));
           describe('scenarios', () => scenarioTests(rig, policy));
           describe('harm', () => harmTests(rig, policy));
           if (policy !== 'max') describe('starvation', () => starvationTests(rig, policy));
+          if (policy === 'adaptive') holderTests(rig);
           if (policy !== 'weighted') return;
           pageRatioTests(rig);
           describe('life cycle', () => lifeCycleTests(rig));

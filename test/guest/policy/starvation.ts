@@ -3,7 +3,6 @@ import { expect, it } from 'vitest';
 import type { PolicyName } from '../../../src/policy/terms';
 import { BRIEF_HOG_SECONDS, raceCommand, type Race } from '../../harness/race';
 import type { Rig } from '../../harness/rig';
-import { LOAD } from '../../harness/workloads';
 import { OPEN_PTY } from '../fixtures';
 
 interface Scenario extends Race {
@@ -110,13 +109,6 @@ const UNANNOUNCED = [
     command: '(echo >&5); read -t 0.1 -u 7 || true; read -u 6 line',
     hogPriority: 55,
   },
-  {
-    name: 'a first timerfd',
-    command: `${LOAD} timerfd --period-us 5000 --count 10 --seconds 30 > /dev/null`,
-    hogPriority: 30,
-    // Its start opens the C library, which is the host's.
-    waitsForHost: true,
-  },
 ];
 
 async function around(
@@ -146,7 +138,7 @@ export function starvationTests(rig: Rig, policy: PolicyName): void {
     it(`${CLOSE.name} stalls, as the paper has it`, () => rig.expectToStallBehindHog(CLOSE));
     return;
   }
-  it.each([...SUBMITTED, CLOSE, ...FOLLOWED, ...TOPMOST])('$name finishes', finishes);
+  it.each([...SUBMITTED, ...FOLLOWED, ...TOPMOST])('$name finishes', finishes);
   it.each(UNANNOUNCED)('$name ends', async (contest) => {
     // A thread is probed once a second, and tracefs can take another to notice the hog.
     const hogSeconds = BRIEF_HOG_SECONDS + (rig.feed === 'tracefs' ? 2 : 1);

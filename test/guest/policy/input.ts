@@ -1,0 +1,80 @@
+/** Input that no earlier wake-up announces: a first wait, and a task that never blocks. */
+import { expect, it } from 'vitest';
+import { isMatrixChosen } from '../../harness/matrix';
+import { Limit, type Rig } from '../../harness/rig';
+import { expectOnTime, runUnderHog, type UnderHog } from '../under-hog';
+
+type Scene = UnderHog & { name: string };
+
+const UART = 'uart --path /dev/ttyS2';
+const UDP_SENDER = 'udp-send --from eth0 --to eth1';
+
+/** Far enough apart for each job to find the last one's boosts ended. */
+const seldom = (name: string, task: string, hogPriority = 30): Scene => ({
+  name,
+  task,
+  hogPriority,
+  periodMs: 130,
+  jobs: isMatrixChosen() ? 10 : 2,
+});
+
+const FIRST_WAITS = [
+  seldom("a new process's UART", `${UART} --fresh`),
+  seldom("a new process's UART, hog above its interrupt", `${UART} --fresh`, 55),
+  seldom("a new process's timerfd", 'timerfd --fresh'),
+  seldom("a new process's POSIX timer", 'posix-timer --fresh'),
+  seldom("a new process's io_uring timeout", 'uring-timeout --fresh'),
+];
+
+const MORE_FIRST_WAITS = [
+  seldom('a UART that is opened again', `${UART} --reopen`, 55),
+  { ...seldom('a rare echo', UART), periodMs: 730, jobs: 4 },
+];
+
+const polls = (name: string, task: string, hogPriority: number, sender?: string): Scene => ({
+  name,
+  task,
+  sender,
+  hogPriority,
+  periodMs: 10,
+  jobs: isMatrixChosen() ? 150 : 15,
+});
+
+const POLLERS = [
+  polls('a UART by FIONREAD', `${UART} --wait fionread`, 30),
+  polls('UDP by a non-blocking read', 'udp-receive --wait nonblock', 55, UDP_SENDER),
+  polls('a mapped packet ring', 'packet-receive --to eth1 --wait ring', 55, UDP_SENDER),
+];
+
+const MORE_POLLERS = [
+  polls('a UART by a non-blocking read', `${UART} --wait nonblock`, 55),
+  polls('a pty by poll', 'pty --wait poll0', 55),
+  polls('UDP by FIONREAD', 'udp-receive --wait fionread', 55, UDP_SENDER),
+  polls('a packet socket by poll', 'packet-receive --to eth1 --wait poll0', 55, UDP_SENDER),
+];
+
+const CLOSE: Scene = {
+  name: 'hardly ever lets a pty starve behind a hog above the average',
+  task: 'pty',
+  hogPriority: 55,
+  periodMs: 5,
+  jobs: 250,
+};
+
+export function inputTests(rig: Rig): void {
+  const all = (usual: Scene[], more: Scene[]): Scene[] =>
+    isMatrixChosen() ? [...usual, ...more] : usual;
+
+  it.each(all(FIRST_WAITS, MORE_FIRST_WAITS))('is on time for $name', (scene) =>
+    expectOnTime(rig, scene),
+  );
+  it.each(all(POLLERS, MORE_POLLERS))('is on time for a task that polls $name', (scene) =>
+    expectOnTime(rig, scene),
+  );
+  it(CLOSE.name, async () => {
+    const outcome = await runUnderHog(rig, CLOSE);
+    const shown = JSON.stringify(outcome);
+    expect(outcome.p99Us / 1000, shown).toBeLessThan(Limit.UnstarvedMs);
+    expect(outcome.maxUs / 1000, shown).toBeLessThan(Limit.ResponseMs);
+  });
+}

@@ -1,0 +1,43 @@
+/** A task whose every job, the first included, begins while a hog already holds the CPU. */
+import { expect } from 'vitest';
+import { Limit, type Rig } from '../harness/rig';
+import { runTogether, type Outcome } from '../harness/together';
+
+const HEAD_START_US = 20_000;
+
+export interface UnderHog {
+  /** A workload, without its schedule. It runs at 60. */
+  task: string;
+  /** The workload that feeds it, at 70 and on the same schedule. */
+  sender?: string;
+  hogPriority: number;
+  periodMs: number;
+  jobs: number;
+}
+
+export async function runUnderHog({ guest }: Rig, scene: UnderHog): Promise<Outcome> {
+  const { task, sender, hogPriority, periodMs, jobs } = scene;
+  const schedule = `--delay-us ${HEAD_START_US} --period-us ${periodMs * 1000} --count ${jobs}`;
+  // The hog outlasts the last release by more than any limit, so its end saves no job.
+  const seconds = (HEAD_START_US / 1000 + (jobs - 1) * periodMs + 2 * Limit.CardMs) / 1000;
+  const [outcome] = await runTogether(guest, seconds, [
+    `${task} --priority 60 ${schedule}`,
+    ...(sender ? [`${sender} --priority 70 ${schedule}`] : []),
+    `hog --nops --priority ${hogPriority}`,
+  ]);
+  console.log(task, JSON.stringify(outcome));
+  return outcome;
+}
+
+export const inputLimitMs = ({ feed }: Rig): number =>
+  feed === 'ebpf' ? Limit.InputMs : Limit.ResponseMs;
+
+export async function expectOnTime(
+  rig: Rig,
+  scene: UnderHog,
+  limitMs = inputLimitMs(rig),
+): Promise<void> {
+  const outcome = await runUnderHog(rig, scene);
+  expect(outcome.maxUs / 1000, JSON.stringify(outcome)).toBeLessThanOrEqual(limitMs);
+  expect(outcome.finished).toBe(scene.jobs);
+}

@@ -1,0 +1,30 @@
+/** Workloads that start at one instant and run for a fixed time, as the benchmark's do. */
+import type { Report } from '../../bench/machine/workloads';
+import type { Guest } from './guest';
+import { LOAD, parseJsonLines } from './workloads';
+
+/** Time enough to tell each one when to start, and more than /proc/uptime's step. */
+const START_DELAY_MS = 40;
+
+export type Outcome = Report & { p99Us: number };
+
+/** Gives their results in order. No real-time shell takes part, so none can lend its priority. */
+export async function runTogether(
+  guest: Guest,
+  seconds: number,
+  loads: string[],
+): Promise<Outcome[]> {
+  const prepare = (load: string): string => `
+    exec {gate}> >(exec ${LOAD} ${load} --gate --seconds ${seconds} > /tmp/together-$BASHPID)
+    gates+=($gate) pids+=($!)
+    until [ -s /tmp/together-$! ]; do kill -0 $!; nap 0.005; done`;
+  const output = await guest.run(`
+    ${loads.map(prepare).join('')}
+    read -r up _ < /proc/uptime
+    for gate in "\${gates[@]}"; do echo $((\${up/./} * 10 + ${START_DELAY_MS}))000000 >&$gate; done
+    for pid in "\${pids[@]}"; do wait $pid; done
+    for pid in "\${pids[@]}"; do echo "$(< /tmp/together-$pid)"; : > /tmp/together-$pid; done`);
+  return parseJsonLines<Outcome & { event: string }>(output).filter(
+    ({ event }) => event === 'result',
+  );
+}

@@ -44,14 +44,18 @@ __noinline int end_bio(u64 bio, int completer_slot)
 static __always_inline int begin_bio(void *ctx, struct bio *bio)
 {
 	struct demand demand = { .kind = TO_DISK, .relation = BY_IO };
-	struct block_device *device = read_now(bio->bi_bdev);
-	struct thread *submitter = actor(ctx);
+	struct gendisk *disk = read_now(bio->bi_bdev->bd_disk);
+	struct thread *submitter;
 	struct pending pending;
 	u64 key = (u64)bio;
 
+	// zram does its work in the submitter, a page at a time.
+	if (disk->disk_name[0] == 'z' && disk->disk_name[1] == 'r')
+		return 0;
+	submitter = actor(ctx);
 	if (!submitter)
 		return 0;
-	demand.target = device->bd_disk->part0->bd_dev;
+	demand.target = disk->part0->bd_dev;
 	if ((submitter->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
 		submitter->disk = demand.target;
 	if (!on_behalf_of(submitter, &demand))

@@ -55,7 +55,7 @@ __noinline int check_input(int task_slot)
 		*input = 0;
 		return 0;
 	}
-	if (thread && thread->flags & RUNS_TIMERS)
+	if (thread && thread->hrtimers_due)
 		listener = tables.control.top_priority;
 	if (task->priority >= listener || tables.control.input_reported ||
 	    (thread && (thread->setting & 0xff) > task->priority))
@@ -86,7 +86,7 @@ __noinline int note_input_thread(int slot)
 
 	if (!thread || !tables.control.top_priority || !tables.control.follow)
 		return false;
-	if (!(thread->flags & RUNS_TIMERS) && !input_origin(slot) &&
+	if (!thread->hrtimers_due && !(thread->flags & SHARES_LINE) && !input_origin(slot) &&
 	    (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) != (INTERRUPT_SIDE | TAKES_HANDOFFS))
 		return false;
 	other = find_thread(id);
@@ -97,6 +97,23 @@ __noinline int note_input_thread(int slot)
 	if (!id)
 		*input = thread->pid;
 	return true;
+}
+
+// The timer thread may be runnable already, and is then not woken.
+SEC("?tp_btf/softirq_raise")
+int BPF_PROG(on_softirq_raise, unsigned int vector)
+{
+	struct thread *thread;
+
+	if (vector != HRTIMER_SOFTIRQ)
+		return 0;
+	thread = find_thread(tables.control.timer_thread[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)]);
+	if (!thread || thread->tgid)
+		return 0;
+	thread->hrtimers_due = 1;
+	if (thread->state == RUNNABLE && note_input_thread(slot_of(thread)))
+		check_input_of_current();
+	return 0;
 }
 
 // `origin` is 0 for an item that a hard interrupt queued.

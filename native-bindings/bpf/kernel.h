@@ -41,6 +41,7 @@ enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
+enum { HRTIMER_SOFTIRQ = 8 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -73,7 +74,7 @@ struct sched_attr { u32 sched_policy; u32 sched_priority; };
 struct kthread_worker { struct task_struct *task; };
 
 struct block_device;
-struct gendisk { struct block_device *part0; };
+struct gendisk { char disk_name[32]; struct block_device *part0; };
 struct block_device { u32 bd_dev; struct gendisk *bd_disk; };
 struct bio { struct bio *bi_next; struct block_device *bi_bdev; };
 struct request_queue { struct gendisk *disk; };

@@ -156,6 +156,7 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 	thread->state = state;
 	check_setting(thread, setting);
 	if (state == IDLE || state == WAITING) {
+		thread->hrtimers_due = 0;
 		if (kernel_flags & PF_KSWAPD)
 			tables.control.kswapd_awake = 0;
 		// A work item may sleep in any way, and has an event for its end.

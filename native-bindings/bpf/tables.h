@@ -15,7 +15,7 @@ enum run_state { IDLE, RUNNING, RUNNABLE, WAITING, BLOCKED, LOCKED };
 enum activity { BETWEEN_ITEMS, EXECUTING, FLUSHING };
 enum thread_flag {
 	IGNORED = 1, TAKES_HANDOFFS = 2, LEARNABLE = 4, INTERRUPT_SIDE = 8, REPORT_ACTIVITY = 16, KNOWN = 32,
-	RUNS_TIMERS = 64,
+	SHARES_LINE = 64,
 };
 enum progress { DONE, QUEUED, STARTED };
 enum foreign { SUSPECTED = 1, SET_TO = 0x10000 };
@@ -56,6 +56,7 @@ struct control {
 	s32 top_listener;
 	s32 input_reported;
 	s32 last_input[CPU_SLOTS];
+	s32 timer_thread[CPU_SLOTS];
 	struct item items[ITEM_SLOTS];
 };
 
@@ -82,7 +83,7 @@ struct thread {
 	};
 	s32 setting;
 	s32 foreign;
-	s32 dirty_inodes;
+	union { s32 dirty_inodes, hrtimers_due; };
 	s32 cache_pages;
 	u64 work;
 	s32 disk;

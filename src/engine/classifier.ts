@@ -2,7 +2,7 @@ import { cpuOf, Kind, kindOf, poolOf } from '../kernel/thread-kind';
 import { globMatches } from '../policy/rules';
 import { Notice } from '../protocol/messages';
 import { Kthread, KthreadFlag, Queued, RSet } from '../tables/engine-layout';
-import { Thread, ThreadFlag } from '../tables/feed-layout';
+import { Control, Limit, Thread, ThreadFlag } from '../tables/feed-layout';
 import { Config, Pattern } from '../tables/image-layout';
 import { classOf } from '../tables/rows';
 import type { Image } from './image';
@@ -21,11 +21,9 @@ const enum Nice {
 export function feedFlagsOf(kind: Kind): number {
   const ofInterrupt = ThreadFlag.InterruptSide | ThreadFlag.Learnable;
   if (kind === Kind.Irq) return ofInterrupt;
-  if (kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
-  if (kind === Kind.Ksoftirqd)
-    return ofInterrupt | ThreadFlag.TakesHandoffs | ThreadFlag.RunsTimers;
+  if (kind === Kind.Ksoftirqd || kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
   // Not on the interrupt side: it ends the uninterruptible sleeps of every driver.
-  if (kind === Kind.Ktimers) return ThreadFlag.Learnable | ThreadFlag.RunsTimers;
+  if (kind === Kind.Ktimers) return ThreadFlag.Learnable;
   return kind === Kind.Other ? ThreadFlag.Learnable | ThreadFlag.TakesHandoffs : 0;
 }
 
@@ -43,9 +41,6 @@ export function patternMatches(
 
 /** Works out what a thread is, and which rules it falls under, without the service. */
 export class Classifier extends Part {
-  /** Without those threads, ksoftirqd runs the timers. */
-  hasSeenKtimers = false;
-
   constructor(
     common: Common,
     private readonly sets: Sets,
@@ -88,9 +83,11 @@ export class Classifier extends Part {
     if (isNewIrq && rows[thread + Kthread.Flags] & KthreadFlag.Newborn)
       this.outbox.request(Notice.ScanAll);
     rows[thread + Kthread.Kind] = kind;
-    if (kind === Kind.Ktimers) this.hasSeenKtimers = true;
     // Only a scan can say where an interrupt is delivered.
     if (kind !== Kind.Irq) rows[thread + Kthread.Cpu] = cpuOf(bytes, name);
+    const timers = Control.TimerThread + (rows[thread + Kthread.Cpu] & (Limit.CpuSlots - 1));
+    if (kind === Kind.Ktimers || (kind === Kind.Ksoftirqd && feed[timers] === 0))
+      feed[timers] = rows[thread + Queued.Pid];
     const nice = (rows[thread + Kthread.Nice] = this.system.niceOf(rows[thread + Queued.Pid]));
     feed[entry + Thread.Flags] = feedFlagsOf(kind) | ThreadFlag.Known;
 

@@ -2,10 +2,17 @@ import { ageUs, elapsedUs } from '../elapsed';
 import { Kind, KTHREADD_PID } from '../kernel/thread-kind';
 import { Timing } from '../policy/timing';
 import { Kthread, KthreadFlag, Queued, RSet } from '../tables/engine-layout';
-import { Activity, Control, Item, Limit, Progress, Thread } from '../tables/feed-layout';
+import {
+  Activity,
+  Control,
+  Item,
+  Limit,
+  Progress,
+  Thread,
+  ThreadFlag,
+} from '../tables/feed-layout';
 import { inputItem, itemAt, servesDevice } from '../tables/feed-tables';
-import type { Classifier } from './classifier';
-import { type Common, Part } from './part';
+import { Part } from './part';
 
 /** Which threads have an interrupt's input in hand, and how high the tasks are that may want it. */
 export class Inputs extends Part {
@@ -13,19 +20,12 @@ export class Inputs extends Part {
   item = 0;
   origin = 0;
 
-  constructor(
-    common: Common,
-    private readonly classifier: Classifier,
-  ) {
-    super(common);
-  }
-
   /** Any task may have set a timer. Only one that holds a device open can want the rest. */
   listenerOf(thread: number): number {
-    const kind = this.rows[thread + Kthread.Kind];
-    const runsTimers =
-      kind === Kind.Ktimers || (kind === Kind.Ksoftirqd && !this.classifier.hasSeenKtimers);
-    return this.feed[runsTimers ? Control.TopPriority : Control.TopListener];
+    const { rows, feed } = this;
+    const cpu = rows[thread + Kthread.Cpu] & (Limit.CpuSlots - 1);
+    const runsTimers = feed[Control.TimerThread + cpu] === rows[thread + Queued.Pid];
+    return feed[runsTimers ? Control.TopPriority : Control.TopListener];
   }
 
   /** For a thread that is awake. */
@@ -34,8 +34,12 @@ export class Inputs extends Part {
     const kind = rows[thread + Kthread.Kind];
     const entry = rows[thread + Queued.Entry];
     this.item = this.origin = 0;
-    if (kind === Kind.Irq) return servesDevice(feed, entry);
-    if (kind === Kind.Ktimers || kind === Kind.Ksoftirqd || kind === Kind.Napi) return true;
+    if (kind === Kind.Irq)
+      return (
+        servesDevice(feed, entry) || (feed[entry + Thread.Flags] & ThreadFlag.SharesLine) !== 0
+      );
+    if (kind === Kind.Ktimers) return feed[entry + Thread.HrtimersDue] !== 0;
+    if (kind === Kind.Ksoftirqd || kind === Kind.Napi) return true;
     const makesWorker =
       rows[thread + Queued.Pid] === KTHREADD_PID ||
       (rows[thread + Kthread.Flags] & KthreadFlag.Newborn) !== 0;

@@ -82,7 +82,7 @@ export class Parts {
       history,
     ));
     const classifier = new Classifier(common, sets);
-    const inputs = new Inputs(common, classifier);
+    const inputs = new Inputs(common);
     const patrol = (this.patrol = new Patrol(
       common,
       threads,

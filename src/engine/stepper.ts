@@ -165,7 +165,7 @@ export class Stepper extends Part {
     if (seen.carriesWakeUps)
       roles.set(thread, KthreadFlag.Unraised, applied < seen.reactorPriority);
     if (seen.isIrq) {
-      feed[entry + Thread.Disk] ||= this.disks.diskServedBy(thread);
+      if (!seen.hasOwnLine || feed[entry + Thread.Disk] === 0) this.disks.tellFeed(thread);
       const isLowered = this.next.state === State.Lowered;
       roles.set(thread, KthreadFlag.Underserved, applied < seen.top);
       roles.set(thread, KthreadFlag.Lowered, isLowered);

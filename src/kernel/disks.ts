@@ -71,6 +71,7 @@ function describeInterrupts(
     return {
       irq: own.irq,
       shared: unitCount !== 1 || foreign.length > 0,
+      ...(foreign.length > 0 && { hasOtherHandler: true }),
       threads: threads.map(({ pid }) => pid),
       cpus: parseCpuList(
         readValue(`${root}/proc/irq/${own.irq}/effective_affinity_list`) ||

@@ -61,8 +61,10 @@ export const enum Control {
   InputReported,
   /** For each CPU, the input that runs there last: a thread's pid, ~ an item's index, or 0. */
   LastInput,
-  Items = 174,
-  Words = 302,
+  /** For each CPU, the pid of ktimers, or of ksoftirqd on a kernel without that. */
+  TimerThread = 174,
+  Items = 238,
+  Words = 366,
 }
 
 /** A work item that an interrupt has queued, itself or through its thread. */
@@ -131,6 +133,8 @@ export const enum Thread {
   /** 0, or a `Foreign`. The engine clears this. */
   Foreign,
   DirtyInodes,
+  /** For a timer thread: it has more to run than the timer wheel, which holds no task's timer. */
+  HrtimersDue = DirtyInodes,
   CachePages,
   /** The work item that it runs: two words. */
   Work,
@@ -198,8 +202,8 @@ export const enum ThreadFlag {
   ReportActivity = 16,
   /** The engine has seen this entry. Without the bit, the pid has been reused. */
   Known = 32,
-  /** ktimers, or ksoftirqd, which stands in for it on some kernels. */
-  RunsTimers = 64,
+  /** A disk's IRQ thread on another device's line, which stays masked until this thread has run too. */
+  SharesLine = 64,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */

@@ -53,5 +53,7 @@ export const enum Disks {
   OwnLines = Devices + 2,
   /** Sorted: the IRQ threads of storage controllers. As many words follow them, each one's main disk. */
   ControllerThreads = OwnLines + 2,
-  Words = ControllerThreads + 2,
+  /** Sorted: the disks' IRQ threads whose line also has another device's handler. */
+  BesideOthers = ControllerThreads + 2,
+  Words = BesideOthers + 2,
 }

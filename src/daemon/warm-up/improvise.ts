@@ -34,7 +34,7 @@ export function improvise(puppets: Puppets, dice: Dice): void {
     words[entry + Thread.RanUs] += dice.below(9000);
     words[entry + Thread.Activity] = dice.below(4) % 3;
     words[entry + Thread.WatchTid] = odds & 1;
-    if (isTask) words[entry + Thread.HoldsNoDevice] = odds & 2;
+    words[entry + (isTask ? Thread.HoldsNoDevice : Thread.HrtimersDue)] = odds & 2;
     if (odds < 12)
       puppets.announce(isTask ? EventKind.Contention : EventKind.ThreadChanged, castPid(place));
   } else if (odds < 42) {

@@ -43,7 +43,15 @@ export function writeMail(): Uint8Array[] {
     {
       dev: Disk.Known,
       name: '',
-      irqs: [{ irq: 0, shared: false, threads: [castPid(Cast.DiskIrq)], cpus: [0] }],
+      irqs: [
+        {
+          irq: 0,
+          shared: false,
+          hasOtherHandler: true,
+          threads: [castPid(Cast.DiskIrq)],
+          cpus: [0],
+        },
+      ],
       controllerThreads: [castPid(Cast.DiskIrq)],
     },
   ];

@@ -50,9 +50,17 @@ export class Input {
   onWoken(thread: number): void {
     const { words } = this;
     const flags = words[thread + Thread.Flags];
-    const isSoftirq = flags & ThreadFlag.RunsTimers || (flags & Flags.Softirq) === Flags.Softirq;
-    if (!isSoftirq && this.originOf(thread) === 0) return;
-    const other = this.waitingPriority(this.context.cpu & (Limit.CpuSlots - 1));
+    const cpu = this.context.cpu & (Limit.CpuSlots - 1);
+    // No record here says which kind of timer is due.
+    if (words[Control.TimerThread + cpu] === words[thread + Thread.Pid])
+      words[thread + Thread.HrtimersDue] = 1;
+    else if (
+      (flags & Flags.Softirq) !== Flags.Softirq &&
+      (flags & ThreadFlag.SharesLine) === 0 &&
+      this.originOf(thread) === 0
+    )
+      return;
+    const other = this.waitingPriority(cpu);
     if (other < 0 || other >= (words[thread + Thread.Setting] & Packed.PriorityMask))
       this.note(words[thread + Thread.Pid]);
   }

@@ -35,8 +35,8 @@ async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Prom
 const SWAP_ON_ZRAM = `
   modprobe zram; echo 1G > /sys/block/zram0/disksize
   mkswap /dev/zram0; swapon /dev/zram0`;
-const WALKER = 'walk --priority 60 --file-mb 360';
-const WALK_SECONDS = 2;
+const WALKER = 'walk --priority 60 --file-mb 280 --period-us 30000';
+const WALK_SECONDS = 1.5;
 
 const disks = [{ mount: '/mnt' }, { mount: '/other' }];
 

@@ -3,13 +3,13 @@ import { expect } from 'vitest';
 import type { PolicyName } from '../../src/policy/terms';
 import type { Guest } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
-import { traceDuring } from './trace';
 
 /** The longest that an IRQ thread may wait while it is below its default. */
 const LOWERED_WAIT_MS = { adaptive: 5, weighted: 100, max: 100 };
 /** A thread that has starved keeps its default for a second. */
 export const LOWERED_AGAIN_MS = 1000 + Limit.SettleMs;
 const MOST_TRIES = 4;
+const INSTANCE = '/sys/kernel/tracing/instances/waits';
 
 export const HOG_NAME = 'hog';
 
@@ -22,11 +22,18 @@ export async function waitsDuring(
   pid: number,
   work: () => Promise<unknown>,
 ): Promise<number[]> {
-  const filters = {
-    sched_waking: `pid == ${pid}`,
-    sched_switch: `prev_pid == ${pid} || next_pid == ${pid} || next_comm == "${HOG_NAME}"`,
-  };
-  const trace = await traceDuring(guest, filters, work);
+  await guest.run(`
+    mkdir ${INSTANCE}; cd ${INSTANCE}
+    echo mono > trace_clock
+    echo 'pid == ${pid}' > events/sched/sched_waking/filter
+    echo 'prev_pid == ${pid} || next_pid == ${pid} || next_comm == "${HOG_NAME}"' > events/sched/sched_switch/filter
+    echo sched_waking sched_switch > set_event`);
+  let trace = '';
+  await work().finally(async () => {
+    trace = await guest.run(
+      `echo 0 > ${INSTANCE}/tracing_on; cat ${INSTANCE}/trace; rmdir ${INSTANCE}`,
+    );
+  });
 
   const waits: number[] = [];
   let isRunnable = false;

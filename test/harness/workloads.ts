@@ -50,6 +50,7 @@ export async function parkLoad(guest: Guest, args: string): Promise<ParkedLoad> 
 export interface Sighting extends KernelThread {
   /** `thread` is the first sight of it. */
   event: 'thread' | 'change';
+  timeUs: number;
 }
 
 /** Samples every kernel thread from above any hog during `work`. Gives the changes that it saw. */

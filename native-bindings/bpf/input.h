@@ -99,6 +99,35 @@ __noinline int note_input_thread(int slot)
 	return true;
 }
 
+// What it has just delivered was no real-time task's.
+static __always_inline void count_ordinary_wake(void *ctx)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+	struct thread *waker;
+
+	if (!(current->flags & PF_KTHREAD) || !current->pid || !tables.control.top_listener)
+		return;
+	waker = find_thread(current->pid);
+	if (waker && waker->flags & INTERRUPT_SIDE && !in_interrupt(ctx, current))
+		waker->ordinary_wakes++;
+}
+
+// These spare the daemon its looks at a thread that it has raised to deliver input.
+static __always_inline void report_if_metered(struct thread *thread)
+{
+	if (!thread->report_at_us)
+		return;
+	thread->report_at_us = 0;
+	announce(THREAD_CHANGED, thread->pid, true);
+}
+
+// `running_us` is not yet in `ran_us`.
+static __always_inline void check_run_time(struct thread *thread, s32 running_us)
+{
+	if (thread->ran_us + running_us - thread->report_at_us >= 0)
+		report_if_metered(thread);
+}
+
 // The timer thread may be runnable already, and is then not woken.
 SEC("?tp_btf/softirq_raise")
 int BPF_PROG(on_softirq_raise, unsigned int vector)
@@ -126,12 +155,16 @@ __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 	return 0;
 }
 
-static __always_inline void advance_item(u32 work, s32 from, s32 to)
+// Returns whether the item is input.
+static __always_inline bool advance_item(u32 work, s32 from, s32 to)
 {
 	struct item *item = item_at(item_index(work));
 
-	if (item->work == work && item->progress == from)
+	if (item->work != work)
+		return false;
+	if (item->progress == from)
 		item->progress = to;
+	return true;
 }
 
 // Something other than an interrupt has queued it this time.

@@ -115,6 +115,8 @@ int BPF_PROG(on_waking, struct task_struct *task)
 		wake_kernel_thread(ctx, task);
 	else if (is_real_time(task))
 		wake_task(ctx, task);
+	else
+		count_ordinary_wake(ctx);
 	return 0;
 }
 
@@ -155,6 +157,7 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 	thread->since_us = now;
 	thread->state = state;
 	check_setting(thread, setting);
+	check_run_time(thread, 0);
 	if (state == IDLE || state == WAITING) {
 		thread->hrtimers_due = 0;
 		if (kernel_flags & PF_KSWAPD)
@@ -296,8 +299,11 @@ __noinline int check_lowered(u32 index)
 SEC("?tp_btf/hrtimer_expire_entry")
 int BPF_PROG(on_timer)
 {
-	struct thread *task;
+	struct task_struct *current = bpf_get_current_task_btf();
+	struct thread *thread = current->flags & PF_KTHREAD ? find_thread(current->pid) : NULL, *task;
 
+	if (thread && thread->report_at_us)
+		check_run_time(thread, now_us() - thread->since_us);
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
 	if (*cpu_input())

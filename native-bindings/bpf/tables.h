@@ -84,8 +84,8 @@ struct thread {
 	s32 setting;
 	s32 foreign;
 	union { s32 dirty_inodes, hrtimers_due; };
-	s32 cache_pages;
-	u64 work;
+	union { s32 cache_pages, report_at_us; };
+	union { u64 work; s32 ordinary_wakes; };
 	s32 disk;
 	s32 kernel_flags;
 	char name[16];

@@ -100,7 +100,8 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	finish_job(worker);
 	set_activity(worker, EXECUTING);
 	worker->work = key;
-	advance_item(key, QUEUED, STARTED);
+	if (!advance_item(key, QUEUED, STARTED))
+		report_if_metered(worker);
 	pending = bpf_map_lookup_elem(&queued_work, &key);
 	if (!pending)
 		return 0;

@@ -21,6 +21,11 @@ import type { Sets } from './sets';
 import type { Threads } from './threads';
 import type { Waiters } from './waiters';
 
+const enum Wakes {
+  /** Few enough that their cost is still an integer. */
+  Mask = 0xfffff,
+}
+
 /** Gathers the facts about one thread for the policy. It judges nothing, and changes nothing. */
 export class Observer extends Part {
   readonly seen = new Observation();
@@ -31,6 +36,7 @@ export class Observer extends Part {
   /** The observed thread's time on a CPU and in the queue for one, since the feed has known it. */
   totalRanUs = 0;
   totalWaitedUs = 0;
+  totalWakes = 0;
 
   constructor(
     common: Common,
@@ -53,6 +59,7 @@ export class Observer extends Part {
     this.readActivity(thread, entry, nowUs);
     this.readSets(thread);
     this.readTasks(thread, nowUs);
+    this.readInput(thread, entry);
     return this.seen;
   }
 
@@ -79,6 +86,7 @@ export class Observer extends Part {
     const flags = rows[thread + Kthread.Flags];
     const isFlushing = (seen.isFlushing = feed[entry + Thread.Activity] === Activity.Flushing);
     seen.base = rows[thread + Kthread.Base] & Packed.PriorityMask;
+    seen.isWorker = kind === Kind.Worker;
     seen.isIrq = kind === Kind.Irq;
     seen.hasOwnLine = kind === Kind.Irq && this.disks.hasOwnLine(thread);
     seen.mayLower = this.allowsLowering && (flags & KthreadFlag.SetFromOutside) === 0;
@@ -115,6 +123,10 @@ export class Observer extends Part {
       Math.max(elapsedUs(rows[thread + Kthread.RanUs], this.totalRanUs), 0),
       Timing.NeverUs,
     );
+    const isOfInterrupt = (feed[entry + Thread.Flags] & ThreadFlag.InterruptSide) !== 0;
+    this.totalWakes = isOfInterrupt ? feed[entry + Thread.OrdinaryWakes] : 0;
+    seen.ordinaryWakes = (this.totalWakes - rows[thread + Kthread.OrdinaryWakes]) & Wakes.Mask;
+    seen.isMeteredByFeed = this.roles.canFeedReport;
     // Its waking may be among the records that were lost.
     seen.blindUs =
       rows[thread + Kthread.Losses] === feed[Control.Lost] ? this.lagUs : Timing.NeverUs;
@@ -153,6 +165,18 @@ export class Observer extends Part {
     addDemand(seen, sets.summary, ownClass);
   }
 
+  private readInput(thread: number, entry: number): void {
+    const { seen, feed, inputs } = this;
+    const isDelivering = this.rows[thread + Kthread.State] === State.Delivering;
+    const waitsBesideHog =
+      feed[entry + Thread.State] === RunState.Runnable && seen.hog > 0 && this.patrol.trustsWaits;
+    const hasInput = (waitsBesideHog || isDelivering) && inputs.bringsInput(thread);
+    seen.bringsInput = waitsBesideHog && hasInput;
+    seen.isOnOtherWork = !hasInput && feed[entry + Thread.Activity] !== Activity.BetweenItems;
+    seen.hogBelowListener =
+      hasInput || isDelivering ? this.hogs.recentBelow(inputs.listenerOf(thread)) : 0;
+  }
+
   private readTasks(thread: number, nowUs: number): void {
     const { seen, rows, patrol, waiters, hogs } = this;
     seen.hog = patrol.hog;
@@ -164,14 +188,7 @@ export class Observer extends Part {
     seen.blockedUs = ageUs(waiters.stuckSinceUs, nowUs);
 
     const state = rows[thread + Kthread.State];
-    const isRunnable = this.feed[rows[thread + Queued.Entry] + Thread.State] === RunState.Runnable;
-    const waitsBesideHog = isRunnable && seen.hog > 0 && patrol.trustsWaits;
-    seen.bringsInput = waitsBesideHog && this.inputs.bringsInput(thread);
     seen.hogBelowTop = hogs.recentBelow(seen.foregroundTop);
-    seen.hogBelowListener =
-      seen.bringsInput || state === State.Delivering
-        ? hogs.recentBelow(this.inputs.listenerOf(thread))
-        : 0;
     const donor = rows[thread + Kthread.Donor];
     seen.hasDonor =
       state >= State.Assisting &&

@@ -32,13 +32,14 @@ export class Roles extends Part {
     return this.set(thread, KthreadFlag.Manager, false);
   }
 
-  /** Whether the feed can watch one more lowered thread, and its report is sure to wake the reactor. */
+  /** Whether the feed looks at threads in the timer tick, and its report is sure to wake the reactor. */
+  get canFeedReport(): boolean {
+    return this.feed[Control.ReportsWaits] !== 0 && this.unraised === 0;
+  }
+
+  /** The same, and it has room for one more lowered thread. */
   get canFeedWatch(): boolean {
-    return (
-      this.feed[Control.ReportsWaits] !== 0 &&
-      this.unraised === 0 &&
-      this.lowered < Limit.LoweredSlots
-    );
+    return this.canFeedReport && this.lowered < Limit.LoweredSlots;
   }
 
   haveFeedWatch(thread: number, isOn: boolean): void {

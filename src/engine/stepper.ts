@@ -1,6 +1,7 @@
 import { ageUs, elapsedUs } from '../elapsed';
 import { Packed } from '../kernel/setting';
 import { Kind } from '../kernel/thread-kind';
+import { creditUs } from '../policy/input';
 import type { Observation } from '../policy/observation';
 import { step, takesTurns } from '../policy/step';
 import { GuardId } from '../policy/terms';
@@ -151,6 +152,9 @@ export class Stepper extends Part {
     rows[thread + Kthread.SteppedUs] = nowUs;
     rows[thread + Kthread.RanUs] = observer.totalRanUs;
     rows[thread + Kthread.WaitedUs] = observer.totalWaitedUs;
+    rows[thread + Kthread.OrdinaryWakes] = observer.totalWakes;
+    this.feed[rows[thread + Queued.Entry] + Thread.ReportAtUs] =
+      next.state === State.Delivering ? (observer.totalRanUs + creditUs(next)) | 1 : 0;
     rows[thread + Kthread.Losses] = this.feed[Control.Lost];
     rows[thread + Kthread.Flags] &= ~(
       KthreadFlag.Starved | (top === 0 ? KthreadFlag.SetFromOutside : 0)

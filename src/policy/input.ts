@@ -16,7 +16,10 @@ export function creditUs(thread: ThreadState): number {
  */
 export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: number): void {
   const isDelivering = thread.state === State.Delivering;
-  const debtUs = thread.inputDebtUs + seen.ranUs - ((elapsedUs / Timing.InputOneIn) | 0);
+  // A worker's other items say nothing about its next.
+  const ranUs = seen.isWorker && (!isDelivering || seen.isOnOtherWork) ? 0 : seen.ranUs;
+  const costUs = ranUs + seen.ordinaryWakes * Timing.OrdinaryWakeUs;
+  const debtUs = thread.inputDebtUs + costUs - ((elapsedUs / Timing.InputOneIn) | 0);
   thread.inputDebtUs = Math.max(debtUs, isDelivering ? 0 - Timing.InputBurstUs : 0);
   thread.noInputUs = Math.max(thread.noInputUs - elapsedUs, 0);
   if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
@@ -25,12 +28,18 @@ export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: n
   thread.noInputUs = Timing.TrialSpacingUs;
 }
 
+/** A feed may take a timer tick to notice a long run, so a thread that is awake is watched by the clock. */
+export function deliveringLookUs(thread: ThreadState, seen: Observation): number {
+  return seen.isMeteredByFeed && !seen.isAwake ? Timing.LingerUs : creditUs(thread);
+}
+
 /** The least priority at which the thread delivers its input, or 0 if it is not to. */
 export function priorityToDeliver(thread: ThreadState, seen: Observation): number {
   const hog = seen.hogBelowListener;
   if (hog === 0 || hog < Math.max(seen.inherited, seen.idle || seen.base)) return 0;
-  if (thread.noInputUs > 0 || !seen.mayBorrow || seen.doesBulkWork) return 0;
+  if (thread.noInputUs > 0 || !seen.mayBorrow || seen.isOnOtherWork) return 0;
   const isDue = seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
-  const goesOn = thread.state === State.Delivering && thread.inStateUs < Timing.InputLingerUs;
+  const lingerUs = seen.isMeteredByFeed ? Timing.LingerUs : Timing.InputLingerUs;
+  const goesOn = thread.state === State.Delivering && thread.inStateUs < lingerUs;
   return isDue || goesOn ? hog + 1 : 0;
 }

@@ -38,6 +38,9 @@ export class Observation {
   isFlushing = false;
   /** It waits for a CPU, with a timer or the input of a device other than a disk in hand. */
   bringsInput = false;
+  /** It runs anyone's work items, and has just now begun one that no input waits behind. */
+  isWorker = false;
+  isOnOtherWork = false;
   /** It has been seen to end a task's wait. */
   hasWokenTask = false;
   /** How long it has been runnable without running. */
@@ -46,10 +49,14 @@ export class Observation {
   stalledUs = 0;
   /** Its CPU time since the last step. */
   ranUs = 0;
+  /** How often it has woken an ordinary task since then. */
+  ordinaryWakes = 0;
   /** For how long the feed cannot say what it has been doing. */
   blindUs = 0;
   /** The feed will report it if it stalls while lowered. */
   isWatchedByFeed = false;
+  /** The feed will report it once it has used its credit for input. */
+  isMeteredByFeed = false;
 
   // What its sets ask of it: see demand.ts.
   /** The highest result among them, with the guard and the class of the set that gave it. */

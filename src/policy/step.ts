@@ -1,6 +1,6 @@
 /** The state machine of one kernel thread. It reads no clock and no table, and allocates nothing. */
 import { budgetLeftUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './budget';
-import { chargeInput, creditUs, priorityToDeliver } from './input';
+import { chargeInput, deliveringLookUs, priorityToDeliver } from './input';
 import type { Observation } from './observation';
 import { GuardId, PolicyId } from './terms';
 import { State, type ThreadState } from './thread-state';
@@ -227,7 +227,7 @@ export function nextLookUs(thread: ThreadState, seen: Observation): number {
       return Math.min(boostLookUs(thread, seen), leftUs > 0 ? leftUs : Timing.LiftUs);
     }
     case State.Delivering:
-      return Math.min(boostLookUs(thread, seen), creditUs(thread));
+      return Math.min(boostLookUs(thread, seen), deliveringLookUs(thread, seen));
     case State.Assisting:
       return Math.min(boostLookUs(thread, seen), Timing.TickUs);
     case State.OnTrial: {

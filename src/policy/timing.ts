@@ -34,7 +34,9 @@ export const enum Timing {
   /** It earns 1 µs in this many: enough for a control loop's traffic, and too little for bulk. */
   InputOneIn = 10,
   InputCrumbUs = 200,
-  /** It stays up for this long after it last ran, which is cheaper than a raise for each interrupt. */
+  /** Each ordinary task that it wakes counts as this much, since that input was someone else's. */
+  OrdinaryWakeUs = 200,
+  /** It stays up this long after it last ran, or LingerUs if the feed watches it, to spare some raises. */
   InputLingerUs = 3_000,
 
   /** A starved thread that nobody is known to need runs this long, to show whom it wakes. */

@@ -134,6 +134,7 @@ export const enum Kthread {
   SteppedUs,
   RanUs,
   WaitedUs,
+  OrdinaryWakes,
   Losses,
   /** The fields of a ThreadState. */
   State,

@@ -136,8 +136,12 @@ export const enum Thread {
   /** For a timer thread: it has more to run than the timer wheel, which holds no task's timer. */
   HrtimersDue = DirtyInodes,
   CachePages,
+  /** For a kernel thread: 0, or the RanUs at which a feed that `ReportsWaits` reports it. So does other work than input. */
+  ReportAtUs = CachePages,
   /** The work item that it runs: two words. */
   Work,
+  /** For a thread on the interrupt side: how often it has woken a task that is not real-time. */
+  OrdinaryWakes = Work,
   /** The disk that it works for: an IRQ thread's own, or the last whose I/O it completed or submitted. */
   Disk = 26,
   KernelFlags,

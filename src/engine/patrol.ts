@@ -157,9 +157,14 @@ export class Patrol extends Part {
     const sinceStepUs = ageUs(rows[thread + Kthread.SteppedUs], nowUs);
     const lookUs = rows[thread + Kthread.LookUs];
     const waitedUs = this.trustsWaits ? waitingUs(this.feed, entry, nowUs) : 0;
-    let lender = waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0;
+    let lender =
+      waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0;
     if (lender > 0) rows[thread + Kthread.Flags] |= KthreadFlag.Starved;
-    if (this.isAdaptive && this.trustsWaits && this.feed[entry + Thread.State] === RunState.Runnable)
+    if (
+      this.isAdaptive &&
+      this.trustsWaits &&
+      this.feed[entry + Thread.State] === RunState.Runnable
+    )
       lender = Math.max(lender, this.weighInput(thread, waitedUs, sinceStepUs, nowUs));
     const isInFlux = this.isInFlux(thread, entry, state);
     // An early step does no harm, and shares this wake-up.

@@ -121,7 +121,7 @@ export function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (seen.isStarved && seen.waiter >= 0 && thread.noTrialUs === 0) {
     thread.noTrialUs = Timing.TrialSpacingUs;
     const isBehindHog = seen.hog > 0 && present <= seen.hog && seen.hog < seen.waiter;
-    const isUnclaimed = seen.top === 0 && state === State.Base && thread.noInputUs === 0;
+    const isUnclaimed = seen.top === 0 && state === State.Base;
     if (seen.mayBorrow && seen.mayBringInput && isUnclaimed && isBehindHog) {
       thread.lent = seen.waiter;
       return State.OnTrial;

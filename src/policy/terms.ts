@@ -41,7 +41,7 @@ export type Relation = (typeof RELATIONS)[number];
 
 /** What overrode the plain equation. */
 export const GUARDS = [
-  'lift', // a blocked task lifted a starved thread to max(R)
+  'lift', // the equation's result would not get it a CPU, so it is at max(R)
   'default-floor', // held at its default for a task above that default
   'reclaim', // kswapd, without the rt_page_ratio factor
   'background', // a background thread: boosted only while it would starve

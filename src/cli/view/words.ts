@@ -18,7 +18,7 @@ export const RELATION_MEANINGS: Record<Relation, string> = {
 };
 
 export const GUARD_MEANINGS: Record<Guard, string> = {
-  lift: 'a blocked task lifted the starved thread to max(R)',
+  lift: "the equation's result would not get it a CPU, so it is at max(R)",
   'default-floor': 'held at its default, since a task above that default depends on it',
   reclaim: 'memory is short, so rt_page_ratio is left out',
   background: 'a background thread is boosted only while it would starve',

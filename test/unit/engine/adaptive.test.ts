@@ -33,12 +33,37 @@ function awaitWork(machine: Simulation): void {
 test.each([
   ['adaptive', 60],
   ['weighted', 48],
-] as const)('after 1 ms behind a hog at 55, %s has the worker at %d', (policy, priority) => {
+] as const)('beside a hog at 55, %s has the worker at %d from the start', (policy, priority) => {
   const machine = machineWithHog(55, policy);
+  awaitWork(machine);
+  expect(machine.priorityOf(WORKER)).toBe(priority);
+});
+
+test('a worker is lifted once it starves behind a hog that is new', () => {
+  const machine = machineWithHog(55);
+  machine.sleep(HOG, 'waiting');
+  machine.settle();
+  machine.wake(HOG);
   awaitWork(machine);
   expect(machine.priorityOf(WORKER)).toBe(48);
   machine.pass(1000);
-  expect(machine.priorityOf(WORKER)).toBe(priority);
+  expect(machine.priorityOf(WORKER)).toBe(60);
+});
+
+test('a lift lasts as long as its hog keeps coming back', () => {
+  const machine = machineWithHog(55);
+  const priorities = Array.from({ length: 200 }, (_, job) => {
+    if (job % 20 === 0 && job < 100) machine.wake(HOG);
+    if (job % 20 === 15) machine.sleep(HOG, 'waiting');
+    machine.queueWork(TASK, 0, 1);
+    machine.pass(0);
+    machine.startWork(0, 1);
+    machine.endWork(0);
+    machine.pass(5000);
+    return machine.priorityOf(WORKER);
+  });
+  expect(new Set(priorities.slice(0, 100))).toEqual(new Set([60]));
+  expect(priorities.at(-1)).toBe(48);
 });
 
 test('a worker that gets the CPU is not lifted', () => {
@@ -65,12 +90,11 @@ test('a task that is blocked for no known reason lifts a starved thread until it
 
 test('a starved thread gets a moment each second to show whom it wakes', () => {
   const machine = machineWithHog(55);
-  const [irq] = PID.irqs;
-  machine.wake(irq);
+  machine.wake(WORKER);
   let raisedUs = 0;
   for (let us = 0; us < 1_500_000; us += 100) {
     machine.pass(100);
-    if (machine.priorityOf(irq) === 60) raisedUs += 100;
+    if (machine.priorityOf(WORKER) === 60) raisedUs += 100;
   }
   expect(raisedUs).toBe(2 * Timing.TrialUs);
 });
@@ -175,7 +199,7 @@ test('a blocked task assists a thread whose waking was lost', () => {
 
 test('a cycle of hand-offs ends by itself', () => {
   const machine = machineWithHog(30);
-  const pair = [PID.journal, PID.ksoftirqd];
+  const pair = [PID.journal, PID.kthreadd];
   machine.wake(pair[0], TASK);
   machine.pass(0);
   expect(machine.priorityOf(pair[0])).toBe(48);

@@ -281,6 +281,10 @@ export class Simulation {
     this.as(PID.workers[cpu]).work.onEnd();
   }
 
+  reclaim(tid: number): void {
+    this.as(tid).memory.onShortage();
+  }
+
   queueFlush(): void {
     this.as(0).work.onQueue(0xf1, 0x2000, 0, true, -1, PID.flusher);
   }

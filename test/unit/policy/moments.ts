@@ -36,6 +36,7 @@ const nature = fc.record({
   cap: mostly(0, priority),
   idle: mostly(0, priority),
   isIrq: fc.boolean(),
+  isWorker: fc.boolean(),
   irqBase: mostly(50, priority),
   hasOwnLine: mostly(true, fc.boolean()),
   isRescuer: mostly(false, fc.constant(true)),
@@ -79,6 +80,10 @@ const circumstances = fc.record({
     blockedUs: spanUs,
     waiter: fc.oneof(fc.constant(-1), priority),
     hasDonor: fc.boolean(),
+    hogBelowListener: mostly(0, fc.integer({ min: 1, max: 98 })),
+    isMeteredByFeed: fc.boolean(),
+    isOnOtherWork: mostly(false, fc.boolean()),
+    ordinaryWakes: mostly(0, fc.nat(20)),
   }),
 });
 
@@ -100,6 +105,7 @@ export const lives: fc.Arbitrary<Moment[]> = fc
         stalledUs: doing === 'locked' ? spellUs : waitedUs,
         ranUs: doing === 'running' ? elapsedUs : 0,
         isStarved: waitedUs >= Timing.StarvedUs,
+        bringsInput: doing === 'runnable' && !facts.isOnOtherWork,
         lastingHogs: Math.sign(facts.lastingHog),
       });
       clearDemand(seen, ClassId.Kthread);
@@ -108,6 +114,7 @@ export const lives: fc.Arbitrary<Moment[]> = fc
         const summary = Object.assign(new SetSummary(), rest, totalsOf(r), { awaitedBy });
         addDemand(seen, summary, ClassId.Kthread);
       }
+      seen.hogBelowTop = seen.hog < seen.foregroundTop ? seen.hog : 0;
       return { seen, elapsedUs, r: sets.flatMap(({ r }) => r) };
     });
   });

@@ -37,11 +37,18 @@ const calm = (seen: Observation): Observation =>
   changed(seen, {
     ...{ isAwake: false, isStarved: false, waitedUs: 0, stalledUs: 0, ranUs: 0, blindUs: 0 },
     ...{ hog: 0, lastingHog: 0, lastingHogs: 0, blocked: 0, waiter: -1, hasDonor: false },
+    ...{ bringsInput: false, hogBelowTop: 0, hogBelowListener: 0, ordinaryWakes: 0 },
   });
 
 function withEmptyR(seen: Observation): Observation {
   // A task that lends the thread its priority counts as being in R.
-  const alone = changed(seen, { blocked: 0, waiter: -1, hasDonor: false });
+  const alone = changed(seen, {
+    blocked: 0,
+    waiter: -1,
+    hasDonor: false,
+    hogBelowTop: 0,
+    hogBelowListener: 0,
+  });
   clearDemand(alone, ClassId.Kthread);
   return alone;
 }
@@ -53,7 +60,7 @@ test('the lives reach every state, and often', () => {
   expect(Math.min(...visits)).toBeGreaterThanOrEqual(20);
 });
 
-test('a thread is never above max(R) and its donor, unless a rule says so', () => {
+test("a thread is never above max(R), its donor and the hog in its input's way, unless a rule says so", () => {
   const moments = LIVES.flatMap((life) => {
     let donor = 0;
     return live(life).map((moment) => {
@@ -69,7 +76,9 @@ test('a thread is never above max(R) and its donor, unless a rule says so', () =
   expectOfAll(
     moments,
     ({ thread, seen, r, donor }) =>
-      thread.priority === standIn(seen) || thread.priority <= Math.max(...r, donor, seen.floor),
+      thread.priority === standIn(seen) ||
+      thread.priority <=
+        Math.max(...r, donor, seen.floor, seen.hogBelowListener && seen.hogBelowListener + 1),
   );
 });
 

@@ -1,0 +1,189 @@
+/** Input that no task is known to wait for: what may pass a hog, for how long, and what may not. */
+import { expect, test } from 'vitest';
+import { TaskFlag } from '../../../src/kernel/thread-kind';
+import { Timing } from '../../../src/policy/timing';
+import { Control, Thread } from '../../../src/tables/feed-layout';
+import { DISKS, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
+
+const [POLLER, HOG, UART, ITEM] = [1000, 1001, 30, 7];
+const [WORKER] = PID.workers;
+const [DISK_IRQ] = PID.irqs;
+
+function machineWithHog(hog: number, { hasOtherHandler = false } = {}): Simulation {
+  const machine = new Simulation();
+  machine.kernel.names.set(UART, 'irq/4-ttyS2');
+  machine.settings.set(UART, fifo(IRQ_DEFAULT));
+  const irq = { irq: 24, shared: false, hasOtherHandler, threads: [DISK_IRQ], cpus: [0] };
+  machine.scan({
+    threads: [{ pid: UART, name: 'irq/4-ttyS2', flags: TaskFlag.Kthread, cpu: 0 }],
+    disks: [{ dev: DISKS[0], name: 'mmcblk0', irqs: [irq], controllerThreads: [DISK_IRQ] }],
+  });
+  machine.setPriority(POLLER, 60);
+  machine.setPriority(HOG, hog);
+  machine.wake(HOG);
+  machine.run(HOG);
+  machine.settle();
+  return machine;
+}
+
+function interrupt(machine: Simulation, thread = UART): void {
+  machine.wake(thread);
+  machine.pass(0);
+}
+
+/** The thread runs for this long, and sleeps. */
+function serve(machine: Simulation, thread: number, us: number): void {
+  machine.run(thread);
+  machine.pass(us);
+  machine.sleep(thread, 'waiting');
+}
+
+function queueFrom(machine: Simulation, thread: number): void {
+  machine.wake(thread);
+  machine.run(thread);
+  machine.queueWork(thread, 0, ITEM);
+  machine.wake(WORKER, thread);
+  machine.sleep(thread, 'waiting');
+  machine.pass(0);
+}
+
+const wordOf = ({ tables }: Simulation, pid: number, word: Thread): number =>
+  tables.findThread(pid) + word;
+
+test('an IRQ thread goes just above the hog at once, and back when the input ends', () => {
+  const machine = machineWithHog(55);
+  interrupt(machine);
+  expect(machine.priorityOf(UART)).toBe(56);
+  serve(machine, UART, 30);
+  machine.pass(3 * Timing.InputLingerUs);
+  expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
+});
+
+test('so does the worker for an item that it queues, even if that wakes nobody', () => {
+  const machine = machineWithHog(30);
+  machine.wake(WORKER);
+  machine.pass(Timing.TickUs * 3);
+  expect(machine.priorityOf(WORKER)).toBe(0);
+  machine.queueWork(UART, 0, ITEM);
+  machine.pass(0);
+  expect(machine.priorityOf(WORKER)).toBe(31);
+});
+
+test("the worker goes back down when it begins someone else's item", () => {
+  const machine = machineWithHog(30);
+  queueFrom(machine, UART);
+  machine.run(WORKER);
+  machine.startWork(0, ITEM);
+  machine.endWork(0);
+  machine.startWork(0, ITEM + 1);
+  machine.pass(Timing.InputBurstUs);
+  expect(machine.priorityOf(WORKER)).toBe(0);
+  machine.pass(20_000);
+  machine.endWork(0);
+  machine.sleep(WORKER, 'waiting');
+  queueFrom(machine, UART);
+  expect(machine.priorityOf(WORKER), 'for the next input').toBe(31);
+});
+
+test('a task that has only just woken gets its millisecond first', () => {
+  const machine = machineWithHog(55);
+  machine.sleep(HOG, 'waiting');
+  machine.wake(HOG);
+  machine.run(HOG);
+  interrupt(machine);
+  machine.pass(Timing.HogUs - 1);
+  expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
+  machine.pass(1);
+  expect(machine.priorityOf(UART)).toBe(56);
+});
+
+test.each<[string, (machine: Simulation) => void]>([
+  ['is gone', (machine) => machine.exit(POLLER)],
+  ['is no higher than the hog', (machine) => machine.setPriority(POLLER, 55)],
+  [
+    'holds no device open',
+    (machine) => {
+      machine.tables.words[wordOf(machine, POLLER, Thread.HoldsNoDevice)] = 1;
+      machine.setPriority(POLLER, 61);
+    },
+  ],
+])('no input passes the hog for a task that %s', (_, change) => {
+  const machine = machineWithHog(55);
+  change(machine);
+  machine.run(HOG);
+  machine.settle();
+  interrupt(machine);
+  machine.pass(5000);
+  expect(machine.priorityOf(UART)).not.toBe(56);
+});
+
+test('light input is delivered for good, and bulk gets a millisecond each second', () => {
+  const passedUs = (runUs: number): number => {
+    const machine = machineWithHog(55);
+    let total = 0;
+    for (let ms = 0; ms < 1900; ms++) {
+      interrupt(machine);
+      const mayRun = machine.priorityOf(UART) > 55;
+      if (mayRun) serve(machine, UART, runUs);
+      total += mayRun ? runUs : 0;
+      machine.pass(1000 - (mayRun ? runUs : 0));
+    }
+    return total;
+  };
+  expect(passedUs(80)).toBe(1900 * 80);
+  expect(passedUs(500)).toBeLessThanOrEqual(2 * 1500);
+});
+
+test('a thread that keeps waking ordinary tasks counts as doing bulk work', () => {
+  const machine = machineWithHog(55);
+  machine.tables.words[wordOf(machine, UART, Thread.OrdinaryWakes)] += 100_000;
+  interrupt(machine);
+  expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
+});
+
+test('a feed that meters the thread is left to do so', () => {
+  const machine = machineWithHog(55);
+  const { words } = machine.tables;
+  words[Control.ReportsWaits] = 1;
+  interrupt(machine);
+  expect(words[wordOf(machine, UART, Thread.ReportAtUs)]).toBe(Timing.InputBurstUs | 1);
+  serve(machine, UART, 30);
+  machine.pass(Timing.LingerUs / 2);
+  expect(machine.priorityOf(UART)).toBe(56);
+  machine.pass(2 * Timing.LingerUs);
+  expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
+  expect(words[wordOf(machine, UART, Thread.ReportAtUs)]).toBe(0);
+});
+
+test.each([
+  [false, IRQ_DEFAULT],
+  [true, 56],
+])("with another handler on its line %s, a disk's IRQ thread is at %d", (isShared, priority) => {
+  const machine = machineWithHog(55, { hasOtherHandler: isShared });
+  interrupt(machine, DISK_IRQ);
+  machine.pass(Timing.TickUs);
+  expect(machine.priorityOf(DISK_IRQ)).toBe(priority);
+});
+
+test.each([
+  ['has I/O in flight', true, 48],
+  ['has none', false, 0],
+])("an item that a disk's interrupt queues, while the task %s", (_, hasIo, priority) => {
+  const machine = machineWithHog(30);
+  machine.submit(POLLER, 0, 1);
+  if (!hasIo) machine.complete(0, 1);
+  queueFrom(machine, DISK_IRQ);
+  expect(machine.priorityOf(WORKER)).toBe(priority);
+});
+
+test('kswapd stays boosted while the task that needs it is blocked', () => {
+  const machine = machineWithHog(30);
+  machine.wake(PID.kswapd);
+  machine.run(POLLER);
+  machine.reclaim(POLLER);
+  machine.sleep(POLLER, 'blocked');
+  machine.pass(0);
+  machine.run(PID.kswapd);
+  machine.pass(2 * Timing.LingerUs + Timing.TickUs);
+  expect(machine.priorityOf(PID.kswapd)).toBe(48);
+});

@@ -86,6 +86,19 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		check_input_of_current();
 }
 
+// A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
+__noinline int learn_and_assign(int waker_slot, int task_slot, bool is_worker)
+{
+	struct thread *waker = thread_at(waker_slot), *task = thread_at(task_slot);
+	struct demand demand = {};
+
+	learn(waker_slot, task_slot, is_worker);
+	if (waker && task && !waker->donor_source && waker->watch_tid == task->pid &&
+	    use_watch(watch_of(waker), &demand))
+		assign(waker_slot, &demand);
+	return 0;
+}
+
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
@@ -99,7 +112,7 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 	// Only a kernel thread can be learned, and not from a lock that it hands over.
 	if (waker_flags & PF_KTHREAD && current->pid && state != LOCKED && tables.control.follow &&
 	    counts(wakee) && !in_interrupt(ctx, current))
-		learn(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
+		learn_and_assign(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
 	if (wakee->held_dependency)
 		finish_job(wakee);
 	if (is_asleep(state)) {

@@ -108,7 +108,6 @@ export class Observer extends Part {
     const state = feed[entry + Thread.State];
     const spellUs = ageUs(feed[entry + Thread.SinceUs], nowUs);
     seen.isAwake = isAwake(feed, entry);
-    seen.hasWokenTask = feed[entry + Thread.WatchTid] !== 0;
     seen.waitedUs = state === RunState.Runnable ? spellUs : 0;
     // A lock's holder inherits only the thread's own priority, so a wait for one counts too.
     seen.stalledUs =

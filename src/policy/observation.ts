@@ -41,8 +41,6 @@ export class Observation {
   /** It runs anyone's work items, and has just now begun one that no input waits behind. */
   isWorker = false;
   isOnOtherWork = false;
-  /** It has been seen to end a task's wait. */
-  hasWokenTask = false;
   /** How long it has been runnable without running. */
   waitedUs = 0;
   /** The same, but a wait for a lock counts too. */

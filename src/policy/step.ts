@@ -127,9 +127,7 @@ export function reasonToBoost(thread: ThreadState, seen: Observation): State {
       return State.OnTrial;
     }
   }
-  // One that has woken a task may finish: its dependency opens only when it is next woken.
-  const trialUs = seen.hasWokenTask && seen.isAwake ? Timing.LiftUs : Timing.TrialUs;
-  if (state === State.OnTrial && seen.hasDonor && inStateUs < trialUs) return state;
+  if (state === State.OnTrial && seen.hasDonor && inStateUs < Timing.TrialUs) return state;
   return State.Inherited;
 }
 
@@ -230,10 +228,8 @@ export function nextLookUs(thread: ThreadState, seen: Observation): number {
       return Math.min(boostLookUs(thread, seen), deliveringLookUs(thread, seen));
     case State.Assisting:
       return Math.min(boostLookUs(thread, seen), Timing.TickUs);
-    case State.OnTrial: {
-      const leftUs = Timing.TrialUs - thread.inStateUs;
-      return Math.min(boostLookUs(thread, seen), leftUs > 0 ? leftUs : Timing.TickUs);
-    }
+    case State.OnTrial:
+      return Math.min(boostLookUs(thread, seen), Timing.TrialUs - thread.inStateUs);
   }
 }
 

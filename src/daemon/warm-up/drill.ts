@@ -32,7 +32,6 @@ export class Drill {
       seen.hasOwnLine = seen.isStarved = seen.bringsInput = this.oneOfFour() !== 0;
       seen.hasDonor =
         seen.isAwake =
-        seen.hasWokenTask =
         seen.isWatchedByFeed =
         seen.isMeteredByFeed =
           this.oneOfFour() > 1;

@@ -33,7 +33,6 @@ export function improvise(puppets: Puppets, dice: Dice): void {
     puppets.setState(place, STATES[dice.below(STATES.length)]);
     words[entry + Thread.RanUs] += dice.below(9000);
     words[entry + Thread.Activity] = dice.below(4) % 3;
-    words[entry + Thread.WatchTid] = odds & 1;
     words[entry + (isTask ? Thread.HoldsNoDevice : Thread.HrtimersDue)] = odds & 2;
     if (odds < 12)
       puppets.announce(isTask ? EventKind.Contention : EventKind.ThreadChanged, castPid(place));

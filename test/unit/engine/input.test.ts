@@ -187,3 +187,12 @@ test('kswapd stays boosted while the task that needs it is blocked', () => {
   machine.pass(2 * Timing.LingerUs + Timing.TickUs);
   expect(machine.priorityOf(PID.kswapd)).toBe(48);
 });
+
+test('a thread that wakes a task stays up for it, although it never sleeps', () => {
+  const machine = machineWithHog(55);
+  interrupt(machine);
+  machine.run(UART);
+  machine.wake(POLLER, UART);
+  machine.pass(10 * Timing.InputBurstUs);
+  expect(machine.priorityOf(UART)).toBe(60);
+});

@@ -70,7 +70,6 @@ const circumstances = fc.record({
     mayLower: mostly(true, fc.boolean()),
     isNewborn: mostly(false, fc.boolean()),
     isFlushing: mostly(false, fc.boolean()),
-    hasWokenTask: fc.boolean(),
     blindUs: mostly(0, spanUs),
     isWatchedByFeed: mostly(false, fc.boolean()),
     hog: oftenNone,

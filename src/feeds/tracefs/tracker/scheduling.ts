@@ -59,7 +59,7 @@ export class Scheduling {
       this.wakeKernelThread(at, state);
     } else {
       const waker = words[Control.Follow] === 0 ? 0 : this.roster.kernelActor();
-      if (waker !== 0 && context.counts(at)) this.watches.learn(waker, at);
+      if (waker !== 0 && context.counts(at)) this.learn(waker, at);
       if (words[at + Thread.HeldDependency] !== 0) this.dependencies.finishJob(at);
     }
     if (state === RunState.Running || state === RunState.Runnable) return;
@@ -142,6 +142,16 @@ export class Scheduling {
   private topPriority(): number {
     const top = this.dependencies.findOpen(this.words[Control.TopDependency]);
     return top === 0 ? 0 : this.words[top + Dependency.Priority];
+  }
+
+  /** A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken. */
+  private learn(waker: number, task: number): void {
+    const { words, watches } = this;
+    watches.learn(waker, task);
+    const isFirst =
+      words[waker + Thread.DonorSource] === 0 &&
+      words[waker + Thread.WatchTid] === words[task + Thread.Pid];
+    if (isFirst && watches.useForThread(waker)) this.dependencies.assign(waker);
   }
 
   private wakeKernelThread(at: number, state: RunState): void {

@@ -1,6 +1,7 @@
 /** This process's own pages. */
 import { readFileSync } from 'node:fs';
 import { addressOf, callOnce, errnoName, madvise, pageSize } from '../../native-bindings/libc';
+import { ignoreMadvise } from './ignore-madvise';
 
 const MADV_DONTNEED = 4;
 /** The pages in use, not the whole of Node. */
@@ -33,12 +34,14 @@ export function releaseStartUpCode(): void {
 }
 
 /**
- * Keeps the reactor's code from being paged out. Not mlockall: V8 aborts when it cannot discard a
- * page of its heap, so that stays unlocked. Returns why it failed, or null.
+ * Keeps the reactor from being paged out, since a fault in a shortage waits for kswapd, which only
+ * the reactor can raise. Returns why it failed, or null.
  */
 export function lockMemory(): string | null {
+  const mayLockHeap = ignoreMadvise();
   for (const { start, bytes, permissions, name } of ownMappings()) {
-    const isWanted = name.startsWith('/') || name === '[heap]' || name === '[stack]';
+    const isWanted =
+      name === '' ? mayLockHeap : name.startsWith('/') || name === '[heap]' || name === '[stack]';
     if (!isWanted || !permissions.startsWith('r')) continue;
     if (callOnce('int mlock2(uintptr_t, size_t, int)', start, bytes, MLOCK_ONFAULT) !== 0)
       return errnoName();

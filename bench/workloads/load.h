@@ -20,7 +20,7 @@
 struct options {
 	const char *mode, *policy, *name, *path, *wait, *op, *from, *to, *match;
 	double seconds;
-	long priority, nice, cpu, period_us, delay_us, busy_us, bytes, file_mb, count, port, pid;
+	long priority, nice, cpu, period_us, delay_us, busy_us, bytes, file_mb, count, batch, port, pid;
 	bool gate, samples, histogram, nops, relax, busy_wait, drop, reopen, fresh;
 };
 

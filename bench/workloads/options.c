@@ -1,7 +1,7 @@
 // The command line.
 #include "load.h"
 
-struct options opt = {.seconds = 5, .cpu = -1, .file_mb = 64, .port = 11948, .wait = "read"};
+struct options opt = {.seconds = 5, .cpu = -1, .file_mb = 64, .batch = 1, .port = 11948, .wait = "read"};
 
 static const struct option {
 	const char *name;
@@ -23,6 +23,7 @@ static const struct option {
 	{"--path", TEXT, &opt.path, 0, 0, "file, directory or device"},
 	{"--file-mb", INTEGER, &opt.file_mb, 1, 1 << 20, "largest size of a written file, or of a map (64)"},
 	{"--count", INTEGER, &opt.count, 1, 1e8, "threads or files; otherwise the most jobs to run"},
+	{"--batch", INTEGER, &opt.batch, 1, 1000, "packets that each job sends (1)"},
 	{"--wait", TEXT, &opt.wait, 0, 0, "read (default), poll, epoll, io_uring; every 100 us: nonblock, fionread, poll0"},
 	{"--from", TEXT, &opt.from, 0, 0, "the NIC that sends; it must be up"},
 	{"--to", TEXT, &opt.to, 0, 0, "this machine's NIC at the cable's other end, with IPv4 /24"},

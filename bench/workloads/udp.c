@@ -78,6 +78,14 @@ static bool send_frame(void)
 	return (sent < 0 && errno == ENOBUFS) || completed(sent, "send");
 }
 
+static bool send_batch(void)
+{
+	for (long sent = 0; sent < opt.batch; sent++)
+		if (!send_frame())
+			return false;
+	return true;
+}
+
 void mode_udp_send(void)
 {
 	required(opt.from, "--from");
@@ -87,7 +95,7 @@ void mode_udp_send(void)
 	sender = check(socket(AF_PACKET, SOCK_RAW, 0), "opening a packet socket");
 	address_frame();
 	bind_sender();
-	run_periodic(send_frame);
+	run_periodic(send_batch);
 }
 
 static bool receive_datagram(struct stamp *stamp)

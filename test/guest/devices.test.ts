@@ -2,12 +2,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { kernelThreads, type DiskOptions } from '../harness';
-import { CAN_PAIR, CAN_UP, CARD_VOLUMES, makeMapping, SD_CARD } from '../harness/equipment';
+import { CAN_PAIR, CAN_UP, makeMapping } from '../harness/equipment';
 import { isMatrixChosen } from '../harness/matrix';
 import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
 import { changesDuring, LOAD } from '../harness/workloads';
-import { cardTests } from './card';
 import { IRQ_DEFAULT, reader, virtioIrq } from './fixtures';
 import { expectOnTime, inputLimitMs } from './under-hog';
 import { HOG_NAME, waitsDuring } from './waits';
@@ -22,7 +21,7 @@ const disks: DiskOptions[] = [
   { bus: 'nvme' },
   { bus: 'ahci' },
   { bus: 'usb' },
-  SD_CARD,
+  { bus: 'mmc' },
 ];
 
 /** With the disk's, these make 25 controllers whose IRQ threads have one name. The last has a keyboard. */
@@ -56,7 +55,6 @@ const setUp = `
   link '/sys/bus/usb/drivers/usb-storage/*:*/host*/target*/*/block/sd?' usb-disk
   link '/sys/bus/usb/drivers/usbhid/*:*/*/input/input*/event*' keyboard input/
   link /dev/mmcblk0 mmc
-  ${CARD_VOLUMES}
   printf ',64M\\n,64M\\n' | sfdisk -q /dev/vdb
   ${makeMapping('linear', '/dev/vdb2', 'linear /dev/vdb2 0')}
   dd if=/dev/zero of=/mnt/backing bs=1M count=8 oflag=direct status=none
@@ -177,11 +175,7 @@ inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
       ]);
     });
 
-    cardTests(rig);
-
     withPolicy(rig, 'weighted', () => {
-      cardTests(rig);
-
       it.each(CASES)('moves the IRQ thread under $kind, and no other', async ({ path, irq }) => {
         const name = typeof irq === 'string' ? await virtioIrq(rig.guest, irq) : irq;
         const moved = await movedIrqThreads(rig, async () => {
@@ -214,7 +208,5 @@ inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
         await rig.expectPriority(NVME_IRQ, 40, Limit.ScanMs);
       });
     });
-
-    if (isMatrixChosen()) withPolicy(rig, 'max', () => cardTests(rig));
   });
 });

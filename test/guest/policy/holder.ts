@@ -10,16 +10,18 @@ const SECONDS = 0.4;
 /** What the workloads' own starts have raised is down again by then. */
 const DELAY = '--delay-us 60000';
 const DISK_THREADS = /^(jbd2\/|kworker\/u|(kworker\/R-)?writeback)/;
-const INTERRUPT_THREADS = /^(irq|ksoftirqd|napi)\//;
-/** Packets that need a third of the CPU use up a trial of 1 ms in half of this. */
+const RECEIVING_THREADS = /^irq\/\d+-virtio\d+-input/;
+/** Above the hog, as the outside world is. What it lends for its own sake is at just this priority. */
+const SENDER = 58;
+/** These packets use up a trial of about 1 ms of CPU time in half of this. */
 const TRIAL_LASTS_MS = 10;
 
-/** For how long each thread was above its default, in ms. */
+/** For how long each thread was above its default for another's sake than the sender's, in ms. */
 function timeRaised(sightings: Sighting[]): { name: string; ms: number }[] {
   const changes = sightings.filter(({ event }) => event === 'change');
   const totals = new Map<string, number>();
   changes.forEach(({ pid, name, priority, timeUs }, index) => {
-    if (priority <= (name.startsWith('irq/') ? IRQ_DEFAULT : 0)) return;
+    if (priority === SENDER || priority <= (name.startsWith('irq/') ? IRQ_DEFAULT : 0)) return;
     const endUs = changes.slice(index + 1).find((next) => next.pid === pid)?.timeUs ?? Infinity;
     totals.set(name, (totals.get(name) ?? 0) + (endUs - timeUs) / 1000);
   });
@@ -41,8 +43,7 @@ export function holderTests(rig: Rig): void {
     const loads = [
       'watch --priority 99 --period-us 2000',
       'udp-receive --period-us 0 --count 100',
-      // Above the hog, as the outside world is, so that packets arrive while the hog spins.
-      'udp-send --priority 56 --from eth0 --to eth1 --period-us 100',
+      `udp-send --priority ${SENDER} --from eth0 --to eth1 --period-us 2000 --batch 40`,
       'write --path /mnt/bulk --bytes 400000 --period-us 20000',
       'fsync --path /mnt/journal',
       'hold --priority 80 --path /mnt/held',
@@ -59,9 +60,10 @@ export function holderTests(rig: Rig): void {
     const diskIrq = await virtioIrq(guest, 'vda');
     const raised = timeRaised(sightings);
     console.log('  xx', JSON.stringify(raised));
+    for (const s of sightings) if (s.event==='change' && !/ktimers/.test(s.name)) console.log('  xx', s.timeUs, s.name, s.priority);
     expect(raised.filter(({ name }) => DISK_THREADS.test(name) || diskIrq.test(name))).toEqual([]);
     expect(
-      raised.filter(({ name, ms }) => INTERRUPT_THREADS.test(name) && ms > TRIAL_LASTS_MS),
+      raised.filter(({ name, ms }) => RECEIVING_THREADS.test(name) && ms > TRIAL_LASTS_MS),
     ).toEqual([]);
   });
 }

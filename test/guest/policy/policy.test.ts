@@ -1,10 +1,11 @@
 /** What the policies do, on each feed. One guest and one daemon serve all of it. */
 import { describe } from 'vitest';
 import { POLICIES } from '../../../src/policy/terms';
-import { makeCrypt, makeExt4 } from '../../harness/equipment';
+import { CARD_VOLUMES, makeCrypt, makeExt4, SD_CARD } from '../../harness/equipment';
 import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
+import { cardTests } from './card';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
 import { holderTests } from './holder';
@@ -22,7 +23,7 @@ const brokenDisk = [
 ];
 
 const guest = {
-  disks: [{ mount: '/mnt' }, { instant: true }, { instant: true }, SLOW_DISK, { sizeMb: 32 }],
+  disks: [{ mount: '/mnt' }, { instant: true }, { instant: true }, SLOW_DISK, { sizeMb: 32 }, SD_CARD],
   qemuArgs: brokenDisk,
   memoryMb: 768,
   spareUart: true,
@@ -35,6 +36,7 @@ const guest = {
     modprobe loop; truncate -s 32M /mnt/backing; losetup /dev/loop0 /mnt/backing
     ${makeExt4('/dev/mapper/crypt', '/tmp/crypt')}
     ${makeExt4('/dev/loop0', '/tmp/loop')}
+    ${CARD_VOLUMES}
     sync`,
 };
 
@@ -55,6 +57,7 @@ inGuest(
         withPolicy(rig, policy, () => {
           // First, while the daemon has learned nothing.
           if (policy === 'adaptive') describe('input', () => inputTests(rig));
+          if (policy !== 'max' || isMatrixChosen()) cardTests(rig);
           describe('scenarios', () => scenarioTests(rig, policy));
           describe('harm', () => harmTests(rig, policy));
           if (policy !== 'max') describe('starvation', () => starvationTests(rig, policy));

@@ -1,9 +1,9 @@
 /** An SD card completes a request in a work item, and dm-crypt and dm-verity each add another. */
 import { it } from 'vitest';
-import { Card } from '../harness/equipment';
-import { isMatrixChosen } from '../harness/matrix';
-import { Limit, type Rig } from '../harness/rig';
-import { expectOnTime } from './under-hog';
+import { Card } from '../../harness/equipment';
+import { isMatrixChosen } from '../../harness/matrix';
+import { Limit, type Rig } from '../../harness/rig';
+import { expectOnTime } from '../under-hog';
 
 /** Far enough apart for each read to find the last one's boosts ended. */
 const READS = { periodMs: 130, jobs: isMatrixChosen() ? 10 : 2 };

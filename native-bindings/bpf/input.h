@@ -55,7 +55,7 @@ __noinline int check_input(int task_slot)
 		*input = 0;
 		return 0;
 	}
-	if (thread && thread->flags & RUNS_TIMERS)
+	if (thread && thread->hrtimers_due)
 		listener = tables.control.top_priority;
 	if (task->priority >= listener || tables.control.input_reported ||
 	    (thread && (thread->setting & 0xff) > task->priority))
@@ -86,7 +86,7 @@ __noinline int note_input_thread(int slot)
 
 	if (!thread || !tables.control.top_priority || !tables.control.follow)
 		return false;
-	if (!(thread->flags & RUNS_TIMERS) && !input_origin(slot) &&
+	if (!thread->hrtimers_due && !(thread->flags & SHARES_LINE) && !input_origin(slot) &&
 	    (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) != (INTERRUPT_SIDE | TAKES_HANDOFFS))
 		return false;
 	other = find_thread(id);
@@ -99,6 +99,52 @@ __noinline int note_input_thread(int slot)
 	return true;
 }
 
+// What it has just delivered was no real-time task's.
+static __always_inline void count_ordinary_wake(void *ctx)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+	struct thread *waker;
+
+	if (!(current->flags & PF_KTHREAD) || !current->pid || !tables.control.top_listener)
+		return;
+	waker = find_thread(current->pid);
+	if (waker && waker->flags & INTERRUPT_SIDE && !in_interrupt(ctx, current))
+		waker->ordinary_wakes++;
+}
+
+// These spare the daemon its looks at a thread that it has raised to deliver input.
+static __always_inline void report_if_metered(struct thread *thread)
+{
+	if (!thread->report_at_us)
+		return;
+	thread->report_at_us = 0;
+	announce(THREAD_CHANGED, thread->pid, true);
+}
+
+// `running_us` is not yet in `ran_us`.
+static __always_inline void check_run_time(struct thread *thread, s32 running_us)
+{
+	if (thread->ran_us + running_us - thread->report_at_us >= 0)
+		report_if_metered(thread);
+}
+
+// The timer thread may be runnable already, and is then not woken.
+SEC("?tp_btf/softirq_raise")
+int BPF_PROG(on_softirq_raise, unsigned int vector)
+{
+	struct thread *thread;
+
+	if (vector != HRTIMER_SOFTIRQ)
+		return 0;
+	thread = find_thread(tables.control.timer_thread[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)]);
+	if (!thread || thread->tgid)
+		return 0;
+	thread->hrtimers_due = 1;
+	if (thread->state == RUNNABLE && note_input_thread(slot_of(thread)))
+		check_input_of_current();
+	return 0;
+}
+
 // `origin` is 0 for an item that a hard interrupt queued.
 __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 {
@@ -109,12 +155,16 @@ __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 	return 0;
 }
 
-static __always_inline void advance_item(u32 work, s32 from, s32 to)
+// Returns whether the item is input.
+static __always_inline bool advance_item(u32 work, s32 from, s32 to)
 {
 	struct item *item = item_at(item_index(work));
 
-	if (item->work == work && item->progress == from)
+	if (item->work != work)
+		return false;
+	if (item->progress == from)
 		item->progress = to;
+	return true;
 }
 
 // Something other than an interrupt has queued it this time.

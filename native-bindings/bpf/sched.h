@@ -86,6 +86,19 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		check_input_of_current();
 }
 
+// A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
+__noinline int learn_and_assign(int waker_slot, int task_slot, bool is_worker)
+{
+	struct thread *waker = thread_at(waker_slot), *task = thread_at(task_slot);
+	struct demand demand = {};
+
+	learn(waker_slot, task_slot, is_worker);
+	if (waker && task && !waker->donor_source && waker->watch_tid == task->pid &&
+	    use_watch(watch_of(waker), &demand))
+		assign(waker_slot, &demand);
+	return 0;
+}
+
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
@@ -99,7 +112,7 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 	// Only a kernel thread can be learned, and not from a lock that it hands over.
 	if (waker_flags & PF_KTHREAD && current->pid && state != LOCKED && tables.control.follow &&
 	    counts(wakee) && !in_interrupt(ctx, current))
-		learn(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
+		learn_and_assign(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
 	if (wakee->held_dependency)
 		finish_job(wakee);
 	if (is_asleep(state)) {
@@ -115,6 +128,8 @@ int BPF_PROG(on_waking, struct task_struct *task)
 		wake_kernel_thread(ctx, task);
 	else if (is_real_time(task))
 		wake_task(ctx, task);
+	else
+		count_ordinary_wake(ctx);
 	return 0;
 }
 
@@ -155,7 +170,9 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 	thread->since_us = now;
 	thread->state = state;
 	check_setting(thread, setting);
+	check_run_time(thread, 0);
 	if (state == IDLE || state == WAITING) {
+		thread->hrtimers_due = 0;
 		if (kernel_flags & PF_KSWAPD)
 			tables.control.kswapd_awake = 0;
 		// A work item may sleep in any way, and has an event for its end.
@@ -295,8 +312,11 @@ __noinline int check_lowered(u32 index)
 SEC("?tp_btf/hrtimer_expire_entry")
 int BPF_PROG(on_timer)
 {
-	struct thread *task;
+	struct task_struct *current = bpf_get_current_task_btf();
+	struct thread *thread = current->flags & PF_KTHREAD ? find_thread(current->pid) : NULL, *task;
 
+	if (thread && thread->report_at_us)
+		check_run_time(thread, now_us() - thread->since_us);
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
 	if (*cpu_input())

@@ -1,6 +1,7 @@
 import { ageUs, elapsedUs } from '../elapsed';
 import { Packed } from '../kernel/setting';
 import { Kind } from '../kernel/thread-kind';
+import { creditUs } from '../policy/input';
 import type { Observation } from '../policy/observation';
 import { step, takesTurns } from '../policy/step';
 import { GuardId } from '../policy/terms';
@@ -151,6 +152,9 @@ export class Stepper extends Part {
     rows[thread + Kthread.SteppedUs] = nowUs;
     rows[thread + Kthread.RanUs] = observer.totalRanUs;
     rows[thread + Kthread.WaitedUs] = observer.totalWaitedUs;
+    rows[thread + Kthread.OrdinaryWakes] = observer.totalWakes;
+    this.feed[rows[thread + Queued.Entry] + Thread.ReportAtUs] =
+      next.state === State.Delivering ? (observer.totalRanUs + creditUs(next)) | 1 : 0;
     rows[thread + Kthread.Losses] = this.feed[Control.Lost];
     rows[thread + Kthread.Flags] &= ~(
       KthreadFlag.Starved | (top === 0 ? KthreadFlag.SetFromOutside : 0)
@@ -165,7 +169,7 @@ export class Stepper extends Part {
     if (seen.carriesWakeUps)
       roles.set(thread, KthreadFlag.Unraised, applied < seen.reactorPriority);
     if (seen.isIrq) {
-      feed[entry + Thread.Disk] ||= this.disks.diskServedBy(thread);
+      if (!seen.hasOwnLine || feed[entry + Thread.Disk] === 0) this.disks.tellFeed(thread);
       const isLowered = this.next.state === State.Lowered;
       roles.set(thread, KthreadFlag.Underserved, applied < seen.top);
       roles.set(thread, KthreadFlag.Lowered, isLowered);

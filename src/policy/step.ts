@@ -1,6 +1,6 @@
 /** The state machine of one kernel thread. It reads no clock and no table, and allocates nothing. */
 import { budgetLeftUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './budget';
-import { chargeInput, creditUs, priorityToDeliver } from './input';
+import { chargeInput, deliveringLookUs, priorityToDeliver } from './input';
 import type { Observation } from './observation';
 import { GuardId, PolicyId } from './terms';
 import { State, type ThreadState } from './thread-state';
@@ -121,15 +121,13 @@ export function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (seen.isStarved && seen.waiter >= 0 && thread.noTrialUs === 0) {
     thread.noTrialUs = Timing.TrialSpacingUs;
     const isBehindHog = seen.hog > 0 && present <= seen.hog && seen.hog < seen.waiter;
-    const isUnclaimed = seen.top === 0 && state === State.Base && thread.noInputUs === 0;
+    const isUnclaimed = seen.top === 0 && state === State.Base;
     if (seen.mayBorrow && seen.mayBringInput && isUnclaimed && isBehindHog) {
       thread.lent = seen.waiter;
       return State.OnTrial;
     }
   }
-  // One that has woken a task may finish: its dependency opens only when it is next woken.
-  const trialUs = seen.hasWokenTask && seen.isAwake ? Timing.LiftUs : Timing.TrialUs;
-  if (state === State.OnTrial && seen.hasDonor && inStateUs < trialUs) return state;
+  if (state === State.OnTrial && seen.hasDonor && inStateUs < Timing.TrialUs) return state;
   return State.Inherited;
 }
 
@@ -227,13 +225,11 @@ export function nextLookUs(thread: ThreadState, seen: Observation): number {
       return Math.min(boostLookUs(thread, seen), leftUs > 0 ? leftUs : Timing.LiftUs);
     }
     case State.Delivering:
-      return Math.min(boostLookUs(thread, seen), creditUs(thread));
+      return Math.min(boostLookUs(thread, seen), deliveringLookUs(thread, seen));
     case State.Assisting:
       return Math.min(boostLookUs(thread, seen), Timing.TickUs);
-    case State.OnTrial: {
-      const leftUs = Timing.TrialUs - thread.inStateUs;
-      return Math.min(boostLookUs(thread, seen), leftUs > 0 ? leftUs : Timing.TickUs);
-    }
+    case State.OnTrial:
+      return Math.min(boostLookUs(thread, seen), Timing.TrialUs - thread.inStateUs);
   }
 }
 

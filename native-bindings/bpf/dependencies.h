@@ -46,14 +46,15 @@ static __always_inline struct dependency *open_dependency_of(s32 handle)
 __noinline int offer_as_top(s32 handle)
 {
 	struct dependency *dependency = open_dependency_of(handle), *top;
+	s32 *place = &tables.control.top_dependency;
 
 	if (!dependency || dependency->source == FLUSH_SOURCE)
 		return 0;
 	if (dependency->kind == TO_DISK && !tables.control.watch_disks)
-		return 0;
-	top = open_dependency_of(tables.control.top_dependency);
+		place = &tables.control.top_io;
+	top = open_dependency_of(*place);
 	if (!top || top->priority <= dependency->priority)
-		tables.control.top_dependency = handle;
+		*place = handle;
 	return 0;
 }
 

@@ -81,6 +81,7 @@ struct request_queue { struct gendisk *disk; };
 struct request { struct request_queue *q; struct bio *bio; };
 
 struct work_struct { void (*func)(struct work_struct *); };
+struct wq_barrier { struct task_struct *task; };
 struct delayed_work { struct work_struct work; };
 struct workqueue_attrs { int nice; };
 struct worker_pool { int cpu; int id; struct workqueue_attrs *attrs; };

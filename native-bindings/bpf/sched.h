@@ -248,7 +248,18 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 		offer_as_top(task->last_dependency);
 }
 
-// A task that gets the CPU while a higher one waits for the kernel may be starving its helper.
+// A task that has the CPU while a higher one waits for the kernel may be starving its helper.
+static __always_inline bool contends(struct thread *task, struct dependency *top)
+{
+	return top && top->priority > task->priority && top->priority > tables.control.contention_above;
+}
+
+static __always_inline void report_contention(struct thread *task, struct dependency *top)
+{
+	tables.control.contention_above = top->priority;
+	announce(CONTENTION, task->pid, true);
+}
+
 static __always_inline void task_entered(struct thread *task)
 {
 	u32 cpu = bpf_get_smp_processor_id() & (CPU_SLOTS - 1);
@@ -263,10 +274,8 @@ static __always_inline void task_entered(struct thread *task)
 	if (tables.control.last_input[cpu])
 		check_input(slot_of(task));
 	top = open_dependency_of(tables.control.top_dependency);
-	if (top && top->priority > task->priority && top->priority > tables.control.contention_above) {
-		tables.control.contention_above = top->priority;
-		announce(CONTENTION, task->pid, true);
-	}
+	if (contends(task, top))
+		report_contention(task, top);
 }
 
 SEC("tp_btf/sched_switch")
@@ -308,6 +317,21 @@ __noinline int check_lowered(u32 index)
 	return announce(THREAD_CHANGED, thread->pid, true);
 }
 
+// Most I/O is done before a look would be due. The rest may stand behind a request that a hog holds up.
+__noinline int check_slow_io(int slot)
+{
+	s32 handle = tables.control.top_io;
+	struct dependency *io = open_dependency_of(handle);
+	struct thread *task = thread_at(slot);
+
+	if (!task || !contends(task, io) || now_us() - io->touched_us < SLOW_IO_US)
+		return 0;
+	tables.control.top_io = 0;
+	tables.control.top_dependency = handle;
+	report_contention(task, io);
+	return 0;
+}
+
 // A hog causes no scheduler event, and a daemon at rest does not look. The timer tick sees it.
 SEC("?tp_btf/hrtimer_expire_entry")
 int BPF_PROG(on_timer)
@@ -319,6 +343,8 @@ int BPF_PROG(on_timer)
 		check_run_time(thread, now_us() - thread->since_us);
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
+	if (is_real_time(current) && open_dependency_of(tables.control.top_io) && !(current->flags & PF_KTHREAD))
+		check_slow_io(find_slot(current->pid));
 	if (*cpu_input())
 		check_input_of_current();
 	if (tables.control.ticking || !tables.control.follow)

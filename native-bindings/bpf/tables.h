@@ -9,7 +9,7 @@ enum { SLOT_BITS = 13, SLOTS = 1 << SLOT_BITS, WAYS = 8, CPU_SLOTS = 64 };
 enum { MAX_DEPTH = 10, WATCH_LIFETIME_US = 10000000, WATCH_MISSES = 8, CACHE_STEP_PAGES = 256 };
 enum { LONG_RUN_US = 3000, FLUSH_SOURCE = -1, DEADLINE_PRIORITY = 100 };
 enum { LOWERED_SLOTS = 32, LOWERED_REPORT_US = 400 };
-enum { ITEM_SLOTS = 16, VAIN_REPORTS_MOST = 8, HOG_US = 1000 };
+enum { ITEM_SLOTS = 16, VAIN_REPORTS_MOST = 8, HOG_US = 1000, SLOW_IO_US = 3000 };
 
 enum run_state { IDLE, RUNNING, RUNNABLE, WAITING, BLOCKED, LOCKED };
 enum activity { BETWEEN_ITEMS, EXECUTING, FLUSHING };
@@ -55,6 +55,8 @@ struct control {
 	s32 lowered[LOWERED_SLOTS];
 	s32 top_listener;
 	s32 input_reported;
+	s32 top_io;
+	s32 spare;
 	s32 last_input[CPU_SLOTS];
 	s32 timer_thread[CPU_SLOTS];
 	struct item items[ITEM_SLOTS];

@@ -126,13 +126,18 @@ static __always_inline struct thread *track_task(struct task_struct *task)
 // Every task's kernel stack has the same size, so it is looked up once.
 u64 stack_bytes SEC(".data");
 
+static __always_inline u64 stack_size(void)
+{
+	return stack_bytes ?: 32 * 1024;
+}
+
 // An interrupt that arrives in kernel mode runs on a stack of its own, and `current` is then a
 // bystander. The preempt count would say so too, but x86 hides it unless KALLSYMS_ALL is set.
 static __always_inline bool in_interrupt(void *ctx, struct task_struct *current)
 {
 	if (!stack_bytes && bpf_core_field_exists(current->stack_vm_area))
 		stack_bytes = BPF_CORE_READ(current, stack_vm_area, size);
-	return address_of(ctx) - (u64)current->stack >= (stack_bytes ?: 32 * 1024);
+	return address_of(ctx) - (u64)current->stack >= stack_size();
 }
 
 // The entry of whoever causes this event, if it is a kernel thread or a real-time task.

@@ -88,6 +88,12 @@ static __always_inline struct thread *current_worker(void)
 	return current->flags & PF_WQ_WORKER ? find_thread(current->pid) : NULL;
 }
 
+// The item that ends someone's flush_work, as in a poll of a tty. It is on that task's own stack.
+static __always_inline bool is_barrier(u64 work)
+{
+	return work - (u64)BPF_CORE_READ((struct wq_barrier *)work, task, stack) < stack_size();
+}
+
 SEC("tp_btf/workqueue_execute_start")
 int BPF_PROG(on_execute_start, struct work_struct *work)
 {
@@ -99,6 +105,9 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 		return 0;
 	finish_job(worker);
 	set_activity(worker, EXECUTING);
+	// It belongs to the input before it.
+	if (worker->report_at_us && is_barrier(key))
+		return 0;
 	worker->work = key;
 	if (!advance_item(key, QUEUED, STARTED))
 		report_if_metered(worker);

@@ -87,6 +87,7 @@ export class Observer extends Part {
     const isFlushing = (seen.isFlushing = feed[entry + Thread.Activity] === Activity.Flushing);
     seen.base = rows[thread + Kthread.Base] & Packed.PriorityMask;
     seen.isWorker = kind === Kind.Worker;
+    seen.isUnbound = seen.isWorker && rows[thread + Kthread.Cpu] < 0;
     seen.isIrq = kind === Kind.Irq;
     seen.hasOwnLine = kind === Kind.Irq && this.disks.hasOwnLine(thread);
     seen.mayLower = this.allowsLowering && (flags & KthreadFlag.SetFromOutside) === 0;
@@ -184,6 +185,7 @@ export class Observer extends Part {
     seen.lastingHog = hogs.lastingCount === 0 ? 0 : hogs.reviewLasting(nowUs);
     seen.lastingHogs = hogs.lastingCount;
     seen.blocked = seen.isStarved ? waiters.stuckPriority() : 0;
+    seen.isBlockExplained = waiters.isStuckExplained;
     seen.blockedUs = ageUs(waiters.stuckSinceUs, nowUs);
 
     const state = rows[thread + Kthread.State];

@@ -18,6 +18,7 @@ export class Waiters extends Part {
   /** The highest task that has been seen to be stuck in the kernel, or 0, and when its sleep began. */
   stuck = 0;
   stuckSinceUs = 0;
+  isStuckExplained = false;
 
   constructor(
     common: Common,
@@ -63,7 +64,9 @@ export class Waiters extends Part {
       if (task === this.stuck) this.stuck = 0;
       return isNews;
     }
+    if (task === this.stuck) this.isStuckExplained = isExplained;
     if (this.stuckPriority() >= priority) return isNews;
+    this.isStuckExplained = isExplained;
     this.stuck = task;
     this.stuckSinceUs = sinceUs;
     return true;

@@ -19,6 +19,9 @@ export class Observation {
   /** The real-time priority that it would have without kprio. */
   base = 0;
   isIrq = false;
+  isWorker = false;
+  /** It is a worker that is tied to no CPU. */
+  isUnbound = false;
   /** Its interrupt line is known to serve one disk alone. */
   hasOwnLine = false;
   /** False before the reactor is real-time, and for a priority just set from outside. */
@@ -38,8 +41,7 @@ export class Observation {
   isFlushing = false;
   /** It waits for a CPU, with a timer or the input of a device other than a disk in hand. */
   bringsInput = false;
-  /** It runs anyone's work items, and has just now begun one that no input waits behind. */
-  isWorker = false;
+  /** It is a worker that runs an item which no input waits for. */
   isOnOtherWork = false;
   /** How long it has been runnable without running. */
   waitedUs = 0;
@@ -90,6 +92,8 @@ export class Observation {
   /** The highest task that is blocked in the kernel with no known way forward, and for how long. */
   blocked = 0;
   blockedUs = 0;
+  /** A disk, or a thread that is awake, is working for that task. */
+  isBlockExplained = false;
   /** The highest task that waits for input, or -1 if nobody has looked. */
   waiter = 0;
   /** The task that has lent it a priority is still there and, if it was blocked, still is. */

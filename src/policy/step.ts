@@ -140,6 +140,9 @@ export function isHogInBetween(seen: Observation): boolean {
 export function mayBeWhatBlocks(seen: Observation): boolean {
   if (seen.hog >= seen.blocked) return false;
   if (seen.doesBulkWork && seen.blockedUs < Timing.AssistBulkUs) return false;
+  const mayBeBulk = seen.doesBulkWork || seen.isUnbound;
+  if (mayBeBulk && seen.isBlockExplained && seen.blockedUs < Timing.AssistExplainedBulkUs)
+    return false;
   const starvedUs = seen.hog > 0 ? Timing.StarvedUs : Timing.StarvedAnywayUs;
   return Math.min(seen.waitedUs, seen.blockedUs) >= starvedUs;
 }

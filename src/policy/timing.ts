@@ -26,8 +26,10 @@ export const enum Timing {
   AssistUs = 1_500,
   /** The same for threads that do bulk work, which a short wait is seldom for. */
   AssistBulkUs = 5_000,
-  /** The same when a dependency already accounts for the wait. */
-  AssistExplainedUs = 50_000,
+  /** The same when a dependency already accounts for the wait. A request can stand behind someone else's. */
+  AssistExplainedUs = 5_000,
+  /** And when both hold, or the thread is an unbound worker, where most bulk work is done. */
+  AssistExplainedBulkUs = 50_000,
 
   /** A thread that brings input may run this long at once in front of a hog, before it has earned more. */
   InputBurstUs = 1_000,

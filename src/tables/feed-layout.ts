@@ -59,12 +59,15 @@ export const enum Control {
   TopListener = 108,
   /** The feed sets it with each InputWaits, and sends no other until the engine has cleared it. */
   InputReported,
+  /** The eBPF feed's own: the highest disk dependency, which is made the top one if it stays open. */
+  TopIo,
+  Spare,
   /** For each CPU, the input that runs there last: a thread's pid, ~ an item's index, or 0. */
   LastInput,
   /** For each CPU, the pid of ktimers, or of ksoftirqd on a kernel without that. */
-  TimerThread = 174,
-  Items = 238,
-  Words = 366,
+  TimerThread = 176,
+  Items = 240,
+  Words = 368,
 }
 
 /** A work item that an interrupt has queued, itself or through its thread. */

@@ -36,7 +36,7 @@ export class Drill {
         seen.isMeteredByFeed =
           this.oneOfFour() > 1;
       seen.isRescuer = seen.doesBulkWork = seen.isOnOtherWork = this.oneOfFour() === 0;
-      seen.isWorker = left % 5 === 0;
+      seen.isWorker = seen.isUnbound = seen.isBlockExplained = left % 5 === 0;
       seen.base = PRIORITIES[this.oneOfFour()];
       seen.inherited = seen.top = seen.foregroundTop = PRIORITIES[this.oneOfFour()];
       seen.hog = seen.lastingHog = seen.runner = PRIORITIES[this.oneOfFour()];

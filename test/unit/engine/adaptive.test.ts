@@ -237,3 +237,14 @@ test.each([
   machine.restoreAll();
   expect(machine.priorityOf(PID.irqs[0])).toBe(left);
 });
+
+test('a task whose I/O takes long assists the journal in front of it, but no unbound worker', () => {
+  const machine = machineWithHog(30);
+  machine.wake(PID.journal);
+  machine.wake(PID.flusher);
+  machine.submit(TASK, 0, 1);
+  machine.sleep(TASK, 'blocked');
+  machine.run(HOG);
+  machine.pass(Timing.AssistExplainedUs + Timing.TickUs);
+  expect([PID.journal, PID.flusher].map((pid) => machine.priorityOf(pid))).toEqual([60, 0]);
+});

@@ -1,22 +1,23 @@
 /** V8 aborts when madvise fails, as that does on locked memory. A seccomp filter makes it succeed unrun. */
 import { callOnce, LONG_BYTES, NativeWords } from '../../native-bindings/libc';
 
-const SYS_MADVISE: Partial<Record<string, number>> = { x64: 28, arm64: 233, arm: 220 };
-const [PR_SET_SECCOMP, PR_SET_NO_NEW_PRIVS, SECCOMP_MODE_FILTER] = [22, 38, 2];
+const SYSTEM_CALLS: Partial<Record<string, { madvise: number; seccomp: number }>> = {
+  x64: { madvise: 28, seccomp: 317 },
+  arm64: { madvise: 233, seccomp: 277 },
+  arm: { madvise: 220, seccomp: 383 },
+};
+const [PR_SET_NO_NEW_PRIVS, SET_MODE_FILTER, ALL_THREADS] = [38, 1, 1];
 const [LOAD_WORD, JUMP_IF_EQUAL, RETURN] = [0x20, 0x15, 0x06];
 const [RETURN_ZERO, ALLOW] = [0x50000, 0x7fff0000];
 const ELSE_SKIP_ONE = 1 << 24;
 
-const prctl = (option: number, first: number, second: bigint): boolean =>
-  callOnce('int prctl(int, long, uintptr_t, long, long)', option, first, second, 0, 0) === 0;
-
-/** For the calling thread, and for good. Returns whether the kernel has agreed. */
+/** For good, and for V8's helper threads too. Returns whether the kernel has agreed. */
 export function ignoreMadvise(): boolean {
-  const number = SYS_MADVISE[process.arch];
-  if (number === undefined) return false;
+  const calls = SYSTEM_CALLS[process.arch];
+  if (!calls) return false;
   const instructions = [
     [LOAD_WORD, 0],
-    [JUMP_IF_EQUAL | ELSE_SKIP_ONE, number],
+    [JUMP_IF_EQUAL | ELSE_SKIP_ONE, calls.madvise],
     [RETURN, RETURN_ZERO],
     [RETURN, ALLOW],
   ];
@@ -29,7 +30,7 @@ export function ignoreMadvise(): boolean {
     [Number(filter.address & 0xffffffffn), Number(filter.address >> 32n)],
     LONG_BYTES / 4,
   );
-  return (
-    prctl(PR_SET_NO_NEW_PRIVS, 1, 0n) && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, program.address)
-  );
+  callOnce('int prctl(int, long, long, long, long)', PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
+  const syscall = 'long syscall(long, long, long, uintptr_t)';
+  return callOnce(syscall, calls.seccomp, SET_MODE_FILTER, ALL_THREADS, program.address) === 0;
 }

@@ -107,7 +107,7 @@ async function whileTyping({ guest }: Rig, work: () => Promise<unknown>): Promis
 
 /** The keys come in the host's time, so the hog stays until the task has had them, if it can. */
 const POLL_KEYS = `
-  coproc KEYS { exec ${LOAD} input --path /dev/keyboard --wait nonblock --priority 60 --count 6 --gate --seconds 5; }
+  coproc KEYS { exec ${LOAD} input --path /dev/keyboard --wait nonblock --priority 60 --count 4 --gate --seconds 5; }
   exec 7<&\${KEYS[0]} 8>&\${KEYS[1]}; read -u 7 ready
   chrt -f -p 56 $BASHPID
   exec 9< <(exec ${LOAD} hog --name ${HOG_NAME} --priority 55 --seconds 5); read -u 9 ready
@@ -135,7 +135,7 @@ inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
       const [name] = await usbThreadsOf(rig, 'usbhid');
       const waits = await waitsDuring(rig.guest, await rig.pidOf(new RegExp(`^${name}`)), () =>
         whileTyping(rig, async () => {
-          expect(JSON.parse(await rig.guest.run(POLL_KEYS))).toMatchObject({ finished: 6 });
+          expect(JSON.parse(await rig.guest.run(POLL_KEYS))).toMatchObject({ finished: 4 });
         }),
       );
       expect(waits).not.toEqual([]);

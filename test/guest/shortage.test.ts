@@ -35,12 +35,13 @@ async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Prom
 const SWAP_ON_ZRAM = `
   modprobe zram; echo 1G > /sys/block/zram0/disksize
   mkswap /dev/zram0; swapon /dev/zram0`;
-const WALKER = 'walk --priority 60 --file-mb 280 --period-us 30000';
-const WALK_SECONDS = 1.5;
+const WALKER = 'walk --priority 60 --file-mb 280 --period-us 25000';
+const WALK_SECONDS = 3;
 
 const disks = [{ mount: '/mnt' }, { mount: '/other' }];
 
-inGuest([['6.1', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
+// Swapping stalls behind a hog on 6.12 far more often than on 6.1.
+inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
   let nice = 0;
   afterEach(() =>
     rig.guest.run(
@@ -129,13 +130,12 @@ inGuest([['6.1', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         const { guest } = rig;
         await guest.run(SWAP_ON_ZRAM);
         onTestFinished(async () => void (await guest.run('swapoff /dev/zram0')));
-        const [quiet] = await runTogether(guest, WALK_SECONDS, [WALKER]);
         const [, busy] = await runTogether(guest, WALK_SECONDS, [
           'hog --nops --priority 30 --busy-us 90000',
           WALKER,
         ]);
+        const [quiet] = await runTogether(guest, WALK_SECONDS, [WALKER]);
         const shown = JSON.stringify({ quiet, busy });
-        console.log(shown);
         expect(busy.finished, shown).toBeGreaterThanOrEqual(0.9 * quiet.finished);
         expect(busy.maxUs, shown).toBeLessThanOrEqual(2 * quiet.maxUs);
       });

@@ -25,7 +25,6 @@ export async function runUnderHog({ guest }: Rig, scene: UnderHog): Promise<Outc
     ...(sender ? [`${sender} --priority 70 ${schedule}`] : []),
     `hog --nops --priority ${hogPriority}`,
   ]);
-  console.log(task, JSON.stringify(outcome));
   return outcome;
 }
 

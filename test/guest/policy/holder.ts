@@ -59,8 +59,6 @@ export function holderTests(rig: Rig): void {
 
     const diskIrq = await virtioIrq(guest, 'vda');
     const raised = timeRaised(sightings);
-    console.log('  xx', JSON.stringify(raised));
-    for (const s of sightings) if (s.event==='change' && !/ktimers/.test(s.name)) console.log('  xx', s.timeUs, s.name, s.priority);
     expect(raised.filter(({ name }) => DISK_THREADS.test(name) || diskIrq.test(name))).toEqual([]);
     expect(
       raised.filter(({ name, ms }) => RECEIVING_THREADS.test(name) && ms > TRIAL_LASTS_MS),

@@ -1,7 +1,7 @@
-import { cpuOf, Kind, kindOf, poolOf } from '../kernel/thread-kind';
+import { cpuOf, Kind, kindOf, lineOf, poolOf } from '../kernel/thread-kind';
 import { globMatches } from '../policy/rules';
 import { Notice } from '../protocol/messages';
-import { Kthread, KthreadFlag, Queued, RSet } from '../tables/engine-layout';
+import { At, Header, Kthread, KthreadFlag, Queued, RSet } from '../tables/engine-layout';
 import { Control, Limit, Thread, ThreadFlag } from '../tables/feed-layout';
 import { Config, Pattern } from '../tables/image-layout';
 import { classOf } from '../tables/rows';
@@ -90,6 +90,7 @@ export class Classifier extends Part {
       feed[timers] = rows[thread + Queued.Pid];
     const nice = (rows[thread + Kthread.Nice] = this.system.niceOf(rows[thread + Queued.Pid]));
     feed[entry + Thread.Flags] = feedFlagsOf(kind) | ThreadFlag.Known;
+    if (kind === Kind.Irq) this.findLine(thread);
 
     const own = rows[thread + Kthread.OwnSet];
     if (own !== 0) rows[own + RSet.Class] = classOf(kind);
@@ -98,6 +99,20 @@ export class Classifier extends Part {
     const mayFlush = kind === Kind.FlushRescuer || (pool < 0 && nice > Nice.HighPriority);
     const others = rows[thread + Kthread.Flags] & ~KthreadFlag.MayFlush;
     rows[thread + Kthread.Flags] = others | (mayFlush ? KthreadFlag.MayFlush : 0);
+  }
+
+  /** By the names, since a scan cannot come while a hog starves the service. */
+  private findLine(thread: number): void {
+    const { rows, feed } = this;
+    const own = (rows[thread + Kthread.Line] = lineOf(this.bytes, (thread + Kthread.Name) * 4));
+    const end = rows[Header.ThreadsEnd];
+    let handlers = 0;
+    for (let other: number = At.Threads; other < end; other += Kthread.Words)
+      if (rows[other + Kthread.Kind] === Kind.Irq && rows[other + Kthread.Line] === (own & ~1))
+        handlers++;
+    for (let other: number = At.Threads; other < end && handlers > 1; other += Kthread.Words)
+      if (rows[other + Kthread.Kind] === Kind.Irq && rows[other + Kthread.Line] >> 1 === own >> 1)
+        feed[rows[other + Queued.Entry] + Thread.Flags] |= ThreadFlag.SharesLine;
   }
 
   /** Later rules win, key by key. */

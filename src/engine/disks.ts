@@ -1,6 +1,6 @@
 import { Kind, kindOf } from '../kernel/thread-kind';
 import { Kthread, Queued } from '../tables/engine-layout';
-import { Thread, ThreadFlag } from '../tables/feed-layout';
+import { Thread } from '../tables/feed-layout';
 import { Disks as Layout } from '../tables/image-layout';
 import type { Entries } from './entries';
 import type { Image } from './image';
@@ -88,15 +88,6 @@ export class Disks extends Part {
     const place = map.indexIn(Layout.ControllerThreads, rows[thread + Queued.Pid]);
     const disks = map.get(Layout.ControllerThreads) + map.get(Layout.ControllerThreads + 1);
     return place < 0 ? 0 : map.get(disks + place);
-  }
-
-  /** What the feed has to know of an IRQ thread before the thread's first interrupt. */
-  tellFeed(thread: number): void {
-    const { rows, feed } = this;
-    const entry = rows[thread + Queued.Entry];
-    feed[entry + Thread.Disk] ||= this.diskServedBy(thread);
-    if (this.map.indexIn(Layout.BesideOthers, rows[thread + Queued.Pid]) >= 0)
-      feed[entry + Thread.Flags] |= ThreadFlag.SharesLine;
   }
 
   hasOwnLine(thread: number): boolean {

@@ -169,7 +169,8 @@ export class Stepper extends Part {
     if (seen.carriesWakeUps)
       roles.set(thread, KthreadFlag.Unraised, applied < seen.reactorPriority);
     if (seen.isIrq) {
-      if (!seen.hasOwnLine || feed[entry + Thread.Disk] === 0) this.disks.tellFeed(thread);
+      // The feed has to know before the disk's first interrupt.
+      feed[entry + Thread.Disk] ||= this.disks.diskServedBy(thread);
       const isLowered = this.next.state === State.Lowered;
       roles.set(thread, KthreadFlag.Underserved, applied < seen.top);
       roles.set(thread, KthreadFlag.Lowered, isLowered);

@@ -2,7 +2,13 @@
 import { KTHREADD_PID } from '../kernel/thread-kind';
 
 export const CAST_NAMES = [
-  ...['kthreadd', 'irq/0-disk-with-a-long-name', 'irq/1-other', 'kworker/u0:0', 'kworker/u0:1'],
+  ...[
+    'kthreadd',
+    'irq/0-disk-with-a-long-name',
+    'irq/0-shares-the-line',
+    'kworker/u0:0',
+    'kworker/u0:1',
+  ],
   ...[
     'kworker/0:0H',
     'ksoftirqd/0',

@@ -1,12 +1,17 @@
 import { hardwareUnder, isWholeDisk } from './block-stack';
 import { parseCpuList } from './cpus';
 import { listDirectory, readValue, resolveLink } from './files';
-import { completesIo, controllerOf, readIrqHandlers, type IrqHandler } from './irq-handlers';
+import {
+  completesIo,
+  controllerOf,
+  readIrqHandlers,
+  runsHandler,
+  type IrqHandler,
+} from './irq-handlers';
 import { countStorageUnits, inUnitOrder, readStorageUnits } from './storage-units';
 import type { ScannedDisk, ScannedIrq, ScannedThread } from './scan-types';
 
 const MINORS_PER_MAJOR = 2 ** 20;
-const COMM_LENGTH = 15;
 
 /** What is read once for all the disks. */
 interface Machine {
@@ -71,7 +76,6 @@ function describeInterrupts(
     return {
       irq: own.irq,
       shared: unitCount !== 1 || foreign.length > 0,
-      ...(foreign.length > 0 && { hasOtherHandler: true }),
       threads: threads.map(({ pid }) => pid),
       cpus: parseCpuList(
         readValue(`${root}/proc/irq/${own.irq}/effective_affinity_list`) ||
@@ -80,13 +84,6 @@ function describeInterrupts(
     };
   });
   return { irqs, controllerThreads };
-}
-
-/** Kernels before 5.17 cut a kernel thread's name short, even in /proc. */
-function runsHandler(threadName: string, { irq, name }: IrqHandler): boolean {
-  return [`irq/${irq}-${name}`, `irq/${irq}-s-${name}`].some(
-    (full) => threadName === full || threadName === full.slice(0, COMM_LENGTH),
-  );
 }
 
 function oncePerLine(irqs: ScannedIrq[]): ScannedIrq[] {

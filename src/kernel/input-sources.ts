@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { resolveLink } from './files';
 import { inputHandlersOf } from './input-handlers';
 import { interfacesOf } from './interfaces';
-import { type IrqHandler, readIrqHandlers } from './irq-handlers';
+import { isCalled, readIrqHandlers, runsHandler } from './irq-handlers';
 import { readOpenFiles } from './open-files';
 
 export interface InputSource {
@@ -20,7 +20,6 @@ interface NamedThread {
   name: string;
 }
 
-const COMM_LENGTH = 15;
 /** A sound card's mixer is open beside each of its streams, and is not what the interrupts are for. */
 const MIXER = /\/controlC\d+$/;
 
@@ -59,14 +58,6 @@ export function inputSourcesOf(
     sources.push({ device: null, isTty: false, isUnthreaded: false, threads: own });
   }
   return sources.filter((source) => source.threads.length > 0 || source.isUnthreaded);
-}
-
-/** Kernels before 5.17 cut a kernel thread's name short. */
-const isCalled = (name: string, full: string): boolean =>
-  name === full || name === full.slice(0, COMM_LENGTH);
-
-function runsHandler(thread: string, { irq, name }: IrqHandler): boolean {
-  return isCalled(thread, `irq/${irq}-${name}`) || isCalled(thread, `irq/${irq}-s-${name}`);
 }
 
 function pollsInterface(thread: string, name: string): boolean {

@@ -18,6 +18,7 @@ export interface Controller {
   owner: string | null;
 }
 
+const COMM_LENGTH = 15;
 /** Vectors for configuration, hot-plug and administration, which complete no I/O. */
 const NOT_FOR_IO = /^(virtio\d+-(config|control|event)|nvme\d+q0)$/;
 /** The buses whose devices are wired to an interrupt controller, and have no irq file. */
@@ -32,6 +33,14 @@ export function readIrqHandlers(root = ''): IrqHandler[] {
     const hwirq = readValue(`${root}/sys/kernel/irq/${irq}/hwirq`);
     return names.filter(Boolean).map((name) => ({ irq, name, chip, hwirq }));
   });
+}
+
+/** Kernels before 5.17 cut a kernel thread's name short, even in /proc. */
+export const isCalled = (thread: string, full: string): boolean =>
+  thread === full || thread === full.slice(0, COMM_LENGTH);
+
+export function runsHandler(thread: string, { irq, name }: IrqHandler): boolean {
+  return isCalled(thread, `irq/${irq}-${name}`) || isCalled(thread, `irq/${irq}-s-${name}`);
 }
 
 export function completesIo(handler: IrqHandler): boolean {

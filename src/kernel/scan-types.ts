@@ -42,8 +42,6 @@ export interface ScannedIrq {
   irq: number;
   /** The line is not known to serve one disk alone, so its threads must not be lowered. */
   shared: boolean;
-  /** Another device's handler is on the line. */
-  hasOtherHandler?: boolean;
   /** The pids of the `irq/N-name` and `irq/N-s-name` threads that belong to this device. */
   threads: number[];
   /** The CPUs that the interrupt is delivered to. */

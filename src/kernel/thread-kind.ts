@@ -38,6 +38,8 @@ const enum Byte {
   Nine = 57,
   HighPriority = 72,
   Unbound = 117,
+  Secondary = 115,
+  Dash = 45,
 }
 
 const each = (kind: Kind, names: string): [string, Kind, boolean][] =>
@@ -119,6 +121,14 @@ export function poolOf(name: Uint8Array, at: number): number {
   while (isDigit(name[at++]));
   while (isDigit(name[at])) at++;
   return cpu * 2 + (name[at] === Byte.HighPriority ? 1 : 0);
+}
+
+/** For an IRQ thread: twice its line, plus one for the second thread of a handler. */
+export function lineOf(name: Uint8Array, at: number): number {
+  while (name[at++] !== Byte.Slash);
+  const line = numberAt(name, at);
+  while (isDigit(name[at++]));
+  return (line << 1) | (name[at] === Byte.Secondary && name[at + 1] === Byte.Dash ? 1 : 0);
 }
 
 /** A number too large for 32 bits wraps. */

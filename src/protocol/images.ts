@@ -99,8 +99,6 @@ export function compileDisks(scan: Scan): Int32Array {
 
   const image = Array<number>(Disks.Words).fill(0);
   addList(image, Disks.OwnLines, sorted(ownLines));
-  const besideOthers = irqs.flatMap((irq) => (irq.hasOtherHandler ? irq.threads : []));
-  addList(image, Disks.BesideOthers, sorted(new Set(besideOthers)));
   const mainDisks = new Map(
     scan.disks.flatMap(({ dev, controllerThreads = [] }) =>
       controllerThreads.map((pid) => [pid, dev]),

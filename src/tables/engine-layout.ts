@@ -106,6 +106,8 @@ export const enum Kthread {
   /** The CPU that it is bound to, or -1. */
   Cpu,
   Nice,
+  /** For an IRQ thread: see `lineOf`. */
+  Line,
   /** Its own R while that has members, and its pool's. */
   OwnSet,
   PoolSet,

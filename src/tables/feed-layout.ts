@@ -209,7 +209,7 @@ export const enum ThreadFlag {
   ReportActivity = 16,
   /** The engine has seen this entry. Without the bit, the pid has been reused. */
   Known = 32,
-  /** A disk's IRQ thread on another device's line, which stays masked until this thread has run too. */
+  /** An IRQ thread on a line with several handlers, which stays masked until all of them have run. */
   SharesLine = 64,
 }
 

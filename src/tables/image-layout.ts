@@ -53,7 +53,5 @@ export const enum Disks {
   OwnLines = Devices + 2,
   /** Sorted: the IRQ threads of storage controllers. As many words follow them, each one's main disk. */
   ControllerThreads = OwnLines + 2,
-  /** Sorted: the disks' IRQ threads whose line also has another device's handler. */
-  BesideOthers = ControllerThreads + 2,
-  Words = BesideOthers + 2,
+  Words = ControllerThreads + 2,
 }

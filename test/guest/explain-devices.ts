@@ -6,8 +6,7 @@ import { LOAD } from '../harness/workloads';
 
 const UART = '/dev/ttyS2';
 const READER = `uart --priority 60 --path ${UART} --period-us 5000`;
-/** tracefs can take a second to notice the hog. */
-const HOG = `${LOAD} hog --relax --nops --priority 30 --seconds 2.5 > /dev/null`;
+const HOG = `${LOAD} hog --relax --nops --priority 30 --seconds 0.2 > /dev/null`;
 
 /** For the policy `adaptive`, in a guest with the spare UART. */
 export function explainDeviceTests(rig: Rig): void {

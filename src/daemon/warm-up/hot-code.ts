@@ -2,7 +2,7 @@
 import * as elapsed from '../../elapsed';
 import * as classifier from '../../engine/classifier';
 import * as stateRows from '../../engine/state-rows';
-import { cpuOf, isDigit, kindOf, numberAt, poolOf, rowFor } from '../../kernel/thread-kind';
+import { cpuOf, isDigit, kindOf, lineOf, numberAt, poolOf, rowFor } from '../../kernel/thread-kind';
 import * as budget from '../../policy/budget';
 import * as demand from '../../policy/demand';
 import * as equations from '../../policy/equations';
@@ -37,7 +37,7 @@ export const FREE_FUNCTIONS: Code[] = [
   ]
     .flatMap((module) => Object.values(module))
     .filter(isPlainFunction),
-  ...[cpuOf, isDigit, kindOf, numberAt, poolOf, rowFor, checksum],
+  ...[cpuOf, isDigit, kindOf, lineOf, numberAt, poolOf, rowFor, checksum],
 ];
 
 /** The roots, and every object that their fields lead to. The rehearsal's stand-ins for the kernel say that they are. */

@@ -47,7 +47,6 @@ export function writeMail(): Uint8Array[] {
         {
           irq: 0,
           shared: false,
-          hasOtherHandler: true,
           threads: [castPid(Cast.DiskIrq)],
           cpus: [0],
         },

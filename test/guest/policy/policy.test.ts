@@ -4,6 +4,7 @@ import { POLICIES } from '../../../src/policy/terms';
 import { CARD_VOLUMES, makeCrypt, makeExt4, SD_CARD } from '../../harness/equipment';
 import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite';
+import { explainDeviceTests } from '../explain-devices';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
 import { cardTests } from './card';
 import { GUARD_CONFIG, guardTests } from './guards';
@@ -23,7 +24,14 @@ const brokenDisk = [
 ];
 
 const guest = {
-  disks: [{ mount: '/mnt' }, { instant: true }, { instant: true }, SLOW_DISK, { sizeMb: 32 }, SD_CARD],
+  disks: [
+    { mount: '/mnt' },
+    { instant: true },
+    { instant: true },
+    SLOW_DISK,
+    { sizeMb: 32 },
+    SD_CARD,
+  ],
   qemuArgs: brokenDisk,
   memoryMb: 768,
   spareUart: true,
@@ -62,6 +70,8 @@ inGuest(
           describe('harm', () => harmTests(rig, policy));
           if (policy !== 'max') describe('starvation', () => starvationTests(rig, policy));
           if (policy === 'adaptive') holderTests(rig);
+          if (policy === 'adaptive' && (rig.feed === 'ebpf' || isMatrixChosen()))
+            explainDeviceTests(rig);
           if (policy !== 'weighted') return;
           pageRatioTests(rig);
           describe('life cycle', () => lifeCycleTests(rig));

@@ -9,13 +9,13 @@ const [POLLER, HOG, UART, ITEM] = [1000, 1001, 30, 7];
 const [WORKER] = PID.workers;
 const [DISK_IRQ] = PID.irqs;
 
-function machineWithHog(hog: number, { hasOtherHandler = false } = {}): Simulation {
+function machineWithHog(hog: number, line = 4): Simulation {
   const machine = new Simulation();
-  machine.kernel.names.set(UART, 'irq/4-ttyS2');
+  machine.kernel.names.set(UART, `irq/${line}-ttyS2`);
   machine.settings.set(UART, fifo(IRQ_DEFAULT));
-  const irq = { irq: 24, shared: false, hasOtherHandler, threads: [DISK_IRQ], cpus: [0] };
+  const irq = { irq: 24, shared: false, threads: [DISK_IRQ], cpus: [0] };
   machine.scan({
-    threads: [{ pid: UART, name: 'irq/4-ttyS2', flags: TaskFlag.Kthread, cpu: 0 }],
+    threads: [{ pid: UART, name: `irq/${line}-ttyS2`, flags: TaskFlag.Kthread, cpu: 0 }],
     disks: [{ dev: DISKS[0], name: 'mmcblk0', irqs: [irq], controllerThreads: [DISK_IRQ] }],
   });
   machine.setPriority(POLLER, 60);
@@ -156,10 +156,10 @@ test('a feed that meters the thread is left to do so', () => {
 });
 
 test.each([
-  [false, IRQ_DEFAULT],
-  [true, 56],
-])("with another handler on its line %s, a disk's IRQ thread is at %d", (isShared, priority) => {
-  const machine = machineWithHog(55, { hasOtherHandler: isShared });
+  [4, IRQ_DEFAULT],
+  [24, 56],
+])('with the UART on line %d, the IRQ thread of the disk on line 24 is at %d', (line, priority) => {
+  const machine = machineWithHog(55, line);
   interrupt(machine, DISK_IRQ);
   machine.pass(Timing.TickUs);
   expect(machine.priorityOf(DISK_IRQ)).toBe(priority);

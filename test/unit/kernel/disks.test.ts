@@ -11,7 +11,6 @@ const SCSI_DISK = 'host0/target0:0:0/0:0:0:0/block/sda';
 
 const own = (irq: number, ...threads: number[]) => ({ irq, shared: false, threads, cpus: [0] });
 const shared = (irq: number, thread: number) => ({ ...own(irq, thread), shared: true });
-const beside = (irq: number, thread: number) => ({ ...shared(irq, thread), hasOtherHandler: true });
 
 function diskNamed(root: FakeRoot, name: string) {
   return takeScan({ disks: true }, root.path).disks.find((disk) => disk.name === name)!;
@@ -41,7 +40,7 @@ describe('controllers', () => {
       kind: 'virtio on a shared line',
       disk: 'virtio1/block/vda',
       irqs: { 11: ['virtio10', 'virtio1'] },
-      expected: [beside(11, 111)],
+      expected: [shared(11, 111)],
     },
     {
       kind: 'virtio SCSI',
@@ -79,13 +78,13 @@ describe('controllers', () => {
       kind: 'AHCI on a shared line',
       disk: `ata3/${SCSI_DISK}`,
       irqs: { 11: ['ahci[0000:02:00.0]', 'ahci[0000:01:00.0]'] },
-      expected: [beside(11, 111)],
+      expected: [shared(11, 111)],
     },
     {
       kind: 'a handler named after its driver',
       disk: SCSI_DISK,
       irqs: { 11: ['eth0', 'hba'] },
-      expected: [beside(11, 111)],
+      expected: [shared(11, 111)],
     },
     {
       kind: 'no handler that is known to be its own',
@@ -104,7 +103,7 @@ describe('controllers', () => {
       kind: 'EHCI',
       disk: `usb2/2-1/2-1:1.0/${SCSI_DISK}`,
       irqs: { 11: ['uhci_hcd:usb12', 'ehci_hcd:usb2'] },
-      expected: [beside(11, 111)],
+      expected: [shared(11, 111)],
     },
   ])('$kind', ({ disk, vectors, irqs, expected }) => {
     const root = new FakeRoot({ [`${PCI}/ata3/ata_port/ata3/port_no`]: '2' });

@@ -9,7 +9,7 @@ import { State, ThreadState } from '../../../src/policy/thread-state';
 import { Timing } from '../../../src/policy/timing';
 import { changed, copyOf, live, lives, type Moment } from './moments';
 
-const LIVES = fc.sample(lives, { seed: 2007, numRuns: 1500 });
+const LIVES = fc.sample(lives, { seed: 2007, numRuns: 2000 });
 const STATES = State.OnTrial + 1;
 const STEADY = [State.Base, State.Lowered, State.Inherited];
 

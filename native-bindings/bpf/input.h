@@ -4,6 +4,8 @@
 #pragma once
 #include "threads.h"
 
+enum { ITEM_RANK = 2, NOT_WAITING = 1000 };
+
 static __always_inline u32 item_index(u32 work)
 {
 	return work * 0x9e3779b1u >> 28;
@@ -41,20 +43,31 @@ __noinline int input_origin(int slot)
 	return thread->flags & TAKES_HANDOFFS && serves_device(find_thread(thread->woken_by)) ? thread->woken_by : 0;
 }
 
+// A timer comes first, since any task may want it, then an item, and then the lowest thread.
+__noinline int rank_of_input(s32 id)
+{
+	struct thread *thread = find_thread(id);
+
+	if (id < 0)
+		return item_at(~id)->progress == DONE ? NOT_WAITING : ITEM_RANK;
+	if (!thread || thread->state != RUNNABLE)
+		return NOT_WAITING;
+	return (thread->setting & 0xff) + (thread->hrtimers_due ? 0 : ITEM_RANK);
+}
+
 // Reports this CPU's input if the task, which is running here, keeps it waiting.
 __noinline int check_input(int task_slot)
 {
-	struct thread *task = thread_at(task_slot), *thread = NULL;
+	struct thread *task = thread_at(task_slot), *thread;
 	s32 *input = cpu_input(), id = *input, listener = tables.control.top_listener;
 
 	if (!task || !id)
 		return 0;
-	if (id > 0)
-		thread = find_thread(id);
-	if (id > 0 ? !thread || thread->state != RUNNABLE : item_at(~id)->progress == DONE) {
+	if (rank_of_input(id) == NOT_WAITING) {
 		*input = 0;
 		return 0;
 	}
+	thread = find_thread(id);
 	if (thread && thread->hrtimers_due)
 		listener = tables.control.top_priority;
 	if (task->priority >= listener || tables.control.input_reported ||
@@ -78,24 +91,26 @@ static __always_inline void check_input_of_current(void)
 		check_input(find_slot(current->pid));
 }
 
-// A CPU remembers the lowest of its threads, which is the last to run. Returns whether that is this one.
+// A CPU remembers one input, the likeliest to be kept waiting. A report of that brings a look at all.
+static __always_inline void remember_input(s32 id)
+{
+	s32 *input = cpu_input();
+
+	if (!*input || rank_of_input(id) <= rank_of_input(*input))
+		*input = id;
+}
+
+// Returns whether the thread brings input.
 __noinline int note_input_thread(int slot)
 {
-	struct thread *thread = thread_at(slot), *other;
-	s32 *input = cpu_input(), id = *input;
+	struct thread *thread = thread_at(slot);
 
 	if (!thread || !tables.control.top_priority || !tables.control.follow)
 		return false;
 	if (!thread->hrtimers_due && !(thread->flags & SHARES_LINE) && !input_origin(slot) &&
 	    (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) != (INTERRUPT_SIDE | TAKES_HANDOFFS))
 		return false;
-	other = find_thread(id);
-	if (other && other->state == RUNNABLE && (other->setting & 0xff) < (thread->setting & 0xff))
-		id = -1;
-	else if (id >= 0 || item_at(~id)->progress == DONE)
-		id = 0;
-	if (!id)
-		*input = thread->pid;
+	remember_input(thread->pid);
 	return true;
 }
 
@@ -151,7 +166,7 @@ __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 	u32 index = item_index(work);
 
 	*item_at(index) = (struct item){ work, QUEUED, pool, origin, function, now_us() };
-	*cpu_input() = ~index;
+	remember_input(~index);
 	return 0;
 }
 

@@ -236,7 +236,7 @@ export class Patrol extends Part {
       return isBarred ? 0 : rival + 1;
     }
     // The task in front of it may be about to count as a hog.
-    if (!isBarred && rival < 0 && delayUs < Timing.HogUs + Timing.StarvedUs)
+    if (!isBarred && delayUs < Timing.HogUs + Timing.StarvedUs)
       this.expectStepIn(Timing.StarvedUs, nowUs);
     return 0;
   }

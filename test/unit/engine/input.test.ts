@@ -1,5 +1,7 @@
 /** Input that no task is known to wait for: what may pass a hog, for how long, and what may not. */
 import { expect, test } from 'vitest';
+import { Cause } from '../../../src/engine/patrol';
+import { Rank } from '../../../src/engine/work-queue';
 import { TaskFlag } from '../../../src/kernel/thread-kind';
 import { Timing } from '../../../src/policy/timing';
 import { Control, Thread } from '../../../src/tables/feed-layout';
@@ -195,4 +197,16 @@ test('a thread that wakes a task stays up for it, although it never sleeps', () 
   machine.wake(POLLER, UART);
   machine.pass(10 * Timing.InputBurstUs);
   expect(machine.priorityOf(UART)).toBe(60);
+});
+
+test('input passes a second, higher hog as soon as that is one', () => {
+  const machine = machineWithHog(30);
+  machine.setPriority(HOG + 1, 55);
+  machine.wake(HOG + 1);
+  machine.run(HOG + 1);
+  interrupt(machine);
+  // An earlier patrol must not take the place of the one that is due.
+  machine.engine.parts.patrol.request(Cause.Deadline, Rank.Top);
+  machine.pass(Timing.HogUs + Timing.StarvedUs);
+  expect(machine.priorityOf(UART)).toBe(56);
 });

@@ -37,8 +37,11 @@ const SWAP_ON_ZRAM = `
   mkswap /dev/zram0; swapon /dev/zram0`;
 const WALKER = 'walk --priority 60 --file-mb 280 --period-us 25000';
 const WALK_SECONDS = 3;
-/** kswapd's CPU budget can run out within a stall. Without its boost, a stall lasts as long as the hog. */
-const BUDGET_PAUSE_US = 60_000;
+/**
+ * The task waits for a whole batch of kswapd's, which takes 70 to 250 ms with or without a hog.
+ * Without the boost kswapd has a tenth of the CPU, and the same wait takes about a second.
+ */
+const BATCH_LIMIT_US = 400_000;
 
 const disks = [{ mount: '/mnt' }, { mount: '/other' }];
 
@@ -139,7 +142,7 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         const [quiet] = await runTogether(guest, WALK_SECONDS, [WALKER]);
         const shown = JSON.stringify({ quiet, busy });
         expect(busy.finished, shown).toBeGreaterThanOrEqual(0.9 * quiet.finished);
-        expect(busy.maxUs, shown).toBeLessThanOrEqual(2 * quiet.maxUs + BUDGET_PAUSE_US);
+        expect(busy.maxUs, shown).toBeLessThan(BATCH_LIMIT_US);
       });
     });
   });

@@ -30,7 +30,9 @@ export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: n
 
 /** A feed may take a timer tick to notice a long run, so a thread that is awake is watched by the clock. */
 export function deliveringLookUs(thread: ThreadState, seen: Observation): number {
-  return seen.isMeteredByFeed && !seen.isAwake ? Timing.LingerUs : creditUs(thread);
+  if (seen.isAwake) return creditUs(thread);
+  if (seen.isMeteredByFeed) return Timing.LingerUs;
+  return thread.inputDebtUs < 0 ? Timing.InputLookUs : creditUs(thread);
 }
 
 /** The least priority at which the thread delivers its input, or 0 if it is not to. */
@@ -39,7 +41,6 @@ export function priorityToDeliver(thread: ThreadState, seen: Observation): numbe
   if (hog === 0 || hog < Math.max(seen.inherited, seen.idle || seen.base)) return 0;
   if (thread.noInputUs > 0 || !seen.mayBorrow || seen.isOnOtherWork) return 0;
   const isDue = seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
-  const lingerUs = seen.isMeteredByFeed ? Timing.LingerUs : Timing.InputLingerUs;
-  const goesOn = thread.state === State.Delivering && thread.inStateUs < lingerUs;
+  const goesOn = thread.state === State.Delivering && thread.inStateUs < Timing.LingerUs;
   return isDue || goesOn ? hog + 1 : 0;
 }

@@ -38,8 +38,8 @@ export const enum Timing {
   InputCrumbUs = 200,
   /** Each ordinary task that it wakes counts as this much, since that input was someone else's. */
   OrdinaryWakeUs = 200,
-  /** It stays up this long after it last ran, or LingerUs if the feed watches it, to spare some raises. */
-  InputLingerUs = 3_000,
+  /** Between looks once it has proved light, if the feed does not watch it. A feed can be as late. */
+  InputLookUs = 5_000,
 
   /** A starved thread that nobody is known to need runs this long, to show whom it wakes. */
   TrialUs = 500,

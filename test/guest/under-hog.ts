@@ -1,5 +1,6 @@
 /** A task whose every job, the first included, begins while a hog already holds the CPU. */
 import { expect } from 'vitest';
+import { isMatrixChosen } from '../harness/matrix';
 import { Limit, type Rig } from '../harness/rig';
 import { runTogether, type Outcome } from '../harness/together';
 
@@ -30,6 +31,10 @@ export async function runUnderHog({ guest }: Rig, scene: UnderHog): Promise<Outc
 
 export const inputLimitMs = ({ feed }: Rig): number =>
   feed === 'ebpf' ? Limit.InputMs : Limit.ResponseMs;
+
+/** With tracefs, a longer run of polling takes the daemon to its CPU cap, as docs/limits.md says. */
+export const pollerJobs = ({ feed }: Rig): number =>
+  isMatrixChosen() && feed === 'ebpf' ? 150 : 15;
 
 export async function expectOnTime(
   rig: Rig,

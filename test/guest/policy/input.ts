@@ -2,9 +2,10 @@
 import { expect, it } from 'vitest';
 import { isMatrixChosen } from '../../harness/matrix';
 import { Limit, type Rig } from '../../harness/rig';
-import { expectOnTime, runUnderHog, type UnderHog } from '../under-hog';
+import { expectOnTime, pollerJobs, runUnderHog, type UnderHog } from '../under-hog';
 
 type Scene = UnderHog & { name: string };
+type Poller = Omit<Scene, 'jobs'>;
 
 const UART = 'uart --path /dev/ttyS2';
 const UDP_SENDER = 'udp-send --from eth0 --to eth1';
@@ -31,13 +32,12 @@ const MORE_FIRST_WAITS = [
   { ...seldom('a rare echo', UART), periodMs: 730, jobs: 4 },
 ];
 
-const polls = (name: string, task: string, hogPriority: number, sender?: string): Scene => ({
+const polls = (name: string, task: string, hogPriority: number, sender?: string): Poller => ({
   name,
   task,
   sender,
   hogPriority,
   periodMs: 10,
-  jobs: isMatrixChosen() ? 150 : 15,
 });
 
 const POLLERS = [
@@ -62,14 +62,13 @@ const CLOSE: Scene = {
 };
 
 export function inputTests(rig: Rig): void {
-  const all = (usual: Scene[], more: Scene[]): Scene[] =>
-    isMatrixChosen() ? [...usual, ...more] : usual;
+  const all = <T>(usual: T[], more: T[]): T[] => (isMatrixChosen() ? [...usual, ...more] : usual);
 
   it.each(all(FIRST_WAITS, MORE_FIRST_WAITS))('is on time for $name', (scene) =>
     expectOnTime(rig, scene),
   );
   it.each(all(POLLERS, MORE_POLLERS))('is on time for a task that polls $name', (scene) =>
-    expectOnTime(rig, scene),
+    expectOnTime(rig, { ...scene, jobs: pollerJobs(rig) }),
   );
   it(CLOSE.name, async () => {
     const outcome = await runUnderHog(rig, CLOSE);

@@ -57,7 +57,9 @@ test('an IRQ thread goes just above the hog at once, and back when the input end
   interrupt(machine);
   expect(machine.priorityOf(UART)).toBe(56);
   serve(machine, UART, 30);
-  machine.pass(3 * Timing.InputLingerUs);
+  machine.pass(Timing.LingerUs / 2);
+  expect(machine.priorityOf(UART)).toBe(56);
+  machine.pass(Timing.LingerUs);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
 });
 

@@ -63,6 +63,14 @@ test('an IRQ thread goes just above the hog at once, and back when the input end
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
 });
 
+test('it does so although the poller has just preempted the hog', () => {
+  const machine = machineWithHog(55);
+  machine.wake(POLLER);
+  machine.run(POLLER);
+  interrupt(machine);
+  expect(machine.priorityOf(UART)).toBe(56);
+});
+
 test('so does the worker for an item that it queues, even if that wakes nobody', () => {
   const machine = machineWithHog(30);
   machine.wake(WORKER);

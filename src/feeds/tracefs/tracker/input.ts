@@ -11,7 +11,7 @@ import {
   Thread,
   ThreadFlag,
 } from '../../../tables/feed-layout';
-import { inputItem, itemAt, itemIndex, servesDevice } from '../../../tables/feed-tables';
+import { inputItem, isAwake, itemAt, itemIndex, servesDevice } from '../../../tables/feed-tables';
 import { type EventContext, InInterrupt } from './event-context';
 
 const enum Flags {
@@ -26,6 +26,8 @@ export class Input {
   private readonly words: Int32Array;
   /** The CPUs for which Control.LastInput has been set end here. */
   private cpus = 0;
+  /** For each CPU, the task before Control.LastTask. */
+  private readonly earlierTasks = new Int32Array(Limit.CpuSlots);
 
   constructor(private readonly context: EventContext) {
     this.words = context.words;
@@ -44,6 +46,13 @@ export class Input {
     }
     const waker = flags & ThreadFlag.TakesHandoffs ? words[thread + Thread.WokenBy] : 0;
     return servesDevice(words, this.context.tables.findThread(waker)) ? waker : 0;
+  }
+
+  onTaskEnters(pid: number, cpu: number): void {
+    const { words } = this;
+    if (words[Control.LastTask + cpu] === pid) return;
+    this.earlierTasks[cpu] = words[Control.LastTask + cpu];
+    words[Control.LastTask + cpu] = pid;
   }
 
   /** A CPU remembers the lowest of its threads, which is the last to run. */
@@ -95,7 +104,7 @@ export class Input {
     if (words[Control.Follow] === 0 || words[Control.InputReported] !== 0) return;
     for (let cpu = 0; cpu < this.cpus; cpu++) {
       const priority = this.waitingPriority(cpu);
-      const task = priority < 0 ? 0 : context.tables.findThread(words[Control.LastTask + cpu]);
+      const task = priority < 0 ? 0 : this.longestAwake(cpu);
       if (task === 0 || !this.mayKeepWaiting(task, priority)) continue;
       words[Control.LastInput + cpu] = 0;
       words[Control.InputReported] = 1;
@@ -104,15 +113,28 @@ export class Input {
     }
   }
 
+  /** Of the CPU's last two tasks, since the records may end just as a polling task has preempted the hog. */
+  private longestAwake(cpu: number): number {
+    const { tables } = this.context;
+    const last = tables.findThread(this.words[Control.LastTask + cpu]);
+    const earlier = tables.findThread(this.earlierTasks[cpu]);
+    return this.awakeUs(earlier) > this.awakeUs(last) ? earlier : last;
+  }
+
+  /** -1 for a task that sleeps, or none. */
+  private awakeUs(task: number): number {
+    const { words, context } = this;
+    if (task === 0 || !isAwake(words, task)) return -1;
+    return ageUs(words[task + Thread.AwakeUs], context.nowUs);
+  }
+
   private mayKeepWaiting(task: number, priority: number): boolean {
     const { words } = this;
     const own = words[task + Thread.Priority];
-    const state = words[task + Thread.State];
-    if (state !== RunState.Running && state !== RunState.Runnable) return false;
-    if (own < priority || own >= words[Control.TopPriority]) return false;
+    const awakeUs = this.awakeUs(task);
+    if (awakeUs < 0 || own < priority || own >= words[Control.TopPriority]) return false;
     // A task that has always made way soon is not worth a look until it runs long.
-    if (words[task + Thread.VainReports] >= Limit.VainReportsMost)
-      return ageUs(words[task + Thread.AwakeUs], this.context.nowUs) >= Limit.HogUs;
+    if (words[task + Thread.VainReports] >= Limit.VainReportsMost) return awakeUs >= Limit.HogUs;
     words[task + Thread.VainReports]++;
     return true;
   }

@@ -101,7 +101,7 @@ export class Scheduling {
     // Its waking came before it had left the CPU.
     if (held !== 0) this.dependencies.finishJob(at);
     if (words[Control.Follow] === 0) return;
-    words[Control.LastTask + (cpu & (Limit.CpuSlots - 1))] = pid;
+    this.input.onTaskEnters(pid, cpu & (Limit.CpuSlots - 1));
     if (!this.isBelowTop(at)) return;
     this.contender = pid;
     this.contendedUs = nowUs;

@@ -24,7 +24,9 @@ static void open_can(const char *nic)
 static bool send_frame(void)
 {
 	long job = (now_ns() - start_ns) / (opt.period_us * NS_PER_US);
-	struct short_stamp stamp = {job, start_ns / NS_PER_US + job * opt.period_us};
+	// Rounded down, it would fit one more release before the end, which the receiver would await.
+	int64_t start_us = (start_ns + NS_PER_US - 1) / NS_PER_US;
+	struct short_stamp stamp = {job, start_us + job * opt.period_us};
 	struct can_frame frame = {.can_id = FRAME_ID, .can_dlc = sizeof stamp};
 	memcpy(frame.data, &stamp, sizeof stamp);
 	long sent = write(can, &frame, sizeof frame);

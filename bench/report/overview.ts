@@ -8,8 +8,11 @@ const STORIES: Record<string, string> = {
   uart: 'echoes through a serial port, beside a hog',
   timerfd: 'waits for a timer, beside a hog',
   udp: 'receives packets, beside a hog',
+  'poll-udp': 'polls a socket, beside a hog',
+  'sd-read': 'reads from an SD card, beside a hog',
   fsync: 'writes and syncs a file, beside a hog',
   writeback: 'writes in bulk, beside a hog',
+  zram: 'swaps to zram, beside a hog',
   'loop-scrape': 'needs nothing, while kprio helps others and is scraped',
 };
 

@@ -29,6 +29,8 @@ export class Hogs extends Part {
   private readonly recent = new Uint8Array(Limit.DeadlinePriority + 1);
   private highestRecent = 0;
   private roundUs = 0;
+  /** When the last hog was forgotten. */
+  forgotUs = 0;
 
   get isSearching(): boolean {
     return this.cursor !== 0;
@@ -111,10 +113,16 @@ export class Hogs extends Part {
   private forgetOldHogs(nowUs: number): void {
     const { recent } = this;
     const rounds = (ageUs(this.roundUs, nowUs) / (Timing.LiftUs / Size.Rounds)) | 0;
-    if (rounds > 0 || this.highestRecent === 0) this.roundUs = nowUs;
+    const roundUs = (this.roundUs + Math.imul(rounds, Timing.LiftUs / Size.Rounds)) | 0;
+    this.roundUs = this.highestRecent === 0 ? nowUs : roundUs;
     if (rounds === 0) return;
-    for (let priority = this.highestRecent; priority > 0; priority--)
-      recent[priority] = Math.max(0, recent[priority] - rounds);
+    let { forgotUs } = this;
+    for (let priority = this.highestRecent; priority > 0; priority--) {
+      const left = recent[priority];
+      recent[priority] = Math.max(0, left - rounds);
+      if (left <= rounds && left > 0) forgotUs = nowUs;
+    }
+    this.forgotUs = forgotUs;
     this.highestRecent = this.recentBelow(this.highestRecent + 1);
   }
 

@@ -166,7 +166,9 @@ export class Patrol extends Part {
       this.feed[entry + Thread.State] === RunState.Runnable
     )
       lender = Math.max(lender, this.weighInput(thread, waitedUs, sinceStepUs, nowUs));
-    const isInFlux = this.isInFlux(thread, entry, state);
+    const isLifted = state === State.Lifted;
+    const hasHogGone = ageUs(this.hogs.forgotUs, nowUs) < sinceStepUs;
+    const isInFlux = this.isInFlux(thread, entry, state) || (isLifted && hasHogGone);
     // An early step does no harm, and shares this wake-up.
     const earlyUs = Math.min(lookUs >> 1, Timing.TickUs);
     const isDue = lookUs !== Timing.NeverUs && sinceStepUs >= lookUs - earlyUs;

@@ -66,6 +66,19 @@ test('a lift lasts as long as its hog keeps coming back', () => {
   expect(priorities.at(-1)).toBe(48);
 });
 
+test.each([10, 60, 110, 160, 210, 260])('a lift ends 250 ms after a hog of %d ms', (hogMs) => {
+  const machine = machineWithHog(55);
+  for (let ms = 0; ms < hogMs + (Timing.LiftUs + Timing.TickUs) / 1000 + 5; ms += 5) {
+    if (ms === hogMs) machine.sleep(HOG, 'waiting');
+    machine.queueWork(TASK, 0, 1);
+    machine.pass(0);
+    machine.startWork(0, 1);
+    machine.endWork(0);
+    machine.pass(5000);
+  }
+  expect(machine.priorityOf(WORKER)).toBe(48);
+});
+
 test('a worker that gets the CPU is not lifted', () => {
   const machine = machineWithHog(30);
   awaitWork(machine);

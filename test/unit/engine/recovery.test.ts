@@ -110,3 +110,18 @@ test('a release goes ahead of the chores that a reload brings', () => {
   expect(machine.priorityOf(PID.journal)).toBe(0);
   expect(engine.hasChores).toBe(true);
 });
+
+test('the time of lost records does not count as disuse', () => {
+  const machine = new Simulation({ policy: 'max' });
+  machine.setPriority(TASK, 60);
+  machine.queueWork(TASK, 0, 1);
+  machine.startWork(0, 1);
+  machine.endWork(0);
+  for (let gaps = 0; gaps < 10; gaps++) {
+    machine.pass(Timing.TickUs);
+    machine.loseRecords();
+  }
+  expect(machine.priorityOf(WORKER)).toBe(60);
+  machine.pass(Timing.LingerUs + 2 * Timing.TickUs);
+  expect(machine.priorityOf(WORKER)).toBe(0);
+});

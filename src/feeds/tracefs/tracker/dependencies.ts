@@ -121,6 +121,14 @@ export class Dependencies {
     if (words[at + Dependency.Refs] > 1) words[at + Dependency.Refs]--;
   }
 
+  /** Any of them may have been used in the lost records, so the gap must not count as disuse. */
+  onLoss(timeUs: number): void {
+    const { words } = this;
+    const end = dependencyAt(Limit.Slots);
+    for (let at = dependencyAt(0); at < end; at += Dependency.Words)
+      words[at + Dependency.TouchedUs] = timeUs;
+  }
+
   /** Where the dependency starts, if it is open. Otherwise 0. */
   findOpen(handle: number): number {
     const at = handle === 0 ? 0 : this.context.tables.findDependency(handle);

@@ -25,11 +25,12 @@ export class Tracker {
   readonly inodes: DirtyInodes;
   readonly memory: Memory;
   private readonly input: Input;
+  private readonly dependencies: Dependencies;
 
   constructor(tables: FeedTables, system: System, hints: Filters, anUnboundPool: number) {
     const context = (this.context = new EventContext(tables));
     const roster = (this.roster = new Roster(context, system, hints));
-    const dependencies = new Dependencies(context);
+    const dependencies = (this.dependencies = new Dependencies(context));
     const pools = new Pools(context, anUnboundPool);
     const watches = new Watches(context, dependencies);
     this.lifecycle = new Lifecycle(context, dependencies, pools, system, hints);
@@ -63,6 +64,7 @@ export class Tracker {
     this.lifecycle.onLoss(timeUs);
     this.inodes.onLoss(timeUs);
     this.disks.onLoss();
+    this.dependencies.onLoss(timeUs);
   }
 
   /** One slice of the search for ends that have been missed. Returns whether more is to do. */

@@ -108,6 +108,11 @@ export const SETTINGS_SCHEMA: Schema<Settings> = new Map<string, Key<Settings>>(
   ]),
   ['budget.percent', field('budgetPercent', integerIn(1, 100))],
   ['budget.period_ms', field('budgetPeriodMs', integerIn(10, 10_000))],
+  ['relief.enabled', within('relief', field('enabled', boolean))],
+  ['relief.delay_ms', within('relief', field('delayMs', integerIn(10, 60_000)))],
+  ['relief.slice_us', within('relief', field('sliceUs', integerIn(150, 10_000)))],
+  ['relief.share_percent', within('relief', field('sharePercent', numberIn(0.1, 50)))],
+  ['relief.cpus', within('relief', field('cpus', cpuList))],
   ...taskKeys('tasks.include', 'includeTasks'),
   ...taskKeys('tasks.ignore', 'ignoreTasks'),
 ]);

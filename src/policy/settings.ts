@@ -24,6 +24,18 @@ export interface ThreadRule {
   idle?: number;
 }
 
+/** For a thread that starves while a task, of any priority, waits for it. */
+export interface ReliefSettings {
+  enabled: boolean;
+  /** How long the thread has starved, and the task has waited, before the first slice. */
+  delayMs: number;
+  sliceUs: number;
+  /** Of each CPU, for all the threads there together. */
+  sharePercent: number;
+  /** Empty: every CPU. */
+  cpus: number[];
+}
+
 /** The effective configuration: defaults, then files, then flags. */
 export interface Settings {
   policy: PolicyName;
@@ -44,6 +56,7 @@ export interface Settings {
   /** `adaptive`: the share of each period that one thread may run while boosted. 100 is no limit. */
   budgetPercent: number;
   budgetPeriodMs: number;
+  relief: ReliefSettings;
   /** `HOST:PORT` or `off`. */
   metrics: string;
   logLevel: 'debug' | 'info' | 'warn' | 'error';
@@ -64,6 +77,7 @@ export function defaultSettings(): Settings {
     threadRules: [],
     budgetPercent: 70,
     budgetPeriodMs: 200,
+    relief: { enabled: false, delayMs: 25, sliceUs: 250, sharePercent: 1, cpus: [] },
     metrics: '127.0.0.1:11947',
     logLevel: 'info',
   };

@@ -52,6 +52,7 @@ export const GUARDS = [
   'starved', // it was kept waiting below its default, so it has that default back
   'rule', // a floor, cap or idle priority from the configuration
   'input', // an interrupt woke it, and it is just above the hog that kept it waiting
+  'relief', // a task waits for it, and it has a slice above the task that starves it
 ] as const;
 export type Guard = (typeof GUARDS)[number];
 export const enum GuardId {
@@ -67,6 +68,7 @@ export const enum GuardId {
   Starved,
   Rule,
   Input,
+  Relief,
 }
 
 /** What an R belongs to. Those from `Flush` on are for background work. */

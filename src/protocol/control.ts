@@ -3,6 +3,7 @@ import type { Dependency, Member, SetSnapshot, StateSnapshot, TaskSnapshot, Via 
 import { SOCKET_PATH } from '../paths';
 import type { Problem } from './problems';
 import type { DaemonInfo } from './messages';
+import type { Stall } from './stalls';
 
 /** Node cannot ask who a client is, so the mode of a second socket tells root from the rest. */
 export const ROOT_SOCKET_PATH = SOCKET_PATH.replace(/\.sock$/, '-root.sock');
@@ -27,6 +28,8 @@ export interface DaemonSummary extends DaemonInfo {
 export interface StatusReply extends Omit<StateSnapshot, 'sets'> {
   daemon: DaemonSummary;
   sets: (Omit<SetSnapshot, 'members'> & { members: Routed<Member>[] })[];
+  /** The longest first. A daemon of an older version sends none. */
+  stalls?: Stall[];
 }
 
 export interface HistoryReply {
@@ -35,6 +38,8 @@ export interface HistoryReply {
   dependencies: Routed<Dependency>[];
   /** A daemon of an older version sends none. */
   inputs?: Routed<Dependency>[];
+  /** All that there are, whoever waits. */
+  stalls?: Stall[];
 }
 
 export interface Replies {

@@ -1,6 +1,7 @@
 /** What the service makes of the reactor's tables. Plain data; names in it are raw and may hold anything. */
 import type { Guard, PolicyName, Relation, SchedSetting, ThreadClass } from '../policy/terms';
 import type { ERROR_KINDS } from '../tables/engine-layout';
+import type { StallCounters } from './stalls';
 
 /** One task in one R. */
 export interface Member {
@@ -131,4 +132,5 @@ export interface Counters {
   longestStretchUs: number;
   recentStretchUs: number;
   errors: Record<(typeof ERROR_KINDS)[number], number>;
+  stalls: StallCounters;
 }

@@ -31,6 +31,9 @@ export const enum Total {
   Guards = 20,
   /** A ClassTotal for each ClassId. */
   Classes = 32,
+  /** Those that have lasted long enough to be told of. */
+  Stalls = 62,
+  ReliefCpuUs,
   Count = 64,
 }
 

@@ -69,6 +69,12 @@ export function reportCounters(view: View, pageRatio: number): Counters {
     throttled: totals[Total.Throttled],
     longestStretchUs: rows[Header.LongestStretchUs],
     recentStretchUs: Math.max(rows[Header.RecentStretchUs], rows[Header.EarlierStretchUs]),
+    stalls: {
+      threads: 0,
+      longestUs: 0,
+      total: totals[Total.Stalls],
+      reliefCpuUs: totals[Total.ReliefCpuUs],
+    },
     errors: recordOf(ERROR_KINDS, (id) => totals[Total.Errors + id]),
   };
 }

@@ -13,7 +13,7 @@ static void run_nops(long blocks)
 }
 
 // Some microseconds without a look at the clock, which is slow to emulate.
-static void spin(void)
+void spin(void)
 {
 	if (opt.nops)
 		run_nops(50);

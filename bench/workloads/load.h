@@ -40,6 +40,8 @@ void *map_shared(int fd, off_t offset, size_t bytes, int protection);
 void become_workload(void);
 // Ends a mode's set-up: says so, waits for the start, and sets the three times above.
 void begin(void);
+// The same, but returns as soon as the times are known.
+void await_gate(void);
 bool running(void);
 int64_t clock_ns(clockid_t clock);
 int64_t now_ns(void);
@@ -86,6 +88,7 @@ float histogram_percentile(int percent);
 void print_histogram(void);
 
 // cpu.c
+void spin(void);
 void spin_until(int64_t ns);
 
 // wait.c
@@ -117,4 +120,5 @@ void mode_touch(void), mode_walk(void), mode_inversion(void);
 void mode_uring_timeout(void), mode_input(void), mode_hold(void);
 void mode_udp_send(void), mode_udp_receive(void), mode_packet_receive(void);
 void mode_can_send(void), mode_can_receive(void);
+void mode_poller(void), mode_waiter(void), mode_occupy(void);
 void mode_micro(void), mode_watch(void), mode_memory(void), mode_reactor(void);

@@ -8,6 +8,7 @@ static const struct mode {
 	const char *help;
 } modes[] = {
 	{"hog", mode_hog, 100000, 0, "spin --busy-us of each period; without it, all the time"},
+	{"poller", mode_poller, 0, 0, "spin all the time; report preemptions, lostUs and longestUs"},
 	{"compute", mode_compute, 1000, 0, "use --busy-us (100) of CPU time"},
 	{"cyclic", mode_cyclic, 1000, 0, "only wake up, as cyclictest does"},
 	{"threads", mode_threads, 0, 0, "hold --count threads in all; with a period they wake up"},
@@ -38,6 +39,8 @@ static const struct mode {
 	{"packet-receive", mode_packet_receive, 2000, 0, "the same from a packet socket on --to; also --wait ring"},
 	{"can-send", mode_can_send, 2000, 0, "send a frame from the CAN controller --from"},
 	{"can-receive", mode_can_receive, 2000, 0, "receive them on --to; give the sender's period; --wait"},
+	{"waiter", mode_waiter, 0, 0, "time one --op: refresh, grace-period, new-thread, sleep, vfork; read or command --path"},
+	{"occupy", mode_occupy, 0, 0, "keep --count workers of this CPU busy with syncs of the stopped disk --path"},
 	{"micro", mode_micro, 0, 0, "time --op: syscall, file, fork, exec, socket or pipe"},
 	{"watch", mode_watch, 1000, 0, "print kernel threads' settings, then each change; --match"},
 	{"memory", mode_memory, 50000, 0, "sample dirty and free pages"},

@@ -129,7 +129,7 @@ void become_workload(void)
 		mlockall(MCL_CURRENT); // As real-time programs do. Without the right, it runs unlocked.
 }
 
-void begin(void)
+void await_gate(void)
 {
 	printf("{\"event\":\"ready\",\"pid\":%d}\n", getpid());
 	long long gate_ns = 0;
@@ -142,6 +142,11 @@ void begin(void)
 	end_ns = start_ns + (int64_t)(opt.seconds * NS_PER_S);
 	start_ns += opt.delay_us * NS_PER_US;
 	alarm((end_ns > now ? (end_ns - now) / NS_PER_S : 0) + GRACE_S);
-	if (start_ns > now)
+}
+
+void begin(void)
+{
+	await_gate();
+	if (start_ns > ready_ns)
 		sleep_until(start_ns);
 }

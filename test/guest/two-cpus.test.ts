@@ -6,16 +6,12 @@ import { inGuest, withDaemon, withPolicy } from '../harness/suite';
 import { interleaveCpus } from '../harness/turns';
 import { changesDuring, LOAD, parseJsonLines } from '../harness/workloads';
 import { KTIMERS, reader, virtioIrq } from './fixtures';
+import { TWO_CPUS } from './relief/kinds';
+import { reliefTests } from './relief/tests';
 import { expectShortWaits, HOG_NAME } from './waits';
 
 const PACED = '--priority 60 --period-us 5000 --count 80';
 const PTY = { task: `pty ${PACED}`, hogPriority: 30 };
-
-const guest = {
-  cpus: 2,
-  disks: [{ mount: '/mnt' }, { instant: true }, { instant: true }],
-  qemuArgs: ['-set', 'device.disk2.num-queues=1'],
-};
 
 /** A task at 20 lowers the thread of a disk's only queue, and a hog at 30 takes that thread's CPU. */
 function loweredThreadTest(rig: Rig, policy: PolicyName): void {
@@ -48,13 +44,16 @@ const PAIRS: Pair[] = [
   ['6.12', 'tracefs'],
 ];
 
-inGuest(PAIRS, guest, (rig) => {
+inGuest(PAIRS, TWO_CPUS, (rig) => {
   describe('no daemon', () => {
     it('pty stalls behind a hog on each CPU', () => rig.expectToStallBehindHog(PTY));
   });
 
   withDaemon(rig, {}, () => {
-    beforeAll(() => interleaveCpus(rig.guest, rig.daemon));
+    let stopInterleaving: () => Promise<void>;
+    beforeAll(async () => {
+      stopInterleaving = await interleaveCpus(rig.guest, rig.daemon);
+    });
 
     it.each([
       { name: 'pty', ...PTY },
@@ -92,6 +91,12 @@ inGuest(PAIRS, guest, (rig) => {
         await rig.expectPriority(await virtioIrq(rig.guest, 'vda'), 70);
         await rig.expectPriority(await virtioIrq(rig.guest, 'vdb'), 80);
       });
+    });
+
+    // Last, since it keeps everything off CPU 1 from then on.
+    describe('behind a poller', () => {
+      beforeAll(() => stopInterleaving());
+      reliefTests(rig);
     });
   });
 });

@@ -1,10 +1,12 @@
 import type { Guest } from './guest';
 
-export function scrape(guest: Guest, port = 11947): Promise<string> {
-  return guest.run(`
-    exec 5<> /dev/tcp/127.0.0.1/${port}
-    printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&5
-    exec cat <&5`);
+export const scrapeScript = (port = 11947): string => `
+  exec 5<> /dev/tcp/127.0.0.1/${port}
+  printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&5
+  exec cat <&5`;
+
+export function scrape(guest: Guest, port?: number): Promise<string> {
+  return guest.run(scrapeScript(port));
 }
 
 /** One series, named as in the text format. Without labels, the sum over all of them. */

@@ -1,16 +1,20 @@
 /** The waits that last as long as the poller does on a stock kernel. */
 import type { WaitKind } from '../../../src/protocol/stalls';
-import { bind, type Wait } from './scene';
+import { bind } from '../../harness/affinity';
+import type { Wait } from './scene';
 
 export interface Kind extends Wait {
   name: string;
-  waitsFor: WaitKind;
+  /** What the daemon may call it. */
+  waitsFor: WaitKind[];
+  /** `nohz_full` and `rcu_nocbs` spare it. */
+  needsTick?: boolean;
   /** The poller's, if it is not the usual one. */
   priority?: number;
 }
 
 /** `vdc` has one queue, so one thread completes all its requests. */
-export const RELIEF_GUEST = {
+export const TWO_CPUS = {
   cpus: 2,
   disks: [{ mount: '/mnt' }, { instant: true }, { instant: true }],
   qemuArgs: ['-set', 'device.disk2.num-queues=1'],
@@ -23,13 +27,13 @@ export const RELIEF_GUEST = {
 /** Once for each guest. It also brings the programs that wait into the cache. */
 export const PREPARE_KINDS = `
   modprobe -a veth dm-mod
-  ip link add doomed type veth; ip link del doomed
+  ip link add doomed type veth; sh -c 'ip link del doomed'
   dd if=/dev/zero of=/dev/vdc bs=4k count=1 oflag=direct,dsync status=none`;
 
 const KTHREADD = '2';
 const NICE = '/sys/devices/virtual/workqueue/writeback/nice';
 
-export const REFRESH: Kind = { name: 'a work item', waitsFor: 'work', waiter: '--op refresh' };
+export const REFRESH: Kind = { name: 'a work item', waitsFor: ['work'], waiter: '--op refresh' };
 
 const SYNCED_WRITE =
   "--op command --path 'exec dd if=/dev/zero of=/dev/vdc bs=4k count=1 oflag=direct,dsync status=none'";
@@ -37,16 +41,22 @@ const SYNCED_WRITE =
 export const KINDS: Kind[] = [
   REFRESH,
   { ...REFRESH, name: 'a work item, at 40', waiter: '--op refresh --priority 40' },
-  { name: 'a grace period', waitsFor: 'grace-period', waiter: '--op grace-period' },
+  {
+    name: 'a grace period',
+    waitsFor: ['grace-period'],
+    needsTick: true,
+    waiter: '--op grace-period',
+  },
   {
     name: 'the removal of a network device',
-    waitsFor: 'grace-period',
+    waitsFor: ['grace-period', 'work'],
+    needsTick: true,
     setUp: 'ip link add doomed type veth',
     waiter: "--op command --path 'exec ip link del doomed'",
   },
   {
     name: 'a new kernel thread',
-    waitsFor: 'new-thread',
+    waitsFor: ['new-thread'],
     setUp: bind(KTHREADD, 1),
     waiter: '--op new-thread',
     tearDown: `${bind(KTHREADD, 0)}; echo 0 > ${NICE}`,
@@ -54,7 +64,7 @@ export const KINDS: Kind[] = [
   {
     // The last idle worker of CPU 1 must have a spare made before it runs the item.
     name: 'a work item whose pool needs kthreadd',
-    waitsFor: 'work',
+    waitsFor: ['work', 'new-thread'],
     setUp: `
       dmsetup create --noudevsync stopped --table '0 8 linear /dev/vdb 0'
       dmsetup suspend --noudevsync --nolockfs stopped
@@ -68,9 +78,9 @@ export const KINDS: Kind[] = [
       wait "\${preludes[@]}"
       dmsetup remove --noudevsync --deferred stopped`,
   },
-  { name: 'the completion of a read', waitsFor: 'io', waiter: '--op read --path /dev/vdc' },
+  { name: 'the completion of a read', waitsFor: ['io'], waiter: '--op read --path /dev/vdc' },
   // The completion of the data leaves the flush to kblockd on the same CPU.
-  { name: 'the dispatch of a flush', waitsFor: 'io', waiter: SYNCED_WRITE, priority: 40 },
-  { name: 'a completion and then a dispatch', waitsFor: 'io', waiter: SYNCED_WRITE },
-  { name: 'the end of a sleep', waitsFor: 'timer', waiter: '--op sleep --cpu 1' },
+  { name: 'the dispatch of a flush', waitsFor: ['io'], waiter: SYNCED_WRITE, priority: 40 },
+  { name: 'a completion and then a dispatch', waitsFor: ['io'], waiter: SYNCED_WRITE },
+  { name: 'the end of a sleep', waitsFor: ['timer'], waiter: '--op sleep --cpu 1' },
 ];

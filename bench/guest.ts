@@ -15,7 +15,10 @@ const program = new Command('npm run bench --')
   .description('Runs kprio bench in an emulated guest. Other options go to kprio bench.')
   .addOption(kernelOption())
   .addOption(
-    new Option('--cpus <count>', "2 runs only pty by default, on the host's clock")
+    new Option(
+      '--cpus <count>',
+      "2 runs only pty by default, on the host's clock; relief-* needs 2",
+    )
       .choices(['1', '2'])
       .default('1'),
   )

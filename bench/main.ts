@@ -122,6 +122,7 @@ export async function runBench(options: BenchOptions): Promise<number> {
   checkDirectories(options);
   const plan = makePlan(options, {
     disk: statfsSync(options.dir).type !== TMPFS_MAGIC,
+    secondCpu: onlineCpus().length > 1,
     rtirq: existsSync(RTIRQ_SCRIPT),
   });
   say(describePlan(plan, options.dir));

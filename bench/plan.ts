@@ -9,6 +9,7 @@ import { OVERHEAD_EXPERIMENTS } from './experiments/overhead';
 import { PAPER_EXPERIMENTS } from './experiments/paper';
 import { POLLING_EXPERIMENTS } from './experiments/polling';
 import { REACTION } from './experiments/reaction';
+import { RELIEF_EXPERIMENTS } from './experiments/relief';
 import { SWAP_EXPERIMENTS } from './experiments/swap';
 import { UserError } from '../src/user-error';
 import type { BenchOptions } from './options';
@@ -31,11 +32,13 @@ const EXPERIMENTS: Experiment[] = [
   ...CARD_EXPERIMENTS,
   ...DISK_EXPERIMENTS,
   ...PAPER_EXPERIMENTS,
+  ...RELIEF_EXPERIMENTS,
   ...SWAP_EXPERIMENTS,
 ].sort((a, b) => lateness(a) - lateness(b));
 
 const MISSING: Record<Need, string> = {
   disk: 'needs --dir on a disk, not in memory',
+  secondCpu: 'needs a second CPU',
   uart: 'needs --uart, a spare serial port',
   nics: 'needs --nics, two NICs joined back to back',
   can: 'needs --can, two CAN controllers alone on one bus',
@@ -56,6 +59,7 @@ export interface Plan {
 
 export interface Equipment {
   disk: boolean;
+  secondCpu: boolean;
   rtirq: boolean;
 }
 
@@ -113,7 +117,7 @@ export function makePlan(options: BenchOptions, equipment: Equipment): Plan {
   const omissions: Omission[] = [];
   const experiments = chosen.flatMap((experiment) => {
     const lacking = experiment.needs?.find(
-      (need) => !(need === 'disk' ? equipment.disk : options[need]),
+      (need) => !(need === 'disk' || need === 'secondCpu' ? equipment[need] : options[need]),
     );
     if (!lacking) {
       return {
@@ -175,6 +179,9 @@ export function describePlan({ passes, experiments, omissions }: Plan, dir: stri
     `and keeps up to 700 MB of files in ${dir}.`,
     ...(experiments.some(({ emptiesMemory }) => emptiesMemory)
       ? ['It adds swap on zram, and pushes other programs out to it.']
+      : []),
+    ...(experiments.some(({ needs }) => needs?.includes('secondCpu'))
+      ? ["It turns the lockup detector off, and moves kthreadd and the disk's IRQ thread."]
       : []),
     'It puts every setting back, also on Ctrl-C.',
     '',

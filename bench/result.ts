@@ -4,7 +4,7 @@ import { POLICIES } from '../src/policy/terms';
 export const RESULT_FORMAT = 'kprio-bench';
 export const RESULT_VERSION = 1;
 
-export const VARIANTS = ['stock', 'static', 'rtirq', 'c-reactor', ...POLICIES] as const;
+export const VARIANTS = ['stock', 'static', 'rtirq', 'c-reactor', ...POLICIES, 'relief'] as const;
 export type Variant = (typeof VARIANTS)[number];
 
 /** Each name ends in its unit, unless it is a count. */

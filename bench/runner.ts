@@ -1,11 +1,10 @@
 /** Runs a plan: each variant in turn, each scenario under it, each repeat in a scope of its own. */
 import { setTimeout } from 'node:timers/promises';
 import { onlineCpus } from '../src/kernel/cpus';
-import { POLICIES, type PolicyName } from '../src/policy/terms';
 import type { Experiment } from './experiments/experiment';
 import { command } from './machine/command';
 import type { Daemon } from './machine/daemon';
-import { Launcher } from './machine/launcher';
+import { hasDaemon, Launcher } from './machine/launcher';
 import { fixPriorities, preservePriorities } from './machine/priorities';
 import { inScope, type Scope } from './machine/scope';
 import { flushFilesystem, Scratch, temporaryDir } from './machine/scratch';
@@ -71,7 +70,7 @@ export class Runner {
     preservePriorities(variantScope);
     if (variant === 'rtirq') await command(RTIRQ_SCRIPT, 'start');
     const { startsDaemon = false } = waiting[0];
-    const sharesDaemon = POLICIES.includes(variant as PolicyName) && !startsDaemon;
+    const sharesDaemon = hasDaemon(variant) && !startsDaemon;
     const daemon = sharesDaemon ? await launcher.start(variantScope, variant) : null;
     while (waiting.length > 0 && Boolean(waiting[0].startsDaemon) === startsDaemon) {
       const [experiment] = waiting.splice(0, 1);

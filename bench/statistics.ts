@@ -5,8 +5,8 @@ const PLOTTED_POINTS = 250;
 const PLOTTED_PERCENTS = [
   0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.5, 99.9, 100,
 ];
-const TOTALLED = ['released', 'finished', 'missed', 'stalls'];
-const WORST = ['maxUs', 'longestStretchUs'];
+const TOTALLED = ['released', 'finished', 'missed', 'stalls', 'hangs', 'preemptions'];
+const WORST = ['maxUs', 'longestStretchUs', 'waitUs', 'pollerLossPercent', 'interruptionUs'];
 
 export interface Repeat {
   figures: Figures;

@@ -4,6 +4,7 @@ import { POLICIES } from '../src/policy/terms';
 import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { OPERATIONS } from './experiments/overhead';
 import { POLLING_EXPERIMENTS } from './experiments/polling';
+import { RELIEF_WAITS } from './experiments/relief';
 import { formatFigure, figureLabel } from './report/format';
 import { findRow, type Row, type Variant, type Verdict } from './result';
 
@@ -45,9 +46,18 @@ const onCard = (scenario: string): Target[] =>
 const loopWithin = (plus: number, ...names: string[]): Target[] =>
   names.map((name) => ({ scenario: `loop-${name}`, figure: 'maxUs', times: 1, plus, of: ofStock }));
 
+const RELIEF: Target[] = [
+  ...RELIEF_WAITS.flatMap(({ name: scenario }) => [
+    { scenario, figure: 'waitUs', plus: scenario === 'relief-rcu' ? 600_000 : 300_000 },
+    { scenario, figure: 'pollerLossPercent', plus: 2 },
+  ]),
+  { scenario: 'relief-idle', figure: 'preemptions', plus: 0 },
+].map((target) => ({ ...target, variant: 'relief' }));
+
 const ANY_FEED: Target[] = [
   { scenario: 'writeback', figure: 'p99Us', times: 1.5, of: ofStatic },
   jobs('irq', 0.9),
+  ...RELIEF,
 ];
 
 const TRACEFS: Target[] = [{ scenario: 'pty', figure: 'p99Us', plus: 1000 }, ...ANY_FEED];

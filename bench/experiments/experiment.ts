@@ -18,6 +18,7 @@ export const BRIEF = { variants: BEFORE_AND_AFTER, seconds: 3, repeats: 1, skips
 
 export type Need =
   | 'disk'
+  | 'secondCpu'
   | 'uart'
   | 'nics'
   | 'can'

@@ -1,6 +1,7 @@
 /** Runs `kprio bench` in emulated guests that have everything the scenarios need. */
 import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { CLEAR_CPU_1 } from '../../test/harness/affinity';
 import { hostShell, quote } from '../../test/harness/host';
 import { cachedDir } from '../../test/harness/image';
 import { withGuest } from '../../test/harness/guest';
@@ -72,7 +73,7 @@ const PREAMBLE = `
 function guestOptions(
   { kernel, cpus }: GuestBench,
   out: string,
-  { kind, needs }: Part,
+  { kind, icount, needs }: Part,
 ): Partial<GuestOptions> {
   const skipIdle = kind !== 'waiting';
   const fittings = fittingsFor(needs);
@@ -80,8 +81,7 @@ function guestOptions(
     kernel,
     cpus,
     memoryMb: kind === 'swapping' ? 400 : 320,
-    // QEMU's counter runs several CPUs in turn, which makes each wait for the others.
-    icount: cpus === 1,
+    icount,
     skipIdle,
     spareUart: true,
     nicPair: !skipIdle || needs.includes('nics'),
@@ -136,6 +136,7 @@ async function runGuest(
     ...(options.icount ? ['--icount'] : ['--note', "emulated, on the host's clock"]),
   ];
   const setUp = [PREAMBLE, WORKLOADS_INTO_MEMORY];
+  if (options.icount && bench.cpus > 1) setUp.push(CLEAR_CPU_1);
   if (options.nicPair) flags.push('--nics', 'eth0,eth1');
   if (!options.skipIdle) {
     flags.push('--crypt-dir', '/run/crypt', '--loop-dir', '/run/loop');
@@ -166,7 +167,7 @@ export async function benchInGuest(
   show: (text: string) => void,
 ): Promise<number> {
   const { out, flags } = bench;
-  const parts = divideRun(flags, bench.cpus === 1);
+  const parts = divideRun(flags, bench.cpus);
   mkdirSync(out, { recursive: true });
   removeFiles(out, 'result.json', 'report.html', 'log.txt', 'dmesg.txt');
 

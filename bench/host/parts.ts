@@ -10,6 +10,8 @@ export type GuestKind = (typeof GUEST_KINDS)[number];
 
 export interface Part {
   kind: GuestKind;
+  /** Whether the guest's clock counts instructions. */
+  icount: boolean;
   scenarios: string[];
   needs: Need[];
 }
@@ -29,7 +31,7 @@ function kindFor({ emptiesMemory, skipsIdle }: Experiment): GuestKind {
  * `flags` are those of `kprio bench`. A guest that would have nothing to run is left out. Only a
  * guest that counts instructions can skip idle time, so without `icount` there is one part.
  */
-export function divideRun(flags: string[], icount = true): Part[] {
+export function divideRun(flags: string[], cpus = 1): Part[] {
   const choice = new Command()
     .option('--scenarios <list>')
     .option('--variants <list>')
@@ -37,11 +39,16 @@ export function divideRun(flags: string[], icount = true): Part[] {
     .allowExcessArguments()
     .parse(flags, { from: 'user' })
     .opts<Pick<BenchOptions, 'scenarios' | 'variants'>>();
-  const { passes } = makePlan({ ...EQUIPPED, ...choice }, { disk: true, rtirq: true });
+  const { passes } = makePlan(
+    { ...EQUIPPED, ...choice },
+    { disk: true, secondCpu: cpus > 1, rtirq: true },
+  );
   const experiments = [...new Set(passes.flatMap((pass) => pass.experiments))];
+  // QEMU's counter runs several CPUs in turn. Only the poller is made to give way.
+  const icount = cpus === 1 || experiments.every(({ needs }) => needs?.includes('secondCpu'));
   return GUEST_KINDS.flatMap((kind) => {
     const own = experiments.filter((each) => (icount ? kindFor(each) : 'waiting') === kind);
     const needs = [...new Set(own.flatMap((each) => each.needs ?? []))];
-    return own.length > 0 ? { kind, scenarios: own.map(({ name }) => name), needs } : [];
+    return own.length > 0 ? { kind, icount, scenarios: own.map(({ name }) => name), needs } : [];
   });
 }

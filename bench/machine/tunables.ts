@@ -4,7 +4,8 @@ import { listDirectory, readValue } from '../../src/kernel/files';
 import type { Scope } from './scope';
 
 const FAIR_SERVERS = '/sys/kernel/debug/sched/fair_server';
-const WRITEBACK_QUEUE = '/sys/devices/virtual/workqueue/writeback';
+const WRITEBACK_NICE = '/sys/devices/virtual/workqueue/writeback/nice';
+const LOCKUP_DETECTOR = '/proc/sys/kernel/soft_watchdog';
 
 function change(scope: Scope, path: string, value: number): void {
   const original = readValue(path);
@@ -16,6 +17,11 @@ function change(scope: Scope, path: string, value: number): void {
 export function disableThrottling(scope: Scope): void {
   change(scope, '/proc/sys/kernel/sched_rt_runtime_us', -1);
   for (const cpu of listDirectory(FAIR_SERVERS)) change(scope, `${FAIR_SERVERS}/${cpu}/runtime`, 0);
+}
+
+/** It preempts every task, on each CPU, every 4 s. */
+export function disableLockupDetector(scope: Scope): void {
+  if (readValue(LOCKUP_DETECTOR) === '1') change(scope, LOCKUP_DETECTOR, 0);
 }
 
 /** Lets most of memory stay dirty. */
@@ -36,7 +42,15 @@ export function postponeWriteback(scope: Scope): void {
  * kthreadd create a spare before it may run anything.
  */
 export function giveWritebackANewPool(scope: Scope): void {
-  const nice = `${WRITEBACK_QUEUE}/nice`;
-  if (!existsSync(nice)) throw new Error(`this kernel has no ${nice}`);
-  change(scope, nice, Number(readValue(nice)) + 1);
+  change(scope, WRITEBACK_NICE, writebackNice() + 1);
+}
+
+/** For a workload that changes it. */
+export function preserveWritebackNice(scope: Scope): void {
+  change(scope, WRITEBACK_NICE, writebackNice());
+}
+
+function writebackNice(): number {
+  if (!existsSync(WRITEBACK_NICE)) throw new Error(`this kernel has no ${WRITEBACK_NICE}`);
+  return Number(readValue(WRITEBACK_NICE));
 }

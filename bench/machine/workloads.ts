@@ -27,6 +27,11 @@ export interface Report {
   elapsedUs: number;
   eachNs: number;
   rounds: number;
+  beganUs: number;
+  endedUs: number;
+  preemptions: number;
+  lostUs: number;
+  longestUs: number;
   p50Us: number;
   maxUs: number;
   responsesUs: number[];

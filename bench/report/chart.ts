@@ -15,6 +15,7 @@ const COLOURS: Record<Variant, string> = {
   max: '#cc79a7',
   weighted: '#009e73',
   adaptive: '#0072b2',
+  relief: '#56b4e9',
 };
 
 export interface Axis {

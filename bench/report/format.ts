@@ -11,6 +11,9 @@ const LABELS: Record<string, string> = {
   sharedPssMb: 'PSS beside the benchmark',
   readyUs: 'start to ready',
   longestStretchUs: "reactor's longest stretch",
+  waitUs: 'worst wait',
+  pollerLossPercent: "poller's loss",
+  interruptionUs: 'longest interruption',
   daemonCpuUs: "daemon's CPU time per echo",
 };
 

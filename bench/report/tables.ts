@@ -9,6 +9,7 @@ export interface Table {
 }
 
 const hasResponses = (row: Row): boolean => 'p99Us' in row.figures;
+const hasPoller = (row: Row): boolean => 'preemptions' in row.figures;
 
 export function describeMachine({ machine, feed, complete }: Result): string {
   const parts = [
@@ -42,7 +43,7 @@ function comparison(result: Result, title: string, cell: (figures: Figures) => s
 
 function costTable({ rows }: Result): Table {
   const lines = rows
-    .filter((row) => !hasResponses(row) && row.variant !== 'stock')
+    .filter((row) => !hasResponses(row) && !hasPoller(row) && row.variant !== 'stock')
     .flatMap(({ scenario, figures, repeats }) =>
       Object.keys(repeats[0]).map((name) => {
         const stock = findRow(rows, scenario, 'stock')?.figures[name];
@@ -57,6 +58,21 @@ function costTable({ rows }: Result): Table {
     title: 'Overhead',
     head: ['scenario', 'figure', 'adaptive', 'stock', 'change'],
     rows: lines,
+  };
+}
+
+function pollerTable({ rows, scenarios }: Result): Table {
+  const names = ['waitUs', 'hangs', 'pollerLossPercent', 'preemptions', 'interruptionUs'];
+  const cell = ({ figures, repeats }: Row, name: string): string => {
+    if (!(name in figures)) return '';
+    return formatFigure(name, figures[name]) + (name === 'hangs' ? ` of ${repeats.length}` : '');
+  };
+  return {
+    title: 'Behind a poller. A wait that hangs ends only when the poller stops',
+    head: ['scenario', 'variant', ...names.map(figureLabel)],
+    rows: scenarios
+      .flatMap(({ name }) => rows.filter((row) => row.scenario === name && hasPoller(row)))
+      .map((row) => [row.scenario, row.variant, ...names.map((name) => cell(row, name))]),
   };
 }
 
@@ -93,6 +109,7 @@ export function summaryTables(result: Result): Table[] {
     comparison(result, 'Response time, p99 in ms', ({ p99Us }) => formatMs(p99Us)),
     comparison(result, 'Worst response in ms', ({ maxUs }) => formatMs(maxUs)),
     comparison(result, 'Finished jobs', ({ finished, released }) => `${finished}/${released}`),
+    pollerTable(result),
     stretchTable(result),
     costTable(result),
     verdictTable(result),

@@ -67,7 +67,9 @@ test('results of other kernels and feeds stay apart', () => {
 });
 
 test('a run boots only the guests that it needs', () => {
-  expect(divideRun(['--feed', 'ebpf', '--scenarios', 'fsync,loop-alone,poll-can,zram'])).toEqual([
+  expect(
+    divideRun(['--feed', 'ebpf', '--scenarios', 'fsync,loop-alone,poll-can,zram']),
+  ).toMatchObject([
     { kind: 'waiting', scenarios: ['fsync'], needs: ['disk'] },
     { kind: 'skipping', scenarios: ['loop-alone', 'poll-can'], needs: ['can'] },
     { kind: 'swapping', scenarios: ['zram'], needs: ['zram'] },
@@ -75,9 +77,16 @@ test('a run boots only the guests that it needs', () => {
   expect(divideRun(['--scenarios=fsync,loop-io', '--variants', 'static'])).toMatchObject([
     { kind: 'waiting', scenarios: ['fsync'] },
   ]);
-  expect(divideRun(['--scenarios=fsync,pty-99'], false)).toMatchObject([
-    { kind: 'waiting', scenarios: ['pty-99', 'fsync'] },
+  expect(divideRun(['--scenarios=fsync,pty-99'], 2)).toMatchObject([
+    { kind: 'waiting', icount: false, scenarios: ['pty-99', 'fsync'] },
   ]);
+});
+
+test('the poller needs two CPUs, whose guest counts instructions only if nothing else runs there', () => {
+  const flags = ['--scenarios', 'pty,relief-rcu'];
+  expect(divideRun(flags, 1)).toMatchObject([{ scenarios: ['pty'], icount: true }]);
+  expect(divideRun(flags, 2)).toMatchObject([{ scenarios: ['pty', 'relief-rcu'], icount: false }]);
+  expect(divideRun(['--scenarios', 'relief-*'], 2)).toMatchObject([{ icount: true }]);
 });
 
 test('the long loop runs only when it is named', () => {

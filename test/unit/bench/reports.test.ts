@@ -46,6 +46,20 @@ test('a target is judged against the same run, and only if its rows were measure
   ]);
 });
 
+test('relief is judged by its worst repeat, and has a table of its own', () => {
+  const repeats = [40_000, 700_000, 50_000].map((waitUs) => ({
+    figures: { waitUs, hangs: 0, pollerLossPercent: 1, preemptions: 2, interruptionUs: 90 },
+  }));
+  const rows: Row[] = [{ scenario: 'relief-rcu', variant: 'relief', ...summarise(repeats) }];
+  expect(judge(rows, 'tracefs')).toMatchObject([
+    { figure: 'waitUs', measured: 700_000, limit: 600_000, met: false },
+    { figure: 'pollerLossPercent', measured: 1, limit: 2, met: true },
+  ]);
+  const report = textReport({ ...result, rows, scenarios: [{ name: 'relief-rcu', workload: '' }] });
+  expect(report).toMatch(/relief-rcu +relief +700 ms +0 of 3 +1% +6 +90 µs/);
+  expect(report).not.toContain('Overhead');
+});
+
 test('a result opens again, beside a page that needs nothing else and keeps text as text', () => {
   const dir = temporaryDir();
   writeReports(result, dir);
@@ -66,7 +80,7 @@ test.each(['{', 'null', '{"format":"kprio-bench","version":2}'])(
 );
 
 test('a plan says what the machine lacks, and refuses an unknown scenario', () => {
-  const equipment = { disk: true, rtirq: false };
+  const equipment = { disk: true, secondCpu: false, rtirq: false };
   const plan = makePlan({ dir: '/', scenarios: 'pty,uart' }, equipment);
   expect(plan.experiments.map(({ name }) => name)).toEqual(['pty']);
   expect(plan.omissions.map(({ reason }) => reason).join()).toMatch(/--uart.*rtirq-init/);

@@ -75,6 +75,15 @@ export function callOnce(prototype: string, ...args: unknown[]): number {
   return libc.func(prototype)(...args);
 }
 
+/** Two connected Unix sockets. `flags` may be SOCK_NONBLOCK. */
+export function socketPair(flags: number): Int32Array {
+  const pair = new Int32Array(2);
+  const type = SOCK_STREAM | SOCK_CLOEXEC | flags;
+  if (callOnce('int socketpair(int, int, int, void *)', AF_UNIX, type, 0, pair) < 0)
+    throw new Error(`cannot make a pair of sockets: ${errnoName()}`);
+  return pair;
+}
+
 /** Maps a file or a BPF map, shared. The mapping lasts as long as the process. */
 export function mapShared(
   fd: number,

@@ -2,7 +2,7 @@
 // Input on its way: the threads and work items that an interrupt has set going. Nothing says whose
 // it is, so the daemon is only told when a task keeps it waiting while a higher one may want it.
 #pragma once
-#include "threads.h"
+#include "waits.h"
 
 enum { ITEM_RANK = 2, NOT_WAITING = 1000 };
 
@@ -155,6 +155,8 @@ int BPF_PROG(on_softirq_raise, unsigned int vector)
 	if (!thread || thread->tgid)
 		return 0;
 	thread->hrtimers_due = 1;
+	if (!*timers_due_us(bpf_get_smp_processor_id()))
+		*timers_due_us(bpf_get_smp_processor_id()) = now_us() | 1;
 	if (thread->state == RUNNABLE && note_input_thread(slot_of(thread)))
 		check_input_of_current();
 	return 0;

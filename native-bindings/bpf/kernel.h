@@ -58,6 +58,7 @@ struct sock_common { unsigned short skc_family; };
 struct sock { struct sock_common __sk_common; };
 struct socket { struct sock *sk; };
 struct task_struct {
+	unsigned int __state;
 	void *stack;
 	struct vm_struct *stack_vm_area;
 	unsigned int flags;
@@ -70,6 +71,8 @@ struct task_struct {
 	struct files_struct *files;
 	struct rt_mutex_waiter *pi_blocked_on;
 };
+struct timerqueue_node { long long expires; };
+struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
 struct sched_attr { u32 sched_policy; u32 sched_priority; };
 struct kthread_worker { struct task_struct *task; };
 

@@ -2,6 +2,7 @@
 // Threads and tasks that appear, change and go.
 #pragma once
 #include "dependencies.h"
+#include "waits.h"
 
 SEC("tp_btf/task_newtask")
 int BPF_PROG(on_new_task, struct task_struct *task)
@@ -54,6 +55,7 @@ __noinline int forget(s32 pid)
 SEC("tp_btf/sched_process_exit")
 int BPF_PROG(on_exit, struct task_struct *task)
 {
+	forget_sleeper(task->pid);
 	return forget(task->pid);
 }
 
@@ -81,6 +83,9 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 		thread = track_task(task);
 		if (thread && is_new && task->pid != current->pid)
 			thread->state = IDLE;
+		// It may never leave its CPU again.
+		if (thread && task->pid == current->pid)
+			tables.control.last_task[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)] = task->pid;
 		return 0;
 	}
 	thread = find_thread(task->pid);

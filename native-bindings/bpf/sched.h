@@ -124,6 +124,8 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 SEC("tp_btf/sched_waking")
 int BPF_PROG(on_waking, struct task_struct *task)
 {
+	if (is_uninterruptible(task->__state))
+		forget_sleeper(task->pid);
 	if (task->flags & PF_KTHREAD)
 		wake_kernel_thread(ctx, task);
 	else if (is_real_time(task))
@@ -172,6 +174,8 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 	check_setting(thread, setting);
 	check_run_time(thread, 0);
 	if (state == IDLE || state == WAITING) {
+		if (thread->hrtimers_due)
+			*timers_due_us(bpf_get_smp_processor_id()) = 0;
 		thread->hrtimers_due = 0;
 		if (kernel_flags & PF_KSWAPD)
 			tables.control.kswapd_awake = 0;
@@ -268,9 +272,9 @@ static __always_inline void task_entered(struct thread *task)
 	if (!task)
 		return;
 	task->state = RUNNING;
+	tables.control.last_task[cpu] = task->pid;
 	if (!tables.control.follow)
 		return;
-	tables.control.last_task[cpu] = task->pid;
 	if (tables.control.last_input[cpu])
 		check_input(slot_of(task));
 	top = open_dependency_of(tables.control.top_dependency);
@@ -284,6 +288,8 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 {
 	s32 now = 0;
 
+	if (is_uninterruptible(prev_state) && !preempted)
+		note_sleeper(prev->pid);
 	if (prev->flags & PF_KTHREAD) {
 		if (prev->pid)
 			now = kernel_thread_left(prev->pid, state_after(prev, preempted, prev_state),

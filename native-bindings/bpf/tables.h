@@ -10,6 +10,7 @@ enum { MAX_DEPTH = 10, WATCH_LIFETIME_US = 10000000, WATCH_MISSES = 8, CACHE_STE
 enum { LONG_RUN_US = 3000, FLUSH_SOURCE = -1, DEADLINE_PRIORITY = 100 };
 enum { LOWERED_SLOTS = 32, LOWERED_REPORT_US = 400 };
 enum { ITEM_SLOTS = 16, VAIN_REPORTS_MOST = 8, HOG_US = 1000, SLOW_IO_US = 3000 };
+enum { NOTE_BITS = 8, NOTE_SLOTS = 1 << NOTE_BITS, SLEEPER_WAYS = 4, DISK_QUEUER = -1 };
 
 enum run_state { IDLE, RUNNING, RUNNABLE, WAITING, BLOCKED, LOCKED };
 enum activity { BETWEEN_ITEMS, EXECUTING, FLUSHING };
@@ -38,6 +39,24 @@ struct item {
 	s32 queued_us;
 };
 
+struct sleeper {
+	s32 pid;
+	s32 since_us;
+};
+
+struct request_note {
+	s32 queuer;
+	s32 pool;
+	u64 function;
+	s32 queued_us;
+};
+
+struct alarm_note {
+	s32 pid;
+	s32 cpu;
+	u64 expires_ns;
+};
+
 struct control {
 	s32 own_tgid;
 	s32 follow;
@@ -60,6 +79,10 @@ struct control {
 	s32 last_input[CPU_SLOTS];
 	s32 timer_thread[CPU_SLOTS];
 	struct item items[ITEM_SLOTS];
+	s32 timers_due_us[CPU_SLOTS];
+	struct sleeper sleepers[NOTE_SLOTS];
+	struct request_note requests[NOTE_SLOTS];
+	struct alarm_note alarms[NOTE_SLOTS];
 };
 
 struct thread {

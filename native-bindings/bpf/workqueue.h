@@ -32,6 +32,11 @@ static __always_inline bool flushes_dirty_inodes(struct workqueue_struct *wq, u6
 	return has_dirty_inodes((u64)BPF_CORE_READ(wb, bdi));
 }
 
+static __always_inline s32 queuer_of(struct thread *thread)
+{
+	return thread && thread->flags & INTERRUPT_SIDE && thread->disk ? DISK_QUEUER : bpf_get_current_pid_tgid();
+}
+
 SEC("tp_btf/workqueue_queue_work")
 int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_struct *work)
 {
@@ -54,6 +59,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 		check_input_of_current();
 	} else {
 		forget_item(key);
+		note_request(queuer_of(queuer), demand.target, demand.work_function);
 	}
 	earlier = bpf_map_lookup_elem(&queued_work, &key);
 	if (flushes_dirty_inodes(wq, key)) {

@@ -1,5 +1,6 @@
 import { Age, ageUs } from '../elapsed';
 import type { Engine } from '../engine/engine';
+import { NO_NAME } from '../engine/outbox';
 import { Part } from '../engine/part';
 import { Packed, type Setting } from '../kernel/setting';
 import { Report } from '../kernel/system';
@@ -8,7 +9,6 @@ import { Config } from '../tables/image-layout';
 
 /** 8,192 CPUs, which is as many as the configuration can name. */
 const MASK_WORDS = 256;
-const NO_NAME = new Uint8Array(1);
 
 /** Bits: the steps that wait their turn among the chores. */
 const enum Due {

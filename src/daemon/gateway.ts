@@ -68,6 +68,14 @@ export class Gateway implements System {
     return this.system.stateOf(pid);
   }
 
+  isBlocked(tid: number): boolean {
+    return this.system.isBlocked(tid);
+  }
+
+  cpuOf(pid: number): number {
+    return this.system.cpuOf(pid);
+  }
+
   readTask(tid: number, into: Uint8Array, at: number): number {
     return this.system.readTask(tid, into, at);
   }

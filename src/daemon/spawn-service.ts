@@ -6,15 +6,10 @@ import { withholdCapabilities } from '../kernel/capabilities';
 import { unlessUnreadable } from '../kernel/files';
 import { procGroup } from '../kernel/mounts';
 import { DEFAULT_CONFIG_PATH, DIST_DIR, RUN_DIR } from '../paths';
-import type { Handed, RunFlags } from '../protocol/messages';
-import {
-  AF_UNIX,
-  callOnce,
-  SOCK_CLOEXEC,
-  SOCK_NONBLOCK,
-  SOCK_STREAM,
-} from '../../native-bindings/libc';
+import { Fd, type Handed, type RunFlags } from '../protocol/messages';
+import { SOCK_NONBLOCK, socketPair } from '../../native-bindings/libc';
 import { NODE_FLAGS } from '../node-flags';
+import { startWchanReader } from './wchan-reader';
 
 const open = (path: string): number | null => unlessUnreadable(path, () => openSync(path, 'r'));
 
@@ -42,15 +37,7 @@ export function spawnService(
   [engineTablesFd, feedTablesFd]: number[],
   listeningFd: number | null,
 ): { channel: number } & Handed {
-  const pair = new Int32Array(2);
-  callOnce(
-    'int socketpair(int, int, int, void *)',
-    AF_UNIX,
-    SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC,
-    0,
-    pair,
-  );
-  const [ours, theirs] = pair;
+  const [ours, theirs] = socketPair(SOCK_NONBLOCK);
   // The kernel decides at the open whether /proc/kallsyms shows addresses.
   const stdio = [
     'ignore',
@@ -60,6 +47,7 @@ export function spawnService(
     open('/proc/kallsyms') ?? openSync('/dev/null', 'r'),
     engineTablesFd,
     feedTablesFd,
+    'ignore',
   ];
   /** A path through an open directory skips the checks on those above it. */
   const reach = (directory: string): string => {
@@ -80,6 +68,7 @@ export function spawnService(
 
   joinProcGroup();
   withholdCapabilities();
+  stdio[Fd.Wchan] = startWchanReader();
   spawn(process.execPath, args, { env, stdio: stdio as number[] })
     // A failure to start shows as the end of the channel.
     .on('error', () => undefined);

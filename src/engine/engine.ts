@@ -34,12 +34,13 @@ export class Engine extends Part implements EventSink {
   }
 
   get hasChores(): boolean {
-    const { sweep, audit, pageRatio, hogs } = this.parts;
+    const { sweep, audit, pageRatio, hogs, stallSearch } = this.parts;
     return (
       this.queue.hasChores ||
       sweep.isUnderWay ||
       audit.isUnderWay ||
       pageRatio.isUnderWay ||
+      stallSearch.isUnderWay ||
       hogs.isSearching
     );
   }
@@ -102,6 +103,7 @@ export class Engine extends Part implements EventSink {
         nowUs,
       );
     }
+    if (kind === Command.Task || kind >= Command.Sleeper) this.onWordOfWaits(kind, command, nowUs);
     if (kind === Command.UseDisks) {
       parts.disks.useNextMap();
       this.onNewCompleters();
@@ -128,17 +130,18 @@ export class Engine extends Part implements EventSink {
 
   /** Does one step of releasing or bookkeeping. The kinds take turns, so that none waits for another's flood. */
   doChore(nowUs: number): void {
-    const { sweep, audit, pageRatio, hogs, patrol } = this.parts;
+    const { sweep, audit, pageRatio, hogs, patrol, stallSearch } = this.parts;
     if (hogs.isSearching) {
       if (hogs.search(nowUs)) patrol.request(Cause.Search, Rank.Top);
       return;
     }
-    for (let tries = 0; tries < 4; tries++) {
-      const turn = (this.turn = (this.turn + 1) & 3);
+    for (let tries = 0; tries < 5; tries++) {
+      const turn = (this.turn = (this.turn + 1) % 5);
       if (turn === 0 && this.queue.hasChores) return void this.step(Rank.Chores, nowUs);
       if (turn === 1 && sweep.isUnderWay) return this.stepSweep(nowUs);
       if (turn === 2 && audit.isUnderWay) return audit.step(nowUs);
       if (turn === 3 && pageRatio.isUnderWay) return pageRatio.step(nowUs);
+      if (turn === 4 && stallSearch.isUnderWay) return stallSearch.step(nowUs);
     }
   }
 
@@ -202,12 +205,13 @@ export class Engine extends Part implements EventSink {
     const isDone = patrol.step(nowUs);
     // No event tells what a hog goes on to starve.
     if (patrol.isHogBelowTop) this.ticks.keepGoing(nowUs, Timing.TickUs);
+    if (isDone) this.parts.stallSearch.onPatrol(patrol.longestWaitUs, nowUs);
     return isDone;
   }
 
   private stepSweep(nowUs: number): void {
     const { sweep, patrol } = this.parts;
-    sweep.step(patrol.anyStarves && patrol.isAdaptive, nowUs);
+    sweep.step(patrol.longestWaitUs > 0 && patrol.isAdaptive, nowUs);
     if (!sweep.hasNews || sweep.isUnderWay) return;
     sweep.hasNews = false;
     patrol.request(Cause.Deadline, Rank.Top);
@@ -219,7 +223,20 @@ export class Engine extends Part implements EventSink {
     this.feed[Control.Follow] = patrol.isAdaptive ? 1 : 0;
     pageRatio.isStale = true;
     audit.readAll();
+    this.parts.stallSearch.begin();
     this.outbox.request(Notice.ScanAll);
+  }
+
+  private onWordOfWaits(kind: Command, command: Int32Array, nowUs: number): void {
+    const { sleepers, stalls, stallSearch } = this.parts;
+    const id = command[Message.Values];
+    const runningOn = kind === Command.Task ? command[Message.Values + 5] : -1;
+    if (runningOn >= 0) stalls.onRunning(id, runningOn);
+    if (kind === Command.Sleeper) sleepers.addScanned(id, nowUs);
+    if (kind === Command.TimersDue) stalls.onTimersDue(id, nowUs);
+    if (kind !== Command.Wait) return;
+    sleepers.onAnswer(id, command[Message.Values + 1], command[Message.Values + 2]);
+    stallSearch.begin();
   }
 
   private onNewCompleters(): void {

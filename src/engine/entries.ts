@@ -102,7 +102,7 @@ export class Entries extends Part {
       command[Message.Values + 3] !== 0 &&
       feed[entry + Thread.State] === RunState.Idle
     ) {
-      feed[entry + Thread.SinceUs] = nowUs;
+      feed[entry + Thread.SinceUs] = feed[entry + Thread.AwakeUs] = nowUs;
       feed[entry + Thread.State] = RunState.Runnable;
     }
     this.queue.add(thread, Rank.Chores);

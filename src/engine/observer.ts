@@ -70,6 +70,7 @@ export class Observer extends Part {
     seen.reactorPriority = config.get(Config.ReactorPriority);
     seen.budgetPercent = config.get(Config.BudgetPercent);
     seen.budgetPeriodUs = config.get(Config.BudgetPeriodUs);
+    seen.sliceUs = config.get(Config.ReliefSliceUs);
     seen.floor = rows[thread + Kthread.Floor];
     seen.cap = rows[thread + Kthread.Cap];
     seen.idle = rows[thread + Kthread.Idle];
@@ -179,6 +180,7 @@ export class Observer extends Part {
 
   private readTasks(thread: number, nowUs: number): void {
     const { seen, rows, patrol, waiters, hogs } = this;
+    seen.starver = rows[thread + Kthread.Starver];
     seen.hog = patrol.hog;
     seen.runner = patrol.runner;
     seen.waiter = patrol.waiter;

@@ -7,6 +7,8 @@ const enum Bits {
   Scans = 0b1100,
 }
 
+export const NO_NAME = new Uint8Array(1);
+
 /** What the reactor has to tell the service. It never waits: the service may be starving. */
 export class Outbox {
   private readonly message = new Int32Array(Message.Words);
@@ -42,6 +44,11 @@ export class Outbox {
     this.owed &= ~(isScan ? Bits.Scans : 1 << notice);
     if (isScan) this.isScanAsked = true;
     return true;
+  }
+
+  /** Sets one of the further values of the next line. */
+  add(index: number, value: number): void {
+    this.message[Message.Values + 2 + index] = value;
   }
 
   /** A line that does not fit is dropped, and counted. */

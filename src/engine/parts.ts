@@ -5,6 +5,7 @@ import { Audit } from './audit';
 import { Classifier } from './classifier';
 import { Dependencies } from './dependencies';
 import { Disks } from './disks';
+import { Duties } from './duties';
 import { Entries } from './entries';
 import { History } from './history';
 import { Hogs } from './hogs';
@@ -17,8 +18,12 @@ import { Outbox } from './outbox';
 import { PageRatio } from './page-ratio';
 import type { Common, Equipment } from './part';
 import { Patrol } from './patrol';
+import { Relief } from './relief';
 import { Roles } from './roles';
 import { Sets } from './sets';
+import { Sleepers } from './sleepers';
+import { StallSearch } from './stall-search';
+import { Stalls } from './stalls';
 import { Stepper } from './stepper';
 import { Sweep } from './sweep';
 import { Tasks } from './tasks';
@@ -47,6 +52,9 @@ export class Parts {
   readonly sweep: Sweep;
   readonly audit: Audit;
   readonly pageRatio: PageRatio;
+  readonly sleepers: Sleepers;
+  readonly stalls: Stalls;
+  readonly stallSearch: StallSearch;
 
   constructor(equipment: Equipment) {
     const { memory, system } = equipment;
@@ -103,6 +111,7 @@ export class Parts {
       patrol,
       inputs,
     ));
+    const relief = new Relief(common, observer);
     this.stepper = new Stepper(
       common,
       threads,
@@ -115,10 +124,15 @@ export class Parts {
       hogs,
       history,
       disks,
+      relief,
     );
     this.looks = new Looks(common, patrol, waiters, dependencies);
     this.sweep = new Sweep(common, dependencies, waiters, disks);
     this.audit = new Audit(common, entries, tasks, dependencies, actuator);
     this.pageRatio = new PageRatio(common, sets);
+    const duties = new Duties(common);
+    this.sleepers = new Sleepers(common);
+    this.stalls = new Stalls(common, this.sleepers, duties);
+    this.stallSearch = new StallSearch(common, this.sleepers, duties, this.stalls, relief);
   }
 }

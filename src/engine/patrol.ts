@@ -42,7 +42,8 @@ export class Patrol extends Part {
   hog = 0;
   runner = 0;
   waiter = 0;
-  anyStarves = false;
+  /** The longest wait of a starved thread that it has found, or 0. */
+  longestWaitUs = 0;
   /** A task that has got a CPU since the last patrol. */
   nextRunner = 0;
   /** False while the feed is behind, and shows threads as waiting that have long since run. */
@@ -123,7 +124,7 @@ export class Patrol extends Part {
     const { hogs, waiters, causes } = this;
     this.cursor = At.Threads;
     this.dueUs = (nowUs + Timing.NeverUs) | 0;
-    this.anyStarves = false;
+    this.longestWaitUs = 0;
     this.feed[Control.InputReported] = 0;
     this.runner = this.nextRunner;
     this.nextRunner = 0;
@@ -208,7 +209,7 @@ export class Patrol extends Part {
   private onStarved(thread: number, waitedUs: number, sinceStepUs: number, nowUs: number): number {
     const { rows, sets } = this;
     const state = rows[thread + Kthread.State];
-    this.anyStarves = true;
+    this.longestWaitUs = Math.max(this.longestWaitUs, waitedUs);
     if (this.isAdaptive && sets.isInFlushChain(thread))
       this.weighBackground(At.FlushSet, waitedUs, nowUs);
     if (this.isAdaptive && sets.serves(thread, At.ReclaimSet))

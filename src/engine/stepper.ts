@@ -18,6 +18,7 @@ import type { Hogs } from './hogs';
 import type { Observer } from './observer';
 import { type Common, Part } from './part';
 import { Cause, type Patrol } from './patrol';
+import type { Relief } from './relief';
 import type { Roles } from './roles';
 import { loadState, storeState } from './state-rows';
 import type { Threads } from './threads';
@@ -42,6 +43,7 @@ export class Stepper extends Part {
     private readonly hogs: Hogs,
     private readonly history: History,
     private readonly disks: Disks,
+    private readonly relief: Relief,
   ) {
     super(common);
   }
@@ -79,6 +81,10 @@ export class Stepper extends Part {
       }
     }
     this.account(thread, seen, sinceStepUs);
+    if (seen.starver !== 0) {
+      const ranUs = rows[thread + Kthread.State] === State.Relieved ? seen.ranUs : 0;
+      this.relief.onStep(thread, ranUs, next.state !== State.Relieved, nowUs);
+    }
     if (next.state > State.Inherited) this.noteEscalation(thread, seen, nowUs);
     this.store(thread, seen, nowUs);
     this.followRoles(thread, seen);

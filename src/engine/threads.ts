@@ -110,7 +110,8 @@ export class Threads extends Part {
   /** The highest task that a look at it may be for. */
   rankOf(thread: number): number {
     const { rows } = this;
-    if (rows[thread + Kthread.State] === State.Lowered) return Rank.Top;
+    const state = rows[thread + Kthread.State];
+    if (state === State.Lowered || state === State.Relieved) return Rank.Top;
     if (rows[thread + Kthread.Flags] & KthreadFlag.Newborn) return rows[At.MemorySet + RSet.Max];
     const pool = rows[thread + Kthread.PoolSet];
     return Math.max(rows[thread + Kthread.Top], pool === 0 ? 0 : rows[pool + RSet.Max]);

@@ -53,7 +53,7 @@ export class Ticks extends Part {
 
   /** Queues what is due. The feed's tables are `lagUs` behind. */
   expire(nowUs: number, lagUs: number): void {
-    const { patrol, looks, roles, observer, actuator, sweep } = this.parts;
+    const { patrol, looks, roles, observer, actuator, sweep, stallSearch } = this.parts;
     observer.lagUs = sweep.lagUs = lagUs;
     actuator.isFeedBehind = lagUs > Lag.TrustedUs;
     // A feed that does not catch up within a tick may never. Then it is better to help in doubt.
@@ -69,15 +69,17 @@ export class Ticks extends Part {
     if (isWatchInDoubt && roles.lowered > 0) patrol.request(Cause.Lowered, Rank.Top);
     if (elapsedUs(patrol.dueUs, nowUs) >= 0) patrol.request(Cause.Deadline, Rank.Top);
     if (!trustsWaits || this.readsOwed > 0) return;
+    if (stallSearch.untilDueUs(nowUs) <= 0) stallSearch.begin();
     if (looks.untilDueUs(nowUs) <= 0) looks.look(nowUs);
     if (elapsedUs(this.dueUs, nowUs) >= 0) this.tick(nowUs);
   }
 
   untilDueUs(nowUs: number): number {
-    const { patrol, looks, roles } = this.parts;
+    const { patrol, looks, roles, stallSearch } = this.parts;
     const untilStepUs = this.unraised === roles.unraised ? elapsedUs(nowUs, patrol.dueUs) : 0;
     if (!patrol.trustsWaits || this.readsOwed > 0) return untilStepUs;
-    return Math.min(untilStepUs, elapsedUs(nowUs, this.dueUs), looks.untilDueUs(nowUs));
+    const untilLookUs = Math.min(looks.untilDueUs(nowUs), stallSearch.untilDueUs(nowUs));
+    return Math.min(untilStepUs, elapsedUs(nowUs, this.dueUs), untilLookUs);
   }
 
   private tick(nowUs: number): void {

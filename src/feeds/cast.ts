@@ -24,7 +24,9 @@ export const CAST_NAMES = [
 export const enum Cast {
   DiskIrq = 1,
   OtherIrq,
+  BoundWorker = 5,
   Journal = 8,
+  Timers = 11,
   /** The kernel threads come first, in the order of their names. The rest are tasks. */
   Threads = 12,
   Waiter = 12,

@@ -20,6 +20,7 @@ const enum Stat {
   State = 0,
   Flags = 6,
   StartTicks = 19,
+  Processor = 36,
 }
 
 const O_RDONLY_CLOEXEC = 0o2000000;
@@ -28,13 +29,14 @@ const { ENOENT, ESRCH, EACCES, EPERM } = constants.errno;
 const PROC = nameBytes('/proc/');
 /** By ProcFile. */
 const FILES = ['/stat', '/status', 'meminfo'].map(nameBytes);
-const [UID, TGID, HAS_MEMORY, ACTIVE, INACTIVE] = [
-  'Uid',
-  'Tgid',
-  'VmPeak',
-  'Active',
-  'Inactive',
-].map((key) => nameBytes(`${key}:`));
+const [IS_BLOCKED, UID, TGID, HAS_MEMORY, ACTIVE, INACTIVE] = [
+  'State:\tD',
+  'Uid:',
+  'Tgid:',
+  'VmPeak:',
+  'Active:',
+  'Inactive:',
+].map(nameBytes);
 const NAME_AT = 'Name:\t'.length;
 
 export class ProcReader {
@@ -77,7 +79,15 @@ export class ProcReader {
     return this.readStat(pid) ? this.text[this.statField(Stat.State)] : 0;
   }
 
-  /** From `status`, since `stat` can wait behind an exec. */
+  cpuOf(pid: number): number {
+    return this.readStat(pid) ? numberAt(this.text, this.statField(Stat.Processor)) : -1;
+  }
+
+  /** This and the next read `status`, since `stat` can wait behind an exec. */
+  isBlocked(tid: number): boolean {
+    return this.load(tid, ProcFile.Status) && this.numberFor(IS_BLOCKED) >= 0;
+  }
+
   readTask(tid: number, into: Uint8Array, at: number): number {
     if (!this.load(tid, ProcFile.Status)) return 0;
     const { text } = this;

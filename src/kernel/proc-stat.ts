@@ -16,6 +16,8 @@ export interface ProcStat {
   priority: number;
   /** The SCHED_* number. */
   policy: number;
+  /** Where it runs, or last ran. */
+  cpu: number;
 }
 
 /** Goes through task/, since /proc/PID/stat adds up the times of all the process's threads. */
@@ -51,6 +53,7 @@ function parseProcStat(text: string): ProcStat | null {
     startTicks: Number(fields[19]),
     priority: Number(fields[37]),
     policy: Number(fields[38]),
+    cpu: Number(fields[36]),
   };
 }
 

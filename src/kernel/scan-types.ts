@@ -23,6 +23,8 @@ export interface ScannedTask {
   /** The whole process's resident memory that reclaim can take, so without locked pages. */
   anonKb: number;
   fileKb: number;
+  /** The CPU that it runs on or waits for, unless it sleeps. */
+  runningOn?: number;
 }
 
 export interface ScannedDisk {
@@ -53,4 +55,7 @@ export interface Scan {
   threads: ScannedThread[];
   tasks: ScannedTask[];
   disks: ScannedDisk[];
+  /** The feed misses what began before it: uninterruptible sleeps, by id, and soft timers that are due, by CPU. */
+  sleepers?: number[];
+  timersDue?: number[];
 }

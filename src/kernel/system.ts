@@ -64,6 +64,10 @@ export interface System {
   isPidReused(pid: number, ticks: Int32Array, at: number): boolean;
   /** The letter that /proc gives a thread's state, or 0. */
   stateOf(pid: number): number;
+  /** Whether any thread, of a process too, is in an uninterruptible sleep. */
+  isBlocked(tid: number): boolean;
+  /** The CPU that a kernel thread runs on or waits for, or -1. */
+  cpuOf(pid: number): number;
   /** A user task's short name. Returns its tgid, or 0 for any other thread and one that is exiting. */
   readTask(tid: number, into: Uint8Array, at: number): number;
   /** A task's real user id, which a set-user-id program does not change. -1 when unknown. */

@@ -38,6 +38,12 @@ const BULK: TracepointPath[] = [
   'filemap/mm_filemap_add_to_page_cache',
 ];
 
+const HRTIMER_SOFTIRQ = 8;
+/** Any task that goes into an uninterruptible sleep may have to wait for a starved thread. */
+const BLOCKS = `prev_state & ${Sleep.Uninterruptible}`;
+/** Not HRTIMER_MODE_HARD, and not in an interrupt or a softirq, where timers restart themselves. */
+const SOFT_TIMER_OF_TASK = '!(mode & 8) && !(common_flags & 0x18)';
+
 const any = (terms: string[]): string => `(${terms.join(' || ')})`;
 const all = (terms: string[]): string => `(${terms.join(' && ')})`;
 const named = (side: string, globs: string[]): string =>
@@ -74,7 +80,10 @@ export class FilterTexts {
     if (path === 'filemap/mm_filemap_delete_from_page_cache') return sampled;
     if (BULK.includes(path)) return all(audible);
     if (path === 'task/task_newtask') return `common_pid == ${KTHREADD_PID}`;
-    if (path === 'sched/sched_switch') return any([this.matters('prev_'), this.matters('next_')]);
+    if (path === 'sched/sched_switch')
+      return any([BLOCKS, this.matters('prev_'), this.matters('next_')]);
+    if (path === 'irq/softirq_raise') return `vec == ${HRTIMER_SOFTIRQ}`;
+    if (path === 'timer/hrtimer_start') return all([SOFT_TIMER_OF_TASK, ...audible]);
     if (path === 'sched/sched_waking') return this.matters('');
     if (!path.startsWith('workqueue/')) return '';
     // It spins while a new worker is being made, and its records would push out that worker's.

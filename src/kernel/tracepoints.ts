@@ -25,6 +25,8 @@ const LOSSES = {
   'writeback/writeback_start': 'a worker that is flushing is not told from the others',
   'filemap/mm_filemap_add_to_page_cache': CACHE,
   'filemap/mm_filemap_delete_from_page_cache': CACHE,
+  'irq/softirq_raise': 'a sleeper behind a starved timer thread goes unnoticed',
+  'timer/hrtimer_start': 'a sleeper behind a starved timer thread is not named',
   'vmscan/mm_vmscan_wakeup_kswapd': 'a task that wakes kswapd is noticed later',
   'vmscan/mm_vmscan_direct_reclaim_begin': 'a task that reclaims pages itself is noticed later',
 } as const;

@@ -8,6 +8,7 @@ export class Observation {
   reactorPriority = 0;
   budgetPercent = 0;
   budgetPeriodUs = 0;
+  sliceUs = 0;
   /** False when a rule, or its kind, says to leave the thread alone. */
   isTouchable = false;
   floor = 0;
@@ -79,6 +80,8 @@ export class Observation {
   isStarved = false;
   /** Its class is on, so a task that is in none of its sets may lend it a priority. */
   mayBorrow = false;
+  /** The task that starves it, if some task waits for it meanwhile and it is its turn for relief. */
+  starver = 0;
   /** The lowest hog. */
   hog = 0;
   /** The highest recent hog below `foregroundTop`, and below the tasks that may want its input. */

@@ -2,6 +2,7 @@
 import { budgetLeftUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './budget';
 import { chargeInput, deliveringLookUs, priorityToDeliver } from './input';
 import type { Observation } from './observation';
+import { priorityToRelieve, sliceLeftUs } from './relief';
 import { GuardId, PolicyId } from './terms';
 import { State, type ThreadState } from './thread-state';
 import { Timing } from './timing';
@@ -14,10 +15,14 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: number):
   const reason = reasonToBoost(thread, seen);
   const wish = priorityFor(reason, thread, seen);
   const wanted = wish === 0 ? 0 : withinRules(wish, seen);
-  const state = stateFor(reason, wanted, thread, seen);
+  const usual = stateFor(reason, wanted, thread, seen);
+  // A slice is bounded by itself, so the bars to a boost do not hold for it.
+  const toRelieve = priorityToRelieve(thread, seen);
+  const isRelieved = toRelieve > (usual >= State.Inherited ? wanted : baseOf(seen));
+  const state = isRelieved ? State.Relieved : usual;
 
   const isChanged = state === State.Lowered || state >= State.Inherited;
-  const priority = isChanged ? wanted : idleOf(seen);
+  const priority = isRelieved ? toRelieve : isChanged ? wanted : idleOf(seen);
   if (state !== thread.state || (state >= State.Inherited && priority !== thread.priority))
     thread.inStateUs = 0;
   if (state < State.Delivering) thread.lent = 0;
@@ -62,7 +67,7 @@ export function learnFromHarm(thread: ThreadState, seen: Observation): void {
   if (thread.state === State.Lowered) {
     if (loweredWaitUs(thread, seen) >= loweredLimitUs(seen))
       thread.noLoweringUs = Timing.RestoredUs;
-  } else if (thread.state >= State.Inherited) {
+  } else if (thread.state >= State.Inherited && thread.state !== State.Relieved) {
     if (isBoostFutile(thread, seen)) {
       thread.outrankedAt = thread.priority;
       thread.outrankedForUs = Timing.OutrankedHoldUs;
@@ -192,6 +197,7 @@ export function guardOf(
   seen: Observation,
 ): GuardId {
   if (!seen.isTouchable) return seen.top > 0 ? GuardId.Rule : GuardId.None;
+  if (state === State.Relieved) return GuardId.Relief;
   if (state === State.Restored) return GuardId.Starved;
   if (state === State.Throttled) return GuardId.Budget;
   if (state === State.Outranked) return GuardId.Outranked;
@@ -227,6 +233,8 @@ export function nextLookUs(thread: ThreadState, seen: Observation): number {
       const leftUs = Timing.LiftUs - thread.inStateUs;
       return Math.min(boostLookUs(thread, seen), leftUs > 0 ? leftUs : Timing.LiftUs);
     }
+    case State.Relieved:
+      return Math.min(sliceLeftUs(thread, seen), Math.max(seen.sliceUs, Timing.InputLookUs));
     case State.Delivering:
       return Math.min(boostLookUs(thread, seen), deliveringLookUs(thread, seen));
     case State.Assisting:

@@ -18,6 +18,8 @@ export const enum State {
   Inherited,
   /** A hog is above what the equation gives, or it starved while a task in R waited, so it is at max(R). */
   Lifted,
+  /** Some task waits for it, so it is above the task that starves it, for one slice. */
+  Relieved,
   /** It is just above a hog that kept it from delivering input, which a higher task may want. */
   Delivering,
   /** It starved while a task was blocked for no known reason, and has that task's priority. */

@@ -72,6 +72,22 @@ export const enum Timing {
   /** It then keeps its base this long, so a lasting hog costs one such wait in each span. */
   RestoredUs = 1_000_000,
 
+  /** A stall is told of once it has lasted this long. A wait that is in doubt is then believed. */
+  StallUs = 1_000_000,
+  /** A grace period, a flush or a lock can take nearly this long with nothing amiss. */
+  OverdueUs = 100_000,
+  /** The service has this long to say what a sleeper waits for. Also the time between searches without relief. */
+  AnswerUs = 250_000,
+  /** With relief, between searches while no thread starves, and just after a slice. */
+  ReliefRestUs = 100_000,
+  ReliefSeriesUs = 10_000,
+  /** What a slice costs the poller beside the thread's own time: two interrupts and two switches. */
+  SwitchUs = 50,
+  /** A slice ends when this little is left. The reactor cannot sleep for much less. */
+  SliceCrumbUs = 100,
+  /** Behind a task at 99, a thread waits this long for a turn: more than one of SCHED_RR's. */
+  EqualsTurnUs = 250_000,
+
   /** For a thread that needs no look until something happens. */
   NeverUs = 0x3fffffff,
 }

@@ -23,7 +23,7 @@ export const threadCommand = ({ pid, flags, cpu, runnable, name }: ScannedThread
 export const taskCommand = (task: ScannedTask, matched: number): Buffer =>
   encode(
     Command.Task,
-    [task.tid, task.tgid, matched, task.anonKb, task.fileKb],
+    [task.tid, task.tgid, matched, task.anonKb, task.fileKb, task.runningOn ?? -1],
     task.name,
     NameBytes.Short,
   );

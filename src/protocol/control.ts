@@ -38,8 +38,6 @@ export interface HistoryReply {
   dependencies: Routed<Dependency>[];
   /** A daemon of an older version sends none. */
   inputs?: Routed<Dependency>[];
-  /** All that there are, whoever waits. */
-  stalls?: Stall[];
 }
 
 export interface Replies {

@@ -36,13 +36,16 @@ export function reactorCpus({ daemonCpus, leaveAloneCpus }: Settings): number[] 
 }
 
 export function compileConfig(settings: Settings, cpus: number[]): Int32Array {
-  const { includeTasks: included, ignoreTasks: ignored } = settings;
+  const { includeTasks: included, ignoreTasks: ignored, relief } = settings;
   const image = Array<number>(Config.Words).fill(0);
   image[Config.Policy] = POLICIES.indexOf(settings.policy);
   image[Config.Ceiling] = settings.ceiling;
   image[Config.ReactorPriority] = settings.daemonPriority;
   image[Config.BudgetPercent] = settings.budgetPercent;
   image[Config.BudgetPeriodUs] = settings.budgetPeriodMs * 1000;
+  image[Config.ReliefSliceUs] = relief.enabled ? relief.sliceUs : 0;
+  image[Config.ReliefDelayUs] = relief.delayMs * 1000;
+  image[Config.ReliefPermille] = Math.round(relief.sharePercent * 10);
   image[Config.IsDebug] = Number(settings.logLevel === 'debug');
   image[Config.ScansTasks] = Number(settings.policy === 'weighted' || needsCgroups(settings));
   image[Config.Required] =
@@ -56,6 +59,7 @@ export function compileConfig(settings: Settings, cpus: number[]): Int32Array {
   addList(image, Config.IncludedUsers, sorted(included.users));
   addList(image, Config.IgnoredUsers, sorted(ignored.users));
   addList(image, Config.LeaveAloneCpus, sorted(settings.leaveAloneCpus));
+  addList(image, Config.ReliefCpus, sorted(relief.cpus));
   addList(image, Config.CpuMask, [...maskOf(cpus)]);
 
   const rules = settings.threadRules.flatMap(({ name, neverTouch, floor, cap, idle }) =>

@@ -12,6 +12,8 @@ export const enum Fd {
   Kallsyms,
   EngineTables,
   FeedTables,
+  /** A socket to the process that reads /proc/TID/wchan. */
+  Wchan,
 }
 
 export const enum Message {
@@ -37,9 +39,15 @@ export const enum Command {
   ReloadRefused,
   /** Pid, kernel flags, CPU, whether it is runnable; name. */
   Thread,
-  /** Tid, tgid, the Match bits of its cgroup or -1, anonymous kB, file kB; name. */
+  /** Tid, tgid, the Match bits of its cgroup or -1, anonymous kB, file kB, the CPU that it runs on or -1; name. */
   Task,
   ScanDone,
+  /** The id of any thread that a scan has found in an uninterruptible sleep. */
+  Sleeper,
+  /** The answer to Notice.Sleeper: its two values, and a Wait. */
+  Wait,
+  /** A CPU on which a soft timer has been due since before the start. */
+  TimersDue,
 }
 
 /** From the reactor. Those before `Unreadable` are sent again until they fit. Others can be dropped. */
@@ -56,6 +64,8 @@ export const enum Notice {
   Filters,
   /** Pid, ProcFile, errno. */
   Unreadable,
+  /** Pid, and when its sleep began. It asks what that sleep is for. */
+  Sleeper,
   /** These are lines of the log. Each has a pid, one more value, and a name. */
   NewBase,
   Changed,
@@ -65,6 +75,8 @@ export const enum Notice {
   TaskLeftOut,
   OwnPriorityRefused,
   OwnCpusRefused,
+  /** The value is a waiter's id, or 0. Four more follow: CPU, the hog's id and priority, and a Wait. */
+  Stall,
 }
 
 export type LogLevel = Settings['logLevel'];

@@ -14,8 +14,8 @@ export type WaitKind = (typeof WAIT_KINDS)[number];
 /** What relief does about a stall. */
 export const RELIEF_STATES = [
   'off', // `relief.enabled` is false
-  'on', // the thread gets slices, or would but for `--dry-run`
   'barred', // `relief.cpus`, `leave_alone_cpus`, `classes`, `ceiling` or a rule forbids it
+  'on', // the thread gets slices, or would but for `--dry-run`
   'no-higher', // no priority is above the task in front, so the thread runs only if that task yields
 ] as const;
 export type ReliefState = (typeof RELIEF_STATES)[number];

@@ -54,6 +54,7 @@ export class Informant {
   private deliver(scan: Scan): void {
     const tasks = scan.tasks.filter(({ tgid }) => tgid !== this.reactorPid);
     const needsAll = scan.threads.length > 0 || needsCgroups(this.settings());
+    const running = tasks.filter(({ runningOn }) => runningOn !== undefined);
     if (scan.disks.length > 0) {
       this.disks.names = new Map(scan.disks.map(({ dev, name }) => [dev | 0, name]));
       this.disks.completers = completersOf(scan);
@@ -61,7 +62,9 @@ export class Informant {
     this.send([
       ...scan.threads.map(threadCommand),
       ...(scan.disks.length > 0 ? diskCommands(compileDisks(scan)) : []),
-      ...this.taskCommands(needsAll ? tasks : onePerProcess(tasks)),
+      ...this.taskCommands(needsAll ? tasks : [...new Set([...onePerProcess(tasks), ...running])]),
+      ...(scan.sleepers ?? []).map((tid) => encode(Command.Sleeper, [tid])),
+      ...(scan.timersDue ?? []).map((cpu) => encode(Command.TimersDue, [cpu])),
       encode(Command.ScanDone),
     ]);
     this.taskWatch.follow(tasks, this.knownProcesses());

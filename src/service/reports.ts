@@ -1,5 +1,6 @@
 import { version } from '../../package.json';
 import { ageUs } from '../elapsed';
+import { describeTask } from '../kernel/any-task';
 import { Clock, readUs } from '../kernel/clock';
 import { peekProcStat } from '../kernel/proc-stat';
 import { taskAgeUs } from '../kernel/task-age';
@@ -16,6 +17,7 @@ import type {
 import type { DaemonInfo } from '../protocol/messages';
 import type { Problem } from '../protocol/problems';
 import type { Counters, Via } from '../protocol/snapshot';
+import type { Stall } from '../protocol/stalls';
 import { Header } from '../tables/engine-layout';
 import { UserError } from '../user-error';
 import { reportCounters } from './tables/counters';
@@ -23,6 +25,7 @@ import { reportHistory } from './tables/history';
 import type { MappedTables } from './tables/mapped';
 import { pageRatioOf } from './tables/page-ratio';
 import type { KnownDisks } from './tables/routes';
+import { reportStalls } from './tables/stalls';
 import { reportState } from './tables/state';
 import { View } from './tables/view';
 import type { WorkNames } from './work-names';
@@ -52,8 +55,9 @@ export class Reports {
   });
   private readonly recentCounters = reusing(() => {
     const view = this.view();
-    return reportCounters(view, pageRatioOf(view));
+    return reportCounters(view, pageRatioOf(view), readUs(Clock.Monotonic));
   });
+  private readonly recentStalls = reusing(() => this.stalls());
 
   constructor(
     readonly info: DaemonInfo,
@@ -83,6 +87,19 @@ export class Reports {
     return this.recentCounters();
   }
 
+  async stalls(): Promise<Stall[]> {
+    const stalls = reportStalls(this.view(), {
+      describe: describeTask,
+      nowUs: readUs(Clock.Monotonic),
+      monotonicMs: Number(process.hrtime.bigint()) / 1e6,
+      wallMs: Date.now(),
+    });
+    const waiters = stalls.flatMap((stall) => stall.waiters);
+    const names = await this.workNames.resolve(waiters.flatMap(({ work }) => work ?? []));
+    for (const waiter of waiters) waiter.work = names.get(waiter.work ?? '') ?? null;
+    return stalls;
+  }
+
   private view(): View {
     return new View(this.tables, this.settings());
   }
@@ -101,7 +118,7 @@ export class Reports {
       forRoot,
     );
     const sets = state.sets.map((set) => ({ ...set, members: set.members.map(route) }));
-    return { ...state, daemon, sets };
+    return { ...state, daemon, sets, stalls: await this.recentStalls() };
   }
 
   private async history(

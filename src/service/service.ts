@@ -21,7 +21,9 @@ import { Problems } from './problems';
 import { lineFor, linesAbout, unreadableFile } from './reactor-log';
 import { Reports } from './reports';
 import { Retry } from './retry';
+import { lineForStall } from './stall-log';
 import { MappedTables } from './tables/mapped';
+import type { WaitFinder } from './wait-finder';
 import { WorkNames } from './work-names';
 
 const BUDGET_LOG_SPACING_MS = 10_000;
@@ -60,6 +62,7 @@ export class Service implements Hearer {
     private readonly send: (commands: Buffer[]) => void,
     private readonly log: Log,
     private readonly sink: LogSink,
+    private readonly waitFinder: WaitFinder,
   ) {
     const { info, filters } = start;
     const tables = MappedTables.open(filters !== undefined);
@@ -115,6 +118,10 @@ export class Service implements Hearer {
         return this.filters?.update();
       case Notice.Unreadable:
         return scanner.noteUnreadable(new Map([unreadableFile(notice)]));
+      case Notice.Sleeper:
+        return this.waitFinder.ask(notice.values[0], notice.values[1]);
+      case Notice.Stall:
+        return void this.reports.stalls().then((all) => this.write([lineForStall(notice, all)]));
       case Notice.BudgetSpent:
         if (performance.now() - this.budgetLoggedMs < BUDGET_LOG_SPACING_MS) return;
         this.budgetLoggedMs = performance.now();

@@ -13,6 +13,10 @@ export const enum Most {
   Sets = 1024,
   /** Workers that wait for kthreadd at the same time. */
   Managers = 8,
+  /** A waiter has a bit for each, in a small integer. */
+  Stalls = 30,
+  /** One for each of the feed's notes of a sleeper. */
+  Waiters = 256,
   HistoryBits = 12,
   InodeBits = 10,
 }
@@ -135,6 +139,10 @@ export const enum Kthread {
   Donor,
   DonorSerial,
   DonorSinceUs,
+  /** Its row among the stalls, or 0. For a slice of relief: the priority to pass, and on which CPU. */
+  Stall,
+  Starver,
+  Turn,
   /** At its last step: the time, its counters in the feed, and the feed's count of losses. */
   SteppedUs,
   RanUs,
@@ -287,10 +295,63 @@ export const enum DirtyInode {
   Words,
 }
 
+/** A starved thread that some task waits for. */
+export const enum Stall {
+  /** 0 in a free row. */
+  Thread,
+  Cpu,
+  /** The task in front of it. Without `HasHog`, that is from an earlier search. */
+  Hog,
+  HogPriority,
+  HasHog,
+  /** Duty bits. */
+  Duties,
+  /** When it woke, began to starve, and began to be waited for meanwhile. */
+  AwakeUs,
+  StarvedUs,
+  SinceUs,
+  /** A ReliefId. */
+  Relief,
+  WasRelieved,
+  IsTold,
+  /** The present search has found it again. */
+  IsKept,
+  Words,
+}
+
+/** Those from `On` on get slices. */
+export const enum ReliefId {
+  Off,
+  Barred,
+  On,
+  NoHigher,
+}
+
+/** A task or kernel thread that has long been in an uninterruptible sleep. */
+export const enum Waiter {
+  /** 0 in a free row. */
+  Pid,
+  SinceUs,
+  IsKernel,
+  /** A Wait, and when the service was asked for it. */
+  Wait,
+  AskedUs,
+  /** When, and in which listing, it was last seen to be asleep still. */
+  ConfirmedUs,
+  Listing,
+  /** The stalls that it waits for, as bits. */
+  Stalls,
+  /** Its own row or, for a kernel thread, that of the task which waits through it. */
+  Task,
+  Words,
+}
+
 /** Where each table starts. */
 export const enum At {
+  Stalls = Header.End,
+  Waiters = Stalls + Most.Stalls * Stall.Words,
   /** Stands for a patrol in the work queue. */
-  Patrol = Header.End,
+  Patrol = Waiters + Most.Waiters * Waiter.Words,
   Dependencies = Patrol + Queued.Words,
   Sets = Dependencies + Most.Dependencies * Followed.Words,
   FlushSet = Sets,

@@ -26,6 +26,12 @@ export const enum Limit {
   /** The source of dependencies that serve the flush set as a whole, not one task. */
   FlushSource = -1,
   DeadlinePriority = 100,
+  /** The size of each table of notes: Sleepers, Requests and Alarms. */
+  NoteBits = 8,
+  NoteSlots = 256,
+  SleeperWays = 4,
+  /** Stands for every thread that completes a disk's I/O. */
+  DiskQueuer = -1,
 }
 
 export const enum Control {
@@ -67,7 +73,38 @@ export const enum Control {
   /** For each CPU, the pid of ktimers, or of ksoftirqd on a kernel without that. */
   TimerThread = 176,
   Items = 240,
-  Words = 368,
+  /** For each CPU, since when a soft high-resolution timer has been due there, or 0. */
+  TimersDueUs = 368,
+  Sleepers = 432,
+  Requests = 944,
+  Alarms = 2480,
+  Words = 3504,
+}
+
+/** Any thread, ordinary or not, that has gone into an uninterruptible sleep. It may have woken since. */
+export const enum Sleeper {
+  Pid,
+  SinceUs,
+  Words,
+}
+
+/** The last work item that one thread has given to one pool. */
+export const enum RequestNote {
+  Queuer,
+  Pool,
+  /** Two words. */
+  Function,
+  QueuedUs = 4,
+  Words = 6,
+}
+
+/** A soft high-resolution timer that a task has set. It may have been cancelled since. */
+export const enum AlarmNote {
+  Pid,
+  Cpu,
+  /** Two words, on the timer's own clock. */
+  ExpiresNs,
+  Words = 4,
 }
 
 /** A work item that an interrupt has queued, itself or through its thread. */

@@ -15,6 +15,10 @@ export const enum Config {
   ReactorPriority,
   BudgetPercent,
   BudgetPeriodUs,
+  /** The first is 0 while relief is off. */
+  ReliefSliceUs,
+  ReliefDelayUs,
+  ReliefPermille,
   IsDebug,
   /** A new task's size or cgroup bears on a priority. */
   ScansTasks,
@@ -26,8 +30,9 @@ export const enum Config {
   IncludedUsers = Weights + 6,
   IgnoredUsers = IncludedUsers + 2,
   LeaveAloneCpus = IgnoredUsers + 2,
+  ReliefCpus = LeaveAloneCpus + 2,
   /** The words of the reactor's CPU mask. None: any CPU. */
-  CpuMask = LeaveAloneCpus + 2,
+  CpuMask = ReliefCpus + 2,
   Rules = CpuMask + 2,
   TaskPatterns = Rules + 2,
   Words = TaskPatterns + 2,

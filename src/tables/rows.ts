@@ -1,7 +1,7 @@
 /** How the engine's rows and the feed's entries belong together. */
 import { Kind } from '../kernel/thread-kind';
 import { ClassId } from '../policy/terms';
-import { At, Followed } from './engine-layout';
+import { At, Followed, Stall } from './engine-layout';
 import { dependencyAt } from './feed-tables';
 
 export function rowOfSlot(slot: number): number {
@@ -18,4 +18,9 @@ export function classOf(kind: Kind): ClassId {
   if (kind === Kind.Kswapd) return ClassId.Kswapd;
   if (kind >= Kind.Ksoftirqd && kind <= Kind.Napi) return ClassId.Softirq;
   return kind >= Kind.Worker && kind <= Kind.FlushRescuer ? ClassId.Worker : ClassId.Kthread;
+}
+
+/** A stall's bit in Waiter.Stalls. */
+export function bitOfStall(stall: number): number {
+  return 1 << ((stall - At.Stalls) / Stall.Words);
 }

@@ -1,7 +1,7 @@
 import type { Dice } from '../../dice';
 import { Observation } from '../../policy/observation';
 import { step } from '../../policy/step';
-import { type State, ThreadState } from '../../policy/thread-state';
+import { State, ThreadState } from '../../policy/thread-state';
 
 const STEPS = 400;
 const PRIORITIES = Int32Array.of(0, 0, 30, 60);
@@ -18,6 +18,7 @@ export class Drill {
   run(): void {
     const { thread, seen, dice } = this;
     seen.ceiling = seen.reactorPriority = 99;
+    seen.sliceUs = 250;
     seen.budgetPercent = 70;
     seen.budgetPeriodUs = 200_000;
     for (let left = STEPS; left > 0; left--) {
@@ -44,9 +45,10 @@ export class Drill {
       seen.blocked = PRIORITIES[this.oneOfFour()];
       seen.awaitedBy = seen.cap = this.oneOfFour() === 0 ? seen.top : 0;
       seen.waiter = 90;
+      seen.starver = left % 7 === 0 ? 98 + (left & 1) : 0;
       seen.waitedUs = seen.stalledUs = seen.blockedUs = TIMES_US[this.oneOfFour()];
       seen.ranUs = TIMES_US[this.oneOfFour()];
-      if (this.oneOfFour() === 0) thread.state = dice.below(11) as State;
+      if (this.oneOfFour() === 0) thread.state = dice.below(State.OnTrial + 1) as State;
       if (left % 2 === 0) thread.noTrialUs = thread.noInputUs = thread.usedUs = 0;
       step(thread, seen, TIMES_US[this.oneOfFour()]);
     }

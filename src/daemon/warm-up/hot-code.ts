@@ -7,11 +7,14 @@ import * as budget from '../../policy/budget';
 import * as demand from '../../policy/demand';
 import * as equations from '../../policy/equations';
 import * as input from '../../policy/input';
+import * as relief from '../../policy/relief';
 import * as rules from '../../policy/rules';
+import * as stalls from '../../policy/stalls';
 import * as step from '../../policy/step';
 import * as waits from '../../policy/waits';
 import { checksum } from '../../restore/state-file';
 import * as feedTables from '../../tables/feed-tables';
+import * as notes from '../../tables/notes';
 import * as rows from '../../tables/rows';
 import type { Code } from './v8';
 
@@ -30,7 +33,10 @@ export const FREE_FUNCTIONS: Code[] = [
     demand,
     equations,
     input,
+    relief,
     rules,
+    stalls,
+    notes,
     step,
     waits,
     feedTables,

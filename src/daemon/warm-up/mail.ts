@@ -22,6 +22,7 @@ export const enum Disk {
 export const enum Mail {
   Scan,
   Defaults,
+  Relief = 5,
 }
 
 const join = (commands: Buffer[]): Uint8Array => Uint8Array.from(Buffer.concat(commands));
@@ -58,10 +59,20 @@ export function writeMail(): Uint8Array[] {
     .map(castPid)
     .map((tid) =>
       taskCommand(
-        { tid, tgid: tid, name: 'task', priority: 0, cgroup: '', anonKb: 30_001, fileKb: 1 },
+        {
+          tid,
+          tgid: tid,
+          name: 'task',
+          priority: 0,
+          cgroup: '',
+          anonKb: 30_001,
+          fileKb: 1,
+          runningOn: 0,
+        },
         Match.IncludedCgroup,
       ),
     );
+  const { relief } = defaultSettings();
   const none = { users: [], names: [], cgroups: [], units: [] };
   const ruled = configWith(
     {
@@ -82,12 +93,15 @@ export function writeMail(): Uint8Array[] {
       ...threads.map(threadCommand),
       ...tasks,
       ...diskCommands(compileDisks({ threads, disks, tasks: [] })),
+      encode(Command.Sleeper, [castPid(Cast.Zombie)]),
+      encode(Command.Wait, [castPid(Cast.Zombie), 0, 0]),
+      encode(Command.TimersDue, [0]),
       encode(Command.ScanDone),
     ]),
     configWith({}),
     ruled,
     configWith({ policy: 'weighted' }),
     join([encode(Command.ReloadRefused), encode(Command.ScanDone)]),
-    configWith({ budgetPercent: 3 }),
+    configWith({ budgetPercent: 3, relief: { ...relief, enabled: true, cpus: [0, 1] } }),
   ];
 }

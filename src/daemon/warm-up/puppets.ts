@@ -11,11 +11,13 @@ import {
   Item,
   Limit,
   type Progress,
-  type RunState,
+  RequestNote,
+  RunState,
   TargetKind,
   Thread,
 } from '../../tables/feed-layout';
 import { dependencyAt, type FeedTables, itemAt, itemIndex } from '../../tables/feed-tables';
+import { noteSleeper, requestAt } from '../../tables/notes';
 import { Disk } from './mail';
 import { baseOf, type Stage } from './stage';
 
@@ -56,7 +58,18 @@ export class Puppets {
     if (entry === 0) return;
     words[entry + Thread.State] = state;
     words[entry + Thread.SinceUs] = words[entry + Thread.AwakeUs] = this.stage.clockUs;
+    if (state === RunState.Blocked) noteSleeper(words, castPid(place), this.stage.clockUs);
     if (place >= Cast.Threads) words[Control.LastTask + (place & 3)] = castPid(place);
+  }
+
+  /** The one at `place` queues an item on the pool, and goes to sleep. */
+  awaitWork(place: number, pool: number): void {
+    const { words } = this.tables;
+    const note = requestAt(castPid(place), pool);
+    words[note + RequestNote.Queuer] = castPid(place);
+    words[note + RequestNote.Pool] = pool;
+    words[note + RequestNote.QueuedUs] = this.stage.clockUs;
+    this.setState(place, RunState.Blocked);
   }
 
   /** Opens a dependency, or gives the one in that slot `refs`. Returns its handle. */

@@ -38,6 +38,8 @@ export function realCalls(): RealCode {
         system.readBootTicks(words, 0);
         system.isPidReused(pid, words, 0);
         system.stateOf(pid);
+        system.isBlocked(pid);
+        system.cpuOf(pid);
         system.uidOf(pid);
         system.moveOwnThread(index * 1000, noCpu);
         system.tellSystemd(index === 0 ? Report.Reloading : Report.Alive);

@@ -57,6 +57,7 @@ export class Rehearsal {
     this.deliver(Mail.Scan);
     this.lowerAnIrqThread();
     this.starveAThread();
+    this.relieveThreads();
     this.loop.run();
     this.drill.run();
   }
@@ -106,6 +107,25 @@ export class Rehearsal {
     puppets.setState(Cast.Waiter, RunState.Waiting);
     this.pass(Timing.TickUs);
     this.pass(Timing.TrialSpacingUs);
+  }
+
+  private relieveThreads(): void {
+    const { puppets } = this;
+    const { words } = puppets.tables;
+    this.deliver(Mail.Relief);
+    puppets.setState(Cast.BoundWorker, RunState.Runnable);
+    puppets.setState(Cast.Timers, RunState.Runnable);
+    puppets.setState(Cast.DiskIrq, RunState.Runnable);
+    puppets.awaitWork(Cast.Waiter, 1);
+    puppets.awaitWork(Cast.Journal, 1);
+    words[Control.TimersDueUs] = this.stage.clockUs;
+    for (let left = 6; left > 0; left--) {
+      this.pass(Timing.AnswerUs);
+      words[Control.LastTask] = castPid(Cast.Hog);
+    }
+    puppets.setState(Cast.BoundWorker, RunState.Idle);
+    puppets.setState(Cast.Waiter, RunState.Waiting);
+    this.pass(Timing.AnswerUs);
   }
 
   private pass(us: number): void {

@@ -111,6 +111,14 @@ export class Stage implements System {
     return this.isOneIn(2) ? RUNNABLE : this.isOneIn(2) ? BLOCKED : 0;
   }
 
+  isBlocked(): boolean {
+    return !this.isOneIn(4);
+  }
+
+  cpuOf(): number {
+    return this.isOneIn(8) ? -1 : Cast.Hog & 3;
+  }
+
   readTask(tid: number): number {
     return placeOf(tid) < Cast.Threads || placeOf(tid) === Cast.Zombie ? 0 : tid;
   }

@@ -94,6 +94,8 @@ export class Dispatcher implements RecordSink {
     else if (kind === RecordKind.CompleteRequest)
       tracker.disks.onRequestComplete(first, second, third);
     else if (kind === RecordKind.CompleteBio) tracker.disks.onBioComplete(first, second, third);
+    else if (kind === RecordKind.TimerStart) tracker.waits.onTimerStart(first, second, third);
+    else if (kind === RecordKind.TimersDue) tracker.waits.onTimersDue();
     else if (kind === RecordKind.WriteBegin) tracker.inodes.onWriteBegin(first, second);
     else if (kind === RecordKind.WriteEnd) tracker.inodes.onWriteEnd(first, second);
     else if (kind === RecordKind.Shortage) tracker.memory.onShortage();

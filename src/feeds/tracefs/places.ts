@@ -16,6 +16,8 @@ export const enum RecordKind {
   QueueBio,
   CompleteRequest,
   CompleteBio,
+  TimerStart,
+  TimersDue,
   Dirty,
   Visited,
   WriteBegin,
@@ -91,6 +93,12 @@ export const PLACES: Record<TracepointPath, (fields: Fields, waking: Fields) => 
 
   'filemap/mm_filemap_add_to_page_cache': folio(RecordKind.CacheAdd),
   'filemap/mm_filemap_delete_from_page_cache': folio(RecordKind.CacheDelete),
+  'irq/softirq_raise': () => [RecordKind.TimersDue],
+  'timer/hrtimer_start': (fields) => [
+    RecordKind.TimerStart,
+    ...words(fields, 'hrtimer expires'),
+    fields.highWord('expires'),
+  ],
   'vmscan/mm_vmscan_wakeup_kswapd': () => [RecordKind.Shortage],
   'vmscan/mm_vmscan_direct_reclaim_begin': () => [RecordKind.Shortage],
 };

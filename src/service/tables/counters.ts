@@ -12,6 +12,7 @@ import {
   Total,
 } from '../../tables/engine-layout';
 import { Control } from '../../tables/feed-layout';
+import { countStalls } from './stalls';
 import type { SetView, View } from './view';
 
 function recordOf<Key extends string, Value>(
@@ -21,7 +22,7 @@ function recordOf<Key extends string, Value>(
   return Object.fromEntries(keys.map((key, index) => [key, make(index)])) as Record<Key, Value>;
 }
 
-export function reportCounters(view: View, pageRatio: number): Counters {
+export function reportCounters(view: View, pageRatio: number, nowUs: number): Counters {
   const { rows } = view;
   const totals = new Float64Array(rows.buffer, 0, Total.Count);
   const classes = recordOf(THREAD_CLASSES, (id) => {
@@ -69,12 +70,7 @@ export function reportCounters(view: View, pageRatio: number): Counters {
     throttled: totals[Total.Throttled],
     longestStretchUs: rows[Header.LongestStretchUs],
     recentStretchUs: Math.max(rows[Header.RecentStretchUs], rows[Header.EarlierStretchUs]),
-    stalls: {
-      threads: 0,
-      longestUs: 0,
-      total: totals[Total.Stalls],
-      reliefCpuUs: totals[Total.ReliefCpuUs],
-    },
+    stalls: countStalls(view, nowUs),
     errors: recordOf(ERROR_KINDS, (id) => totals[Total.Errors + id]),
   };
 }

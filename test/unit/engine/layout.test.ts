@@ -7,7 +7,7 @@ import { FEED_TABLES_BYTES } from '../../../src/tables/feed-tables';
 import { RELATIONS } from '../../../src/policy/terms';
 
 const HEADER = 'native-bindings/bpf/tables.h';
-const STRUCTS = ['Control', 'Thread', 'Dependency', 'Item'];
+const STRUCTS = ['Control', 'Thread', 'Dependency', 'Item', 'Sleeper', 'RequestNote', 'AlarmNote'];
 
 const snakeCase = (name: string): string => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();
 
@@ -20,7 +20,7 @@ function membersOf(source: string): [group: string, name: string][] {
 
 function assertionFor([group, name]: [string, string]): string {
   const value = (layout as Record<string, Record<string, unknown>>)[group][name];
-  const struct = `struct ${group.toLowerCase()}`;
+  const struct = `struct ${snakeCase(group)}`;
   const inC = !STRUCTS.includes(group)
     ? snakeCase(name).toUpperCase()
     : name === 'Words'

@@ -18,6 +18,8 @@ export class SimulatedKernel implements System {
   readonly uids = new Map<number, number>();
   /** The letters that /proc gives, where they matter. */
   readonly states = new Map<number, string>();
+  /** Where the kernel threads are that their names do not bind. */
+  readonly cpus = new Map<number, number>();
   /** What the reactor has sent to the service. */
   readonly notices: { notice: Notice; pid: number; value: number }[] = [];
   readonly changes: { pid: number; setting: Setting; atUs: number }[] = [];
@@ -96,6 +98,14 @@ export class SimulatedKernel implements System {
 
   stateOf(pid: number): number {
     return (this.states.get(pid) ?? 'S').charCodeAt(0);
+  }
+
+  isBlocked(tid: number): boolean {
+    return this.states.get(tid) === 'D';
+  }
+
+  cpuOf(pid: number): number {
+    return this.cpus.get(pid) ?? 0;
   }
 
   readTask(tid: number, into: Uint8Array, at: number): number {

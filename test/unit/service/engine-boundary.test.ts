@@ -25,7 +25,7 @@ function report(machine: Simulation, lruKb: number) {
   const view = machine.view();
   const ratio = pageRatioOf(view, root.path);
   const disks = { names: new Map(), completers: new Map() };
-  return { state: reportState(view, disks, ratio), counters: reportCounters(view, ratio) };
+  return { state: reportState(view, disks, ratio), counters: reportCounters(view, ratio, 0) };
 }
 
 test('a report under weighted moves no priority, and shows the ratio in force', () => {

@@ -13,7 +13,7 @@ function afterEachMinute(stretchesUs: number[]) {
     const nowUs = (machine.nowUs + minute * MINUTE_US) | 0;
     gauges.onWake(nowUs);
     gauges.onSleep(stretchUs, false, nowUs);
-    return reportCounters(machine.view(), 0);
+    return reportCounters(machine.view(), 0, machine.nowUs);
   });
 }
 

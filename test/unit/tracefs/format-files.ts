@@ -30,6 +30,8 @@ const DECLARATIONS: Record<TracepointPath, string> = {
   'writeback/writeback_start': 'char name[32],long nr_pages',
   'filemap/mm_filemap_add_to_page_cache': FOLIO,
   'filemap/mm_filemap_delete_from_page_cache': FOLIO,
+  'irq/softirq_raise': 'int vec',
+  'timer/hrtimer_start': 'void * hrtimer,void * function,s64 expires,s64 softexpires,int mode',
   'vmscan/mm_vmscan_wakeup_kswapd': 'int nid,int zid,int order,long gfp_flags',
   'vmscan/mm_vmscan_direct_reclaim_begin': 'int order,long gfp_flags',
 };
@@ -38,7 +40,14 @@ const fieldLine = (declaration: string, offset: number, size: number): string =>
   `\tfield:${declaration};\toffset:${offset};\tsize:${size};\tsigned:0;\n`;
 
 export function formatFile(path: TracepointPath, long: LongBytes): string {
-  const sizes: Record<string, number> = { char: 1, short: 2, long, void: long, sector_t: 8 };
+  const sizes: Record<string, number> = {
+    char: 1,
+    short: 2,
+    long,
+    void: long,
+    sector_t: 8,
+    s64: 8,
+  };
   let end = 0;
   const lines = `${COMMON},${DECLARATIONS[path]}`.split(',').map((declaration) => {
     const unit = sizes[declaration.split(' ')[0]] ?? 4;

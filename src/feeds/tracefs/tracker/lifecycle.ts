@@ -3,6 +3,7 @@ import { Packed } from '../../../kernel/setting';
 import { TaskFlag } from '../../../kernel/thread-kind';
 import { Activity, EventKind, Foreign, Limit, RunState, Thread } from '../../../tables/feed-layout';
 import { threadAt } from '../../../tables/feed-tables';
+import { forgetSleeper } from '../../../tables/notes';
 import type { EventContext } from './event-context';
 import type { Dependencies } from './dependencies';
 import type { Pools } from './pools';
@@ -66,6 +67,7 @@ export class Lifecycle {
   onExit(pid: number): void {
     const { context } = this;
     this.hints.onExit(pid);
+    forgetSleeper(this.words, pid);
     const at = context.tables.findThread(pid);
     if (at === 0) return;
     const isKernel = this.words[at + Thread.Tgid] === 0;

@@ -14,12 +14,14 @@ import {
   ThreadFlag,
 } from '../../../tables/feed-layout';
 import { isIrqThread } from '../../../tables/feed-tables';
+import { forgetSleeper, noteSleeper } from '../../../tables/notes';
 import type { Disks } from './disks';
 import type { Input } from './input';
 import type { EventContext } from './event-context';
 import type { Lifecycle } from './lifecycle';
 import type { Dependencies } from './dependencies';
 import { priorityOf, type Roster } from './roster';
+import type { Waits } from './waits';
 import type { Watches } from './watches';
 
 /** Records tell neither nanosleep from poll, nor a wait for a lock from any other. */
@@ -46,6 +48,7 @@ export class Scheduling {
     private readonly lifecycle: Lifecycle,
     private readonly input: Input,
     private readonly disks: Disks,
+    private readonly waits: Waits,
   ) {
     this.words = context.words;
   }
@@ -63,6 +66,7 @@ export class Scheduling {
       if (words[at + Thread.HeldDependency] !== 0) this.dependencies.finishJob(at);
     }
     if (state === RunState.Running || state === RunState.Runnable) return;
+    if (state === RunState.Blocked) forgetSleeper(words, pid);
     words[at + Thread.SinceUs] = words[at + Thread.AwakeUs] = context.nowUs;
     words[at + Thread.State] = RunState.Runnable;
   }
@@ -70,9 +74,10 @@ export class Scheduling {
   onLeave(pid: number, kernelPriority: number, sleep: number): void {
     const { words } = this;
     const at = this.roster.entryOf(pid, kernelPriority);
-    if (at === 0) return;
     const { nowUs } = this.context;
     const state = stateAfter(sleep);
+    if (state === RunState.Blocked) noteSleeper(words, pid, nowUs);
+    if (at === 0) return;
     // At least 1, which is how the engine knows that a new thread has run.
     if (words[at + Thread.State] === RunState.Running)
       words[at + Thread.RanUs] += (nowUs - words[at + Thread.SinceUs]) | 0 || 1;
@@ -100,9 +105,8 @@ export class Scheduling {
     }
     // Its waking came before it had left the CPU.
     if (held !== 0) this.dependencies.finishJob(at);
-    if (words[Control.Follow] === 0) return;
     this.input.onTaskEnters(pid, cpu & (Limit.CpuSlots - 1));
-    if (!this.isBelowTop(at)) return;
+    if (words[Control.Follow] === 0 || !this.isBelowTop(at)) return;
     this.contender = pid;
     this.contendedUs = nowUs;
   }
@@ -182,6 +186,7 @@ export class Scheduling {
     if (state !== RunState.Blocked) {
       if (words[at + Thread.KernelFlags] & TaskFlag.Kswapd) words[Control.KswapdAwake] = 0;
       this.dependencies.finishJob(at);
+      this.waits.onThreadRests(words[at + Thread.Pid]);
     } else if (words[at + Thread.Flags] & ThreadFlag.ReportActivity) {
       // It is its pool's manager, and waits for kthreadd to make another worker.
       this.context.announce(EventKind.ThreadChanged, words[at + Thread.Pid]);

@@ -11,6 +11,7 @@ import type { System } from '../../../kernel/system';
 import type { Filters } from '../filters';
 import { Roster } from './roster';
 import { Scheduling } from './scheduling';
+import { Waits } from './waits';
 import { Watches } from './watches';
 import { Work } from './work';
 
@@ -24,6 +25,7 @@ export class Tracker {
   readonly disks: Disks;
   readonly inodes: DirtyInodes;
   readonly memory: Memory;
+  readonly waits: Waits;
   private readonly input: Input;
   private readonly dependencies: Dependencies;
 
@@ -35,6 +37,7 @@ export class Tracker {
     const watches = new Watches(context, dependencies);
     this.lifecycle = new Lifecycle(context, dependencies, pools, system, hints);
     const input = (this.input = new Input(context));
+    const waits = (this.waits = new Waits(context, hints));
     const disks = (this.disks = new Disks(context, roster, dependencies));
     this.scheduling = new Scheduling(
       context,
@@ -44,9 +47,10 @@ export class Tracker {
       this.lifecycle,
       input,
       disks,
+      waits,
     );
     this.inodes = new DirtyInodes(context, roster);
-    this.work = new Work(context, roster, dependencies, watches, pools, this.inodes, input);
+    this.work = new Work(context, roster, dependencies, watches, pools, this.inodes, input, waits);
     this.memory = new Memory(context, roster, dependencies, this.inodes);
   }
 

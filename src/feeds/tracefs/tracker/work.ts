@@ -17,6 +17,7 @@ import type { Input } from './input';
 import type { Pools } from './pools';
 import type { Roster } from './roster';
 import { Row, Cache } from '../../../tables/cache';
+import type { Waits } from './waits';
 import type { Watches } from './watches';
 
 const enum Pending {
@@ -40,6 +41,7 @@ export class Work {
     private readonly pools: Pools,
     private readonly inodes: DirtyInodes,
     private readonly input: Input,
+    private readonly waits: Waits,
   ) {
     this.words = context.words;
   }
@@ -61,6 +63,7 @@ export class Work {
     const pool = this.pools.choose(cpu, functionLow, wokenPid);
     const origin = this.input.originOf(queuer);
     this.input.onQueue(work, functionLow, functionHigh, pool, origin);
+    if (origin === 0) this.waits.onQueue(queuer, pool, functionLow, functionHigh);
     if (isFlusher && this.flushesDirtyInodes(work)) {
       dependencies.setDonor(Limit.FlushSource, 0, 0, DependencyRelation.ByDirty);
     } else if (

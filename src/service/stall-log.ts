@@ -1,0 +1,32 @@
+/** The one line that tells of a stall. */
+import { describeTask } from '../kernel/any-task';
+import { Timing } from '../policy/timing';
+import type { LogLine } from '../protocol/messages';
+import type { Stall } from '../protocol/stalls';
+import type { Heard } from './channel';
+import { waitKindOf } from './tables/stalls';
+
+/** A service that has starved as well finds the stall over, and has only the reactor's message. */
+export function lineForStall({ values, name }: Heard, stalls: Stall[]): LogLine {
+  const [pid, firstTid, cpu, behindTid, behindPriority, wait] = values;
+  const stall = stalls.find(({ thread }) => thread.pid === pid);
+  const waiter = stall?.waiters[0];
+  const task = waiter ?? (firstTid === 0 ? null : describeTask(firstTid));
+  return [
+    'warn',
+    'a task waits for a starved kernel thread',
+    {
+      task: task?.name ?? '',
+      tid: task?.tid ?? firstTid,
+      waitsFor: waiter?.waitsFor ?? waitKindOf(wait),
+      work: waiter?.work ?? '',
+      thread: name,
+      pid,
+      cpu,
+      behind: describeTask(behindTid)?.name ?? '',
+      behindTid,
+      behindPriority,
+      seconds: Math.round((stall?.stalledUs ?? Timing.StallUs) / 1e5) / 10,
+    },
+  ];
+}

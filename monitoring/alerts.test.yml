@@ -208,3 +208,38 @@ tests:
             exp_annotations:
               summary: Boosted softirq threads on bad keep using up their budget.
               action: Look for a flood of work, or raise budget.percent.
+
+  - name: a stall that lasts counts until it ends, and a short one does not
+    interval: 1m
+    input_series:
+      - series: 'kprio_stall_longest_seconds{job="devices", instance="bad"}'
+        values: 0 5 65 125 0
+      - series: 'kprio_stall_longest_seconds{job="devices", instance="good"}'
+        values: 0 0 2 0 0
+    alert_rule_test:
+      - { eval_time: 1m, alertname: KprioStalled, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: KprioStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, job: devices, instance: bad }
+            exp_annotations:
+              summary: A task on bad hangs, waiting for a kernel thread that a real-time task starves.
+              action: Run kprio status, which names all three and the cure.
+      - { eval_time: 4m, alertname: KprioStalled, exp_alerts: [] }
+
+  - name: repeated stalls count, and a single one does not
+    interval: 5m
+    input_series:
+      - series: 'kprio_stalls_total{job="devices", instance="bad"}'
+        values: 0+1x8
+      - series: 'kprio_stalls_total{job="devices", instance="good"}'
+        values: 0 0 0 1x5
+    alert_rule_test:
+      - { eval_time: 5m, alertname: KprioStallsRecurring, exp_alerts: [] }
+      - eval_time: 30m
+        alertname: KprioStallsRecurring
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: Tasks on bad keep waiting over a second for starved kernel threads.
+              action: Read journalctl -u kprio -p warning, and run kprio doctor.

@@ -100,3 +100,20 @@ groups:
         annotations:
           summary: 'Boosted {{ $labels.class }} threads on {{ $labels.instance }} keep using up their budget.'
           action: 'Look for a flood of work, or raise budget.percent.'
+
+      - alert: KprioStalled
+        expr: kprio_stall_longest_seconds > 10
+        labels:
+          severity: critical
+        annotations:
+          summary: 'A task on {{ $labels.instance }} hangs, waiting for a kernel thread that a real-time task starves.'
+          action: 'Run kprio status, which names all three and the cure.'
+
+      # Short stalls end between two scrapes, so only the counter sees them.
+      - alert: KprioStallsRecurring
+        expr: increase(kprio_stalls_total[30m]) >= 3
+        labels:
+          severity: warning
+        annotations:
+          summary: 'Tasks on {{ $labels.instance }} keep waiting over a second for starved kernel threads.'
+          action: 'Read journalctl -u kprio -p warning, and run kprio doctor.'

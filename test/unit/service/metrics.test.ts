@@ -32,6 +32,11 @@ test('times are in seconds, and buckets add up', () => {
       'kprio_reaction_seconds_sum 0.5',
       'kprio_longest_stretch_seconds 0.00075',
       'kprio_recent_longest_stretch_seconds 0.00006',
+      'kprio_stalled_threads 2',
+      'kprio_stall_longest_seconds 4.2',
+      'kprio_stalls_total 5',
+      'kprio_relief_cpu_seconds_total 0.0125',
+      'kprio_guard_activations_total{guard="relief"} 2',
     ]),
   );
 });

@@ -3,6 +3,7 @@ import type { Counters, StateSnapshot, TaskHistory } from '../../../src/protocol
 import { ERROR_KINDS } from '../../../src/tables/engine-layout';
 import { GUARDS, RELATIONS, type SchedSetting, THREAD_CLASSES } from '../../../src/policy/terms';
 import type { DaemonInfo } from '../../../src/protocol/messages';
+import type { Stall, Waiter } from '../../../src/protocol/stalls';
 
 const fill = <K extends string, V>(keys: readonly K[], value: V) =>
   Object.fromEntries(keys.map((key) => [key, value])) as Record<K, V>;
@@ -96,6 +97,24 @@ export function sampleHistory(longestWaitUs: number, name = 'audio'): TaskHistor
   };
 }
 
+export function sampleWaiter(changes: Partial<Waiter> = {}): Waiter {
+  const task = { tid: 412, tgid: changes.tid ?? 412, name: 'sysctl', priority: 0 };
+  const wait = { work: 'refresh_vm_stats', through: null, waitedUs: 4_200_000 };
+  return { ...task, waitsFor: 'work', ...wait, ...changes };
+}
+
+export function sampleStall(changes: Partial<Stall> = {}): Stall {
+  return {
+    thread: { pid: 45, name: 'kworker/1:1' },
+    cpu: 1,
+    behind: { tid: 300, tgid: 300, name: 'poller', priority: 50 },
+    stalledUs: 4_200_000,
+    relief: 'off',
+    waiters: [sampleWaiter()],
+    ...changes,
+  };
+}
+
 export const COUNTERS: Counters = {
   classes: fill(THREAD_CLASSES, {
     priority: 48,
@@ -120,4 +139,5 @@ export const COUNTERS: Counters = {
   longestStretchUs: 750,
   recentStretchUs: 60,
   errors: fill(ERROR_KINDS, 1),
+  stalls: { threads: 2, longestUs: 4_200_000, total: 5, reliefCpuUs: 12_500 },
 };

@@ -26,6 +26,12 @@ cpus = [1, 0]
 irq = 1.5
 [classes]
 flush = false
+[relief]
+enabled = true
+delay_ms = 100
+slice_us = 500
+share_percent = 0.5
+cpus = "4-5"
 [tasks.ignore]
 users = ["root", 1000]
 names = ["café*"]
@@ -47,6 +53,7 @@ test('every kind of key reaches the settings', () => {
     daemonCpus: [0, 1],
     weights: { ...defaults.weights, irq: 1.5 },
     classes: { ...defaults.classes, flush: false },
+    relief: { enabled: true, delayMs: 100, sliceUs: 500, sharePercent: 0.5, cpus: [4, 5] },
     ignoreTasks: {
       users: [0, 1000],
       names: ['café*'],
@@ -110,6 +117,18 @@ test('drop-ins apply in order and add to lists, and flags outrank them', () => {
   });
 });
 
+test('a drop-in changes one key of [relief], and leaves the others', () => {
+  const { relief } = load(FULL, { 'a.toml': 'relief.cpus = []' });
+  expect(relief).toEqual({ ...load(FULL).relief, cpus: [] });
+  expect(load('').relief.enabled).toBe(false);
+});
+
+test('the examples of [relief] in the manual load', () => {
+  const manual = readFileSync('docs/configuration.md', 'utf8');
+  const examples = manual.match(/^\[relief\]\n[^`]*/gm) ?? [];
+  expect(examples.map((text) => load(text).relief.enabled)).toEqual([true, true]);
+});
+
 describe('the shipped example', () => {
   const example = readFileSync('config/kprio.toml', 'utf8');
 
@@ -167,6 +186,21 @@ test.each([
   ['weights = 1', 'weights must be a table'],
   ['classes.irq = "off"', 'classes.irq must be true or false'],
   ['daemon.cpus = "3-1"', 'daemon.cpus must be a list of CPUs'],
+  ['relief = true', 'relief must be a table; write [relief], then any of enabled, delay_ms'],
+  ['enabled = true', 'did you mean enabled under [relief]?'],
+  ['[releif]\nenabled = true', 'did you mean relief?'],
+  ['[relief]\nenable = true', 'did you mean relief.enabled?'],
+  ['[relief]\nenabled = "yes"', 'relief.enabled must be true or false'],
+  ['[relief]\nstarving_threshold = 20', 'the keys here are enabled, delay_ms, slice_us'],
+  ['[relief]\nleave_alone_cpus = [1]', 'move leave_alone_cpus above the first [table]'],
+  ['relief.delay_ms = 1', 'relief.delay_ms must be a whole number from 10 to 60000, not 1'],
+  ['relief.delay_ms = "1s"', 'relief.delay_ms must be a whole number'],
+  ['relief.slice_us = 20000', 'relief.slice_us must be a whole number from 150 to 10000'],
+  ['relief.share_percent = 0', 'relief.share_percent must be a number from 0.1 to 50, not 0'],
+  ['relief.share_percent = "1%"', 'relief.share_percent must be a number'],
+  ['relief.share_percent = 0,5', 'write a decimal point'],
+  ['relief.cpus = "all"', 'relief.cpus must be a list of CPUs'],
+  ['relief.cpus = 2-3', 'put text in "quotes"'],
   ['metrics = 11947', 'metrics must be HOST:PORT or off'],
   ['tasks.ignore.names = "x"', 'put it in [brackets]'],
   ['tasks.ignore.names = ["a-very-long-task-name"]', 'write "a-very-long-tas"'],

@@ -9,6 +9,7 @@ import type { DaemonSummary } from '../protocol/control';
 import { UserError } from '../user-error';
 import type { ask as askDaemon } from './client';
 import { type DeviceDependency, withDevices } from './explain-devices';
+import { involvementOf, type StallInvolvement, waitsIn } from './explain-stalls';
 import { type StatusReport, type ThreadReport, toStatusReport } from './status-report';
 
 /** A shorter wait is an ordinary wake-up, and not worth blaming. */
@@ -19,14 +20,16 @@ const MAX_TASKS = 16;
 export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
   /** 0 for a task that is not real-time. */
   priority: number;
-  verdict: 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
+  verdict: 'stalled' | 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
   /** The one with the longest single wait comes first. */
   dependencies: DeviceDependency[];
   /** The threads whose R holds the task now. */
   threads: Omit<ThreadReport, 'sets'>[];
 }
 
-interface Context {
+interface Context extends StallInvolvement {
+  /** The id that was asked about. */
+  pid: number;
   daemon: DaemonSummary;
   policy: PolicyName;
   ceiling: number;
@@ -34,7 +37,6 @@ interface Context {
 
 export interface ThreadExplanation extends Context {
   kind: 'kernel-thread';
-  pid: number;
   name: string;
   /** Null when the daemon has had no reason to manage it. */
   thread: ThreadReport | null;
@@ -54,15 +56,16 @@ export async function explain(
   root = '',
 ): Promise<ThreadExplanation | TasksExplanation> {
   const status = toStatusReport(await ask({ query: 'status' }));
-  const context = { daemon: status.daemon, policy: status.policy, ceiling: status.ceiling };
   const stat = readProcStat(pid, root);
   if (!stat) throw new UserError(`no process or thread has the id ${pid}; look it up with ps -eL`);
+  const tgid = Number(fieldOf(readRecord(`${root}/proc/${pid}/status`) ?? '', 'Tgid')) || pid;
+  const { daemon, policy, ceiling, stalls } = status;
+  const context = { daemon, policy, ceiling, pid, ...involvementOf(pid, tgid, stalls, root) };
   if (isKernelThread(stat)) {
     const thread = status.threads.find((candidate) => candidate.pid === pid) ?? null;
-    return { kind: 'kernel-thread', ...context, pid, name: thread?.name ?? stat.name, thread };
+    return { kind: 'kernel-thread', ...context, name: thread?.name ?? stat.name, thread };
   }
 
-  const tgid = Number(fieldOf(readRecord(`${root}/proc/${pid}/status`) ?? '', 'Tgid')) || pid;
   const realTime = realTimeTasksOf(pid, stat, root)
     .filter(({ tid }) => tgid === pid || tid === pid)
     .sort((a, b) => b.priority - a.priority);
@@ -76,14 +79,17 @@ export async function explain(
       (a, b) => b.longestWaitUs - a.longestWaitUs || b.uses - a.uses,
     );
     const heldUp = dependencies.some(({ longestWaitUs }) => longestWaitUs >= NOTABLE_WAIT_US);
-    const verdict = !history.task ? 'not-tracked' : heldUp ? 'held-up' : 'no-thread-at-fault';
+    const pastVerdict = !history.task ? 'not-tracked' : heldUp ? 'held-up' : 'no-thread-at-fault';
+    const isStalled = stalls.some(({ waiters }) => waiters.some((waiter) => waiter.tid === tid));
+    const verdict = isStalled ? 'stalled' : pastVerdict;
     const threads = threadsServing(status, tid);
     tasks.push({ tid, tgid, name, priority, verdict, dependencies, threads });
   }
   const omitted = realTime.length - tasks.length;
   if (tasks.length === 0) {
     const task = { tid: pid, tgid, name: stat.name, priority: 0 };
-    tasks.push({ ...task, verdict: 'not-real-time', dependencies: [], threads: [] });
+    const verdict = stalls.some((stall) => waitsIn(pid, stall)) ? 'stalled' : 'not-real-time';
+    tasks.push({ ...task, verdict, dependencies: [], threads: [] });
   }
   return { kind: 'task', ...context, tasks, omitted };
 }

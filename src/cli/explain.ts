@@ -13,7 +13,9 @@ export function registerExplain(program: Command): void {
     .description(
       'For a real-time task or process: the kernel threads that it has depended on, through ' +
         'what, and how long each kept it waiting. For a kernel thread: its R, and the equation ' +
-        'with its numbers. To get the answer with no priority changed, start the daemon with ' +
+        'with its numbers. For any process or thread: the stalls in which it waits, starves or ' +
+        'holds the CPU, and their cure. ' +
+        'To get the answer with no priority changed, start the daemon with ' +
         '"kprio run --dry-run".',
     )
     .argument('<pid>', 'the id of a process, a thread or a kernel thread', parsePid)

@@ -2,6 +2,7 @@
 import type { Member, SetSnapshot, TaskSnapshot, ThreadSnapshot } from '../protocol/snapshot';
 import type { PolicyName } from '../policy/terms';
 import type { DaemonSummary, Routed, StatusReply } from '../protocol/control';
+import type { Stall } from '../protocol/stalls';
 
 export type Dependent = TaskSnapshot & Routed<Member>;
 
@@ -22,6 +23,8 @@ export interface StatusReport {
   rtPageRatio: number;
   taskCount: number;
   threads: ThreadReport[];
+  /** The longest first. */
+  stalls: Stall[];
 }
 
 export function toStatusReport(reply: StatusReply): StatusReport {
@@ -39,8 +42,8 @@ export function toStatusReport(reply: StatusReply): StatusReport {
     sets: thread.sets.flatMap((id) => sets.get(id) ?? []).sort((a, b) => b.result - a.result),
   }));
   threads.sort((a, b) => a.pid - b.pid);
-  const { daemon, policy, ceiling, rtPageRatio, taskCount } = reply;
-  return { state: 'ready', daemon, policy, ceiling, rtPageRatio, taskCount, threads };
+  const { daemon, policy, ceiling, rtPageRatio, taskCount, stalls = [] } = reply;
+  return { state: 'ready', daemon, policy, ceiling, rtPageRatio, taskCount, threads, stalls };
 }
 
 export function isMoved({ current, default: original }: ThreadReport): boolean {

@@ -12,7 +12,8 @@ export function registerStatus(program: Command): void {
     .summary('show each managed thread and the tasks that depend on it')
     .description(
       'Show each managed kernel thread: its class, its default, its priority now, and R, ' +
-        'the real-time tasks that depend on it.',
+        'the real-time tasks that depend on it. Above them is each stall: a task of any ' +
+        'priority that waits for a starved kernel thread.',
     )
     .addOption(activeOption())
     .option('--json', 'print JSON')

@@ -1,4 +1,5 @@
 import { NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import { stallParagraphs } from './explain-stalls';
 import { caveats } from './status';
 import { clip, columnOf, paint, type Screen, table, wrap } from './text';
 import {
@@ -32,26 +33,35 @@ export function taskLines(screen: Screen, report: TasksExplanation): string[] {
   const { tasks, omitted, daemon } = report;
   const rest = `${count(omitted, 'more real-time thread')} not shown; explain each by its own id.`;
   const blameless = tasks.some(({ verdict }) => verdict === 'no-thread-at-fault');
+  const stalls = stallParagraphs(screen, report);
+  // An ordinary process has nothing else to be told, and making it real-time is seldom the cure.
+  const isOnlyStalls = stalls.length > 0 && tasks[0].priority === 0;
+  const body = isOnlyStalls
+    ? [[titleOf(screen, tasks[0]), ...stalls[0]], ...stalls.slice(1)]
+    : [...tasks.flatMap((task) => paragraphsOf(screen, task)), ...stalls];
   return [
-    ...tasks.flatMap((task) => paragraphsOf(screen, task)),
+    ...body,
     omitted > 0 ? wrap(screen, rest) : [],
-    blameless ? wrap(screen, BEYOND_KPRIO) : [],
+    blameless && stalls.length === 0 ? wrap(screen, BEYOND_KPRIO) : [],
     caveats(screen, daemon),
   ]
     .filter((paragraph) => paragraph.length > 0)
     .flatMap((paragraph, index) => (index === 0 ? paragraph : ['', ...paragraph]));
 }
 
-function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
+function titleOf(screen: Screen, task: TaskExplanation): string {
   const kind =
     task.priority > 0 ? `priority ${describeTaskPriority(task.priority)}` : 'not real-time';
-  const title = clip(`${task.name} (${task.tid}), ${kind}`, screen.columns);
-  const style = task.verdict === 'held-up' ? 'yellow' : undefined;
+  return paint(screen, 'bold', clip(`${task.name} (${task.tid}), ${kind}`, screen.columns));
+}
+
+function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
+  const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
   const verdict = wrap(screen, verdictOf(task)).map((line) =>
     paint(screen, style, clip(line, screen.columns)),
   );
   return [
-    [paint(screen, 'bold', title), ...verdict],
+    [titleOf(screen, task), ...verdict],
     dependencyTable(screen, task.dependencies),
     legend(screen, task.dependencies),
     servingNow(screen, task.threads),
@@ -61,6 +71,8 @@ function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
 function verdictOf({ verdict, dependencies, tid }: TaskExplanation): string {
   const [worst] = dependencies;
   switch (verdict) {
+    case 'stalled':
+      return 'Held up now, by a stall that is shown below.';
     case 'not-real-time':
       return `kprio follows only FIFO, RR and DEADLINE tasks. To make it one: chrt -f -p 50 ${tid}`;
     case 'not-tracked':

@@ -1,5 +1,6 @@
 import type { ThreadExplanation } from '../explain-report';
 import { isMoved, type SetReport, type ThreadReport, wakesDaemon } from '../status-report';
+import { stallParagraphs } from './explain-stalls';
 import { caveats } from './status';
 import { clip, paint, type Screen, table, wrap } from './text';
 import {
@@ -23,6 +24,7 @@ const TASK_COLUMNS = [
 export function threadLines(screen: Screen, report: ThreadExplanation): string[] {
   const { thread } = report;
   const title = `${report.name} (${report.pid}), kernel thread${thread ? ` of class ${thread.class}` : ''}`;
+  const stalls = stallParagraphs(screen, report).flatMap((lines) => [...lines, '']);
   const body = thread
     ? [
         `Default ${describeSetting(thread.default)}, now ${describeSetting(thread.current)}.`,
@@ -30,10 +32,13 @@ export function threadLines(screen: Screen, report: ThreadExplanation): string[]
         '',
         ...conclusions(report, thread).flatMap((sentence) => wrap(screen, sentence)),
       ]
-    : wrap(screen, 'No real-time task depends on it, so kprio leaves it alone.');
+    : wrap(
+        screen,
+        `No real-time task depends on it${stalls.length > 0 ? '' : ', so kprio leaves it alone'}.`,
+      );
   const notes = caveats(screen, report.daemon);
   const heading = paint(screen, 'bold', clip(title, screen.columns));
-  return [heading, ...body, ...(notes.length > 0 ? ['', ...notes] : [])];
+  return [heading, ...stalls, ...body, ...(notes.length > 0 ? ['', ...notes] : [])];
 }
 
 function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport): string[] {

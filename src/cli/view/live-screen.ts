@@ -76,11 +76,8 @@ export class LiveScreen {
     const { head, body } =
       this.content instanceof UserError
         ? { head: wrap(screen, `kprio: ${this.content.message}`), body: [] }
-        : statusParts(screen, this.content, this.onlyActive);
-    // Many notes on a small terminal must not push the table out.
-    // The first note stays, since it tells of a dry run.
-    const top = head.length > rows / 2 ? [...head.slice(0, 3), ...head.slice(-1)] : head;
-    this.pageRows = Math.max(1, rows - top.length - 1);
+        : statusParts(screen, this.content, this.onlyActive, rows);
+    this.pageRows = Math.max(1, rows - head.length - 1);
     this.scroll = Math.max(0, Math.min(this.scroll, body.length - this.pageRows));
     const page = Array.from({ length: this.pageRows }, (_, row) => body[this.scroll + row] ?? '');
     const below = body.length - this.scroll - this.pageRows;
@@ -91,7 +88,7 @@ export class LiveScreen {
       below > 0 ? `arrows scroll (${below} more)` : this.scroll > 0 ? 'arrows scroll' : '',
     ];
     const footer = paint(screen, 'dim', clip(keys.join('   ').trimEnd(), screen.columns));
-    const lines = [...top, ...page, footer].slice(0, rows);
+    const lines = [...head, ...page, footer].slice(0, rows);
     this.output.write(HOME + lines.map((line) => CLEAR_LINE + line).join('\r\n'));
   }
 }

@@ -7,6 +7,7 @@ import {
   type ThreadReport,
   wakesDaemon,
 } from '../status-report';
+import { fittedStallLines } from './stalls';
 import { clip, columnOf, paint, type Row, type Screen, table, wrap } from './text';
 import {
   count,
@@ -18,6 +19,8 @@ import {
 } from './words';
 
 const TASKS_SHOWN = 5;
+/** How much of a live screen the head may take while there are stalls. */
+const HEAD_SHARE = 0.75;
 
 const COLUMNS = [
   { title: 'PID', right: true },
@@ -100,16 +103,22 @@ function dependentLines(thread: ThreadReport): string[] {
   });
 }
 
-/** `head` ends with the table's heading, and stays in place while `body` scrolls. */
+/** `head` ends with the table's heading, and stays in place while `body` scrolls. It suits `rows`. */
 export function statusParts(
   screen: Screen,
   report: StatusReport,
   onlyActive: boolean,
+  rows = Infinity,
 ): { head: string[]; body: string[] } {
   const threads = onlyActive ? report.threads.filter(isActive) : report.threads;
   const [heading, ...body] = threadTable(screen, threads);
-  const head = [...statusHeading(screen, report), ...caveats(screen, report.daemon), '', heading];
-  return { head, body };
+  const notes = [...statusHeading(screen, report), ...caveats(screen, report.daemon), ''];
+  // Many notes on a small terminal must not push the table out.
+  // The first note stays, since it tells of a dry run.
+  const top = notes.length + 1 > rows / 2 ? notes.slice(0, 3) : notes;
+  const room = Math.max(1, Math.floor(rows * HEAD_SHARE) - top.length - 2);
+  const stalls = fittedStallLines(screen, report.stalls, report, room);
+  return { head: [...top, ...stalls, ...(stalls.length > 0 ? [''] : []), heading], body };
 }
 
 export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean): string[] {

@@ -1,4 +1,5 @@
 /** How the reports put the daemon's terms into words. */
+import { formatCpuList } from '../../kernel/isolation';
 import type { Guard, Relation, SchedSetting } from '../../policy/terms';
 import type { Route } from '../../protocol/control';
 
@@ -29,10 +30,20 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   starved: 'it was kept waiting below its default, so it has that default back',
   rule: 'a floor, cap or idle priority from the configuration applies',
   input: 'an interrupt woke it, so it may pass the hog in its way while it needs little CPU time',
+  relief: 'a task waits for it, so it has a short slice above the task that starves it',
 };
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {
   return `${number} ${number === 1 ? noun : plural}`;
+}
+
+export function listSome(items: string[], most = 3): string {
+  const hidden = items.length - most;
+  return items.slice(0, most).join(', ') + (hidden > 0 ? ` and ${hidden} more` : '');
+}
+
+export function describeCpus(cpus: number[]): string {
+  return `${new Set(cpus).size === 1 ? 'CPU' : 'CPUs'} ${formatCpuList(cpus)}`;
 }
 
 export function describeSetting({ policy, priority, nice }: SchedSetting): string {

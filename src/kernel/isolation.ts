@@ -1,0 +1,97 @@
+/** Which CPUs were set aside at boot, and what kernel work can still land on them. */
+import { onlineCpus, parseCpuList } from './cpus';
+import { fieldOf, listNumbered, readRecord, readValue } from './files';
+import { isKernelThread, peekProcStat } from './proc-stat';
+
+const KTHREADD_PID = 2;
+export const WORKQUEUE_MASK = '/sys/devices/virtual/workqueue/cpumask';
+
+/** Every list but `housekeeping` holds isolated CPUs only. */
+export interface Isolation {
+  isolated: number[];
+  housekeeping: number[];
+  ticking: number[];
+  /** They run their own RCU callbacks. */
+  withCallbacks: number[];
+  /** Null if it was not read. */
+  withUnboundWork: number[] | null;
+  withKthreadd: number[];
+  interrupts: { irq: number; name: string; cpus: number[] }[];
+}
+
+/**
+ * Null when no CPU is isolated, or none is left to move work to. Reading the workqueues' mask takes
+ * a mutex that a task can hold while it waits for kthreadd, so a stall could hang the caller too.
+ */
+export function readIsolation(
+  { duringStall }: { duringStall: boolean },
+  root = '',
+): Isolation | null {
+  const [domainless, tickless] = ['isolated', 'nohz_full'].map((list) =>
+    parseCpuList(readValue(`${root}/sys/devices/system/cpu/${list}`)),
+  );
+  const online = onlineCpus(root);
+  const isolated = online.filter((cpu) => domainless.includes(cpu) || tickless.includes(cpu));
+  const housekeeping = online.filter((cpu) => !isolated.includes(cpu));
+  if (isolated.length === 0 || housekeeping.length === 0) return null;
+
+  const among = (cpus: number[]): number[] => isolated.filter((cpu) => cpus.includes(cpu));
+  const ticking = isolated.filter((cpu) => !tickless.includes(cpu));
+  const kthreadd = readRecord(`${root}/proc/${KTHREADD_PID}/status`);
+  // nohz_full implies rcu_nocbs. Where /proc hides kernel threads, there is no telling.
+  const offloaded = kthreadd === null ? isolated : offloadedCpus(root);
+  return {
+    isolated,
+    housekeeping,
+    ticking,
+    withCallbacks: ticking.filter((cpu) => !offloaded.includes(cpu)),
+    withUnboundWork: duringStall ? null : among(parseCpuMask(readValue(root + WORKQUEUE_MASK))),
+    withKthreadd: among(parseCpuList(fieldOf(kthreadd ?? '', 'Cpus_allowed_list'))),
+    interrupts: strayInterrupts(isolated, root),
+  };
+}
+
+/** By their threads, since a kernel can ignore `rcu_nocbs`, or offload without it. */
+function offloadedCpus(root: string): number[] {
+  return listNumbered(`${root}/proc`).flatMap((pid) => {
+    const stat = peekProcStat(pid, root);
+    const cpu = stat && isKernelThread(stat) && /^rcuo[ps]\/(\d+)$/.exec(stat.name)?.[1];
+    return cpu ? Number(cpu) : [];
+  });
+}
+
+/** One that is bound to isolated CPUs alone was put there on purpose, or is such a CPU's own queue. */
+function strayInterrupts(isolated: number[], root: string): Isolation['interrupts'] {
+  const irqs = listNumbered(`${root}/proc/irq`).sort((a, b) => a - b);
+  return irqs.flatMap((irq) => {
+    const allowed = readValue(`${root}/proc/irq/${irq}/smp_affinity_list`);
+    if (parseCpuList(allowed).every((cpu) => isolated.includes(cpu))) return [];
+    const effective = readRecord(`${root}/proc/irq/${irq}/effective_affinity_list`) ?? allowed;
+    const cpus = parseCpuList(effective).filter((cpu) => isolated.includes(cpu));
+    const name = readValue(`${root}/sys/kernel/irq/${irq}/actions`);
+    return cpus.length > 0 && name !== '' ? { irq, name, cpus } : [];
+  });
+}
+
+function parseCpuMask(text: string): number[] {
+  if (!/^[\da-f,]+$/.test(text)) return [];
+  const bits = [...BigInt(`0x0${text.replaceAll(',', '')}`).toString(2)].reverse();
+  return bits.flatMap((bit, cpu) => (bit === '1' ? cpu : []));
+}
+
+/** As sysfs takes it: hexadecimal, with a comma for each 32 CPUs. */
+export function formatCpuMask(cpus: number[]): string {
+  const mask = cpus.reduce((bits, cpu) => bits | (1n << BigInt(cpu)), 0n);
+  return mask.toString(16).replace(/\B(?=(.{8})+$)/g, ',');
+}
+
+/** The kernel's `0-2,5`. */
+export function formatCpuList(cpus: number[]): string {
+  const ranges: [number, number][] = [];
+  for (const cpu of [...new Set(cpus)].sort((a, b) => a - b)) {
+    const last = ranges.at(-1);
+    if (last?.[1] === cpu - 1) last[1] = cpu;
+    else ranges.push([cpu, cpu]);
+  }
+  return ranges.map(([from, to]) => (from === to ? from : `${from}-${to}`)).join();
+}

@@ -9,8 +9,8 @@ export function registerDoctor(program: Command): void {
     .command('doctor')
     .summary('check that this machine can run kprio well')
     .description(
-      'Check the kernel, privileges, event feeds, real-time limits, rival tuners and the ' +
-        'configuration. Each finding comes with its fix. Nothing is changed.',
+      'Check the kernel, privileges, event feeds, real-time limits, pollers, CPU isolation, ' +
+        'rival tuners and the configuration. Each finding comes with its fix. Nothing is changed.',
     )
     .addOption(configOption())
     .option('--json', 'print JSON')

@@ -1,10 +1,15 @@
 import { defaultSettings, type Settings } from '../../policy/settings';
 import { loadConfiguration } from '../../config/load';
+import { readIsolation } from '../../kernel/isolation';
+import { findPollers } from '../../kernel/pollers';
 import { ask, NotReady } from '../client';
 import { probeBpfLoader } from './bpf-loader';
 import { checkFeeds } from './feeds';
 import { type Finding, ok, problem } from './finding';
+import { checkIsolation } from './isolation';
 import { checkNode } from './node';
+import { checkPollers, stepsToRelieve } from './pollers';
+import { checkRelief, checkStalls, checkWchan } from './relief';
 import { checkHeadroom, checkTuners } from './rivals';
 import {
   checkFairServer,
@@ -25,11 +30,32 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
     ...checkFeeds(root, settings.feed, probeBpfLoader()),
     checkThrottling(root),
     checkFairServer(root),
+    ...(await checkStarvation(root, settings, daemon.hasStall ?? false)),
+    checkWchan(root, settings, daemon.pid),
     ...checkTuners(root),
     checkHeadroom(root, settings.daemonPriority, daemon.pid),
     ...(daemon.pid === undefined ? [checkNode()] : []),
     finding,
     ...daemon.findings,
+  ];
+}
+
+async function checkStarvation(
+  root: string,
+  settings: Settings,
+  duringStall: boolean,
+): Promise<Finding[]> {
+  const pollers = await findPollers(root);
+  const isolation = readIsolation({ duringStall }, root);
+  const unrelieved = pollers.filter((poller) => stepsToRelieve(poller, settings).length > 0);
+  const pollingCpus = [...pollers.map(({ cpu }) => cpu), ...(isolation?.isolated ?? [])];
+  return [
+    ...checkPollers(pollers, settings),
+    ...checkIsolation(
+      isolation,
+      unrelieved.map(({ cpu }) => cpu),
+    ),
+    checkRelief(root, settings, pollingCpus),
   ];
 }
 
@@ -46,9 +72,9 @@ function checkConfiguration(config: string | undefined): { settings: Settings; f
   }
 }
 
-async function checkDaemon(): Promise<{ pid?: number; findings: Finding[] }> {
+async function checkDaemon(): Promise<{ pid?: number; hasStall?: boolean; findings: Finding[] }> {
   try {
-    const { daemon, policy } = await ask({ query: 'status' });
+    const { daemon, policy, ceiling, stalls } = await ask({ query: 'status' });
     const summary = `Running with the ${daemon.feed} feed and the ${policy} policy`;
     const running = daemon.dryRun
       ? problem('note', 'daemon', `${summary}, as a dry run.`, 'Restart it without --dry-run.')
@@ -64,7 +90,9 @@ async function checkDaemon(): Promise<{ pid?: number; findings: Finding[] }> {
     const troubles = (daemon.problems ?? []).map(({ kind, summary, fix }) =>
       problem('warn', `daemon_${kind}`, `The daemon ${summary}.`, fix),
     );
-    return { pid: daemon.pid, findings: [running, ...gaps, ...troubles] };
+    const stalled = stalls ? checkStalls(stalls, { ceiling, daemon }) : [];
+    const findings = [running, ...gaps, ...troubles, ...stalled];
+    return { pid: daemon.pid, hasStall: Boolean(stalls?.length), findings };
   } catch (error) {
     const finding =
       error instanceof NotReady && error.state === 'stopped'

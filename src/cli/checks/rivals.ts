@@ -26,7 +26,9 @@ const TUNERS = [
     processes: ['stalld'],
     files: [],
     summary: 'stalld is running. It boosts starved threads too, and may put back a stale priority.',
-    fix: 'Stop it, or have it ignore kernel threads.',
+    fix:
+      'Stop it, and set enabled = true under [relief], which replaces it for kernel threads (see ' +
+      'docs/configuration.md). If it must stay for user threads, have it ignore kernel threads.',
   },
   {
     processes: ['ananicy', 'ananicy-cpp', 'system76-schedu'],

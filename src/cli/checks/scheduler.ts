@@ -1,4 +1,5 @@
 /** Can this process set priorities, and what else limits real-time tasks? */
+import { onlineCpus } from '../../kernel/cpus';
 import { listDirectory, readValue } from '../../kernel/files';
 import {
   hasCapability,
@@ -58,11 +59,26 @@ function hasFairServer(root: string): boolean {
   return major > 6 || (major === 6 && minor >= 12);
 }
 
-export function checkThrottling(root: string): Finding {
+/** Null when it is off. */
+function readThrottling(root: string): { runtimeUs: number; periodUs: number } | null {
   const [runtimeUs, periodUs] = ['runtime', 'period'].map((name) =>
     Number(readValue(`${root}/proc/sys/kernel/sched_rt_${name}_us`)),
   );
-  if (runtimeUs < 0 || runtimeUs >= periodUs) return ok('rt_throttling', 'Off.');
+  return runtimeUs < 0 || runtimeUs >= periodUs ? null : { runtimeUs, periodUs };
+}
+
+/** Where the kernel keeps no time for ordinary threads. A fair server that cannot be read counts as on. */
+export function cpusWithoutReserve(root: string): number[] {
+  if (!hasFairServer(root)) return readThrottling(root) ? [] : onlineCpus(root);
+  return onlineCpus(root).filter(
+    (cpu) => readValue(`${root}${FAIR_SERVERS}/cpu${cpu}/runtime`) === '0',
+  );
+}
+
+export function checkThrottling(root: string): Finding {
+  const throttling = readThrottling(root);
+  if (!throttling) return ok('rt_throttling', 'Off.');
+  const { runtimeUs, periodUs } = throttling;
   if (hasFairServer(root)) return ok('rt_throttling', 'This kernel uses the fair server instead.');
   return problem(
     'note',
@@ -70,7 +86,7 @@ export function checkThrottling(root: string): Finding {
     `On a CPU that real-time tasks fill, all of them stop for ${(periodUs - runtimeUs) / 1000} ms ` +
       `of every ${periodUs / 1000} ms, kprio and boosted threads included.`,
     'If that pause matters: sysctl kernel.sched_rt_runtime_us=-1. A runaway task can then lock ' +
-      'up its CPU.',
+      'up its CPU, so consider [relief].',
   );
 }
 
@@ -91,6 +107,6 @@ export function checkFairServer(root: string): Finding {
     'fair_server',
     `On a CPU that real-time tasks fill, ordinary tasks take ${share}.`,
     `If that pause matters, write 0 to ${FAIR_SERVERS}/cpu*/runtime. A runaway task can then ` +
-      'lock up its CPU.',
+      'lock up its CPU, so consider [relief].',
   );
 }

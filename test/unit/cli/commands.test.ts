@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { GUARDS, RELATIONS } from '../../../src/policy/terms';
+import { RELIEF_STATES, WAIT_KINDS } from '../../../src/protocol/stalls';
 import { SETTINGS_SCHEMA } from '../../../src/config/schema';
 import { PID, Simulation } from '../engine/simulation';
 import { FakeReactor } from '../service/fake-reactor';
@@ -33,7 +34,8 @@ test('every key, relation and guard is documented', () => {
   const [cli, configuration] = ['cli', 'configuration'].map((page) =>
     readFileSync(`docs/${page}.md`, 'utf8'),
   );
-  for (const term of [...RELATIONS, ...GUARDS]) expect(cli).toContain(`\`${term}\``);
+  for (const term of [...RELATIONS, ...GUARDS, ...WAIT_KINDS, ...RELIEF_STATES])
+    expect(cli).toContain(`\`${term}\``);
   for (const key of SETTINGS_SCHEMA.keys()) {
     expect(configuration).toContain(key.replace(/^(weights|classes|tasks\.\w+)\..*/, '$1'));
   }
@@ -55,6 +57,9 @@ test('check-config prints the settings, or one line', async () => {
   const file = `${reactor.dir.path}/kprio.toml`;
   reactor.dir.write('/kprio.toml', 'daemon.priority = 80');
   expect((await reactor.kprio('check-config', file)).stdout).toContain('\nceiling = 79\n');
+  expect((await reactor.kprio('check-config', file)).stdout).toContain(
+    '[relief]\nenabled = false\n',
+  );
   const report = JSON.parse((await reactor.kprio('check-config', file, '--json')).stdout);
   expect(report).toMatchObject({
     schemaVersion: 1,
@@ -85,6 +90,7 @@ test('top --json prints the status report, one line for each update', async () =
     .map((line) => JSON.parse(line));
   expect(reports).toHaveLength(2);
   expect(reports[1]).toMatchObject({ schemaVersion: 1, state: 'ready', daemon: { feed: 'ebpf' } });
+  expect(reports[1].stalls).toEqual([]);
   expect(reports[1].threads.map(({ pid }: { pid: number }) => pid)).toEqual([
     ...PID.workers,
     PID.kswapd,

@@ -55,7 +55,7 @@ export async function expectToHangAndBeLogged(rig: Rig, kind: Kind): Promise<voi
 export async function expectToHangUndisturbed(rig: Rig): Promise<void> {
   const outcome = await play(rig, { waits: [REFRESH], seconds: HANG_SECONDS });
   expectToHaveHung(outcome);
-  expect(outcome.poller.preemptions).toBe(0);
+  expect.soft(outcome.poller.preemptions, 'preemptions').toBe(0);
 }
 
 export async function expectToFinish(rig: Rig, waits: Wait[], priority?: number): Promise<void> {
@@ -96,7 +96,7 @@ export async function expectEveryReport(rig: Rig, relief: Stall['relief']): Prom
   });
   expectToHaveHung(outcome);
   const { poller, waiters, output: metrics } = outcome;
-  expect(poller.preemptions).toBe(0);
+  expect.soft(poller.preemptions, 'preemptions').toBe(0);
 
   const thread = expect.stringMatching(WORKER_ON_CPU_1);
   const waiter = { tid: waiters[0].pid, waitsFor: 'work', work: 'refresh_vm_stats' };
@@ -146,7 +146,7 @@ async function expectQuietRun(rig: Rig): Promise<string[]> {
       nap ${QUIET_SECONDS}
       cat /proc/[0-9]*/stat 2> /dev/null || true`,
   });
-  expect(poller).toMatchObject({ preemptions: 0, sleeps: 0 });
+  expect.soft(poller).toMatchObject({ preemptions: 0, sleeps: 0 });
   expect((await stallLines(rig)).slice(linesBefore)).toEqual([]);
   return [...output.matchAll(/^\d+ \((.*)\) R /gm)].map(([, name]) => name);
 }
@@ -174,7 +174,7 @@ export const STARVED_BY_ANY_POLLER = [WORKER_ON_CPU_1, /^rcuc\/1$/];
 export async function expectNoHarmAt99(rig: Rig): Promise<void> {
   const linesBefore = (await rig.daemon.log()).length;
   const { poller } = await play(rig, { waits: [REFRESH], priority: 99, seconds: 1.5 });
-  expect(poller).toMatchObject({ preemptions: 0, sleeps: 0 });
+  expect.soft(poller).toMatchObject({ preemptions: 0, sleeps: 0 });
   await expectNothingLeftRaised(rig);
   const lines = (await rig.daemon.log()).slice(linesBefore);
   expect(lines.filter(({ level }) => level === 'error')).toEqual([]);

@@ -71,6 +71,8 @@ function applyFile(settings: Settings, file: string): string[] {
 const SYNTAX_HINTS: [RegExp, string][] = [
   [/[\u2018\u2019\u201C\u201D]/, 'use straight quotes'],
   [/[^\S \t]/, 'replace the no-break space with a plain one'],
+  [/=\s*(yes|no|on|True|False|TRUE|FALSE)\s*(#|$)/, 'write true or false'],
+  [/=\s*[\d.]+\s*(%|[mu]?s)\s*(#|$)/, 'write the number without its unit'],
   [/=\s*(?!true\b|false\b)([a-z/]|[\d.]+:|\d+-\d)/i, 'put text in "quotes"'],
   [/=\s*\d+,\d/, 'write a decimal point, or put a list in [brackets]'],
   [/^[\w.]+\s*:/, 'write key = value'],

@@ -6,7 +6,7 @@ import { withholdCapabilities } from '../kernel/capabilities';
 import { unlessUnreadable } from '../kernel/files';
 import { procGroup } from '../kernel/mounts';
 import { DEFAULT_CONFIG_PATH, DIST_DIR, RUN_DIR } from '../paths';
-import { Fd, type Handed, type RunFlags } from '../protocol/messages';
+import type { Handed, RunFlags } from '../protocol/messages';
 import { SOCK_NONBLOCK, socketPair } from '../../native-bindings/libc';
 import { NODE_FLAGS } from '../node-flags';
 import { startWchanReader } from './wchan-reader';
@@ -47,7 +47,6 @@ export function spawnService(
     open('/proc/kallsyms') ?? openSync('/dev/null', 'r'),
     engineTablesFd,
     feedTablesFd,
-    'ignore',
   ];
   /** A path through an open directory skips the checks on those above it. */
   const reach = (directory: string): string => {
@@ -68,7 +67,7 @@ export function spawnService(
 
   joinProcGroup();
   withholdCapabilities();
-  stdio[Fd.Wchan] = startWchanReader();
+  const wchanFd = stdio.push(startWchanReader()) - 1;
   spawn(process.execPath, args, { env, stdio: stdio as number[] })
     // A failure to start shows as the end of the channel.
     .on('error', () => undefined);
@@ -77,5 +76,6 @@ export function spawnService(
     channel: ours,
     configPath: configPath === config ? undefined : configPath,
     metricsFd,
+    wchanFd,
   };
 }

@@ -91,7 +91,7 @@ export class Engine extends Part implements EventSink {
     this.ticks.keepGoing(nowUs, Timing.TickUs);
     if (kind === Command.ConfigPart) this.config.addPart(command);
     if (kind === Command.DisksPart) parts.diskMap.addPart(command);
-    if (kind === Command.UseConfig) this.useConfig();
+    if (kind === Command.UseConfig) this.useConfig(nowUs);
     if (kind === Command.ScanDone) this.outbox.onScanDone();
     if (kind === Command.Thread) parts.entries.addScannedThread(command, bytes, nowUs);
     if (kind === Command.Task) {
@@ -217,13 +217,13 @@ export class Engine extends Part implements EventSink {
     patrol.request(Cause.Deadline, Rank.Top);
   }
 
-  private useConfig(): void {
+  private useConfig(nowUs: number): void {
     const { patrol, audit, pageRatio } = this.parts;
     this.config.useNext();
     this.feed[Control.Follow] = patrol.isAdaptive ? 1 : 0;
     pageRatio.isStale = true;
     audit.readAll();
-    this.parts.stallSearch.begin();
+    this.parts.stallSearch.begin(nowUs);
     this.outbox.request(Notice.ScanAll);
   }
 
@@ -236,7 +236,7 @@ export class Engine extends Part implements EventSink {
     if (kind === Command.TimersDue) stalls.onTimersDue(id, nowUs);
     if (kind !== Command.Wait) return;
     sleepers.onAnswer(id, command[Message.Values + 1], command[Message.Values + 2]);
-    stallSearch.begin();
+    stallSearch.begin(nowUs);
   }
 
   private onNewCompleters(): void {

@@ -24,7 +24,7 @@ const enum Turn {
 /** Shares each CPU's slices out among its stalled threads. The state machine makes and ends the slice. */
 export class Relief extends Part {
   /** When the last slice was granted, on any CPU. */
-  slicedUs = 0;
+  private slicedUs = 0;
   /** After `grant`: how soon a stall that has to wait for its turn can have it. */
   untilTurnUs = 0;
   private readonly turns = new Int32Array(Limit.CpuSlots * Turn.Words);
@@ -38,6 +38,16 @@ export class Relief extends Part {
 
   get isEnabled(): boolean {
     return this.config.get(Config.ReliefSliceUs) !== 0;
+  }
+
+  isInSeries(nowUs: number): boolean {
+    return ageUs(this.slicedUs, nowUs) < Timing.SeriesUs;
+  }
+
+  /** The shortest delay that any CPU has just now. */
+  leastDelayUs(nowUs: number): number {
+    if (!this.isEnabled) return Timing.NeverUs;
+    return this.isInSeries(nowUs) ? Timing.SeriesDelayUs : this.config.get(Config.ReliefDelayUs);
   }
 
   /** Gives a slice to the thread that has waited longest, on each CPU that has had its pause. */
@@ -79,15 +89,17 @@ export class Relief extends Part {
   private claim(stall: number, nowUs: number): void {
     const { rows, turns } = this;
     const relief = (rows[stall + Stall.Relief] = this.reliefOf(stall, nowUs));
+    const turn = this.turnOf(stall);
+    const restedUs = ageUs(turns[turn + Turn.EndedUs], nowUs);
     const isDue =
+      restedUs < Timing.SeriesUs ||
       ageUs(rows[stall + Stall.SinceUs], nowUs) >= this.config.get(Config.ReliefDelayUs);
     if (relief < ReliefId.On || !isDue || rows[stall + Stall.HasHog] === 0) return;
 
-    const turn = this.turnOf(stall);
     const holder = turns[turn + Turn.Thread];
     const isTaken =
       holder !== 0 && rows[holder + Kthread.Starver] !== 0 && rows[holder + Kthread.Turn] === turn;
-    const leftUs = turns[turn + Turn.PauseUs] - ageUs(turns[turn + Turn.EndedUs], nowUs);
+    const leftUs = turns[turn + Turn.PauseUs] - restedUs;
     if (!isTaken && leftUs > 0) this.untilTurnUs = Math.min(this.untilTurnUs, leftUs);
     if (isTaken || leftUs > 0 || rows[rows[stall + Stall.Thread] + Kthread.Starver] !== 0) return;
     const rival = turns[turn + Turn.Claimant];

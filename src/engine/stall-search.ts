@@ -2,7 +2,6 @@ import { ageUs } from '../elapsed';
 import { Timing } from '../policy/timing';
 import { At, Header, Kthread, Queued } from '../tables/engine-layout';
 import { Activity, RunState, Thread } from '../tables/feed-layout';
-import { Config } from '../tables/image-layout';
 import type { Duties } from './duties';
 import { type Common, Part } from './part';
 import type { Relief } from './relief';
@@ -19,6 +18,11 @@ const enum Phase {
   End,
 }
 
+const enum Tell {
+  /** Early enough to have the service's answer by the time that a stall is told of. */
+  FromUs = Timing.StallUs - 2 * Timing.AnswerUs,
+}
+
 const enum Size {
   ThreadsPerStep = 128,
 }
@@ -28,6 +32,8 @@ export class StallSearch extends Part {
   private phase = Phase.None;
   private cursor = 0;
   private anyStarves = false;
+  /** Shorter waits and sleeps are of no concern. */
+  private leastUs = 0;
   private endedUs = 0;
   /** From the end of the last round to the next. */
   private restUs: number = Timing.NeverUs;
@@ -46,12 +52,6 @@ export class StallSearch extends Part {
     return this.phase !== Phase.None;
   }
 
-  /** Shorter waits and sleeps are of no concern. */
-  private get leastUs(): number {
-    const delayUs = this.relief.isEnabled ? this.config.get(Config.ReliefDelayUs) : Timing.NeverUs;
-    return Math.min(delayUs, Timing.StallUs - 2 * Timing.AnswerUs);
-  }
-
   untilDueUs(nowUs: number): number {
     if (this.isUnderWay || this.restUs === Timing.NeverUs) return Timing.NeverUs;
     return this.restUs - ageUs(this.endedUs, nowUs);
@@ -59,12 +59,13 @@ export class StallSearch extends Part {
 
   /** Without relief, only a patrol that has found a thread waiting this long brings a round. */
   onPatrol(longestWaitUs: number, nowUs: number): void {
-    if (this.restUs !== Timing.NeverUs || longestWaitUs < this.leastUs) return;
-    if (ageUs(this.endedUs, nowUs) >= Timing.AnswerUs) this.begin();
+    if (this.restUs !== Timing.NeverUs || longestWaitUs < Tell.FromUs) return;
+    if (ageUs(this.endedUs, nowUs) >= Timing.AnswerUs) this.begin(nowUs);
   }
 
-  begin(): void {
+  begin(nowUs: number): void {
     if (this.isUnderWay) return;
+    this.leastUs = Math.min(this.relief.leastDelayUs(nowUs), Tell.FromUs);
     this.phase = Phase.Survey;
     this.cursor = At.Threads;
     this.anyStarves = false;
@@ -118,8 +119,7 @@ export class StallSearch extends Part {
       return;
     }
     // One wait is often followed by the next, or needs several threads in turn.
-    const isInSeries = ageUs(relief.slicedUs, nowUs) < Timing.OverdueUs;
     const restUs = this.anyStarves ? Timing.TickUs : Timing.ReliefRestUs;
-    this.restUs = Math.min(isInSeries ? Timing.ReliefSeriesUs : restUs, relief.untilTurnUs);
+    this.restUs = Math.min(relief.isInSeries(nowUs) ? Timing.SeriesDelayUs : restUs, relief.untilTurnUs);
   }
 }

@@ -1,4 +1,4 @@
-import { ageUs } from '../elapsed';
+import { ageUs, elapsedUs } from '../elapsed';
 import { Kind } from '../kernel/thread-kind';
 import { Duty, mayWaitThrough, patienceUs, Wait } from '../policy/stalls';
 import { Timing } from '../policy/timing';
@@ -74,7 +74,11 @@ export class Stalls extends Part {
       const sinceUs = rows[waiter + Waiter.SinceUs];
       const own = duties.hasItemOf(thread, pid, sinceUs) ? Duty.OwnItem : 0;
       const sleptUs = ageUs(sinceUs, nowUs);
-      const isDue = pid !== 0 && sleptUs >= patienceUs(rows[waiter + Waiter.Wait], shared | own);
+      const wasStalled =
+        rows[waiter + Waiter.StalledPid] === pid &&
+        elapsedUs(rows[waiter + Waiter.StalledUs], sinceUs) < Timing.OverdueUs;
+      const wait = rows[waiter + Waiter.Wait];
+      const isDue = pid !== 0 && sleptUs >= patienceUs(wait, shared | own, wasStalled);
       const task = isDue ? this.taskBehind(waiter, nowUs) : 0;
       waits[index] = task === 0 ? 0 : 1;
       if (task === 0) continue;
@@ -84,6 +88,8 @@ export class Stalls extends Part {
         return false;
       }
       rows[waiter + Waiter.Task] = task;
+      rows[waiter + Waiter.StalledPid] = pid;
+      rows[waiter + Waiter.StalledUs] = nowUs;
       longestUs = Math.max(longestUs, Math.min(sleptUs, ageUs(rows[task + Waiter.SinceUs], nowUs)));
     }
     if (longestUs > 0) this.keep(thread, shared, starvedUs, Math.min(longestUs, starvedUs), nowUs);

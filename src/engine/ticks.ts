@@ -69,7 +69,7 @@ export class Ticks extends Part {
     if (isWatchInDoubt && roles.lowered > 0) patrol.request(Cause.Lowered, Rank.Top);
     if (elapsedUs(patrol.dueUs, nowUs) >= 0) patrol.request(Cause.Deadline, Rank.Top);
     if (!trustsWaits || this.readsOwed > 0) return;
-    if (stallSearch.untilDueUs(nowUs) <= 0) stallSearch.begin();
+    if (stallSearch.untilDueUs(nowUs) <= 0) stallSearch.begin(nowUs);
     if (looks.untilDueUs(nowUs) <= 0) looks.look(nowUs);
     if (elapsedUs(this.dueUs, nowUs) >= 0) this.tick(nowUs);
   }

@@ -63,11 +63,14 @@ const DUTIES = Int32Array.from(
   ).flat(),
 );
 
-/** How long the sleep must have lasted before it counts as a wait for that thread. */
-export function patienceUs(wait: Wait, duties: number): number {
+/**
+ * How long the sleep must have lasted before it counts as a wait for that thread. One system call can
+ * wait many times over, so a task that has just come out of a stall is believed sooner.
+ */
+export function patienceUs(wait: Wait, duties: number, wasStalled: boolean): number {
   const row = wait * 3;
   if (duties & DUTIES[row]) return 0;
-  if (duties & DUTIES[row + 1]) return Timing.OverdueUs;
+  if (duties & DUTIES[row + 1]) return wasStalled ? 0 : Timing.OverdueUs;
   return duties & DUTIES[row + 2] ? Timing.StallUs : Timing.NeverUs;
 }
 

@@ -78,9 +78,12 @@ export const enum Timing {
   OverdueUs = 100_000,
   /** The service has this long to say what a sleeper waits for. Also the time between searches without relief. */
   AnswerUs = 250_000,
-  /** With relief, between searches while no thread starves, and just after a slice. */
+  /** With relief, between searches while no thread starves. */
   ReliefRestUs = 100_000,
-  ReliefSeriesUs = 10_000,
+  /** One system call can need a dozen slices in turn. So for this long after one, the next comes sooner: */
+  SeriesUs = 100_000,
+  /** this is then the delay on that CPU, and the time between searches. */
+  SeriesDelayUs = 5_000,
   /** What a slice costs the poller beside the thread's own time: two interrupts and two switches. */
   SwitchUs = 50,
   /** A slice ends when this little is left. The reactor cannot sleep for much less. */

@@ -12,8 +12,6 @@ export const enum Fd {
   Kallsyms,
   EngineTables,
   FeedTables,
-  /** A socket to the process that reads /proc/TID/wchan. */
-  Wchan,
 }
 
 export const enum Message {
@@ -98,6 +96,8 @@ export interface Handed {
   configPath?: string;
   /** A socket that listens on the metrics address. */
   metricsFd?: number;
+  /** A socket to the process that reads /proc/TID/wchan. */
+  wchanFd?: number;
 }
 
 export interface DaemonInfo {

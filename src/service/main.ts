@@ -7,7 +7,6 @@ import { createLog, logFormatOf } from './log';
 import { LogSink } from './log-sink';
 import { Fd } from '../protocol/messages';
 import { Service } from './service';
-import { WaitFinder } from './wait-finder';
 
 const STDOUT_FD = 1;
 const FLUSH_TIMEOUT_MS = 1000;
@@ -28,10 +27,6 @@ const sink = new LogSink(STDOUT_FD, (lines, error) => {
 const log = createLog(sink, logFormatOf(STDOUT_FD));
 const channel = new Socket({ fd: Fd.Channel, readable: true, writable: true });
 const send = (commands: Buffer[]): void => void channel.write(Buffer.concat(commands));
-const waitFinder = new WaitFinder(
-  new Socket({ fd: Fd.Wchan, readable: true, writable: true }),
-  send,
-);
 let service: Service | undefined;
 
 async function exit(code: number): Promise<void> {
@@ -43,7 +38,7 @@ async function exit(code: number): Promise<void> {
 
 hear(channel, {
   onLetter(letter) {
-    if (letter.type === 'start') service = new Service(letter, send, log, sink, waitFinder);
+    if (letter.type === 'start') service = new Service(letter, send, log, sink);
     else service?.onLetter(letter);
   },
   onNotice: (notice) => service?.onNotice(notice),

@@ -23,7 +23,7 @@ import { Reports } from './reports';
 import { Retry } from './retry';
 import { lineForStall } from './stall-log';
 import { MappedTables } from './tables/mapped';
-import type { WaitFinder } from './wait-finder';
+import { WaitFinder } from './wait-finder';
 import { WorkNames } from './work-names';
 
 const BUDGET_LOG_SPACING_MS = 10_000;
@@ -53,6 +53,7 @@ export class Service implements Hearer {
   private readonly problems: Problems;
   private readonly informant: Informant;
   private readonly filters?: FilterWriter;
+  private readonly waitFinder?: WaitFinder;
   private readonly reports: Reports;
   private readonly metrics: MetricsEndpoint;
   private readonly countCutOff = (): void => void this.clientsCutOff++;
@@ -62,7 +63,6 @@ export class Service implements Hearer {
     private readonly send: (commands: Buffer[]) => void,
     private readonly log: Log,
     private readonly sink: LogSink,
-    private readonly waitFinder: WaitFinder,
   ) {
     const { info, filters } = start;
     const tables = MappedTables.open(filters !== undefined);
@@ -85,6 +85,7 @@ export class Service implements Hearer {
         new FilterTexts(info.pid, tables.filterLists, filters.writebackRescuer),
         log,
       );
+    if (start.wchanFd) this.waitFinder = new WaitFinder(start.wchanFd, send);
     this.reports = new Reports(
       info,
       tables,
@@ -119,7 +120,7 @@ export class Service implements Hearer {
       case Notice.Unreadable:
         return scanner.noteUnreadable(new Map([unreadableFile(notice)]));
       case Notice.Sleeper:
-        return this.waitFinder.ask(notice.values[0], notice.values[1]);
+        return this.waitFinder?.ask(notice.values[0], notice.values[1]);
       case Notice.Stall:
         return void this.reports.stalls().then((all) => this.write([lineForStall(notice, all)]));
       case Notice.BudgetSpent:

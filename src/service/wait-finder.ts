@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { Duplex } from 'node:stream';
+import { Socket } from 'node:net';
 import { waitIn } from '../kernel/wait-channels';
 import { Wait } from '../policy/stalls';
 import { encode } from '../protocol/commands';
@@ -11,12 +11,14 @@ const MOST_OPEN = 256;
 /** Tells the reactor what a sleeper waits for, by way of the process in daemon/wchan-reader.ts. */
 export class WaitFinder {
   private readonly open: [tid: number, sinceUs: number][] = [];
+  private readonly reader: Socket;
   private unread = '';
 
   constructor(
-    private readonly reader: Duplex,
+    fd: number,
     private readonly send: (commands: Buffer[]) => void,
   ) {
+    const reader = (this.reader = new Socket({ fd, readable: true, writable: true }));
     reader.on('data', (chunk: Buffer) => this.hear(chunk.toString('latin1')));
     reader.on('error', () => reader.destroy());
   }

@@ -341,6 +341,9 @@ export const enum Waiter {
   Listing,
   /** The stalls that it waits for, as bits. */
   Stalls,
+  /** Who in this row was last found in a stall, and when. These two outlast the sleep. */
+  StalledPid,
+  StalledUs,
   /** Its own row or, for a kernel thread, that of the task which waits through it. */
   Task,
   Words,

@@ -16,6 +16,7 @@ export interface FakeThread {
   startTicks?: number;
   priority?: number;
   policy?: number;
+  cpu?: number;
   /** Lines for its status file. */
   status?: string;
   cgroup?: string;
@@ -50,6 +51,7 @@ export class FakeRoot {
       19: thread.nice,
       20: threadCount,
       22: thread.startTicks,
+      39: thread.cpu,
       40: thread.priority,
       41: thread.policy,
     };

@@ -13,6 +13,7 @@ test('no name can shift or forge a field', () => {
     startTicks: 2 ** 40,
     priority: 60,
     policy: 2,
+    cpu: 3,
   };
   const piece = fc.constantFrom(
     ')',

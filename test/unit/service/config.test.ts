@@ -173,6 +173,8 @@ test.each([
     'policy must be one of adaptive, weighted, max, not "Weighted"; did you mean "weighted"?',
   ],
   ['policy = max', 'put text in "quotes"'],
+  ['relief.enabled = yes', 'write true or false'],
+  ['relief.delay_ms = 25ms', 'write the number without its unit'],
   ['policy = “max”', 'use straight quotes'],
   ['policy =\u00a0"max"', 'no-break space'],
   ['policy: "max"', 'write key = value'],

@@ -50,7 +50,7 @@ export class FakeReactor {
     const kallsyms = openSync('/dev/null', 'r');
     this.service = spawn(process.execPath, ['dist/service.js'], {
       env: this.env,
-      stdio: ['ignore', logFd ?? 'pipe', 'inherit', 'pipe', kallsyms, ...this.tables.fds],
+      stdio: ['ignore', logFd ?? 'pipe', 'inherit', 'pipe', kallsyms, ...this.tables.fds, 'pipe'],
     });
     closeSync(kallsyms);
     onTestFinished(() => void this.service.kill('SIGKILL'));

@@ -10,6 +10,8 @@ import { Part } from './part';
 
 const enum Size {
   NotesPerStep = 128,
+  /** Beyond this many, those that queue for a lock give their notes up. Its holder may need one. */
+  Crowd = 32,
 }
 
 /** The tasks and kernel threads that have long been in an uninterruptible sleep, and what for. */
@@ -86,9 +88,13 @@ export class Sleepers extends Part {
     rows[waiter + Waiter.IsKernel] = entry !== 0 && feed[entry + Thread.Tgid] === 0 ? 1 : 0;
     rows[waiter + Waiter.Listing] = this.listing;
     rows[waiter + Waiter.ConfirmedUs] = nowUs;
-    if (isAsleep && isSameSleep) return;
-    if (isSameSleep) Atomics.compareExchange(feed, note + Sleeper.Pid, pid, 0);
-    rows[waiter + Waiter.Pid] = 0;
+    if (!isSameSleep) rows[waiter + Waiter.Pid] = 0;
+    else if (!isAsleep) this.drop(note, waiter);
+  }
+
+  private drop(note: number, waiter: number): void {
+    Atomics.compareExchange(this.feed, note + Sleeper.Pid, this.rows[waiter + Waiter.Pid], 0);
+    this.rows[waiter + Waiter.Pid] = 0;
   }
 
   /** Returns whether that took long enough to end the step. */
@@ -106,6 +112,8 @@ export class Sleepers extends Part {
     }
     const isDue = isNew || ageUs(rows[waiter + Waiter.ConfirmedUs], nowUs) >= Timing.RestUs;
     if (isDue) this.confirm(waiter, nowUs);
+    if (this.count >= Size.Crowd && rows[waiter + Waiter.Wait] >= Wait.Other)
+      this.drop(note, waiter);
     if (rows[waiter + Waiter.Pid] === 0) return true;
     this.listed[this.count++] = waiter;
     if (isNew) this.outbox.log(Notice.Sleeper, pid, sinceUs, NO_NAME, 0);

@@ -20,8 +20,9 @@ const enum Pace {
 export class Stalls extends Part {
   /** The rows in use after the last sweep. */
   count = 0;
-  /** For each CPU, the real-time task that a scan has found running there. */
+  /** For each CPU, the real-time task that a scan has found running there, and when that last woke. */
   private readonly runners = new Int32Array(Limit.CpuSlots);
+  private readonly runnersAwakeUs = new Int32Array(Limit.CpuSlots);
   /** For each of the listed sleepers, whether it waits for the thread that is being weighed. */
   private readonly waits = new Uint8Array(Limit.NoteSlots);
   private scannedUs = 0;
@@ -35,7 +36,9 @@ export class Stalls extends Part {
   }
 
   onRunning(tid: number, cpu: number): void {
-    this.runners[cpu & (Limit.CpuSlots - 1)] = tid;
+    const slot = cpu & (Limit.CpuSlots - 1);
+    this.runners[slot] = tid;
+    this.runnersAwakeUs[slot] = this.feed[this.feedTables.findThread(tid) + Thread.AwakeUs];
   }
 
   /** The kernel raises the softirq only once, so the feed has missed one that is older than it. */
@@ -176,7 +179,7 @@ export class Stalls extends Part {
     }
     // A task that has not left its CPU since the start, or since it became real-time, has caused no event.
     const found = feedTables.findThread(this.runners[cpu]);
-    const isUnseen = feed[found + Thread.State] !== RunState.Waiting;
+    const isUnseen = found !== last && feed[found + Thread.AwakeUs] === this.runnersAwakeUs[cpu];
     if (found !== 0 && isUnseen && feed[found + Thread.Priority] > 0) return found;
     if (ageUs(this.scannedUs, nowUs) < Pace.ScanSpacingUs) return 0;
     this.scannedUs = nowUs;

@@ -6,11 +6,11 @@ const CHANNELS: [Wait, RegExp][] = [
   [Wait.Unknown, /^(0|0x\w+|[\da-f]{8,}|)$/],
   [Wait.Unrelated, /vfork|^(kernel_clone|_do_fork)|refrigerator|percpu_rwsem_wait|coredump/],
   [Wait.WorkedGracePeriod, /srcu|rcu_exp|exp_funnel|rcu_tasks/],
-  [Wait.GracePeriod, /(^|_)rcu(_|$)|^synchronize_net/],
   [
     Wait.Work,
     /flush_(delayed_|rcu_)?work|(cancel|drain|disable)_work|work_on_cpu|async_synchronize/,
   ],
+  [Wait.GracePeriod, /(^|_)rcu(_|\.|$)|^synchronize_net/],
   [Wait.NewThread, /kthread_(create|stop|park)|create_worker/],
   [
     Wait.Io,

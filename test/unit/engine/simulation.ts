@@ -88,6 +88,8 @@ export class Simulation {
   config = defaultSettings();
   /** While true, the tracker's announcements do not reach the engine. */
   losesEvents = false;
+  /** Where the events happen. */
+  cpu = 0;
   private readonly tracker: Tracker;
   private mapped?: MappedTables;
 
@@ -261,6 +263,19 @@ export class Simulation {
     this.as(pid).scheduling.onLeave(pid, this.kernelPriority(pid), state);
   }
 
+  preempt(pid: number): void {
+    this.as(pid).scheduling.onLeave(pid, this.kernelPriority(pid), 0);
+  }
+
+  setTimer(tid: number, inUs: number): void {
+    const expiresNs = ((this.nowUs >>> 0) + inUs) * 1000;
+    this.as(tid).waits.onTimerStart(tid, expiresNs | 0, Math.floor(expiresNs / 2 ** 32));
+  }
+
+  raiseTimers(): void {
+    this.as(0).waits.onTimersDue();
+  }
+
   submit(pid: number, disk: number, request: number): void {
     this.as(pid).disks.onQueue(DISKS[disk], request * 2 * SECTORS, SECTORS);
   }
@@ -306,7 +321,7 @@ export class Simulation {
   }
 
   private as(pid: number): Tracker {
-    Object.assign(this.tracker.context, { pid, nowUs: this.nowUs });
+    Object.assign(this.tracker.context, { pid, nowUs: this.nowUs, cpu: this.cpu });
     this.tracker.roster.beginRound();
     return this.tracker;
   }

@@ -83,6 +83,7 @@ const circumstances = fc.record({
     isMeteredByFeed: fc.boolean(),
     isOnOtherWork: mostly(false, fc.boolean()),
     ordinaryWakes: mostly(0, fc.nat(20)),
+    starver: mostly(0, mostly(0, fc.oneof(priority, fc.constant(99)))),
   }),
 });
 
@@ -98,6 +99,7 @@ export const lives: fc.Arbitrary<Moment[]> = fc
       const seen = Object.assign(new Observation(), kept, facts, {
         reactorPriority: Math.min(kept.ceiling + 1, 99),
         budgetPeriodUs: 200_000,
+        sliceUs: 1000,
         base: kept.isIrq ? irqBase : 0,
         isAwake: doing === 'running' || doing === 'runnable',
         waitedUs,

@@ -37,7 +37,7 @@ const calm = (seen: Observation): Observation =>
   changed(seen, {
     ...{ isAwake: false, isStarved: false, waitedUs: 0, stalledUs: 0, ranUs: 0, blindUs: 0 },
     ...{ hog: 0, lastingHog: 0, lastingHogs: 0, blocked: 0, waiter: -1, hasDonor: false },
-    ...{ bringsInput: false, hogBelowTop: 0, hogBelowListener: 0, ordinaryWakes: 0 },
+    ...{ bringsInput: false, hogBelowTop: 0, hogBelowListener: 0, ordinaryWakes: 0, starver: 0 },
   });
 
 function withEmptyR(seen: Observation): Observation {
@@ -48,6 +48,7 @@ function withEmptyR(seen: Observation): Observation {
     hasDonor: false,
     hogBelowTop: 0,
     hogBelowListener: 0,
+    starver: 0,
   });
   clearDemand(alone, ClassId.Kthread);
   return alone;
@@ -60,7 +61,7 @@ test('the lives reach every state, and often', () => {
   expect(Math.min(...visits)).toBeGreaterThanOrEqual(20);
 });
 
-test("a thread is never above max(R), its donor and the hog in its input's way, unless a rule says so", () => {
+test('a thread is never above max(R), its donor and the hog that it is to pass, unless a rule says so', () => {
   const moments = LIVES.flatMap((life) => {
     let donor = 0;
     return live(life).map((moment) => {
@@ -77,6 +78,7 @@ test("a thread is never above max(R), its donor and the hog in its input's way, 
     moments,
     ({ thread, seen, r, donor }) =>
       thread.priority === standIn(seen) ||
+      (thread.state === State.Relieved && thread.priority <= seen.starver + 1) ||
       thread.priority <=
         Math.max(...r, donor, seen.floor, seen.hogBelowListener && seen.hogBelowListener + 1),
   );
@@ -89,6 +91,20 @@ test('inheritance never takes a thread above the ceiling, or above a cap that no
       priority === standIn(seen) ||
       priority <= Math.min(seen.ceiling, Math.max(seen.cap || 99, seen.floor)),
   );
+});
+
+test('a slice is only for a thread whose turn it is, and deadlines alone end it in time', () => {
+  const relieved = everyMoment().filter(({ thread }) => thread.state === State.Relieved);
+  expectOfAll(relieved, ({ thread, seen }) => {
+    const running = changed(seen, { ranUs: 1 });
+    step(thread, running, 0);
+    let sliceUs = thread.inStateUs;
+    while (thread.state === State.Relieved && sliceUs <= seen.sliceUs) {
+      sliceUs += thread.lookUs;
+      step(thread, running, thread.lookUs);
+    }
+    return seen.starver > 0 && sliceUs <= seen.sliceUs;
+  });
 });
 
 test('a thread that is to be left alone keeps its own setting', () => {

@@ -1,0 +1,310 @@
+/** A poller holds CPU 1, and the kernel threads there starve. */
+import { describe, expect, test } from 'vitest';
+import { Packed } from '../../../src/kernel/setting';
+import { defaultSettings, type ReliefSettings, type Settings } from '../../../src/policy/settings';
+import { Wait } from '../../../src/policy/stalls';
+import { Timing } from '../../../src/policy/timing';
+import { encode } from '../../../src/protocol/commands';
+import { Command, Notice } from '../../../src/protocol/messages';
+import { countStalls, reportStalls } from '../../../src/service/tables/stalls';
+import { PID, Simulation } from './simulation';
+
+const [POLLER, WAITER, OTHER] = [100, 101, 102];
+const [RCU, TIMERS] = [30, 31];
+const WORKER = PID.workers[1];
+const STARVED = [WORKER, RCU, TIMERS];
+const SECOND_US = 1_000_000;
+const { relief: RELIEF } = defaultSettings();
+
+const withRelief = (changes: Partial<ReliefSettings> = {}): Partial<Settings> => ({
+  relief: { ...RELIEF, enabled: true, ...changes },
+});
+
+class PolledMachine extends Simulation {
+  /** The time that threads have had above the poller. */
+  lostUs = 0;
+  /** The sleepers whose wait the service knows. */
+  private readonly waits = new Map<number, Wait>();
+  private answered = 0;
+
+  constructor(settings: Partial<Settings> = {}, priority = 50) {
+    super(settings);
+    for (const [pid, name] of [
+      [RCU, 'rcuc/1'],
+      [TIMERS, 'ktimers/1'],
+    ] as const) {
+      this.kernel.names.set(pid, name);
+      this.settings.set(pid, Packed.Fifo | 1);
+    }
+    this.scan();
+    for (const tid of [WAITER, OTHER]) this.settings.set(tid, Packed.Normal);
+    this.settings.set(POLLER, Packed.Fifo | priority);
+    this.cpu = 1;
+    this.run(POLLER);
+    this.pass(2 * Timing.HogUs);
+    // As on any polled CPU, with nobody waiting for them.
+    this.queueWork(PID.workers[0], 1, 1);
+    for (const pid of STARVED) this.wake(pid);
+  }
+
+  block(pid: number, wait?: Wait): void {
+    this.kernel.states.set(pid, 'D');
+    if (wait !== undefined) this.waits.set(pid, wait);
+    this.sleep(pid, 'blocked');
+  }
+
+  flush(tid = WAITER): void {
+    this.queueWork(tid, 1, tid);
+    this.block(tid, Wait.Work);
+  }
+
+  /** The service answers, and a thread runs for as long as it is above the poller. */
+  live(us: number): void {
+    const running = new Set<number>();
+    for (const stepUs = 50; us > 0; us -= stepUs) {
+      this.pass(stepUs);
+      for (const { notice, pid, value } of this.kernel.notices.slice(this.answered)) {
+        const wait = notice === Notice.Sleeper ? this.waits.get(pid) : undefined;
+        if (wait !== undefined) this.tell([encode(Command.Wait, [pid, value, wait])]);
+      }
+      this.answered = this.kernel.notices.length;
+      for (const pid of STARVED) {
+        const isAbove = this.priorityOf(pid) > this.priorityOf(POLLER);
+        if (isAbove) this.lostUs += stepUs;
+        if (isAbove && !running.has(pid)) this.run(pid);
+        if (!isAbove && running.delete(pid)) this.preempt(pid);
+        if (isAbove) running.add(pid);
+      }
+    }
+  }
+
+  get raised(): number[] {
+    const raises = this.kernel.changes.filter(
+      ({ pid, setting }) => STARVED.includes(pid) && (setting & Packed.PriorityMask) > 1,
+    );
+    return [...new Set(raises.map(({ pid }) => pid))];
+  }
+
+  get stalls(): ReturnType<typeof reportStalls> {
+    return reportStalls(this.view(), {
+      describe: (tid) => ({ tid, tgid: tid, name: `task-${tid}`, priority: 0, state: 'S' }),
+      nowUs: this.nowUs,
+      monotonicMs: (this.nowUs >>> 0) / 1000,
+      wallMs: 1.7e12,
+    });
+  }
+}
+
+describe('without relief', () => {
+  test('a stall is told of once, after a second, and nothing is changed', () => {
+    const machine = new PolledMachine();
+    machine.flush();
+    machine.live(0.95 * SECOND_US);
+    expect(machine.stalls).toEqual([]);
+    machine.live(3 * SECOND_US);
+    expect(machine.stalls).toMatchObject([
+      {
+        thread: { name: 'kworker/1:1' },
+        cpu: 1,
+        behind: { tid: POLLER, priority: 50 },
+        relief: 'off',
+        waiters: [{ tid: WAITER, waitsFor: 'work', work: '1000', through: null }],
+      },
+    ]);
+    expect(machine.kernel.notices.filter(({ notice }) => notice === Notice.Stall)).toEqual([
+      { notice: Notice.Stall, pid: WORKER, value: WAITER },
+    ]);
+    expect(machine.raised).toEqual([]);
+
+    // No record tells of an ordinary task's waking.
+    machine.kernel.states.set(WAITER, 'S');
+    machine.live(2 * Timing.AnswerUs);
+    expect(countStalls(machine.view(), machine.nowUs)).toMatchObject({ threads: 0, total: 1 });
+  });
+
+  test('the sleeper whose timer is due is named, and not one with a later timer', () => {
+    const machine = new PolledMachine();
+    machine.setTimer(WAITER, 1000);
+    machine.setTimer(OTHER, 60 * SECOND_US);
+    machine.live(1000);
+    machine.raiseTimers();
+    machine.live(2.5 * SECOND_US);
+    expect(machine.stalls).toMatchObject([
+      { thread: { name: 'ktimers/1' }, waiters: [{ tid: WAITER, waitsFor: 'timer' }] },
+    ]);
+  });
+
+  test('a task that waits for a blocked kernel thread is named with it', () => {
+    const machine = new PolledMachine();
+    machine.block(PID.flusher, Wait.GracePeriod);
+    machine.block(WAITER, Wait.Other);
+    machine.live(2.5 * SECOND_US);
+    expect(machine.stalls).toMatchObject([
+      { thread: { pid: RCU }, waiters: [{ tid: WAITER, through: { pid: PID.flusher } }] },
+    ]);
+  });
+
+  test('a poller that is older than the daemon is found by a scan', () => {
+    const machine = new PolledMachine();
+    machine.sleep(POLLER, 'waiting');
+    machine.flush();
+    machine.settings.set(OTHER, Packed.Fifo | 70);
+    machine.live(1.5 * SECOND_US);
+    expect(machine.stalls).toEqual([]);
+    expect(machine.engine.parts.common.outbox.hasRequests).toBe(true);
+    const task = {
+      tid: OTHER,
+      tgid: OTHER,
+      name: '',
+      priority: 70,
+      cgroup: '',
+      anonKb: 0,
+      fileKb: 0,
+    };
+    machine.scan({ threads: [], disks: [], tasks: [{ ...task, runningOn: 1 }] });
+    machine.live(1.1 * SECOND_US);
+    expect(machine.stalls).toMatchObject([{ behind: { tid: OTHER, priority: 70 } }]);
+  });
+});
+
+describe('with relief', () => {
+  test.each(['adaptive', 'weighted', 'max'] as const)(
+    'under %s, only the thread that is waited for goes above the poller, and only by one',
+    (policy) => {
+      const machine = new PolledMachine({ ...withRelief(), policy });
+      machine.flush();
+      machine.live(300_000);
+      expect(machine.raised).toEqual([WORKER]);
+      const settings = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
+      expect(new Set(settings.map(({ setting }) => setting))).toEqual(
+        new Set([Packed.Fifo | 51, 0]),
+      );
+    },
+  );
+
+  test.each([
+    ['nobody sleeps', () => undefined],
+    ['a task waits for a disk', (machine) => machine.block(OTHER, Wait.Io)],
+    ['a task waits for a lock', (machine) => machine.block(OTHER, Wait.Other)],
+    ['a task waits for its vfork child', (machine) => machine.block(OTHER, Wait.Unrelated)],
+    ['a kernel thread alone waits', (machine) => machine.block(PID.flusher, Wait.GracePeriod)],
+    [
+      'that, and a task waits for a disk',
+      (machine) => {
+        machine.block(PID.flusher, Wait.GracePeriod);
+        machine.block(OTHER, Wait.Io);
+      },
+    ],
+    [
+      'the waiter has woken unseen',
+      (machine) => {
+        machine.flush();
+        machine.kernel.states.set(WAITER, 'R');
+      },
+    ],
+  ] as [string, (machine: PolledMachine) => void][])('nothing is raised when %s', (_, act) => {
+    const machine = new PolledMachine(withRelief());
+    act(machine);
+    machine.live(3 * SECOND_US);
+    expect(machine.raised).toEqual([]);
+    expect(machine.stalls).toEqual([]);
+  });
+
+  test('a grace period gets the RCU thread, and without an answer every thread after a second', () => {
+    const machine = new PolledMachine(withRelief());
+    machine.block(WAITER, Wait.GracePeriod);
+    machine.live(300_000);
+    expect(machine.raised).toEqual([RCU]);
+
+    const unanswered = new PolledMachine(withRelief());
+    unanswered.block(WAITER);
+    unanswered.live(0.95 * SECOND_US);
+    expect(unanswered.raised).toEqual([]);
+    unanswered.live(300_000);
+    expect(unanswered.raised.sort()).toEqual([WORKER, RCU, TIMERS]);
+  });
+
+  test.each([
+    { sliceUs: 250, sharePercent: 1 },
+    { sliceUs: 2000, sharePercent: 10 },
+    { sliceUs: 5000, sharePercent: 2 },
+  ])('threads that never finish share %o between them, until nobody waits', (limits) => {
+    const machine = new PolledMachine(withRelief(limits));
+    machine.flush();
+    machine.block(OTHER, Wait.GracePeriod);
+    machine.raiseTimers();
+    machine.live(2 * SECOND_US);
+    expect(machine.raised.sort()).toEqual([WORKER, RCU, TIMERS]);
+    const shareUs = (2 * SECOND_US * limits.sharePercent) / 100;
+    expect(machine.lostUs).toBeLessThanOrEqual(shareUs + limits.sliceUs);
+    expect(machine.lostUs).toBeGreaterThan(shareUs / 2);
+    const changes = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
+    for (let index = 1; index < changes.length; index += 2)
+      expect((changes[index].atUs - changes[index - 1].atUs) | 0).toBeLessThanOrEqual(
+        limits.sliceUs,
+      );
+
+    for (const tid of [WAITER, OTHER]) machine.kernel.states.set(tid, 'S');
+    machine.live(limits.sliceUs);
+    machine.kernel.changes.length = 0;
+    machine.live(SECOND_US);
+    expect(machine.raised).toEqual([TIMERS]);
+  });
+
+  test('a crowd that waits for a lock leaves room for the task that matters', () => {
+    const machine = new PolledMachine(withRelief());
+    for (let tid = 1000; tid < 1200; tid++) machine.block(tid, Wait.Other);
+    machine.live(300_000);
+    expect(machine.engine.parts.sleepers.count).toBeLessThanOrEqual(32);
+    machine.flush();
+    machine.live(300_000);
+    expect(machine.raised).toEqual([WORKER]);
+  });
+
+  test('the first slice waits for the delay', () => {
+    const machine = new PolledMachine(withRelief({ delayMs: 2000 }));
+    machine.flush();
+    machine.live(1.99 * SECOND_US);
+    expect(machine.raised).toEqual([]);
+    expect(machine.stalls).toMatchObject([{ relief: 'on' }]);
+    machine.live(100_000);
+    expect(machine.raised).toEqual([WORKER]);
+  });
+
+  test.each([
+    { leaveAloneCpus: [1] },
+    { threadRules: [{ name: 'kworker/*', neverTouch: true }] },
+    { threadRules: [{ name: 'kworker/*', cap: 50 }] },
+    { ceiling: 50 },
+    { classes: { ...defaultSettings().classes, worker: false } },
+    withRelief({ cpus: [0] }),
+  ] as Partial<Settings>[])('%j bars it, and the report says so', (settings) => {
+    const machine = new PolledMachine({ ...withRelief(), ...settings });
+    machine.flush();
+    machine.live(1.5 * SECOND_US);
+    expect(machine.raised).toEqual([]);
+    expect(machine.stalls).toMatchObject([{ relief: 'barred' }]);
+  });
+
+  test('behind a poller at 99, the thread queues as SCHED_RR 99 for a whole turn', () => {
+    const machine = new PolledMachine(withRelief(), 99);
+    machine.flush();
+    machine.live(1.5 * SECOND_US);
+    const [up, down] = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
+    expect(up.setting).toBe(Packed.RoundRobin | 99);
+    expect((down.atUs - up.atUs) | 0).toBeGreaterThan(100_000);
+    expect(machine.stalls).toMatchObject([{ relief: 'no-higher' }]);
+  });
+
+  test('a reload that turns it off ends a slice', () => {
+    const machine = new PolledMachine(withRelief({ sliceUs: 10_000 }));
+    machine.flush();
+    while (machine.raised.length === 0) machine.live(1000);
+    machine.configure({ relief: RELIEF });
+    machine.pass(10_000);
+    expect(machine.priorityOf(WORKER)).toBe(0);
+    machine.kernel.changes.length = 0;
+    machine.live(SECOND_US);
+    expect(machine.raised).toEqual([]);
+  });
+});

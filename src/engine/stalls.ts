@@ -1,4 +1,4 @@
-import { ageUs } from '../elapsed';
+import { ageUs, elapsedUs } from '../elapsed';
 import { Kind } from '../kernel/thread-kind';
 import { Duty, mayWaitThrough, patienceUs, Wait } from '../policy/stalls';
 import { Timing } from '../policy/timing';
@@ -20,8 +20,9 @@ const enum Pace {
 export class Stalls extends Part {
   /** The rows in use after the last sweep. */
   count = 0;
-  /** For each CPU, the real-time task that a scan has found running there. */
+  /** For each CPU, the real-time task that a scan has found running there, and when that last woke. */
   private readonly runners = new Int32Array(Limit.CpuSlots);
+  private readonly runnersAwakeUs = new Int32Array(Limit.CpuSlots);
   /** For each of the listed sleepers, whether it waits for the thread that is being weighed. */
   private readonly waits = new Uint8Array(Limit.NoteSlots);
   private scannedUs = 0;
@@ -35,7 +36,9 @@ export class Stalls extends Part {
   }
 
   onRunning(tid: number, cpu: number): void {
-    this.runners[cpu & (Limit.CpuSlots - 1)] = tid;
+    const slot = cpu & (Limit.CpuSlots - 1);
+    this.runners[slot] = tid;
+    this.runnersAwakeUs[slot] = this.feed[this.feedTables.findThread(tid) + Thread.AwakeUs];
   }
 
   /** The kernel raises the softirq only once, so the feed has missed one that is older than it. */
@@ -74,7 +77,11 @@ export class Stalls extends Part {
       const sinceUs = rows[waiter + Waiter.SinceUs];
       const own = duties.hasItemOf(thread, pid, sinceUs) ? Duty.OwnItem : 0;
       const sleptUs = ageUs(sinceUs, nowUs);
-      const isDue = pid !== 0 && sleptUs >= patienceUs(rows[waiter + Waiter.Wait], shared | own);
+      const wasStalled =
+        rows[waiter + Waiter.StalledPid] === pid &&
+        elapsedUs(rows[waiter + Waiter.StalledUs], sinceUs) < Timing.OverdueUs;
+      const wait = rows[waiter + Waiter.Wait];
+      const isDue = pid !== 0 && sleptUs >= patienceUs(wait, shared | own, wasStalled);
       const task = isDue ? this.taskBehind(waiter, nowUs) : 0;
       waits[index] = task === 0 ? 0 : 1;
       if (task === 0) continue;
@@ -84,6 +91,8 @@ export class Stalls extends Part {
         return false;
       }
       rows[waiter + Waiter.Task] = task;
+      rows[waiter + Waiter.StalledPid] = pid;
+      rows[waiter + Waiter.StalledUs] = nowUs;
       longestUs = Math.max(longestUs, Math.min(sleptUs, ageUs(rows[task + Waiter.SinceUs], nowUs)));
     }
     if (longestUs > 0) this.keep(thread, shared, starvedUs, Math.min(longestUs, starvedUs), nowUs);
@@ -170,7 +179,7 @@ export class Stalls extends Part {
     }
     // A task that has not left its CPU since the start, or since it became real-time, has caused no event.
     const found = feedTables.findThread(this.runners[cpu]);
-    const isUnseen = feed[found + Thread.State] !== RunState.Waiting;
+    const isUnseen = found !== last && feed[found + Thread.AwakeUs] === this.runnersAwakeUs[cpu];
     if (found !== 0 && isUnseen && feed[found + Thread.Priority] > 0) return found;
     if (ageUs(this.scannedUs, nowUs) < Pace.ScanSpacingUs) return 0;
     this.scannedUs = nowUs;

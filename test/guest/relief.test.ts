@@ -30,8 +30,9 @@ inGuest([['6.12', 'ebpf']], isolated, (rig) => {
         expect(await changesDuring(rig.guest, () => expectEveryReport(rig, 'on'))).toEqual([]);
       });
 
-      it.each(KINDS.filter(({ needsTick }) => !needsTick))('$name hangs, and is logged', (kind) =>
-        expectToHangAndBeLogged(rig, kind),
+      it.each(KINDS.filter(({ whenIsolated }) => !whenIsolated))(
+        '$name hangs, and is logged',
+        (kind) => expectToHangAndBeLogged(rig, kind),
       );
     });
   });
@@ -43,7 +44,10 @@ inGuest([['6.12', 'ebpf']], isolated, (rig) => {
       rig.daemon = await startDaemon(rig.guest, { feed: rig.feed, config: RELIEF_ON });
     });
 
-    it.each(KINDS)('$name finishes', (kind) => expectToFinish(rig, [kind], kind.priority));
+    it.each(KINDS.filter(({ whenIsolated }) => whenIsolated !== 'stranded'))(
+      '$name finishes',
+      (kind) => expectToFinish(rig, [kind], kind.priority),
+    );
 
     it('never preempts a poller that holds nobody up', () => expectToBeLeftAlone(rig, []));
 

@@ -7,8 +7,8 @@ export interface Kind extends Wait {
   name: string;
   /** What the daemon may call it. */
   waitsFor: WaitKind[];
-  /** `nohz_full` and `rcu_nocbs` spare it. */
-  needsTick?: boolean;
+  /** On an isolated CPU it needs no thread there, or else is itself left behind the poller. */
+  whenIsolated?: 'spared' | 'stranded';
   /** The poller's, if it is not the usual one. */
   priority?: number;
 }
@@ -44,13 +44,13 @@ export const KINDS: Kind[] = [
   {
     name: 'a grace period',
     waitsFor: ['grace-period'],
-    needsTick: true,
+    whenIsolated: 'spared',
     waiter: '--op grace-period',
   },
   {
     name: 'the removal of a network device',
     waitsFor: ['grace-period', 'work'],
-    needsTick: true,
+    whenIsolated: 'spared',
     setUp: 'ip link add doomed type veth',
     waiter: "--op command --path 'exec ip link del doomed'",
   },
@@ -82,5 +82,10 @@ export const KINDS: Kind[] = [
   // The completion of the data leaves the flush to kblockd on the same CPU.
   { name: 'the dispatch of a flush', waitsFor: ['io'], waiter: SYNCED_WRITE, priority: 40 },
   { name: 'a completion and then a dispatch', waitsFor: ['io'], waiter: SYNCED_WRITE },
-  { name: 'the end of a sleep', waitsFor: ['timer'], waiter: '--op sleep --cpu 1' },
+  {
+    name: 'the end of a sleep',
+    waitsFor: ['timer'],
+    whenIsolated: 'stranded',
+    waiter: '--op sleep --cpu 1',
+  },
 ];

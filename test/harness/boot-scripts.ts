@@ -24,7 +24,12 @@ export PATH=${quote(path)} HOME=/root LC_ALL=C
 cd ${quote(projectDir)}
 until ports=(/dev/vport*p[12]); [ \${#ports[@]} = 2 ]; do sleep 0.05; done
 exec 3<>"\${ports[0]}" 4>"\${ports[1]}"
-printf %s ${boundary} > ${AGENT_DIR}/boundary
+# A run of cat would cost more than most jobs do. printf would write a line at a time.
+send() {
+  local text
+  while IFS= read -r -d '' text; do printf '%s\\0' "$text"; done < "$1"
+  echo -nE "$text"${boundary}
+}
 # For polling loops: under emulation, each run of sleep would take a share of the CPU.
 mkfifo ${AGENT_DIR}/never
 nap() { read -r -t "$1" <> ${AGENT_DIR}/never || true; }
@@ -43,7 +48,7 @@ while read -r -u 3 verb id length; do
         echo "exited $id $?" >&4
       ) 2> /dev/null & ;;
     output | collect)
-      cat "$job.out" ${AGENT_DIR}/boundary "$job.err" ${AGENT_DIR}/boundary >&3
+      { send "$job.out"; send "$job.err"; } >&3
       [ $verb = output ] || : > "$job.out" 2> "$job.err" ;;
   esac
 done

@@ -67,10 +67,12 @@ export const KINDS: Kind[] = [
     waitsFor: ['work', 'new-thread'],
     setUp: `
       dmsetup create --noudevsync stopped --table '0 8 linear /dev/vdb 0'
+      # The syncs wait for this page. A request of their own would queue work, and so make a spare.
+      exec 7<> /dev/dm-0; echo data >&7
       dmsetup suspend --noudevsync --nolockfs stopped
       workers=$(pgrep -c '^kworker/1:[0-9]+($|[-+])')
       ${bind(KTHREADD, 1)}`,
-    prelude: 'occupy --cpu 1 --path /dev/dm-0 --count $workers',
+    prelude: 'occupy --cpu 1 --path /dev/dm-0 --count $((workers + 2))',
     waiter: '--op refresh',
     tearDown: `
       ${bind(KTHREADD, 0)}

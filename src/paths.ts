@@ -7,3 +7,5 @@ export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? '/run/kprio';
 export const STATE_PATH = join(RUN_DIR, 'state');
 export const SOCKET_PATH = join(RUN_DIR, 'kprio.sock');
 export const DEFAULT_CONFIG_PATH = '/etc/kprio/kprio.toml';
+/** Of kprio-wchan.socket. */
+export const WCHAN_SOCKET_PATH = '/run/kprio-wchan.sock';

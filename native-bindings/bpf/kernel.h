@@ -41,7 +41,7 @@ enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
-enum { HRTIMER_SOFTIRQ = 8 };
+enum { TIMER_SOFTIRQ = 1, SCHED_SOFTIRQ = 7, HRTIMER_SOFTIRQ };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 

@@ -61,6 +61,9 @@ __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 		tables.control.kswapd_awake = 1;
 	if (serves_disk(wakee))
 		work_for_disk(slot);
+	// A tick in user mode runs on the task's own stack, but the task has not asked for its softirq.
+	if (waker && waker->tgid && wakee->flags & INTERRUPT_SIDE && *last_softirq_is_ticks())
+		waker = NULL;
 	if (!hand_off(waker, wakee) && use_watch(watch_of(wakee), &demand))
 		assign(slot, &demand);
 	return 0;

@@ -52,7 +52,8 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 		return 0;
 	queuer = actor(ctx);
 	demand.target = pool_key(pool);
-	demand.work_function = address_of(work->func);
+	// Read directly, it is a pointer to newer verifiers, which no function may be passed as a number.
+	demand.work_function = (u64)BPF_CORE_READ(work, func);
 	origin = demand.upstream = input_origin(slot_of(queuer));
 	if (origin || in_interrupt(ctx, bpf_get_current_task_btf())) {
 		note_input_item(key, demand.work_function, demand.target, origin);

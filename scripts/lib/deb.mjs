@@ -15,6 +15,8 @@ const DOC_DIR = 'usr/share/doc/kprio';
 /** Where the tarball's files go, if they do not stay in APP_DIR. */
 const PLACES = {
   'systemd/kprio.service': 'lib/systemd/system/kprio.service',
+  'systemd/kprio-wchan.socket': 'lib/systemd/system/kprio-wchan.socket',
+  'systemd/kprio-wchan@.service': 'lib/systemd/system/kprio-wchan@.service',
   'config/kprio.toml': 'etc/kprio/kprio.toml',
   'man/kprio.8': 'usr/share/man/man8/kprio.8',
   monitoring: 'usr/share/kprio/monitoring',

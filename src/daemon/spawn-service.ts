@@ -67,7 +67,8 @@ export function spawnService(
 
   joinProcGroup();
   withholdCapabilities();
-  const wchanFd = stdio.push(startWchanReader()) - 1;
+  const readerFd = startWchanReader();
+  const wchanFd = readerFd === null ? undefined : stdio.push(readerFd) - 1;
   spawn(process.execPath, args, { env, stdio: stdio as number[] })
     // A failure to start shows as the end of the channel.
     .on('error', () => undefined);

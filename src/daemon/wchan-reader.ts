@@ -1,11 +1,13 @@
 /**
  * Starts the shell that reads /proc/TID/wchan for the service. That takes CAP_SYS_PTRACE, which the
  * service must not have, and it can wait behind an exec, which the reactor must not do.
+ * Under systemd the daemon lacks that capability, and kprio-wchan@.service is the same shell.
  */
 import { spawnSync } from 'node:child_process';
 import { closeSync } from 'node:fs';
 import { socketPair } from '../../native-bindings/libc';
 import { whileLendingPtrace } from '../kernel/capabilities';
+import { hasCapability } from '../kernel/host';
 
 /** A line for each id, until the socket closes. It forks nothing, since a stall can hold a fork up. */
 const SCRIPT = `
@@ -19,8 +21,9 @@ while read -r tid; do
   echo "$tid $channel"
 done <&3 >&3 &`;
 
-/** Returns the service's end of its socket. Without a shell, that just closes. */
-export function startWchanReader(): number {
+/** Returns the service's end of its socket, or null. Without a shell, that just closes. */
+export function startWchanReader(): number | null {
+  if (!hasCapability('CAP_SYS_PTRACE')) return null;
   const [ours, theirs] = socketPair(0);
   whileLendingPtrace(() =>
     spawnSync('/bin/sh', ['-c', SCRIPT, 'kprio-wchan'], {

@@ -96,7 +96,7 @@ export interface Handed {
   configPath?: string;
   /** A socket that listens on the metrics address. */
   metricsFd?: number;
-  /** A socket to the process that reads /proc/TID/wchan. */
+  /** A socket to the process that reads /proc/TID/wchan, unless systemd runs that. */
   wchanFd?: number;
 }
 

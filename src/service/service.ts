@@ -53,7 +53,7 @@ export class Service implements Hearer {
   private readonly problems: Problems;
   private readonly informant: Informant;
   private readonly filters?: FilterWriter;
-  private readonly waitFinder?: WaitFinder;
+  private readonly waitFinder: WaitFinder;
   private readonly reports: Reports;
   private readonly metrics: MetricsEndpoint;
   private readonly countCutOff = (): void => void this.clientsCutOff++;
@@ -85,7 +85,7 @@ export class Service implements Hearer {
         new FilterTexts(info.pid, tables.filterLists, filters.writebackRescuer),
         log,
       );
-    if (start.wchanFd) this.waitFinder = new WaitFinder(start.wchanFd, send);
+    this.waitFinder = new WaitFinder(start.wchanFd, send);
     this.reports = new Reports(
       info,
       tables,
@@ -120,7 +120,7 @@ export class Service implements Hearer {
       case Notice.Unreadable:
         return scanner.noteUnreadable(new Map([unreadableFile(notice)]));
       case Notice.Sleeper:
-        return this.waitFinder?.ask(notice.values[0], notice.values[1]);
+        return this.waitFinder.ask(notice.values[0], notice.values[1]);
       case Notice.Stall:
         return void this.reports.stalls().then((all) => this.write([lineForStall(notice, all)]));
       case Notice.BudgetSpent:

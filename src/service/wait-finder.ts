@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { Socket } from 'node:net';
+import { connect, Socket } from 'node:net';
 import { waitIn } from '../kernel/wait-channels';
+import { WCHAN_SOCKET_PATH } from '../paths';
 import { Wait } from '../policy/stalls';
 import { encode } from '../protocol/commands';
 import { Command } from '../protocol/messages';
@@ -10,25 +11,36 @@ const MOST_OPEN = 256;
 
 /** Tells the reactor what a sleeper waits for, by way of the process in daemon/wchan-reader.ts. */
 export class WaitFinder {
-  private readonly open: [tid: number, sinceUs: number][] = [];
-  private readonly reader: Socket;
+  private open: [tid: number, sinceUs: number][] = [];
   private unread = '';
+  private reader: Socket;
 
+  /** It connects now, since systemd may be among those that hang later. */
   constructor(
-    fd: number,
+    private readonly fd: number | undefined,
     private readonly send: (commands: Buffer[]) => void,
   ) {
-    const reader = (this.reader = new Socket({ fd, readable: true, writable: true }));
-    reader.on('data', (chunk: Buffer) => this.hear(chunk.toString('latin1')));
-    reader.on('error', () => reader.destroy());
+    this.reader = this.listenTo(
+      fd === undefined
+        ? connect(WCHAN_SOCKET_PATH)
+        : new Socket({ fd, readable: true, writable: true }),
+    );
   }
 
   ask(tid: number, sinceUs: number): void {
     // A write of a trace filter waits for a grace period, and is no reason to disturb a poller.
     if (existsSync(`/proc/self/task/${tid}`)) return this.answer(tid, sinceUs, Wait.Unrelated);
+    if (this.reader.destroyed && this.fd === undefined)
+      this.reader = this.listenTo(connect(WCHAN_SOCKET_PATH));
     if (!this.reader.writable || this.open.length >= MOST_OPEN) return;
     this.open.push([tid, sinceUs]);
     this.reader.write(`${tid}\n`);
+  }
+
+  private listenTo(reader: Socket): Socket {
+    [this.open, this.unread] = [[], ''];
+    reader.on('data', (chunk: Buffer) => this.hear(chunk.toString('latin1')));
+    return reader.on('error', () => reader.destroy());
   }
 
   private hear(text: string): void {

@@ -121,6 +121,13 @@ describe('the .deb under systemd', () => {
 
   test('works fully on eBPF from inside its sandbox', () => expectFullService('ebpf'));
 
+  test("has a unit of its own read any task's wait channel", async () => {
+    expect(await guest.run("systemctl list-units 'kprio-wchan@*'")).toContain('running');
+    const ask = `require('net').connect('/run/kprio-wchan.sock').end('1\\n../1\\n').pipe(process.stdout)`;
+    const answers = await guest.run(`exec /usr/lib/kprio/node/bin/node -e "${ask}"`);
+    expect(answers).toMatch(/^1 \w*poll\w*\n\.\.\/1 0\n$/);
+  });
+
   test('fails the reload of a bad file, keeps its settings, and logs an error', async () => {
     await configure('no_such_key = 1');
     const { code } = await guest.exec('systemctl reload kprio');

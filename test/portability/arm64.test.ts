@@ -56,10 +56,10 @@ describe.each(selectedKernels())('arm64, Linux %s', (kernel) => {
   test('the tarball runs as a service from /usr/local', async () => {
     await guest.run(`
       mkdir -p /usr/local; mount --bind npm /usr/local
-      cp /usr/local/lib/node_modules/kprio/systemd/kprio.service /etc/systemd/system/
+      cp /usr/local/lib/node_modules/kprio/systemd/* /etc/systemd/system/
       systemctl enable --now kprio`);
     await expectBoostUntil(
-      'systemctl disable --now kprio; rm /etc/systemd/system/kprio.service; umount /usr/local',
+      'systemctl disable --now kprio; rm /etc/systemd/system/kprio*; umount /usr/local',
     );
   });
 

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { onlineCpus } from '../../kernel/cpus';
 import { fieldOf, readRecord } from '../../kernel/files';
+import { WCHAN_SOCKET_PATH } from '../../paths';
 import type { Settings } from '../../policy/settings';
 import type { Stall } from '../../protocol/stalls';
 import {
@@ -65,13 +66,14 @@ export function checkWchan(root: string, { relief }: Settings, daemonPid?: numbe
     return lack('The kernel has no /proc/PID/wchan', 'Build it with CONFIG_KALLSYMS=y.');
   }
   if (!existsSync(`${root}/bin/sh`)) return lack('There is no /bin/sh', 'Install any POSIX shell.');
-  // The bounding set, since the daemon need not hold the capability itself to have passed it on.
+  // Under systemd, that shell is a unit of its own.
+  const hasUnit = existsSync(root + WCHAN_SOCKET_PATH);
   const status = readRecord(`${root}/proc/${daemonPid ?? 'self'}/status`) ?? '';
   const bound = fieldOf(status, 'CapBnd');
-  if (bound !== '' && ((BigInt(`0x${bound}`) >> CAP_SYS_PTRACE) & 1n) === 0n) {
+  if (!hasUnit && bound !== '' && ((BigInt(`0x${bound}`) >> CAP_SYS_PTRACE) & 1n) === 0n) {
     return lack(
-      `${daemonPid ? 'The daemon' : 'A daemon started from here'} is denied CAP_SYS_PTRACE`,
-      "Add it to the unit's CapabilityBoundingSet and AmbientCapabilities, and restart kprio.",
+      `${daemonPid ? 'The daemon' : 'A daemon started from here'} is denied CAP_SYS_PTRACE, and kprio-wchan.socket is not active`,
+      'Install kprio-wchan.socket and kprio-wchan@.service beside kprio.service, and restart kprio.',
     );
   }
   return ok('wchan', 'Nothing keeps kprio from seeing what a blocked task waits for.');

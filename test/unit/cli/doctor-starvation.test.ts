@@ -183,6 +183,8 @@ test('what keeps kprio from reading wchan is named', () => {
   expect(check(on(), 7)).toMatch(/^warn: The daemon is denied CAP_SYS_PTRACE/);
   // /proc can hide the daemon from an ordinary user.
   expect(check(on(), 8)).toMatch(/^ok/);
+  root.write('/run/kprio-wchan.sock', '');
+  expect(check(on(), 7)).toMatch(/^ok/);
 });
 
 test("the daemon's stalls are warnings, with their cure", () => {

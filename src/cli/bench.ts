@@ -24,7 +24,7 @@ export function registerBench(program: Command): void {
     .option('--scenarios <list>', 'only these, such as pty,fsync* (--dry-run lists them)')
     .option(
       '--variants <list>',
-      'only these: stock, static, rtirq, c-reactor, adaptive, weighted, max',
+      'only these: stock, static, rtirq, c-reactor, adaptive, weighted, max, relief',
     )
     .option('--repeats <count>', "instead of each scenario's own number")
     .option('--seconds <time>', "instead of each scenario's own length")

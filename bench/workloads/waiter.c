@@ -8,6 +8,7 @@
 #define BLOCK_BYTES 4096
 #define WRITEBACK_NICE "/sys/devices/virtual/workqueue/writeback/nice"
 #define MOST_SYNCS 64
+#define SETTLE_NS (500 * NS_PER_US)
 
 static int file;
 static char *block;
@@ -124,8 +125,10 @@ void mode_occupy(void)
 	sync.aio_fildes = check(open(required(opt.path, "--path"), O_RDONLY), opt.path);
 	check(syscall(SYS_io_setup, MOST_SYNCS, &aio), "io_setup");
 	begin();
-	for (long i = 0; i < opt.count && i < MOST_SYNCS; i++)
+	for (long i = 0; i < opt.count && i < MOST_SYNCS; i++) {
 		check(syscall(SYS_io_submit, aio, 1, &list), "io_submit");
+		sleep_until(now_ns() + SETTLE_NS); // Any work that a sync queues must come before the next.
+	}
 	sleep_until(end_ns);
 	puts("{\"event\":\"result\",\"mode\":\"occupy\"}");
 }

@@ -78,7 +78,8 @@ export const KINDS: Kind[] = [
       ${bind(KTHREADD, 0)}
       dmsetup resume --noudevsync stopped
       wait "\${preludes[@]}"
-      dmsetup remove --noudevsync --deferred stopped`,
+      exec 7>&-
+      dmsetup remove --noudevsync --retry stopped`,
   },
   { name: 'the completion of a read', waitsFor: ['io'], waiter: '--op read --path /dev/vdc' },
   // The completion of the data leaves the flush to kblockd on the same CPU.

@@ -18,7 +18,15 @@ const ENDLESS_SECONDS = 300;
 /** Twenty times the delay of relief. */
 const HANG_SECONDS = 0.5;
 const QUIET_SECONDS = 3;
-const MOST_QUIET_RUNS = 8;
+const MOST_QUIET_RUNS = 12;
+
+/**
+ * While the vmstat item of CPU 1 has work, it waits for a timer there, and is never queued beside a
+ * poller. Once it has found none, CPU 0 queues it. Page lists of a fixed size give it less to do.
+ */
+const SETTLE_VMSTAT = `
+  echo 8 > /proc/sys/vm/percpu_pagelist_high_fraction
+  ${LOAD} cyclic --cpu 1 --period-us 3000 --seconds 5 > /dev/null`;
 
 const stallLines = async ({ daemon }: Rig): Promise<LogLine[]> =>
   (await daemon.log()).filter(({ msg }) => msg === STALL_MESSAGE);
@@ -137,8 +145,7 @@ async function expectQuietRun(rig: Rig): Promise<string[]> {
     waits: [
       { waiter: `--op command --path '${reads}'` },
       { setUp: 'fsfreeze -f /mnt', waiter: "--op command --path ': > /mnt/frozen'" },
-      // The vmstat item of an idle CPU stops its timer, so CPU 0 queues it for the poller.
-      { setUp: 'nap 2.2', waiter: `--op vfork ${longer}` },
+      { setUp: SETTLE_VMSTAT, waiter: `--op vfork ${longer}` },
     ],
     seconds: PATIENT_SECONDS,
     meanwhile: `
@@ -151,7 +158,7 @@ async function expectQuietRun(rig: Rig): Promise<string[]> {
   return [...output.matchAll(/^\d+ \((.*)\) R /gm)].map(([, name]) => name);
 }
 
-/** The vmstat item may run just before the poller does, so it can take several runs to starve. */
+/** The vmstat item starves in about three runs of four, so there may have to be several. */
 export async function expectToBeLeftAlone(rig: Rig, starved: RegExp[]): Promise<void> {
   const limitDisk = (iops: number): Promise<unknown> =>
     rig.guest.qmp('block_set_io_throttle', {

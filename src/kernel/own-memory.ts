@@ -23,14 +23,15 @@ function ownMappings(): Mapping[] {
   });
 }
 
-/** Gives back the pages of code that only the start needed. */
-export function releaseStartUpCode(): void {
+/** Gives back the pages of code that only the start needed. `tidyUp` comes after all that makes garbage. */
+export function releaseStartUpCode(tidyUp = (): void => undefined): void {
+  // Code is never written to, so the file still has it. Read-only data may have been relocated.
+  const code = ownMappings().filter(
+    ({ name, permissions }) => name.startsWith('/') && permissions === 'r-xp',
+  );
+  tidyUp();
   callOnce('int malloc_trim(size_t)', 0);
-  for (const { start, bytes, permissions, name } of ownMappings()) {
-    // Code is never written to, so the file still has it. Read-only data may have been relocated.
-    if (!name.startsWith('/') || permissions !== 'r-xp') continue;
-    madvise(start, bytes, MADV_DONTNEED);
-  }
+  for (const { start, bytes } of code) madvise(start, bytes, MADV_DONTNEED);
 }
 
 /**

@@ -4,7 +4,6 @@
  */
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { SMALL_V8 } from '../../node-flags';
-import { callOnce } from '../../../native-bindings/libc';
 
 export type Code = (...args: never[]) => unknown;
 
@@ -38,7 +37,6 @@ export function takeOverV8(): void {
 export function releaseGarbage(): void {
   // The second waits until the first has freed what it found.
   native('%CollectGarbage(0); %CollectGarbage(0)')(releaseGarbage);
-  callOnce('int malloc_trim(size_t)', 0);
 }
 
 /** V8 takes a field that has never changed for a constant, and drops the code that reads it when it does. */

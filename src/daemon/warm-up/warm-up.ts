@@ -63,8 +63,8 @@ export class WarmUp {
   /** As late as can be. Returns what is wrong if this Node does not hold the bound, or null. */
   finish(): string | null {
     canary(true, this.words);
-    releaseGarbage();
-    releaseStartUpCode();
+    // The count below must not cross the end of one of V8's pages, whose unused rest would be in it.
+    releaseStartUpCode(releaseGarbage);
     // This also brings back those pages of Node's own code that are really needed.
     const bytes = bytesAllocatedBy(() => this.play(this.last));
     for (const object of reachableFrom([this.last.loop], false))

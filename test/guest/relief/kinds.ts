@@ -7,8 +7,8 @@ export interface Kind extends Wait {
   name: string;
   /** What the daemon may call it. */
   waitsFor: WaitKind[];
-  /** `nohz_full` and `rcu_nocbs` spare it. */
-  needsTick?: boolean;
+  /** On an isolated CPU it needs no thread there, or else is itself left behind the poller. */
+  whenIsolated?: 'spared' | 'stranded';
   /** The poller's, if it is not the usual one. */
   priority?: number;
 }
@@ -44,13 +44,13 @@ export const KINDS: Kind[] = [
   {
     name: 'a grace period',
     waitsFor: ['grace-period'],
-    needsTick: true,
+    whenIsolated: 'spared',
     waiter: '--op grace-period',
   },
   {
     name: 'the removal of a network device',
     waitsFor: ['grace-period', 'work'],
-    needsTick: true,
+    whenIsolated: 'spared',
     setUp: 'ip link add doomed type veth',
     waiter: "--op command --path 'exec ip link del doomed'",
   },
@@ -67,20 +67,28 @@ export const KINDS: Kind[] = [
     waitsFor: ['work', 'new-thread'],
     setUp: `
       dmsetup create --noudevsync stopped --table '0 8 linear /dev/vdb 0'
+      # The syncs wait for this page. A request of their own would queue work, and so make a spare.
+      exec 7<> /dev/dm-0; echo data >&7
       dmsetup suspend --noudevsync --nolockfs stopped
       workers=$(pgrep -c '^kworker/1:[0-9]+($|[-+])')
       ${bind(KTHREADD, 1)}`,
-    prelude: 'occupy --cpu 1 --path /dev/dm-0 --count $workers',
+    prelude: 'occupy --cpu 1 --path /dev/dm-0 --count $((workers + 2))',
     waiter: '--op refresh',
     tearDown: `
       ${bind(KTHREADD, 0)}
       dmsetup resume --noudevsync stopped
       wait "\${preludes[@]}"
-      dmsetup remove --noudevsync --deferred stopped`,
+      exec 7>&-
+      dmsetup remove --noudevsync --retry stopped`,
   },
   { name: 'the completion of a read', waitsFor: ['io'], waiter: '--op read --path /dev/vdc' },
   // The completion of the data leaves the flush to kblockd on the same CPU.
   { name: 'the dispatch of a flush', waitsFor: ['io'], waiter: SYNCED_WRITE, priority: 40 },
   { name: 'a completion and then a dispatch', waitsFor: ['io'], waiter: SYNCED_WRITE },
-  { name: 'the end of a sleep', waitsFor: ['timer'], waiter: '--op sleep --cpu 1' },
+  {
+    name: 'the end of a sleep',
+    waitsFor: ['timer'],
+    whenIsolated: 'stranded',
+    waiter: '--op sleep --cpu 1',
+  },
 ];

@@ -14,7 +14,7 @@ const PAGE_FRAME_MASK = (1n << 55n) - 1n;
 export interface Daemon {
   /** The real-time process. */
   reactor: Child;
-  /** The real-time process and its children. */
+  /** The real-time process, its children, and the shell that reads wait channels. */
   pids: number[];
   feed: string;
   /** HOST:PORT, or `off`. */
@@ -29,9 +29,13 @@ export async function startDaemon(scope: Scope, flags: string[]): Promise<Daemon
   const ready = await reactor.line('"msg":"ready"');
   const readyUs = 1000 * (performance.now() - beganMs);
   const { feed, metrics } = JSON.parse(ready) as Pick<Daemon, 'feed' | 'metrics'>;
-  const children = listNumbered('/proc').filter((pid) =>
-    readValue(`/proc/${pid}/status`).includes(`\nPPid:\t${reactor.pid}\n`),
-  );
+  const children = listNumbered('/proc').filter((pid) => {
+    const status = readValue(`/proc/${pid}/status`);
+    const isReader =
+      status.startsWith('Name:\tsh\n') &&
+      readValue(`/proc/${pid}/cmdline`).endsWith('\0kprio-wchan\0');
+    return isReader || status.includes(`\nPPid:\t${reactor.pid}\n`);
+  });
   return { reactor, pids: [reactor.pid, ...children], feed, metrics, readyUs };
 }
 

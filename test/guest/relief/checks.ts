@@ -38,6 +38,14 @@ const untilTold = ({ daemon }: Rig): string => `
     nap 0.1
   done`;
 
+/** The tracefs feed's bell rings, through irq_work/1, as each of ktimers/1 and ksoftirqd/1 first wakes. */
+const BELLS = { ebpf: 0, tracefs: 2 };
+
+function expectUndisturbed({ feed }: Rig, { preemptions, sleeps }: Outcome['poller']): void {
+  expect.soft(preemptions, 'preemptions').toBeLessThanOrEqual(BELLS[feed]);
+  expect.soft(sleeps, 'sleeps').toBe(0);
+}
+
 function expectToHaveHung({ poller, waiters }: Outcome): void {
   for (const { beganUs, endedUs } of waiters) {
     expect(beganUs, 'the wait began beside the poller').toBeLessThan(poller.endedUs);
@@ -63,7 +71,7 @@ export async function expectToHangAndBeLogged(rig: Rig, kind: Kind): Promise<voi
 export async function expectToHangUndisturbed(rig: Rig): Promise<void> {
   const outcome = await play(rig, { waits: [REFRESH], seconds: HANG_SECONDS });
   expectToHaveHung(outcome);
-  expect.soft(outcome.poller.preemptions, 'preemptions').toBe(0);
+  expectUndisturbed(rig, outcome.poller);
 }
 
 export async function expectToFinish(rig: Rig, waits: Wait[], priority?: number): Promise<void> {
@@ -104,7 +112,7 @@ export async function expectEveryReport(rig: Rig, relief: Stall['relief']): Prom
   });
   expectToHaveHung(outcome);
   const { poller, waiters, output: metrics } = outcome;
-  expect.soft(poller.preemptions, 'preemptions').toBe(0);
+  expectUndisturbed(rig, poller);
 
   const thread = expect.stringMatching(WORKER_ON_CPU_1);
   const waiter = { tid: waiters[0].pid, waitsFor: 'work', work: 'refresh_vm_stats' };
@@ -153,7 +161,7 @@ async function expectQuietRun(rig: Rig): Promise<string[]> {
       nap ${QUIET_SECONDS}
       cat /proc/[0-9]*/stat 2> /dev/null || true`,
   });
-  expect.soft(poller).toMatchObject({ preemptions: 0, sleeps: 0 });
+  expectUndisturbed(rig, poller);
   expect((await stallLines(rig)).slice(linesBefore)).toEqual([]);
   return [...output.matchAll(/^\d+ \((.*)\) R /gm)].map(([, name]) => name);
 }
@@ -181,7 +189,7 @@ export const STARVED_BY_ANY_POLLER = [WORKER_ON_CPU_1, /^rcuc\/1$/];
 export async function expectNoHarmAt99(rig: Rig): Promise<void> {
   const linesBefore = (await rig.daemon.log()).length;
   const { poller } = await play(rig, { waits: [REFRESH], priority: 99, seconds: 1.5 });
-  expect.soft(poller).toMatchObject({ preemptions: 0, sleeps: 0 });
+  expectUndisturbed(rig, poller);
   await expectNothingLeftRaised(rig);
   const lines = (await rig.daemon.log()).slice(linesBefore);
   expect(lines.filter(({ level }) => level === 'error')).toEqual([]);

@@ -53,11 +53,11 @@ test('a start that waits for its service process obeys SIGTERM', async () => {
   const start = await guest.spawn(`exec kprio run --feed ${feed}`);
   const children = `$(< /proc/${start.pid}/task/${start.pid}/children)`;
   await guest.run(`
-    until [ -n "${children}" ] && [ "$(< /proc/${start.pid}/comm)" = kprio ]; do nap 0.02; done
-    service=${children}
     # Not before its exec, for which the reactor waits.
-    until [[ $(tr -d '\\0' < /proc/\${service% }/cmdline) == *service* ]]; do nap 0.02; done
-    kill -STOP $service
+    until service=${children}; [[ $(tr -d '\\0' < /proc/\${service%% *}/cmdline) == *service* ]]; do
+      nap 0.02
+    done
+    kill -STOP \${service%% *}
     until [[ $(< /proc/${start.pid}/wchan) == *poll* ]]; do nap 0.2; done
     kill -TERM ${start.pid}`);
   const isGone = async () => (await guest.exec(`kill -0 ${start.pid}`)).code !== 0;

@@ -4,6 +4,7 @@ import { closeSync, openSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { withholdCapabilities } from '../kernel/capabilities';
 import { unlessUnreadable } from '../kernel/files';
+import { hasCapability } from '../kernel/host';
 import { procGroup } from '../kernel/mounts';
 import { DEFAULT_CONFIG_PATH, DIST_DIR, RUN_DIR } from '../paths';
 import type { Handed, RunFlags } from '../protocol/messages';
@@ -54,6 +55,8 @@ export function spawnService(
     return fd === null ? directory : `/proc/self/fd/${stdio.push(fd) - 1}`;
   };
   const metricsFd = listeningFd === null ? undefined : stdio.push(listeningFd) - 1;
+  const toReader = hasCapability('CAP_SYS_PTRACE') ? socketPair(0) : null;
+  const wchanFd = toReader === null ? undefined : stdio.push(toReader[0]) - 1;
   const home = dirname(DIST_DIR);
   const homePath = reach(home);
   const config = flags.config ?? DEFAULT_CONFIG_PATH;
@@ -67,11 +70,10 @@ export function spawnService(
 
   joinProcGroup();
   withholdCapabilities();
-  const readerFd = startWchanReader();
-  const wchanFd = readerFd === null ? undefined : stdio.push(readerFd) - 1;
   spawn(process.execPath, args, { env, stdio: stdio as number[] })
     // A failure to start shows as the end of the channel.
     .on('error', () => undefined);
+  if (toReader) startWchanReader(toReader[1]);
   for (const fd of stdio.slice(3)) if (fd !== feedTablesFd) closeSync(fd as number);
   return {
     channel: ours,

@@ -5,9 +5,7 @@
  */
 import { spawnSync } from 'node:child_process';
 import { closeSync } from 'node:fs';
-import { socketPair } from '../../native-bindings/libc';
 import { whileLendingPtrace } from '../kernel/capabilities';
-import { hasCapability } from '../kernel/host';
 
 /** A line for each id, until the socket closes. It forks nothing, since a stall can hold a fork up. */
 const SCRIPT = `
@@ -21,17 +19,14 @@ while read -r tid; do
   echo "$tid $channel"
 done <&3 >&3 &`;
 
-/** Returns the service's end of its socket, or null. Without a shell, that just closes. */
-export function startWchanReader(): number | null {
-  if (!hasCapability('CAP_SYS_PTRACE')) return null;
-  const [ours, theirs] = socketPair(0);
+/** `socket` leads to the service. Without a shell, it just closes. */
+export function startWchanReader(socket: number): void {
   whileLendingPtrace(() =>
     spawnSync('/bin/sh', ['-c', SCRIPT, 'kprio-wchan'], {
       cwd: '/',
       env: {},
-      stdio: ['ignore', 'ignore', 'ignore', theirs],
+      stdio: ['ignore', 'ignore', 'ignore', socket],
     }),
   );
-  closeSync(theirs);
-  return ours;
+  closeSync(socket);
 }

@@ -120,6 +120,9 @@ export class StallSearch extends Part {
     }
     // One wait is often followed by the next, or needs several threads in turn.
     const restUs = this.anyStarves ? Timing.TickUs : Timing.ReliefRestUs;
-    this.restUs = Math.min(relief.isInSeries(nowUs) ? Timing.SeriesDelayUs : restUs, relief.untilTurnUs);
+    this.restUs = Math.min(
+      relief.isInSeries(nowUs) ? Timing.SeriesDelayUs : restUs,
+      relief.untilTurnUs,
+    );
   }
 }

@@ -139,7 +139,7 @@ inGuest(
       },
     );
 
-    if (rig.feed === 'tracefs' && !isMatrixChosen()) return;
+    if (!isMatrixChosen()) return;
     describe('on a Node that cannot compile', () => {
       it('is named by doctor and the log, and boosts all the same', async () => {
         const prefix = 'env KPRIO_NODE_OPTIONS=--jitless';

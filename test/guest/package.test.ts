@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { bootGuest, changedThreads, kernelThreads, pollUntil, selectedKernels } from '../harness';
 import type { Guest } from '../harness';
+import { isMatrixChosen } from '../harness/matrix';
 import {
   buildTarball,
   installWithoutCompiler,
@@ -61,7 +62,8 @@ describe('ways to install', () => {
     expect((await runFrom(fromGit)).feed).toBe('tracefs');
   });
 
-  test('the tarball falls back to tracefs with no libbpf', async () => {
-    expect((await runFrom(fromTarball)).feed).toBe('tracefs');
-  });
+  if (isMatrixChosen())
+    test('the tarball falls back to tracefs with no libbpf', async () => {
+      expect((await runFrom(fromTarball)).feed).toBe('tracefs');
+    });
 });

@@ -24,18 +24,19 @@ const isolated = {
 };
 
 inGuest([['6.12', 'ebpf']], isolated, (rig) => {
-  describe.runIf(isMatrixChosen())('a dry run on an isolated CPU', () => {
-    withDaemon(rig, { flags: ['--dry-run'], config: RELIEF_ON }, () => {
-      it('tells, and changes nothing', async () => {
-        expect(await changesDuring(rig.guest, () => expectEveryReport(rig, 'on'))).toEqual([]);
-      });
+  if (isMatrixChosen())
+    describe('a dry run on an isolated CPU', () => {
+      withDaemon(rig, { flags: ['--dry-run'], config: RELIEF_ON }, () => {
+        it('tells, and changes nothing', async () => {
+          expect(await changesDuring(rig.guest, () => expectEveryReport(rig, 'on'))).toEqual([]);
+        });
 
-      it.each(KINDS.filter(({ whenIsolated }) => !whenIsolated))(
-        '$name hangs, and is logged',
-        (kind) => expectToHangAndBeLogged(rig, kind),
-      );
+        it.each(KINDS.filter(({ whenIsolated }) => !whenIsolated))(
+          '$name hangs, and is logged',
+          (kind) => expectToHangAndBeLogged(rig, kind),
+        );
+      });
     });
-  });
 
   describe('relief on an isolated CPU', () => {
     let originals: KernelThread[];

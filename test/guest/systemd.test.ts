@@ -11,6 +11,7 @@ import {
   servicePid,
 } from '../harness';
 import type { Guest, Job, KernelThread } from '../harness';
+import { isMatrixChosen } from '../harness/matrix';
 import { x64 } from '../harness/x64';
 import { buildDeb, useScratchDir } from '../packaging/artifacts';
 import { WORKER_PRIORITY, startTerminalTask, waitForThreadAt } from '../packaging/boosting';
@@ -141,7 +142,8 @@ describe('the .deb under systemd', () => {
     await configure();
   });
 
-  test('comes back after kill -9', () => expectToComeBackAfter('KILL'));
+  // The watchdog of the next test ends in the same signal and the same restart.
+  if (isMatrixChosen()) test('comes back after kill -9', () => expectToComeBackAfter('KILL'));
 
   test('comes back after a frozen loop', async () => {
     expect(await journal(guest)).not.toContain('Watchdog timeout');

@@ -55,23 +55,21 @@ export function writeMail(): Uint8Array[] {
       controllerThreads: [castPid(Cast.DiskIrq)],
     },
   ];
-  const tasks = [Cast.Waiter, Cast.Zombie]
-    .map(castPid)
-    .map((tid) =>
-      taskCommand(
-        {
-          tid,
-          tgid: tid,
-          name: 'task',
-          priority: 0,
-          cgroup: '',
-          anonKb: 30_001,
-          fileKb: 1,
-          runningOn: 0,
-        },
-        Match.IncludedCgroup,
-      ),
-    );
+  const tasks = [Cast.Waiter, Cast.Zombie].map(castPid).map((tid) =>
+    taskCommand(
+      {
+        tid,
+        tgid: tid,
+        name: 'task',
+        priority: 0,
+        cgroup: '',
+        anonKb: 30_001,
+        fileKb: 1,
+        runningOn: 0,
+      },
+      Match.IncludedCgroup,
+    ),
+  );
   const { relief } = defaultSettings();
   const none = { users: [], names: [], cgroups: [], units: [] };
   const ruled = configWith(

@@ -67,11 +67,12 @@ export function reliefTests(rig: Rig): void {
 
     it('does no harm to a poller at 99', () => expectNoHarmAt99(rig));
 
-    it.runIf(isMatrixChosen())('works with the daemon free to run on either CPU', async () => {
-      const { guest, daemon } = rig;
-      for (const pid of [daemon.pid, await servicePid(guest, daemon.pid)])
-        await guest.run(`taskset --all-tasks --pid --cpu-list 0,1 ${pid}`);
-      for (const kind of KINDS) await expectToFinish(rig, [kind], kind.priority);
-    });
+    if (isMatrixChosen())
+      it('works with the daemon free to run on either CPU', async () => {
+        const { guest, daemon } = rig;
+        for (const pid of [daemon.pid, await servicePid(guest, daemon.pid)])
+          await guest.run(`taskset --all-tasks --pid --cpu-list 0,1 ${pid}`);
+        for (const kind of KINDS) await expectToFinish(rig, [kind], kind.priority);
+      });
   });
 }

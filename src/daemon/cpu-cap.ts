@@ -26,6 +26,8 @@ export class CpuCap {
   untilShedEndsUs = 0;
   private readonly debts = new Int32Array(Cap.ChoreSlot + 1);
   private choreDebtUs = 0;
+  /** The service's commands get two thirds of the chores' share, so that some is left for releasing. */
+  private commandDebtUs = 0;
   /** What stands above every task gets four fifths of the share, so that some is left for raising. */
   private seniorDebtUs = 0;
   /** The running median of a wake-up's CPU time, apart from its slice. */
@@ -41,6 +43,10 @@ export class CpuCap {
     return Math.max(0, this.choreDebtUs - Cap.MostDebtUs);
   }
 
+  get untilCommandsUs(): number {
+    return Math.max(0, this.commandDebtUs - Cap.MostDebtUs);
+  }
+
   get untilReadingUs(): number {
     return Math.max(0, this.seniorDebtUs - Cap.MostDebtUs);
   }
@@ -49,7 +55,8 @@ export class CpuCap {
   get extraSliceUs(): number {
     const excessUs = Math.max(0, this.wakeUpUs - Cap.DearWakeUpUs);
     const extraUs = Math.min(excessUs * Cap.SliceGrowth, Cap.MostExtraSliceUs);
-    return Math.max(this.shed, this.untilReadingUs, this.untilChoresUs) > 0 ? extraUs : 0;
+    const untilUs = Math.max(this.untilReadingUs, this.untilChoresUs, this.untilCommandsUs);
+    return Math.max(this.shed, untilUs) > 0 ? extraUs : 0;
   }
 
   onWakeUp(costUs: number): void {
@@ -76,10 +83,17 @@ export class CpuCap {
     this.lowest = Math.min(this.lowest, slot);
   }
 
+  /** In addition to the charge for a chore. */
+  chargeCommands(workedUs: number): void {
+    const debtUs = Math.min(workedUs, Cap.MostDebtUs) * Cap.Share * 3;
+    this.commandDebtUs = Math.min(this.commandDebtUs + debtUs, Cap.MostDebtUs * 2);
+  }
+
   /** Time repays the highest ranks first. */
   repay(passedUs: number): void {
     const { debts } = this;
     this.choreDebtUs = Math.max(0, this.choreDebtUs - passedUs);
+    this.commandDebtUs = Math.max(0, this.commandDebtUs - passedUs);
     this.seniorDebtUs = Math.max(0, this.seniorDebtUs - passedUs);
     this.shed = 0;
     let totalUs = 0;

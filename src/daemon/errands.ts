@@ -25,6 +25,10 @@ export class Errands extends Part {
   /** From then on, a new configuration is a reload. */
   private isRealTime = false;
   hasBeenScanned = false;
+  /** While true, commands stay in the socket. */
+  putsOffCommands = false;
+  /** Counts the reads of that socket. The loop clears it. */
+  receipts = 0;
   private readonly command = new Int32Array(Message.Words);
   private readonly commandBytes = new Uint8Array(this.command.buffer);
   private readonly received = new Uint8Array(Message.Bytes);
@@ -47,10 +51,13 @@ export class Errands extends Part {
   }
 
   get isBusy(): boolean {
-    return (
-      (this.due & (this.isRealTime ? -1 : Due.Commands)) !== 0 ||
-      (this.outbox.hasRequests && !this.isSocketFull)
-    );
+    const allowed =
+      (this.isRealTime ? -1 : Due.Commands) & (this.putsOffCommands ? ~Due.Commands : -1);
+    return (this.due & allowed) !== 0 || (this.outbox.hasRequests && !this.isSocketFull);
+  }
+
+  get hasCommands(): boolean {
+    return (this.due & Due.Commands) !== 0;
   }
 
   /** The first ping starts systemd's timer, which the warm-up on a slow board would outlast. */
@@ -138,6 +145,7 @@ export class Errands extends Part {
 
   private receive(nowUs: number): void {
     const { received } = this;
+    this.receipts++;
     const length = this.system.receive(received, Message.Bytes - this.filled);
     if (length < 0) this.hasServiceGone = true;
     if (length <= 0) this.due &= ~Due.Commands;

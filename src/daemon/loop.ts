@@ -118,6 +118,8 @@ export class Loop extends Part {
     );
 
     if (ready & (1 << Listen.Commands)) errands.onCommandsWaiting();
+    errands.putsOffCommands = this.untilCommandsUs(wokeUs) > 0;
+    errands.receipts = 0;
     if (ready & (1 << Listen.LazyEvents)) this.hasLazyEvents = true;
     const signal = ready & (1 << Listen.Signals) ? system.takeSignal() : Signal.None;
     if (signal === Signal.Reload) errands.onHangUp();
@@ -219,6 +221,10 @@ export class Loop extends Part {
     );
   }
 
+  private untilCommandsUs(nowUs: number): number {
+    return this.cap.untilCommandsUs - ageUs(this.repaidUs, nowUs);
+  }
+
   /** The three sources take turns. Returns whether there was any. */
   private doChore(nowUs: number): boolean {
     const { engine, errands } = this;
@@ -255,6 +261,7 @@ export class Loop extends Part {
     this.cpuUs = cpuUs;
     // Waking up costs as much as a slice. A wake-up that found no work is the lowest task's.
     cap.charge(this.payer === Rank.None ? 1 : this.payer, Math.max(0, stretchUs - this.chargedUs));
+    cap.chargeCommands(this.errands.receipts > 0 ? stretchUs : 0);
     cap.onWakeUp(Math.max(0, stretchUs - ageUs(wokeUs, endUs)));
     this.repay(endUs);
     this.extraSliceUs = cap.extraSliceUs;
@@ -272,15 +279,20 @@ export class Loop extends Part {
   }
 
   private planSleep(nowUs: number, wasInVain: boolean): void {
-    const { engine, cap, source } = this;
+    const { engine, errands, cap, source } = this;
     const isCapped = cap.untilReadingUs > 0;
     let listen = engine.ticks.isTicking ? Listen.Commands : Listen.LazyEvents;
     let sleepUs = engine.ticks.untilDueUs(nowUs);
+    errands.putsOffCommands = cap.untilCommandsUs > 0;
     if (this.hasChores(nowUs)) {
       listen = Listen.UrgentEvents;
       sleepUs = Math.min(sleepUs, this.untilChoresUs(nowUs));
     } else {
-      sleepUs = Math.min(sleepUs, this.errands.untilWatchdogUs(nowUs));
+      sleepUs = Math.min(sleepUs, errands.untilWatchdogUs(nowUs));
+    }
+    if (errands.hasCommands) {
+      listen = Listen.UrgentEvents;
+      sleepUs = Math.min(sleepUs, Math.max(cap.untilCommandsUs, this.untilChoresUs(nowUs)));
     }
     if (this.isAtCap) sleepUs = Math.min(sleepUs, cap.sleepToRepayUs(this.emptyWakeUpUs));
     if (source.drainWithinUs > 0 && !isCapped) sleepUs = Math.min(sleepUs, source.drainWithinUs);

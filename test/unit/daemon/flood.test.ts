@@ -1,10 +1,13 @@
 /** The real loop, on a simulated clock: a low task's flood must not hold up a high task's boost. */
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Pace } from '../../../src/daemon/loop';
 import { Rank } from '../../../src/engine/work-queue';
 import { Listen } from '../../../src/kernel/system';
+import { Timing } from '../../../src/policy/timing';
+import { encode } from '../../../src/protocol/commands';
+import { Command, Message } from '../../../src/protocol/messages';
 import { Control } from '../../../src/tables/feed-layout';
-import { fifo, PID, Simulation } from '../engine/simulation';
+import { fifo, IRQ_DEFAULT, PID, Simulation } from '../engine/simulation';
 
 const [LOW, HIGH] = [1000, 1001];
 const [IRQ] = PID.irqs;
@@ -125,4 +128,32 @@ test('the cost of waking up does not keep the allowance used up after a flood', 
   reactor.turnUntil(() => ((machine.nowUs - endedUs) | 0) > 200_000);
   expect(tables.words[Control.WakeAbove]).toBe(0);
   expect(machine.engine.parts.common.queue.nextRank).toBe(Rank.None);
+});
+
+test('a long scan from the service goes on, and does not hold up the end of a boost', () => {
+  const reactor = new Reactor();
+  const { machine } = reactor;
+  const { kernel } = machine;
+  kernel.stepUs = Pace.SliceUs;
+  const receive = vi.spyOn(kernel, 'receive').mockImplementation((into) => {
+    into.set(encode(Command.ScanDone));
+    return Message.Bytes;
+  });
+  machine.loop.errands.onCommandsWaiting();
+  reactor.boostDelayUs();
+  machine.submit(HIGH, 1, 2);
+  reactor.turnUntil(() => receive.mock.calls.length > 500);
+
+  // A long interrupt in the middle of a slice counts as the reactor's time.
+  const received = receive.mock.calls.length;
+  receive.mockImplementationOnce((into, length) => {
+    kernel.cpuClockUs += 3000;
+    return kernel.receive(into, length);
+  });
+  reactor.turnUntil(() => receive.mock.calls.length > received);
+
+  machine.exit(HIGH);
+  const exitedUs = machine.nowUs;
+  reactor.turnUntil(() => PID.irqs.every((pid) => machine.priorityOf(pid) === IRQ_DEFAULT));
+  expect((machine.nowUs - exitedUs) | 0).toBeLessThan(Timing.TickUs);
 });

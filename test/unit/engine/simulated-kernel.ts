@@ -57,9 +57,7 @@ export class SimulatedKernel implements System {
     return true;
   }
 
-  receive(): number {
-    return 0;
-  }
+  receive: System['receive'] = () => 0;
 
   tellSystemd(): void {}
 

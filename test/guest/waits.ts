@@ -25,9 +25,9 @@ export async function waitsDuring(
   await guest.run(`
     mkdir ${INSTANCE}; cd ${INSTANCE}
     echo mono > trace_clock
-    echo 'pid == ${pid}' > events/sched/sched_waking/filter
+    echo 'pid == ${pid}' > events/sched/sched_wakeup/filter
     echo 'prev_pid == ${pid} || next_pid == ${pid} || next_comm == "${HOG_NAME}"' > events/sched/sched_switch/filter
-    echo sched_waking sched_switch > set_event`);
+    echo sched_wakeup sched_switch > set_event`);
   let trace = '';
   await work().finally(async () => {
     trace = await guest.run(
@@ -40,8 +40,13 @@ export async function waitsDuring(
   let sinceMs: number | null = null;
   for (const [, task, seconds, event] of trace.matchAll(/(\S+)-\d+ .* (\d+\.\d+): (sched_.*)/g)) {
     const nowMs = Number(seconds) * 1000;
-    const isWaking = event.startsWith('sched_waking');
-    isRunnable ||= isWaking || new RegExp(` prev_pid=${pid} .* prev_state=R`).test(event);
+    const isWaking = event.startsWith('sched_wakeup');
+    // A thread can be woken while it runs, and go to sleep all the same.
+    if (event.includes(` prev_pid=${pid} `)) {
+      isRunnable = event.includes(' prev_state=R');
+      sinceMs = null;
+    }
+    isRunnable ||= isWaking;
     // The interrupt may also come while a third task has the CPU, and the hog get it from that one.
     const hogRuns = isWaking ? task === HOG_NAME : event.includes(` next_comm=${HOG_NAME} `);
     if (isRunnable && hogRuns) sinceMs ??= nowMs;

@@ -69,10 +69,12 @@ inGuest(PAIRS, TWO_CPUS, (rig) => {
     it("boosts only the timer thread of the task's own CPU", async () => {
       // The end of a boost from the races above would count as a change.
       await rig.expectAfter(':', Limit.SettleMs, [KTIMERS, 1]);
-      const changes = await changesDuring(rig.guest, async () => {
+      const work = async (): Promise<void> => {
         await rig.load('timerfd --priority 60 --period-us 10000 --cpu 1');
         await rig.expectPriority(/^ktimers\/1$/, 60);
-      });
+      };
+      // The task is a hog while it starts up, and timers would pass it for a real-time watcher's sake.
+      const changes = await changesDuring(rig.guest, work, '--policy other');
       const moved = changes.map(({ name }) => name).filter((name) => KTIMERS.test(name));
       expect(new Set(moved), JSON.stringify(changes)).toEqual(new Set(['ktimers/1']));
     });

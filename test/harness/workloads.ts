@@ -53,12 +53,16 @@ export interface Sighting extends KernelThread {
   timeUs: number;
 }
 
-/** Samples every kernel thread from above any hog during `work`. Gives the changes that it saw. */
+/**
+ * Samples every kernel thread during `work`, and gives the changes that it saw. By default it runs
+ * above any hog, which makes it a task that kprio helps too.
+ */
 export async function changesDuring(
   guest: Guest,
   work: () => Promise<unknown>,
+  scheduling = '--priority 99',
 ): Promise<Sighting[]> {
-  const watcher = await startLoad(guest, 'watch --priority 99 --period-us 10000');
+  const watcher = await startLoad(guest, `watch ${scheduling} --period-us 10000`);
   await work().finally(() => watcher.stop('SIGTERM'));
   const sightings = parseJsonLines<Sighting>((await watcher.wait()).stdout);
   return sightings.filter(({ event }) => event === 'change');

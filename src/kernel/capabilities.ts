@@ -1,5 +1,6 @@
 /** Lets this process start a child that has no capability, in any thread, from its first instruction. */
 import { callOnce } from '../../native-bindings/libc';
+import { CAPABILITY_BITS } from './host';
 
 const PR_GET_SECUREBITS = 27;
 const PR_SET_SECUREBITS = 28;
@@ -7,7 +8,7 @@ const PR_SET_NO_NEW_PRIVS = 38;
 const PR_CAP_AMBIENT = 47;
 const PR_CAP_AMBIENT_RAISE = 2;
 const PR_CAP_AMBIENT_CLEAR_ALL = 4;
-const CAP_SYS_PTRACE = 19;
+const CAP_SYS_PTRACE = Number(CAPABILITY_BITS.CAP_SYS_PTRACE);
 /** SECBIT_NOROOT and its lock. */
 const NO_ROOT = 1 | 2;
 const CAPABILITY_VERSION_3 = 0x20080522;

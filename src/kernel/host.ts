@@ -11,7 +11,7 @@ import {
   unlessUnreadable,
 } from './files';
 
-const CAPABILITY_BITS = {
+export const CAPABILITY_BITS = {
   CAP_IPC_LOCK: 14n,
   CAP_SYS_PTRACE: 19n,
   CAP_SYS_ADMIN: 21n,
@@ -46,7 +46,12 @@ export function bootId(root = ''): string {
 
 export function hasCapability(name: Capability, root = ''): boolean {
   const effective = fieldOf(readRecord(`${root}/proc/self/status`) ?? '', 'CapEff');
-  return ((BigInt(`0x0${effective}`) >> CAPABILITY_BITS[name]) & 1n) === 1n;
+  return maskHas(effective, name);
+}
+
+/** `mask` is in hexadecimal, as /proc/PID/status gives it. */
+export function maskHas(mask: string, name: Capability): boolean {
+  return ((BigInt(`0x0${mask}`) >> CAPABILITY_BITS[name]) & 1n) === 1n;
 }
 
 /** Capabilities belong to each thread, and the permitted set covers the effective and ambient ones. */

@@ -2,8 +2,8 @@
 import { onlineCpus, parseCpuList } from './cpus';
 import { fieldOf, listNumbered, readRecord, readValue } from './files';
 import { isKernelThread, peekProcStat } from './proc-stat';
+import { KTHREADD_PID } from './thread-kind';
 
-const KTHREADD_PID = 2;
 export const WORKQUEUE_MASK = '/sys/devices/virtual/workqueue/cpumask';
 
 /** Every list but `housekeeping` holds isolated CPUs only. */

@@ -1,6 +1,7 @@
 /** Finds the real-time tasks that run without a pause, from two readings of /proc. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fieldOf, readRecord } from './files';
+import { peekProcStat } from './proc-stat';
 import { takeScan } from './scan';
 
 export interface Poller {
@@ -46,15 +47,13 @@ export async function findPollers(
 }
 
 function readIfRunnable({ tid, tgid }: Pick<Poller, 'tid' | 'tgid'>, root: string): Reading | null {
-  const directory = `${root}/proc/${tgid}/task/${tid}`;
-  const stat = readRecord(`${directory}/stat`) ?? '';
-  // Each index is the field's number in proc(5), less 3.
-  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  if (fields[0] !== 'R') return null;
+  const stat = peekProcStat(tid, root, tgid);
+  if (stat?.state !== 'R') return null;
+  const status = readRecord(`${root}/proc/${tgid}/task/${tid}/status`) ?? '';
   return {
     atMs: performance.now(),
-    cpuMs: (Number(fields[11]) + Number(fields[12])) * TICK_MS,
-    sleeps: fieldOf(readRecord(`${directory}/status`) ?? '', 'voluntary_ctxt_switches'),
-    cpu: Number(fields[36]),
+    cpuMs: stat.cpuTicks * TICK_MS,
+    sleeps: fieldOf(status, 'voluntary_ctxt_switches'),
+    cpu: stat.cpu,
   };
 }

@@ -8,6 +8,8 @@ export interface ProcStat {
   state: string;
   /** The kernel's PF_* task flags. */
   flags: number;
+  /** Its CPU time, in clock ticks. */
+  cpuTicks: number;
   nice: number;
   threadCount: number;
   /** Clock ticks from boot to its creation. With the pid, this tells one thread from any other. */
@@ -48,6 +50,7 @@ function parseProcStat(text: string): ProcStat | null {
     name: text.slice(text.indexOf('(') + 1, nameEnd),
     state: fields[0],
     flags: Number(fields[6]),
+    cpuTicks: Number(fields[11]) + Number(fields[12]),
     nice: Number(fields[16]),
     threadCount: Number(fields[17]),
     startTicks: Number(fields[19]),

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { onlineCpus } from '../../kernel/cpus';
 import { fieldOf, readRecord } from '../../kernel/files';
+import { maskHas } from '../../kernel/host';
 import { WCHAN_SOCKET_PATH } from '../../paths';
 import type { Settings } from '../../policy/settings';
 import type { Stall } from '../../protocol/stalls';
@@ -18,7 +19,6 @@ import { type Finding, ok, problem } from './finding';
 import { cpusWithoutReserve } from './scheduler';
 
 const STALLS_NAMED = 3;
-const CAP_SYS_PTRACE = 19n;
 const FIFO_THREADS = 'FIFO threads such as ktimers/N and rcuc/N';
 
 /** `pollingCpus` have a poller now, or are isolated as if for one. */
@@ -70,7 +70,7 @@ export function checkWchan(root: string, { relief }: Settings, daemonPid?: numbe
   const hasUnit = existsSync(root + WCHAN_SOCKET_PATH);
   const status = readRecord(`${root}/proc/${daemonPid ?? 'self'}/status`) ?? '';
   const bound = fieldOf(status, 'CapBnd');
-  if (!hasUnit && bound !== '' && ((BigInt(`0x${bound}`) >> CAP_SYS_PTRACE) & 1n) === 0n) {
+  if (!hasUnit && bound !== '' && !maskHas(bound, 'CAP_SYS_PTRACE')) {
     return lack(
       `${daemonPid ? 'The daemon' : 'A daemon started from here'} is denied CAP_SYS_PTRACE, and kprio-wchan.socket is not active`,
       'Install kprio-wchan.socket and kprio-wchan@.service beside kprio.service, and restart kprio.',

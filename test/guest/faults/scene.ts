@@ -90,6 +90,7 @@ export class Scene extends Rig {
 
   /** Ends the load. Every R must empty, and only irq_work/N may stay raised. */
   async expectToDrain(limitMs = Limit.ReleaseMs): Promise<void> {
+    await this.restIfCpusTakeTurns();
     for (const threads of await this.clock.threadsAfter(this.killJobs, limitMs)) {
       const changes = changedThreads(this.originals, threads);
       expect(changes.filter((change) => !change.startsWith('irq_work/'))).toEqual([]);
@@ -102,6 +103,7 @@ export class Scene extends Rig {
 
   /** Ends the load. The IRQ threads of /dev/vda must have their default back at once. */
   async expectRelease(): Promise<void> {
+    await this.restIfCpusTakeTurns();
     await this.expectAfter(this.killJobs, Limit.ReleaseMs, [this.irq, IRQ_DEFAULT]);
   }
 
@@ -109,6 +111,14 @@ export class Scene extends Rig {
   async expectHealthy(): Promise<void> {
     await this.boost(77);
     await this.expectToDrain();
+  }
+
+  /**
+   * Another CPU's turn in the middle of a slice counts as the reactor's time. The many slices of a
+   * scan can thus leave it at its CPU cap, which holds releases back.
+   */
+  private async restIfCpusTakeTurns(): Promise<void> {
+    if (this.guest.options.cpus > 1) await this.clock.timed(`nap ${Limit.SettleMs / 1000}`);
   }
 }
 

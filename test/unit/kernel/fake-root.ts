@@ -11,6 +11,7 @@ export interface FakeThread {
   tgid?: number;
   state?: string;
   flags?: number;
+  cpuTicks?: number;
   nice?: number;
   threadCount?: number;
   startTicks?: number;
@@ -48,6 +49,7 @@ export class FakeRoot {
     const { name, tgid = pid, state = 'S', threadCount = 1, status = '', cgroup = '0::/' } = thread;
     const byProcNumber: Record<number, number | undefined> = {
       9: thread.flags,
+      15: thread.cpuTicks,
       19: thread.nice,
       20: threadCount,
       22: thread.startTicks,

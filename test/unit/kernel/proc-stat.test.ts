@@ -8,6 +8,7 @@ test('no name can shift or forge a field', () => {
   const fields = {
     state: 'D',
     flags: 0x400040,
+    cpuTicks: 1234,
     nice: -20,
     threadCount: 3,
     startTicks: 2 ** 40,

@@ -1,9 +1,9 @@
 /** The vitest side of the harness: a guest for each kernel and feed, and a daemon in it. */
-import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect } from 'vitest';
 import { startDaemon, type DaemonOptions } from './daemon';
 import { pairsFor, type Pair } from './matrix';
 import type { GuestOptions } from './options';
-import { Rig } from './rig';
+import { Limit, Rig } from './rig';
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
 
 /** Declares `tests` for each pair, in one guest without throttling that has run `setUp`. */
@@ -37,6 +37,8 @@ export function withDaemon(rig: Rig, options: DaemonOptions, tests: () => void):
         expect(changedThreads(before, await kernelThreads(rig.guest))).toEqual([]);
       };
     });
+    // On a fast host, a test would otherwise begin while the last one's boosts linger.
+    beforeEach(async () => void (await rig.clock.timed(`nap ${Limit.ReleaseMs / 1000}`)));
     // The daemon's side of a failed test, while that test's workloads still run.
     afterEach(async ({ task }) => {
       if (task.result?.state !== 'fail') return;

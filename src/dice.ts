@@ -1,14 +1,17 @@
 /** The same random numbers on every run, with nothing allocated. */
 export class Dice {
-  private state = 2007;
+  /** A xorshift of 32 bits, in halves that are small integers on any CPU. */
+  private high = 0;
+  private low = 2007;
 
   /** 30 bits. */
   roll(): number {
-    let { state } = this;
-    state ^= state << 13;
-    state ^= state >>> 17;
-    this.state = state ^= state << 5;
-    return state & 0x3fffffff;
+    let { high, low } = this;
+    high ^= ((high << 13) | (low >> 3)) & 0xffff;
+    low ^= ((low << 13) & 0xffff) ^ (high >> 1);
+    this.high = high ^= ((high << 5) | (low >> 11)) & 0xffff;
+    this.low = low ^= (low << 5) & 0xffff;
+    return ((high & 0x3fff) << 16) | low;
   }
 
   below(limit: number): number {

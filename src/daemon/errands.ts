@@ -157,10 +157,11 @@ export class Errands extends Part {
   private moveOwnThread(): void {
     const { config, mask } = this;
     const words = config.get(Config.CpuMask + 1);
+    // Not through `get`: a word of the mask need not be a small integer.
+    const first = config.start + config.get(Config.CpuMask);
     // Any CPU means also those that come online later.
     mask.fill(words === 0 ? -1 : 0);
-    for (let word = 0; word < words; word++)
-      mask[word] = config.get(config.get(Config.CpuMask) + word);
+    for (let word = 0; word < words; word++) mask[word] = config.words[first + word];
     const error = this.system.moveOwnThread(this.nextOwnThread++, mask);
     if (error !== 0) this.due &= ~Due.OwnCpus;
     if (error > 0) this.outbox.log(Notice.OwnCpusRefused, 0, error, NO_NAME, 0);

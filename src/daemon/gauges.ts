@@ -35,6 +35,8 @@ export class Gauges extends Part {
     rows[Header.RecentStretchUs] = Math.max(isNewSpan ? 0 : recentUs, stretchUs);
     rows[Header.LongestStretchUs] = Math.max(rows[Header.LongestStretchUs], stretchUs);
     Atomics.add(rows, Header.Sequence, 1);
+    // `add` returns the count, which must stay a small integer.
+    rows[Header.Sequence] &= 0x1fffffff;
   }
 
   onReaction(tookUs: number): void {

@@ -1,3 +1,4 @@
+import { smallAt } from '../small';
 import { Packed } from '../kernel/setting';
 import { NameBytes } from '../kernel/system';
 import { TaskFlag } from '../kernel/thread-kind';
@@ -94,7 +95,7 @@ export class Entries extends Part {
     if (thread === 0 || !(isNew || threads.hasShortName(thread, bytes, Message.Name * 4))) return;
     const entry = rows[thread + Queued.Entry];
     threads.rename(thread, bytes, Message.Name * 4);
-    feed[entry + Thread.KernelFlags] = command[Message.Values + 1] | TaskFlag.Kthread;
+    feed[entry + Thread.KernelFlags] = smallAt(command, Message.Values + 1) | TaskFlag.Kthread;
     rows[thread + Kthread.Cpu] = command[Message.Values + 2];
     // A thread that is already starved gives no event to say so.
     if (

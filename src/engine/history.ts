@@ -1,4 +1,5 @@
 import { ageUs } from '../elapsed';
+import { wrappingProduct } from '../small';
 import { Cache, Row } from '../tables/cache';
 import { At, DirtyInode, Most, Past, Queued, Task } from '../tables/engine-layout';
 import { Dependency, DependencyRelation, Item, TargetKind } from '../tables/feed-layout';
@@ -57,7 +58,7 @@ export class History extends Part {
     ended[Dependency.Upstream] = origin;
     ended[Dependency.WorkFunction] = item === 0 ? 0 : feed[item + Item.Function];
     ended[Dependency.WorkFunction + 1] = item === 0 ? 0 : feed[item + Item.Function + 1];
-    const key = this.keyOfEnded() ^ (origin << 16);
+    const key = this.keyOfEnded() ^ wrappingProduct(origin, 1 << 16);
     const row = past.find(key, 0);
     const uncountedUs = row === 0 ? waitedUs : ageUs(past.words[row + Row.TouchedUs], nowUs);
     ended[Dependency.Uses] = uncountedUs < waitedUs ? 0 : 1;
@@ -69,14 +70,14 @@ export class History extends Part {
   addTaken(task: number, nowUs: number): void {
     const serial = this.rows[task + Task.Serial];
     this.addEnded(
-      this.past.claim(Math.imul(serial, 0x2c1b3c6d) ^ this.keyOfEnded(), serial, nowUs),
+      this.past.claim(wrappingProduct(serial, 0x2c1b3c6d) ^ this.keyOfEnded(), serial, nowUs),
     );
   }
 
   private keyOfEnded(): number {
     const { ended } = this;
     return (
-      Math.imul(ended[Dependency.Target], 8191) ^
+      wrappingProduct(ended[Dependency.Target], 8191) ^
       ended[Dependency.Kind] ^
       ended[Dependency.WorkFunction]
     );
@@ -108,7 +109,7 @@ export class History extends Part {
   addInode(task: number, device: number, low: number, high: number, nowUs: number): void {
     const { rows, inodes } = this;
     const serial = rows[task + Task.InodeSerial];
-    const row = inodes.claim(low ^ device ^ (serial << 16), serial, nowUs);
+    const row = inodes.claim(low ^ device ^ wrappingProduct(serial, 1 << 16), serial, nowUs);
     inodes.words[row + DirtyInode.Device] = device;
     inodes.words[row + DirtyInode.Low] = low;
     inodes.words[row + DirtyInode.High] = high;
@@ -117,7 +118,7 @@ export class History extends Part {
 
   removeInode(task: number, device: number, low: number): void {
     const serial = this.rows[task + Task.InodeSerial];
-    const row = this.inodes.find(low ^ device ^ (serial << 16), serial);
+    const row = this.inodes.find(low ^ device ^ wrappingProduct(serial, 1 << 16), serial);
     if (row !== 0) this.inodes.remove(row);
   }
 }

@@ -1,4 +1,5 @@
 import { ageUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Timing } from '../policy/timing';
 import { At, Header, Queued, Task } from '../tables/engine-layout';
 import { Control, Limit, RunState, Thread } from '../tables/feed-layout';
@@ -113,7 +114,7 @@ export class Hogs extends Part {
   private forgetOldHogs(nowUs: number): void {
     const { recent } = this;
     const rounds = (ageUs(this.roundUs, nowUs) / (Timing.LiftUs / Size.Rounds)) | 0;
-    const roundUs = (this.roundUs + Math.imul(rounds, Timing.LiftUs / Size.Rounds)) | 0;
+    const roundUs = wrappingSum(this.roundUs, Math.imul(rounds, Timing.LiftUs / Size.Rounds));
     this.roundUs = this.highestRecent === 0 ? nowUs : roundUs;
     if (rounds === 0) return;
     let { forgotUs } = this;

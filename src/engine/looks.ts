@@ -1,4 +1,5 @@
 import { elapsedUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Timing } from '../policy/timing';
 import { Task } from '../tables/engine-layout';
 import { Control } from '../tables/feed-layout';
@@ -29,7 +30,7 @@ export class Looks extends Part {
 
   onContention(timeUs: number): void {
     this.pauseUs = Timing.StarvedUs;
-    this.dueUs = (timeUs + Timing.StarvedUs) | 0;
+    this.dueUs = wrappingSum(timeUs, Timing.StarvedUs);
     this.isUnreported = false;
   }
 
@@ -45,7 +46,7 @@ export class Looks extends Part {
   onHelp(nowUs: number): void {
     if (this.pauseUs === 0) return;
     this.pauseUs = Timing.AssistUs;
-    this.dueUs = (nowUs + Timing.AssistUs) | 0;
+    this.dueUs = wrappingSum(nowUs, Timing.AssistUs);
   }
 
   /** The feed holds its reports back after one, and that one may have been lost. */
@@ -68,7 +69,7 @@ export class Looks extends Part {
         Math.min(this.rows[task + Task.Priority], Rank.HighestTask),
       );
     this.pauseUs = task !== 0 && this.pauseUs * 2 < Timing.TickUs ? this.pauseUs * 2 : 0;
-    this.dueUs = (nowUs + this.pauseUs) | 0;
+    this.dueUs = wrappingSum(nowUs, this.pauseUs);
     // Until the looks end, only a higher waiter is worth another report.
     const priority = this.pauseUs === 0 ? 0 : this.rows[task + Task.Priority];
     this.feed[Control.ContentionAbove] = Math.min(this.feed[Control.ContentionAbove], priority);

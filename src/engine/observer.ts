@@ -1,4 +1,5 @@
 import { ageUs, elapsedUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Packed } from '../kernel/setting';
 import { Kind } from '../kernel/thread-kind';
 import { addDemand, clearDemand } from '../policy/demand';
@@ -116,9 +117,11 @@ export class Observer extends Part {
       state === RunState.Locked || state === RunState.Blocked ? spellUs : seen.waitedUs;
     // It may have left its CPU in a record that has yet to be read.
     const knownSpellUs = Math.max(0, spellUs - this.lagUs);
-    this.totalRanUs =
-      (feed[entry + Thread.RanUs] + (state === RunState.Running ? knownSpellUs : 0)) | 0;
-    this.totalWaitedUs = (feed[entry + Thread.WaitedUs] + seen.waitedUs) | 0;
+    this.totalRanUs = wrappingSum(
+      feed[entry + Thread.RanUs],
+      state === RunState.Running ? knownSpellUs : 0,
+    );
+    this.totalWaitedUs = wrappingSum(feed[entry + Thread.WaitedUs], seen.waitedUs);
     // Another CPU may be between two of its writes, and a counter must never go down.
     seen.ranUs = Math.min(
       Math.max(elapsedUs(rows[thread + Kthread.RanUs], this.totalRanUs), 0),

@@ -1,4 +1,5 @@
-import { ageUs, elapsedUs } from '../elapsed';
+import { Age, ageUs, elapsedUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Packed } from '../kernel/setting';
 import { Kind } from '../kernel/thread-kind';
 import { PolicyId } from '../policy/terms';
@@ -82,7 +83,7 @@ export class Patrol extends Part {
   }
 
   expectStepIn(lookUs: number, nowUs: number): void {
-    if (lookUs < elapsedUs(nowUs, this.dueUs)) this.dueUs = (nowUs + lookUs) | 0;
+    if (lookUs < elapsedUs(nowUs, this.dueUs)) this.dueUs = wrappingSum(nowUs, lookUs);
   }
 
   /** Walks on. Returns whether it has come to the end. */
@@ -123,7 +124,7 @@ export class Patrol extends Part {
   private begin(nowUs: number): void {
     const { hogs, waiters, causes } = this;
     this.cursor = At.Threads;
-    this.dueUs = (nowUs + Timing.NeverUs) | 0;
+    this.dueUs = wrappingSum(nowUs, Age.FurthestDueUs);
     this.longestWaitUs = 0;
     this.feed[Control.InputReported] = 0;
     this.runner = this.nextRunner;

@@ -1,4 +1,5 @@
 import { ageUs, elapsedUs } from '../elapsed';
+import { wrappingDifference } from '../small';
 import { Kind } from '../kernel/thread-kind';
 import { Duty, mayWaitThrough, patienceUs, Wait } from '../policy/stalls';
 import { Timing } from '../policy/timing';
@@ -154,8 +155,8 @@ export class Stalls extends Part {
     rows[stall + Stall.HogPriority] = feed[hog + Thread.Priority];
     rows[stall + Stall.Duties] = duties;
     rows[stall + Stall.AwakeUs] = feed[rows[thread + Queued.Entry] + Thread.AwakeUs];
-    rows[stall + Stall.StarvedUs] = (nowUs - starvedUs) | 0;
-    rows[stall + Stall.SinceUs] = (nowUs - stalledUs) | 0;
+    rows[stall + Stall.StarvedUs] = wrappingDifference(nowUs, starvedUs);
+    rows[stall + Stall.SinceUs] = wrappingDifference(nowUs, stalledUs);
 
     const bit = bitOfStall(stall);
     let first = 0;

@@ -1,4 +1,5 @@
 import { ageUs, elapsedUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Packed } from '../kernel/setting';
 import { Kind } from '../kernel/thread-kind';
 import { creditUs } from '../policy/input';
@@ -160,7 +161,7 @@ export class Stepper extends Part {
     rows[thread + Kthread.WaitedUs] = observer.totalWaitedUs;
     rows[thread + Kthread.OrdinaryWakes] = observer.totalWakes;
     this.feed[rows[thread + Queued.Entry] + Thread.ReportAtUs] =
-      next.state === State.Delivering ? (observer.totalRanUs + creditUs(next)) | 1 : 0;
+      next.state === State.Delivering ? wrappingSum(observer.totalRanUs, creditUs(next)) | 1 : 0;
     rows[thread + Kthread.Losses] = this.feed[Control.Lost];
     rows[thread + Kthread.Flags] &= ~(
       KthreadFlag.Starved | (top === 0 ? KthreadFlag.SetFromOutside : 0)

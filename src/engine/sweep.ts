@@ -1,4 +1,5 @@
 import { elapsedUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Scope } from '../policy/terms';
 import { Timing } from '../policy/timing';
 import { hasEnded, Prospect } from '../policy/waits';
@@ -45,7 +46,7 @@ export class Sweep extends Part {
 
     const entry = entryOfRow(dependency);
     const refs = feed[entry + Dependency.Refs];
-    const quietUs = elapsedUs(feed[entry + Dependency.TouchedUs], nowUs) - this.lagUs;
+    const quietUs = elapsedUs(wrappingSum(feed[entry + Dependency.TouchedUs], this.lagUs), nowUs);
     // Asking the threads is not worth it before the shortest of the limits.
     const prospect =
       refs <= 1

@@ -1,4 +1,5 @@
 import { ageUs, elapsedUs } from '../elapsed';
+import { wrappingSum } from '../small';
 import { Timing } from '../policy/timing';
 import { At, RSet } from '../tables/engine-layout';
 import { Control } from '../tables/feed-layout';
@@ -48,7 +49,7 @@ export class Ticks extends Part {
     this.feed[Control.Ticking] = 1;
     // Each event of a backlog would otherwise make a tick overdue.
     const fromUs = elapsedUs(this.tickedUs, timeUs) < 0 ? this.tickedUs : timeUs;
-    if (elapsedUs(fromUs, this.dueUs) > withinUs) this.dueUs = (fromUs + withinUs) | 0;
+    if (elapsedUs(fromUs, this.dueUs) > withinUs) this.dueUs = wrappingSum(fromUs, withinUs);
   }
 
   /** Queues what is due. The feed's tables are `lagUs` behind. */
@@ -102,6 +103,6 @@ export class Ticks extends Part {
       this.rows[At.FlushSet + RSet.IsStarved] !== 0;
     this.hasNews = false;
     this.feed[Control.Ticking] = isBusy ? 1 : 0;
-    this.dueUs = (nowUs + (isBusy ? Timing.TickUs : Timing.RestUs)) | 0;
+    this.dueUs = wrappingSum(nowUs, isBusy ? Timing.TickUs : Timing.RestUs);
   }
 }

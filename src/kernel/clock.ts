@@ -1,3 +1,4 @@
+import { SPARE_BITS } from '../small';
 import { callOnce, clockGetTime, LONG_BYTES, NativeWords } from '../../native-bindings/libc';
 
 export const enum Clock {
@@ -12,10 +13,11 @@ export const NANOSECONDS = LONG_BYTES / 4;
 
 const { words: time, address } = new NativeWords(4);
 
-/** Wraps every 71 minutes, which keeps it a small integer: reading it allocates nothing. */
+/** It wraps, which keeps it a small integer: reading it allocates nothing. */
 export function readUs(clock: Clock): number {
   clockGetTime(clock, address);
-  return (Math.imul(time[0], 1e6) + ((time[NANOSECONDS] / 1000) | 0)) | 0;
+  const us = Math.imul(time[0], 1e6) + ((time[NANOSECONDS] / 1000) | 0);
+  return (us << SPARE_BITS) >> SPARE_BITS;
 }
 
 /** Whole seconds, and the microseconds beyond them, in two words. */

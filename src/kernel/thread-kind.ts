@@ -1,4 +1,5 @@
 /** What a kernel thread is for. Only threads with PF_KTHREAD get here, so the names are honest. */
+import { SPARE_BITS } from '../small';
 
 export const enum TaskFlag {
   Exiting = 0x4,
@@ -131,11 +132,11 @@ export function lineOf(name: Uint8Array, at: number): number {
   return (line << 1) | (name[at] === Byte.Secondary && name[at + 1] === Byte.Dash ? 1 : 0);
 }
 
-/** A number too large for 32 bits wraps. */
+/** A number too large for a small integer wraps. */
 export function numberAt(text: Uint8Array, at: number): number {
   let number = 0;
   while (isDigit(text[at])) number = (Math.imul(number, 10) + text[at++] - Byte.Zero) | 0;
-  return number;
+  return (number << SPARE_BITS) >> SPARE_BITS;
 }
 
 /** For callers outside the real-time loop. */

@@ -23,7 +23,7 @@ export function isBudgetSpent(thread: ThreadState, seen: Observation): boolean {
 
 /** A thread that has overrun, as one at the reactor's own priority can, pays with a longer period. */
 export function periodLeftUs(thread: ThreadState, seen: Observation): number {
-  const earnedByUs = ((thread.usedUs * 100) / seen.budgetPercent) | 0;
+  const earnedByUs = Math.min(((thread.usedUs * 100) / seen.budgetPercent) | 0, Timing.NeverUs);
   return Math.max(seen.budgetPeriodUs, earnedByUs) - thread.periodUs;
 }
 

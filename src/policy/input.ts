@@ -20,7 +20,8 @@ export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: n
   const ranUs = seen.isWorker && (!isDelivering || seen.isOnOtherWork) ? 0 : seen.ranUs;
   const costUs = ranUs + seen.ordinaryWakes * Timing.OrdinaryWakeUs;
   const debtUs = thread.inputDebtUs + costUs - ((elapsedUs / Timing.InputOneIn) | 0);
-  thread.inputDebtUs = Math.max(debtUs, isDelivering ? 0 - Timing.InputBurstUs : 0);
+  const leastUs = isDelivering ? 0 - Timing.InputBurstUs : 0;
+  thread.inputDebtUs = Math.min(Math.max(debtUs, leastUs), Timing.NeverUs);
   thread.noInputUs = Math.max(thread.noInputUs - elapsedUs, 0);
   if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
   if (creditUs(thread) > Timing.InputCrumbUs) return;

@@ -95,7 +95,7 @@ export function isStillOutranked(thread: ThreadState, seen: Observation): boolea
 }
 
 export function loweredWaitUs(thread: ThreadState, seen: Observation): number {
-  return Math.min(seen.stalledUs, thread.inStateUs) + seen.blindUs;
+  return Math.min(Math.min(seen.stalledUs, thread.inStateUs) + seen.blindUs, Timing.NeverUs);
 }
 
 export function loweredLimitUs(seen: Observation): number {

@@ -1,4 +1,5 @@
 /** Compiles the configuration and the map of disks into words, so that the reactor needs no strings. */
+import { wrappingSum } from '../small';
 import { housekeepingCpus, maskOf, onlineCpus } from '../kernel/cpus';
 import type { Scan } from '../kernel/scan-types';
 import { cpuOf, Kind, kindOf, nameBytes } from '../kernel/thread-kind';
@@ -10,6 +11,8 @@ import { POLICIES, THREAD_CLASSES } from '../policy/terms';
 import { Config, Disks, ImageWords, Pattern } from '../tables/image-layout';
 
 const sorted = (values: Iterable<number>): number[] => [...Int32Array.from(values).sort()];
+/** As the reactor reads them. */
+const sortedUsers = (uids: number[]): number[] => sorted(uids.map((uid) => wrappingSum(uid, 0)));
 
 function addList(image: number[], list: number, items: number[], itemWords = 1): void {
   image[list] = image.length;
@@ -56,8 +59,8 @@ export function compileConfig(settings: Settings, cpus: number[]): Int32Array {
     if (settings.classes[name])
       image[Config.Weights + id] = Math.round(settings.weights[name] * Ppm.One);
   });
-  addList(image, Config.IncludedUsers, sorted(included.users));
-  addList(image, Config.IgnoredUsers, sorted(ignored.users));
+  addList(image, Config.IncludedUsers, sortedUsers(included.users));
+  addList(image, Config.IgnoredUsers, sortedUsers(ignored.users));
   addList(image, Config.LeaveAloneCpus, sorted(settings.leaveAloneCpus));
   addList(image, Config.ReliefCpus, sorted(relief.cpus));
   addList(image, Config.CpuMask, [...maskOf(cpus)]);

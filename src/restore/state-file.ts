@@ -52,12 +52,13 @@ export interface State {
   damaged: number;
 }
 
-export function checksum(words: Int32Array, at: number, pid: number): number {
-  let sum = pid;
+/** In place, since it has all 32 bits. */
+export function writeChecksum(words: Int32Array, at: number, pid: number): void {
+  let sum = pid | 0;
   for (let field = Field.SeenTicksLow; field < Field.Checksum; field++) {
     sum = Math.imul(sum ^ (sum >>> 15), 0x2c1b3c6d) ^ words[at + field];
   }
-  return Math.imul(sum, 0x297a2d39);
+  words[at + Field.Checksum] = Math.imul(sum, 0x297a2d39);
 }
 
 function seenTicksAt(words: Int32Array, at: number): number {
@@ -88,7 +89,9 @@ export function parseState(file: Buffer): State | null {
     const at = Header.Words + record * Field.Words;
     const pid = words[at + Field.Pid];
     if (pid === 0) continue;
-    if (words[at + Field.Checksum] !== checksum(words, at, pid)) {
+    const stored = words[at + Field.Checksum];
+    writeChecksum(words, at, pid);
+    if (words[at + Field.Checksum] !== stored) {
       state.damaged++;
       continue;
     }
@@ -136,7 +139,7 @@ export class StateFile {
     const at = Header.Words + record * Field.Words;
     system.readBootTicks(words, at + Field.SeenTicksLow);
     words[at + Field.Original] = words[at + Field.From] = words[at + Field.To] = original;
-    words[at + Field.Checksum] = checksum(words, at, pid);
+    writeChecksum(words, at, pid);
     Atomics.store(words, at + Field.Pid, pid);
     return record;
   }

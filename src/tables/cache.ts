@@ -1,3 +1,5 @@
+import { elapsedUs } from '../elapsed';
+
 const enum Ways {
   Count = 4,
 }
@@ -77,7 +79,7 @@ export class Cache {
     let stalest = this.firstRow(key);
     for (let at = stalest, way = 0; way < Ways.Count; way++, at += rowWords) {
       if (words[at + Row.IsUsed] === 0) return at;
-      if (((words[at + Row.TouchedUs] - words[stalest + Row.TouchedUs]) | 0) < 0) stalest = at;
+      if (elapsedUs(words[stalest + Row.TouchedUs], words[at + Row.TouchedUs]) < 0) stalest = at;
     }
     return stalest;
   }

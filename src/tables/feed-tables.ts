@@ -1,4 +1,5 @@
 import { ageUs } from '../elapsed';
+import { SPARE_BITS, wrappingSum } from '../small';
 import { NameBytes } from '../kernel/system';
 import { Control, Dependency, Item, Limit, RunState, Thread, ThreadFlag } from './feed-layout';
 
@@ -82,8 +83,14 @@ export class FeedTables {
       const owner = Atomics.compareExchange(this.words, at + Thread.Pid, 0, pid);
       if (owner === 0 || owner === pid) return at;
     }
-    Atomics.add(this.words, Control.Lost, 1);
+    this.countLoss();
     return 0;
+  }
+
+  /** The kernel counts too, with eBPF. That feed needs a 64-bit CPU. */
+  countLoss(): void {
+    if (SPARE_BITS === 0) Atomics.add(this.words, Control.Lost, 1);
+    else this.words[Control.Lost] = wrappingSum(this.words[Control.Lost], 1);
   }
 
   freeThread(at: number): void {

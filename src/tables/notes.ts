@@ -1,5 +1,6 @@
 /** The feed's notes of what any task waits for. native-bindings/bpf/waits.h keeps the same ones. */
 import { ageUs } from '../elapsed';
+import { SPARE_BITS } from '../small';
 import { AlarmNote, Control, Limit, RequestNote, Sleeper } from './feed-layout';
 
 export function noteIndex(key: number): number {
@@ -40,7 +41,8 @@ export function forgetSleeper(words: Int32Array, pid: number): void {
 }
 
 export function requestAt(queuer: number, pool: number): number {
-  return Control.Requests + noteIndex((queuer + (pool << 22)) | 0) * RequestNote.Words;
+  const key = ((queuer + (pool << 22)) << SPARE_BITS) >> SPARE_BITS;
+  return Control.Requests + noteIndex(key) * RequestNote.Words;
 }
 
 /** Where the note of the last item that `queuer` gave the pool starts, or 0. */

@@ -12,7 +12,8 @@ import * as rules from '../../policy/rules';
 import * as stalls from '../../policy/stalls';
 import * as step from '../../policy/step';
 import * as waits from '../../policy/waits';
-import { checksum } from '../../restore/state-file';
+import { writeChecksum } from '../../restore/state-file';
+import * as small from '../../small';
 import * as feedTables from '../../tables/feed-tables';
 import * as notes from '../../tables/notes';
 import * as rows from '../../tables/rows';
@@ -26,6 +27,7 @@ const isPlainFunction = (value: unknown): value is Code =>
 export const FREE_FUNCTIONS: Code[] = [
   ...[
     elapsed,
+    small,
     classifier,
     rows,
     stateRows,
@@ -43,7 +45,7 @@ export const FREE_FUNCTIONS: Code[] = [
   ]
     .flatMap((module) => Object.values(module))
     .filter(isPlainFunction),
-  ...[cpuOf, isDigit, kindOf, lineOf, numberAt, poolOf, rowFor, checksum],
+  ...[cpuOf, isDigit, kindOf, lineOf, numberAt, poolOf, rowFor, writeChecksum],
 ];
 
 /** The roots, and every object that their fields lead to. The rehearsal's stand-ins for the kernel say that they are. */

@@ -129,7 +129,7 @@ export class Rehearsal {
   }
 
   private pass(us: number): void {
-    this.stage.clockUs += us;
+    this.stage.pass(us);
     this.loop.catchUp(MOST_STEPS);
   }
 }

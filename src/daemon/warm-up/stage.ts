@@ -1,4 +1,6 @@
 import type { Dice } from '../../dice';
+import { Age } from '../../elapsed';
+import { SPARE_BITS, wrappingSum } from '../../small';
 import { Cast, CAST_NAMES } from '../../feeds/cast';
 import { Packed, type Setting } from '../../kernel/setting';
 import { Listen, Signal, type System } from '../../kernel/system';
@@ -15,7 +17,8 @@ export class Stage implements System {
   readonly settings = Int32Array.from({ length: Cast.Size }, (_, place) => baseOf(place));
   /** Nothing unusual happens, and work takes next to no time. */
   isQuiet = true;
-  clockUs = 1_000_000;
+  /** With small integers of 31 bits, it wraps in the middle of the play. */
+  clockUs = SPARE_BITS === 0 ? 1_000_000 : Age.LongestUs - 5_000_000;
   cpuClockUs = 0;
   /** What the service is sending, and how far that has got. */
   mail: Uint8Array = new Uint8Array(0);
@@ -38,8 +41,12 @@ export class Stage implements System {
     this.delivered = 0;
   }
 
+  pass(us: number): number {
+    return (this.clockUs = wrappingSum(this.clockUs, us));
+  }
+
   nowUs(): number {
-    return (this.clockUs += this.isQuiet ? 1 : 4);
+    return this.pass(this.isQuiet ? 1 : 4);
   }
 
   cpuUs(): number {
@@ -54,7 +61,7 @@ export class Stage implements System {
     const news = this.isQuiet ? 0 : this.dice.roll() & (this.isOneIn(16) ? -1 : ~1);
     const ready = (news | (this.hasMail ? 1 << Listen.Commands : 0)) & ((2 << listen) - 1);
     const sleptUs = Math.max(timeoutUs, this.isOneIn(25) ? 320_000 : this.dice.below(3000));
-    this.clockUs += news !== 0 && this.isOneIn(3) ? 10 : sleptUs;
+    this.pass(news !== 0 && this.isOneIn(3) ? 10 : sleptUs);
     this.isOver = !this.play.onWait();
     return this.isOver ? 1 << Listen.Signals : ready;
   }

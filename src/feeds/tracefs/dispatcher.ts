@@ -1,3 +1,4 @@
+import { restAt, smallAt } from '../../small';
 import { KTHREADD_PID } from '../../kernel/thread-kind';
 import type { TracepointPath } from '../../kernel/tracepoints';
 import { BdiField, Fields } from './fields';
@@ -77,11 +78,11 @@ export class Dispatcher implements RecordSink {
 
     const kind = rows[row + Row.Kind];
     const places = row + Row.First;
-    const first = words[at + rows[places]];
+    const first = smallAt(words, at + rows[places]);
     if (kind === RecordKind.Birth || kind === RecordKind.Rename)
       return this.onName(kind, page, places, first);
-    const second = words[at + rows[places + 1]];
-    const third = words[at + rows[places + 2]];
+    const second = smallAt(words, at + rows[places + 1]);
+    const third = smallAt(words, at + rows[places + 2]);
     if (kind === RecordKind.Switch) {
       tracker.scheduling.onLeave(first, second, third);
       tracker.scheduling.onEnter(words[at + rows[places + 3]], words[at + rows[places + 4]]);
@@ -94,7 +95,12 @@ export class Dispatcher implements RecordSink {
     else if (kind === RecordKind.CompleteRequest)
       tracker.disks.onRequestComplete(first, second, third);
     else if (kind === RecordKind.CompleteBio) tracker.disks.onBioComplete(first, second, third);
-    else if (kind === RecordKind.TimerStart) tracker.waits.onTimerStart(first, second, third);
+    else if (kind === RecordKind.TimerStart)
+      tracker.waits.onTimerStart(
+        first,
+        second,
+        restAt(words, at + rows[places + 1], rows[places + 2] !== 0),
+      );
     else if (kind === RecordKind.TimersDue) tracker.waits.onTimersDue();
     else if (kind === RecordKind.WriteBegin) tracker.inodes.onWriteBegin(first, second);
     else if (kind === RecordKind.WriteEnd) tracker.inodes.onWriteEnd(first, second);
@@ -107,7 +113,12 @@ export class Dispatcher implements RecordSink {
       const bdi = this.bdi.of(page, at + rows[places]);
       const extra = rows[places + 3];
       if (kind === RecordKind.Dirty)
-        tracker.inodes.onDirty(bdi, second, extra === 0 ? 0 : words[at + extra], third);
+        tracker.inodes.onDirty(
+          bdi,
+          second,
+          restAt(words, at + rows[places + 1], extra !== 0),
+          third,
+        );
       else if (kind === RecordKind.Visited)
         tracker.inodes.onVisited(bdi, second, (third & extra) !== 0);
       else tracker.work.onFlushPass(bdi);
@@ -148,9 +159,9 @@ export class Dispatcher implements RecordSink {
     const woken = rows[places + 6];
     const next = page.peek(woken + 1);
     this.tracker.work.onQueue(
-      words[at + rows[places]],
-      words[at + rows[places + 1]],
-      high === 0 ? 0 : words[at + high],
+      smallAt(words, at + rows[places]),
+      smallAt(words, at + rows[places + 1]),
+      restAt(words, at + rows[places + 1], high !== 0),
       isFlusher,
       cpu < MOST_CPUS ? cpu : -1,
       next !== 0 && (words[next] & 0xffff) === rows[places + 5] ? words[next + woken] : 0,

@@ -65,16 +65,16 @@ export function bdiAt(bytes: Uint8Array, start: number): number {
 
 /** A record's backing device. Whole words are compared first, since one name comes again and again. */
 export class BdiField {
-  private first = 0;
-  private second = 0;
+  /** The last name's first two words, which need not be small integers. */
+  private readonly last = new Int32Array(2);
   private bdi = 0;
 
   /** `name` is where it starts in the page's words. */
   of({ words, bytes }: Page, name: number): number {
     const isShort = words[name + 1] >>> 24 === 0;
-    if (!isShort || words[name] !== this.first || words[name + 1] !== this.second) {
-      this.first = words[name];
-      this.second = words[name + 1];
+    if (!isShort || words[name] !== this.last[0] || words[name + 1] !== this.last[1]) {
+      this.last[0] = words[name];
+      this.last[1] = words[name + 1];
       this.bdi = bdiAt(bytes, name * 4);
     }
     return this.bdi;

@@ -1,3 +1,4 @@
+import { SPARE_BITS } from '../../small';
 import type { PageFormat } from './formats';
 
 /** A record's first word: five bits of type or length, then the nanoseconds since the last. */
@@ -16,6 +17,11 @@ export const enum Header {
 const enum Commit {
   /** The two top bits are flags. The topmost says that records before this page were lost. */
   LengthMask = 0x3fffffff,
+}
+
+const enum Time {
+  /** Enough for 146 years. */
+  HighMask = 0x3fffffff,
 }
 
 /** Every record starts with its type, flags and pid. */
@@ -56,7 +62,8 @@ export class Page {
     this.next = format.dataOffset >> 2;
     this.end = endByte >> 2;
     this.timeUs = this.timeNs = 0;
-    this.addTime(words[(format.timeOffset >> 2) + 1], words[format.timeOffset >> 2]);
+    const low = words[format.timeOffset >> 2];
+    this.addTime(words[(format.timeOffset >> 2) + 1] & Time.HighMask, low >>> 16, low & 0xffff);
     this.advance();
   }
 
@@ -74,7 +81,8 @@ export class Page {
         const extra = words[next++];
         if (type > Header.Padding) {
           if (type === Header.TimeStamp) this.timeUs = this.timeNs = 0;
-          this.addTime(extra >>> Header.TypeBits, (extra << Header.DeltaBits) | deltaNs);
+          const low = (extra << Header.DeltaBits) | deltaNs;
+          this.addTime(extra >>> Header.TypeBits, low >>> 16, low & 0xffff);
           continue;
         }
         // It counts its own four bytes.
@@ -84,7 +92,7 @@ export class Page {
       if (length > end - next) return this.abandon();
       const ns = this.timeNs + deltaNs;
       const partNs = (this.timeNs = ns % 1000);
-      this.timeUs = (this.timeUs + (ns - partNs) / 1000) | 0;
+      this.timeUs = ((this.timeUs + (ns - partNs) / 1000) << SPARE_BITS) >> SPARE_BITS;
       if (type === Header.Padding) {
         next += length;
         continue;
@@ -113,13 +121,11 @@ export class Page {
   }
 
   /** Adds 64 bits of nanoseconds: 2^32 ns are 4,294,967.296 µs, and 2^16 ns are 65.536 µs. */
-  private addTime(high: number, low: number): void {
-    high &= 0x7fffffff;
+  private addTime(high: number, middle: number, low: number): void {
     const highPart = high % 1000;
-    const middle = low >>> 16;
-    const ns = this.timeNs + highPart * 296 + middle * 536 + (low & 0xffff);
+    const ns = this.timeNs + highPart * 296 + middle * 536 + low;
     const partNs = (this.timeNs = ns % 1000);
     const us = ((high - highPart) / 1000) * 296 + middle * 65 + (ns - partNs) / 1000;
-    this.timeUs = (this.timeUs + Math.imul(high, 4294967) + us) | 0;
+    this.timeUs = ((this.timeUs + Math.imul(high, 4294967) + us) << SPARE_BITS) >> SPARE_BITS;
   }
 }

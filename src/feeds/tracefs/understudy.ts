@@ -1,4 +1,5 @@
 /** A tracefs feed that reads made-up records, so that the rehearsal runs the tracker too. */
+import { wrappingSum } from '../../small';
 import { Cast, CAST_NAMES, castPid } from '../cast';
 import type { System } from '../../kernel/system';
 import { KTHREADD_PID } from '../../kernel/thread-kind';
@@ -15,6 +16,8 @@ import { type Layouts, TraceFeed } from './trace-feed';
 const FIRST_PAGES = Int32Array.of(0, 1);
 const PAGES = 64;
 const RECORDS_PER_PAGE = 10;
+/** No small integer on a 32-bit CPU, as the addresses in a module are not. */
+const WIDE = 0xbf000000;
 
 /** Each time that a path is named here, it comes up that much more often. */
 const FREQUENT: TracepointPath[] = [
@@ -34,15 +37,21 @@ function randomValues(dice: Dice): Values {
   return {
     ...{ common_pid, pid, prev_pid: common_pid, next_pid: pid, comm: name, newcomm: name },
     ...{ prio: pick(39, 120), prev_prio: 39, next_prio: 69, prev_state: pick(0, 1, 2, 128) },
-    ...{ work: pick(1, 2), function: 2, workqueue: pick('events', 'writeback'), cpu: pick(-1, 0) },
     ...{
-      sector: pick(8, 16),
+      work: WIDE + pick(1, 2),
+      function: WIDE,
+      workqueue: pick('events', 'writeback'),
+      cpu: pick(-1, 0),
+    },
+    ...{
+      sector: WIDE + pick(8, 16),
       nr_sector: pick(0, 8, 8),
       name: pick('0:1', '0:1', 'other'),
       dev: 1,
       s_dev: 1,
     },
-    ...{ ino: 12, i_ino: 12, index: pick(0, 16), order: pick(0, 9), state: pick(0, -1) },
+    ...{ ino: WIDE, i_ino: WIDE, index: pick(0, 16), order: pick(0, 9), state: pick(0, -1) },
+    ...{ hrtimer: WIDE, expires: WIDE },
   };
 }
 
@@ -147,7 +156,7 @@ export function tracefsUnderstudy(
       if (dice & 4) pipes.next[1] = (dice >> 16) % pages.length;
       pipes.isCutShort = (dice & 0xf8) === 0;
       // Now and then a record is too new to be read yet, or so new that it must be damaged.
-      pipes.timeUs = nowUs + ((dice & 0xf0) !== 0x10 ? 0 : dice & 8 ? 500 : 5_000_000);
+      pipes.timeUs = wrappingSum(nowUs, (dice & 0xf0) !== 0x10 ? 0 : dice & 8 ? 500 : 5_000_000);
     },
   };
 }

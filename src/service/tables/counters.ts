@@ -14,6 +14,7 @@ import {
 import { Control } from '../../tables/feed-layout';
 import { countStalls } from './stalls';
 import type { SetView, View } from './view';
+import { unsigned } from './wide';
 
 function recordOf<Key extends string, Value>(
   keys: readonly Key[],
@@ -65,7 +66,7 @@ export function reportCounters(view: View, pageRatio: number, nowUs: number): Co
     ],
     reactionSumUs: totals[Total.ReactionUs],
     eventsSeen: totals[Total.Events],
-    eventsLost: view.feed[Control.Lost] >>> 0,
+    eventsLost: unsigned(view.feed[Control.Lost]),
     wakeups: totals[Total.Wakeups],
     throttled: totals[Total.Throttled],
     longestStretchUs: rows[Header.LongestStretchUs],

@@ -17,16 +17,9 @@ import {
 import { Dependency, TargetKind, Thread } from '../../tables/feed-layout';
 import { waitingUs } from '../../tables/feed-tables';
 import { entryOfRow } from '../../tables/rows';
-import {
-  addressAt,
-  cachedRows,
-  type KnownDisks,
-  type Target,
-  targetAt,
-  viaInodes,
-  viaTarget,
-} from './routes';
+import { cachedRows, type KnownDisks, type Target, targetAt, viaInodes, viaTarget } from './routes';
 import type { View } from './view';
+import { addressAt, unsigned } from './wide';
 
 /** Of those that have ended, the ones with the most waiting. */
 const PAST_SHOWN = 16;
@@ -93,8 +86,8 @@ function inputsBeside(view: View, own: Entry[], nowUs: number, spanUs: number): 
   const { live } = view.tables;
   const isRecent = (row: number): boolean => {
     const sinceUs = elapsedUs(live[row + Row.TouchedUs], nowUs);
-    // Unsigned, the clock reaches back 71 minutes. `ageUs` stops at 18.
-    return (sinceUs < -Age.FurthestAheadUs ? sinceUs >>> 0 : sinceUs) < spanUs;
+    // Unsigned, the clock reaches back a whole turn. `ageUs` stops at 18 minutes.
+    return (sinceUs < -Age.FurthestAheadUs ? unsigned(sinceUs) : sinceUs) < spanUs;
   };
   const entries = pastRows(live, NO_TASK)
     .filter(isRecent)

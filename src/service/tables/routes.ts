@@ -4,6 +4,7 @@ import { Row } from '../../tables/cache';
 import { At, DirtyInode, Task } from '../../tables/engine-layout';
 import { Dependency, TargetKind } from '../../tables/feed-layout';
 import type { View } from './view';
+import { addressAt, joined } from './wide';
 
 const INODES_SHOWN = 8;
 
@@ -34,9 +35,6 @@ export function cachedRows(
     if (words[row + Row.Subkey] === subkey && words[row + Row.IsUsed] !== 0) found.push(row);
   return found;
 }
-
-export const addressAt = (words: Int32Array, at: number): string =>
-  ((BigInt(words[at + 1] >>> 0) << 32n) | BigInt(words[at] >>> 0)).toString(16);
 
 export const targetAt = (feed: Int32Array, entry: number): Target => ({
   kind: feed[entry + Dependency.Kind],
@@ -70,7 +68,7 @@ export function viaInodes({ rows, tables: { live } }: View, disks: KnownDisks, t
     .slice(0, Math.min(INODES_SHOWN, rows[task + Task.Inodes]))
     .map((row) => ({
       device: diskName(disks, live[row + DirtyInode.Device]),
-      inode: (live[row + DirtyInode.High] >>> 0) * 2 ** 32 + (live[row + DirtyInode.Low] >>> 0),
+      inode: Number(joined(live[row + DirtyInode.Low], live[row + DirtyInode.High])),
     }));
   return { kind: 'inodes', inodes: inodes.sort((a, b) => a.inode - b.inode) };
 }

@@ -14,8 +14,8 @@ import { At, Kthread, Most, RSet, Stall, Total, Waiter } from '../../tables/engi
 import { AlarmNote, Control, Limit, RequestNote } from '../../tables/feed-layout';
 import { alarmAt, findRequest } from '../../tables/notes';
 import { bitOfStall } from '../../tables/rows';
-import { addressAt } from './routes';
 import type { View } from './view';
+import { addressAt, joined } from './wide';
 
 /** What the tables cannot say. */
 export interface Surroundings {
@@ -130,7 +130,8 @@ function timersOf(view: View, stall: number, around: Surroundings): WaiterReport
   if ((rows[stall + Stall.Duties] & Duty.Timers) === 0 || dueUs === 0) return [];
   return rowsFrom(alarmAt(0), Limit.NoteSlots, AlarmNote.Words).flatMap((note) => {
     if (feed[note + AlarmNote.Pid] === 0 || feed[note + AlarmNote.Cpu] !== cpu) return [];
-    const expiresMs = Number(`0x${addressAt(feed, note + AlarmNote.ExpiresNs)}`) / 1e6;
+    const expires = note + AlarmNote.ExpiresNs;
+    const expiresMs = Number(joined(feed[expires], feed[expires + 1])) / 1e6;
     // No note says on which clock. Only the wall clock's times are this large.
     const nowMs =
       expiresMs > (around.wallMs + around.monotonicMs) / 2 ? around.wallMs : around.monotonicMs;

@@ -3,10 +3,11 @@ import { type Listen, NameBytes, Signal, type System } from '../../../src/kernel
 import { nameBytes } from '../../../src/kernel/thread-kind';
 import { Message, type Notice } from '../../../src/protocol/messages';
 import { emptyState, parseState } from '../../../src/restore/state-file';
+import { SPARE_BITS, wrappingSum } from '../../../src/small';
 
 export const LRU_KB = 100_000;
 /** Close to where the clock wraps, so that every test crosses that point. */
-const START_US = 2 ** 31 - 300_000;
+const START_US = 2 ** (31 - SPARE_BITS) - 300_000;
 
 /** The kernel's side of a Simulation. */
 export class SimulatedKernel implements System {
@@ -31,8 +32,8 @@ export class SimulatedKernel implements System {
   onWait: System['wait'] = () => 0;
 
   nowUs(): number {
-    this.cpuClockUs = (this.cpuClockUs + this.stepUs) | 0;
-    return (this.clockUs = (this.clockUs + this.stepUs) | 0);
+    this.cpuClockUs = wrappingSum(this.cpuClockUs, this.stepUs);
+    return (this.clockUs = wrappingSum(this.clockUs, this.stepUs));
   }
 
   cpuUs(): number {

@@ -23,6 +23,7 @@ import {
 import { compileConfig, compileDisks } from '../../../src/protocol/images';
 import { Command } from '../../../src/protocol/messages';
 import { StateFile } from '../../../src/restore/state-file';
+import { wrappingSum } from '../../../src/small';
 import { MappedTables } from '../../../src/service/tables/mapped';
 import { View } from '../../../src/service/tables/view';
 import { At, ENGINE_TABLES_BYTES } from '../../../src/tables/engine-layout';
@@ -185,7 +186,7 @@ export class Simulation {
   pass(us: number): void {
     for (this.work(); us > 0; this.work()) {
       const sleptUs = Math.min(us, Math.max(1, this.engine.ticks.untilDueUs(this.nowUs)));
-      this.kernel.clockUs = (this.nowUs + sleptUs) | 0;
+      this.kernel.clockUs = wrappingSum(this.nowUs, sleptUs);
       us -= sleptUs;
     }
   }

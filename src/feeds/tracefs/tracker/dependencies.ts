@@ -1,3 +1,4 @@
+import { wrappingProduct } from '../../../small';
 import {
   Control,
   EventKind,
@@ -185,7 +186,7 @@ export class Dependencies {
   /** The dependency's own slot, or else a free one, or -1. */
   private slotFor(kind: TargetKind, target: number): number {
     const { words, source } = this;
-    const first = firstSlot(source ^ Math.imul(target, 8191) ^ (kind * 131));
+    const first = firstSlot(source ^ wrappingProduct(target, 8191) ^ (kind * 131));
     let free = -1;
     for (let way = 0, at = dependencyAt(first); way < Limit.Ways; way++, at += Dependency.Words) {
       if (words[at + Dependency.Refs] === 0) {

@@ -1,4 +1,5 @@
 import { elapsedUs } from '../../../elapsed';
+import { wrappingDifference, wrappingSum } from '../../../small';
 import {
   EventKind,
   DependencyRelation,
@@ -68,7 +69,7 @@ export class Disks {
       sectors > 0 &&
       extents[at + Extent.Handle] === handle &&
       extents[at + Extent.Sectors] > 0 &&
-      ((extents[at + Extent.Start] + extents[at + Extent.Sectors]) | 0) === start;
+      wrappingSum(extents[at + Extent.Start], extents[at + Extent.Sectors]) === start;
     if (follows) {
       dependencies.close(handle);
     } else {
@@ -131,7 +132,7 @@ export class Disks {
     for (let at = this.end - EXTENT_WORDS; at >= 0; at -= EXTENT_WORDS) {
       if (extents[at + Extent.Device] !== device) continue;
       const length = extents[at + Extent.Sectors];
-      const from = (start - extents[at + Extent.Start]) | 0;
+      const from = wrappingDifference(start, extents[at + Extent.Start]);
       const overlap = (Math.min((from + sectors) | 0, length) - Math.max(from, 0)) | 0;
       // A cache flush has no sectors.
       const isDone =

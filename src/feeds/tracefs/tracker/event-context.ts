@@ -1,5 +1,5 @@
 import type { EventSink } from '../../feed';
-import { Control, type EventKind, Thread, ThreadFlag } from '../../../tables/feed-layout';
+import { type EventKind, Thread, ThreadFlag } from '../../../tables/feed-layout';
 import type { FeedTables } from '../../../tables/feed-tables';
 
 /** Bits of a record's `common_flags`. */
@@ -31,7 +31,7 @@ export class EventContext {
   }
 
   countLoss(): void {
-    this.words[Control.Lost]++;
+    this.tables.countLoss();
   }
 
   /** Whether the entry is that of a task whose priority is passed on. */

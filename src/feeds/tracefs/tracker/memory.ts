@@ -1,3 +1,4 @@
+import { wrappingSum } from '../../../small';
 import {
   Control,
   EventKind,
@@ -62,7 +63,7 @@ export class Memory {
       this.count(file, -weightOf(index, order));
       if (files.words[file + File.Pages] === 0) files.remove(file);
     }
-    this.inodes.onPagesDropped(device, inode, (index + weightOf(1, order) - 1) | 0);
+    this.inodes.onPagesDropped(device, inode, wrappingSum(index, weightOf(1, order) - 1));
   }
 
   /** The running task has woken kswapd, or has to reclaim pages itself. */

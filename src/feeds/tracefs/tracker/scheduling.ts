@@ -1,3 +1,5 @@
+import { elapsedUs } from '../../../elapsed';
+import { wrappingSum } from '../../../small';
 import { Packed } from '../../../kernel/setting';
 import { Sleep } from '../../../kernel/trace-filters';
 import { TaskFlag } from '../../../kernel/thread-kind';
@@ -80,7 +82,10 @@ export class Scheduling {
     if (at === 0) return;
     // At least 1, which is how the engine knows that a new thread has run.
     if (words[at + Thread.State] === RunState.Running)
-      words[at + Thread.RanUs] += (nowUs - words[at + Thread.SinceUs]) | 0 || 1;
+      words[at + Thread.RanUs] = wrappingSum(
+        words[at + Thread.RanUs],
+        elapsedUs(words[at + Thread.SinceUs], nowUs) || 1,
+      );
     words[at + Thread.SinceUs] = nowUs;
     words[at + Thread.State] = state;
     if (words[at + Thread.Tgid] === 0) this.kernelThreadLeft(at, state, kernelPriority);
@@ -93,13 +98,14 @@ export class Scheduling {
     if (at === 0) return;
     const { nowUs, cpu } = this.context;
     const wasRunnable = words[at + Thread.State] === RunState.Runnable;
-    const waitedUs = wasRunnable ? (nowUs - words[at + Thread.SinceUs]) | 0 : 0;
+    const waitedUs = wasRunnable ? elapsedUs(words[at + Thread.SinceUs], nowUs) : 0;
     const held = words[at + Thread.HeldDependency];
     words[at + Thread.SinceUs] = nowUs;
     words[at + Thread.State] = RunState.Running;
     if (words[at + Thread.Tgid] === 0) {
       this.lastThreads[cpu & (Limit.CpuSlots - 1)] = at;
-      words[at + Thread.WaitedUs] += words[at + Thread.LastWaitUs] = waitedUs;
+      words[at + Thread.LastWaitUs] = waitedUs;
+      words[at + Thread.WaitedUs] = wrappingSum(words[at + Thread.WaitedUs], waitedUs);
       if (held !== 0) this.dependencies.chargeWait(held, waitedUs);
       return;
     }
@@ -121,7 +127,7 @@ export class Scheduling {
       const at = lastThreads[slot];
       if (at === 0 || words[at + Thread.State] !== RunState.Running) continue;
       words[at + Thread.State] = RunState.Runnable;
-      words[at + Thread.SinceUs] = (timeUs - 1) | 0;
+      words[at + Thread.SinceUs] = wrappingSum(timeUs, -1);
     }
   }
 

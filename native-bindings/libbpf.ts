@@ -1,6 +1,6 @@
 import koffi from 'koffi';
 import { closeSync } from 'node:fs';
-import { callOnce, errnoName } from './libc';
+import { callOnce, errnoName, LONG_BYTES } from './libc';
 
 type Pointer = unknown;
 type NativeFunction = (...args: unknown[]) => unknown;
@@ -19,6 +19,8 @@ export interface BpfProgram {
 export class LibbpfMissing extends Error {}
 
 function loadLibrary(): ReturnType<typeof koffi.load> {
+  // The programs write 32-bit times, which a 32-bit V8 would allocate. ARM's JIT has no atomics either.
+  if (LONG_BYTES < 8) throw new Error('the eBPF feed needs a 64-bit system');
   try {
     return koffi.load('libbpf.so.1');
   } catch {

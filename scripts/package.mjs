@@ -1,4 +1,4 @@
-// Builds the npm tarball and the .debs: `npm run package -- [--arch x64|arm64] [--out DIR]`.
+// Builds the npm tarball and the .debs: `npm run package -- [--arch x64|arm64|arm] [--out DIR]`.
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ARCHITECTURES } from './lib/architectures.mjs';
@@ -14,11 +14,15 @@ await main(() => {
       out: { type: 'string', default: 'release' },
     },
   });
-  const unknown = flags.arch.find((arch) => !known.includes(arch));
+  // Debian's names will do too.
+  const chosen = flags.arch.map(
+    (name) => known.find((arch) => ARCHITECTURES[arch].debian === name) ?? name,
+  );
+  const unknown = chosen.find((arch) => !known.includes(arch));
   if (unknown) throw new ScriptError(`no package for "${unknown}"; choose ${known.join(' or ')}`);
 
   const dir = resolve(flags.out);
   const tarball = packTarball(dir);
   console.log(tarball);
-  for (const arch of flags.arch) console.log(buildDeb(tarball, arch, dir));
+  for (const arch of chosen) console.log(buildDeb(tarball, arch, dir));
 });

@@ -50,7 +50,7 @@ static bool receive_frame(struct stamp *stamp)
 	memcpy(&sent, frame.data, sizeof sent);
 	int64_t now_us = now_ns() / NS_PER_US;
 	stamp->sent_ns = (now_us - (uint32_t)(now_us - sent.release_us)) * NS_PER_US;
-	stamp->start_ns = stamp->sent_ns - sent.job * opt.period_us * NS_PER_US;
+	stamp->start_ns = stamp->sent_ns - sent.job * (opt.period_us * NS_PER_US);
 	return true;
 }
 

@@ -40,7 +40,7 @@ static double bin_us(int bin)
 float histogram_percentile(int percent)
 {
 	int bin = 0;
-	for (long seen = counts[0]; seen * 100 < total * percent;)
+	for (long seen = counts[0]; seen * 100LL < (long long)total * percent;)
 		seen += counts[++bin];
 	return bin_us(bin);
 }

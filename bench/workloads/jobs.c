@@ -13,7 +13,7 @@ static int64_t job_end_ns;
 
 static int64_t release_ns(long index)
 {
-	return start_ns + index * opt.period_us * NS_PER_US;
+	return start_ns + index * (opt.period_us * NS_PER_US);
 }
 
 void reserve_jobs(void)

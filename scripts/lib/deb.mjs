@@ -7,8 +7,6 @@ import { unpackNode } from './node-runtime.mjs';
 import { ROOT, capture, inScratchDir, readJson, run } from './project.mjs';
 import { unpackWithDependencies } from './tarball.mjs';
 
-/** Debian 12's own Node is 18, which is too old. */
-const BUNDLED_NODE = 22;
 const APP_DIR = 'usr/lib/kprio';
 const DOC_DIR = 'usr/share/doc/kprio';
 
@@ -84,15 +82,17 @@ function stageControl(stage, fields) {
 /** Builds the .deb for `arch` in `dir`, and returns its path. */
 export function buildDeb(tarball, arch, dir) {
   const { DEBFULLNAME = 'The kprio authors', DEBEMAIL = 'root@localhost' } = process.env;
+  const { debian, depends, node } = ARCHITECTURES[arch];
   return inScratchDir((stage) => {
     stageApplication(stage, tarball, arch);
     stageSystemFiles(stage);
     const fields = {
       // In Debian, it is `~` that sorts a pre-release before its release.
       VERSION: readJson(join(stage, APP_DIR, 'package.json')).version.replaceAll('-', '~'),
-      ARCHITECTURE: ARCHITECTURES[arch].debian,
+      ARCHITECTURE: debian,
+      DEPENDS: depends.join(', '),
       MAINTAINER: `${DEBFULLNAME} <${DEBEMAIL}>`,
-      NODE_VERSION: unpackNode(BUNDLED_NODE, arch, join(stage, APP_DIR, 'node')),
+      NODE_VERSION: unpackNode(node, arch, join(stage, APP_DIR, 'node')),
     };
     stageControl(stage, fields);
     run('chmod', ['-R', 'u=rwX,go=rX', stage]);

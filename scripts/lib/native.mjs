@@ -40,7 +40,10 @@ export function workloadProgram(arch) {
       const sources = filesIn(this.sourceDir).filter((file) => file.endsWith('.c'));
       // Linked dynamically, so that the packages carry no copy of glibc. `-z now` keeps symbol
       // look-ups out of the timed loops.
-      run(compiler, ['-O2', '-Wall', '-pthread', '-s', '-Wl,-z,now', ...sources, '-o', output]);
+      const flags = ['-O2', '-Wall', '-D_FILE_OFFSET_BITS=64', '-pthread', '-s', '-Wl,-z,now'];
+      // gcc cannot tell the length of the hog's run of nops, and Thumb's short branches fall short.
+      if (arch === 'arm') flags.push('-marm');
+      run(compiler, [...flags, ...sources, '-o', output]);
     },
   };
 }

@@ -2,14 +2,15 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ARCHITECTURES } from './architectures.mjs';
 import { ROOT, ScriptError, capture, inScratchDir, readJson, untar } from './project.mjs';
 
 const PINS = 'packaging/node-runtimes.json';
 
 /** Puts bin/node and its LICENSE into `dir`, and returns the full version. */
-export function unpackNode(major, arch, dir) {
-  const { version, [arch]: integrity } = readJson(join(ROOT, PINS))[major];
-  const spec = `node-linux-${arch}@${version}`;
+export function unpackNode(release, arch, dir) {
+  const { version, [arch]: integrity } = readJson(join(ROOT, PINS))[release];
+  const spec = `${ARCHITECTURES[arch].nodePackage}@${version}`;
   inScratchDir((scratch) => {
     const name = capture('npm', ['pack', '--prefer-offline', '--loglevel=error', spec], {
       cwd: scratch,

@@ -24,7 +24,7 @@ export const enum FilterList {
   Muted = 0,
   /** Kernel threads that no pattern for names covers. */
   OddlyNamed = 33,
-  Words = 1024,
+  Words = 4096,
 }
 
 /** A filter's text must fit in a page. */
@@ -37,6 +37,14 @@ const BULK: TracepointPath[] = [
   'writeback/writeback_dirty_folio',
   'filemap/mm_filemap_add_to_page_cache',
 ];
+
+/**
+ * Workers and IRQ threads come and go, and a new thread may still have kthreadd's name. Every
+ * context switch is held against these, and a pattern that begins with `*` costs ten times as much.
+ */
+export const COVERED_NAMES = ['kwor', 'kthr', 'irq/'];
+const COVERED_GLOBS = ['k[wt][oh]r*', 'irq/*'];
+const IN_HARD_IRQ = 'common_flags & 8';
 
 const HRTIMER_SOFTIRQ = 8;
 /** Any task that goes into an uninterruptible sleep may have to wait for a starved thread. */
@@ -63,6 +71,14 @@ function rangesOf(pids: Iterable<number>): [number, number][] {
   return ranges;
 }
 
+/** From the top down, so that it takes one comparison to pass over a process that is newer than all. */
+function inRanges(field: string, ranges: [number, number][]): string {
+  return ranges.reduce((lower, [from, to]) => {
+    const above = `${field} >= ${from}`;
+    return all([`${field} <= ${to}`, lower === '' ? above : any([above, lower])]);
+  }, '');
+}
+
 export class FilterTexts {
   constructor(
     private readonly ownPid: number,
@@ -81,10 +97,15 @@ export class FilterTexts {
     if (BULK.includes(path)) return all(audible);
     if (path === 'task/task_newtask') return `common_pid == ${KTHREADD_PID}`;
     if (path === 'sched/sched_switch')
-      return any([BLOCKS, this.matters('prev_'), this.matters('next_')]);
+      return any([
+        BLOCKS,
+        ...['prev_', 'next_'].map((side) => this.matters(side, `${side}prio < 100`)),
+      ]);
     if (path === 'irq/softirq_raise') return `vec == ${HRTIMER_SOFTIRQ}`;
     if (path === 'timer/hrtimer_start') return all([SOFT_TIMER_OF_TASK, ...audible]);
-    if (path === 'sched/sched_waking') return this.matters('');
+    // A third of a periodic task's records would be its timer's, and say little more than the switch.
+    if (path === 'sched/sched_waking')
+      return this.matters('', all(['prio < 100', `!(${IN_HARD_IRQ})`]));
     if (!path.startsWith('workqueue/')) return '';
     // It spins while a new worker is being made, and its records would push out that worker's.
     const notRescuer = `common_pid != ${this.writebackRescuer}`;
@@ -105,8 +126,11 @@ export class FilterTexts {
     ]);
     // An interrupt has work for a thread, on a CPU that is busy.
     const interrupts = all([
+      any([
+        all(['prio < 100', named('', ['irq/*', 'ktimers/*'])]),
+        named('', ['ksoftirqd/*', 'napi/*']),
+      ]),
       `common_pid != 0 && common_pid != ${this.ownPid}`,
-      named('', ['irq/*', 'ktimers/*', 'ksoftirqd/*', 'napi/*']),
     ]);
     return [
       ['sched/sched_switch', all([isRealTime('prev_'), any([sleeps, yields])])],
@@ -123,11 +147,9 @@ export class FilterTexts {
   }
 
   /** One side of a scheduler record is a real-time task or a kernel thread. */
-  private matters(side: string): string {
+  private matters(side: string, isRealTime: string): string {
     const ranges = rangesOf([KTHREADD_PID, ...this.list(FilterList.OddlyNamed)]);
-    const inRange = ranges.map(([from, to]) => `(${side}pid >= ${from} && ${side}pid <= ${to})`);
-    const listed = all([`${side}pid <= ${ranges[ranges.length - 1][1]}`, any(inRange)]);
-    const kinds = any([`${side}prio < 100`, listed, named(side, ['*/*', 'kthreadd'])]);
-    return all([`${side}pid != 0`, kinds, this.isNotOurs(side)]);
+    const kinds = any([isRealTime, inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)]);
+    return all([kinds, this.isNotOurs(side)]);
   }
 }

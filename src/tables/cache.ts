@@ -63,7 +63,10 @@ export class Cache {
   }
 
   remove(at: number): void {
-    this.words.fill(0, at + Row.IsUsed, at + Row.IsUsed + this.rowWords);
+    const { words } = this;
+    // `fill` leaves compiled code, which costs more than these few stores.
+    for (let word = at + Row.IsUsed, end = word + this.rowWords; word < end; word++)
+      words[word] = 0;
     this.size--;
   }
 

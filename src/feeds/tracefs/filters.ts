@@ -1,7 +1,5 @@
 import { elapsedUs } from '../../elapsed';
-import { NameBytes } from '../../kernel/system';
-import { nameBytes } from '../../kernel/thread-kind';
-import { FilterList } from '../../kernel/trace-filters';
+import { COVERED_NAMES, FilterList } from '../../kernel/trace-filters';
 import { Cache } from '../../tables/cache';
 import { PidList } from './pid-list';
 
@@ -9,8 +7,8 @@ import { PidList } from './pid-list';
 const NOISY_RECORDS = 200;
 const NOISY_SECONDS = 2;
 const SECOND_US = 1_000_000;
-const SLASH = 47;
-const KTHREADD = nameBytes('kthreadd');
+const PREFIX_BYTES = 4;
+const COVERED = Uint8Array.from(Buffer.from(COVERED_NAMES.join('')));
 
 const enum Noise {
   SecondUs,
@@ -19,19 +17,15 @@ const enum Noise {
   Words,
 }
 
-/** Most kernel threads have a slash in their name. Before 6.6, a new one has kthreadd's. */
 export function isCoveredByName(name: Uint8Array, start: number, end: number): boolean {
-  let same = 0;
-  let length = 0;
-  for (
-    ;
-    length < NameBytes.Short - 1 && start + length < end && name[start + length] !== 0;
-    length++
-  ) {
-    if (name[start + length] === SLASH) return true;
-    if (same === length && name[start + length] === KTHREADD[length]) same++;
+  let isCovered = false;
+  for (let at = 0; at < COVERED.length; at += PREFIX_BYTES) {
+    let same = 0;
+    while (same < PREFIX_BYTES && start + same < end && name[start + same] === COVERED[at + same])
+      same++;
+    isCovered ||= same === PREFIX_BYTES;
   }
-  return same === length && KTHREADD[length] === 0;
+  return isCovered;
 }
 
 /** Keeps the lists of pids from which the service writes the kernel's filters: see trace-filters.ts. */

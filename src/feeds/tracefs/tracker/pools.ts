@@ -18,6 +18,8 @@ export class Pools {
   private readonly unboundWorkers = new PidList(new Int32Array(1 + MOST_UNBOUND));
   /** For each work function, the pool that last ran it. */
   private readonly ofFunction = new Cache(10, 1);
+  /** For each worker, its pool. Parsing the name costs as much as a whole record. */
+  private readonly ofWorker = new Cache(8, 1);
   private lastUnbound: number;
 
   constructor(
@@ -49,6 +51,8 @@ export class Pools {
   }
 
   forget(pid: number): void {
+    const row = this.ofWorker.find(pid, 0);
+    if (row !== 0) this.ofWorker.remove(row);
     this.unboundWorkers.remove(pid);
   }
 
@@ -69,12 +73,17 @@ export class Pools {
   }
 
   private of(thread: number): number {
-    const { words, tables } = this.context;
+    const { words, tables, nowUs } = this.context;
+    const { ofWorker } = this;
+    if (words[thread + Thread.Tgid] !== 0) return Pool.None;
+    const pid = words[thread + Thread.Pid];
+    const row = ofWorker.find(pid, 0);
+    if (row !== 0) return ofWorker.words[row];
     const name = (thread + Thread.Name) * 4;
-    if (words[thread + Thread.Tgid] !== 0 || kindOf(tables.bytes, name, 0) !== Kind.Worker)
-      return Pool.None;
+    if (kindOf(tables.bytes, name, 0) !== Kind.Worker) return Pool.None;
     const pool = poolOf(tables.bytes, name);
-    if (pool < 0) this.unboundWorkers.add(words[thread + Thread.Pid]);
+    if (pool >= 0 || this.unboundWorkers.add(pid))
+      ofWorker.words[ofWorker.claim(pid, 0, nowUs)] = pool;
     return pool;
   }
 }

@@ -6,6 +6,7 @@ import type { Feed } from '../feeds/feed';
 import { Listen, Signal } from '../kernel/system';
 import { Timing } from '../policy/timing';
 import { Notice } from '../protocol/messages';
+import { wrappingSum } from '../small';
 import { At } from '../tables/engine-layout';
 import { Control } from '../tables/feed-layout';
 import { CpuCap } from './cpu-cap';
@@ -16,6 +17,8 @@ import { Gauges } from './gauges';
 export const enum Pace {
   /** No step begins this long after a wake-up, except the first. See also CpuCap.extraSliceUs. */
   SliceUs = 26,
+  /** The same with tracefs, where waking up and reading take longer than that by themselves. */
+  ReadingSliceUs = 100,
   /** The least sleep on a timer: a short job that has waited for one slice ends before the next. */
   PauseUs = 130,
   /** Between slices of chores, which can wait. */
@@ -30,6 +33,7 @@ export const enum Pace {
 export class Loop extends Part {
   private readonly cap: CpuCap;
   private readonly gauges: Gauges;
+  private readonly sliceUs: number;
   private listen = Listen.LazyEvents;
   private sleepUs = 0;
   /** As of the last slice's end, since the sleep after it repays the debt that makes slices grow. */
@@ -58,6 +62,7 @@ export class Loop extends Part {
   ) {
     super(engine.parts.common);
     this.cap = new CpuCap(!source.isKeptByKernel);
+    this.sliceUs = source.isKeptByKernel ? Pace.SliceUs : Pace.ReadingSliceUs;
     this.sleptUs = this.workedUs = this.repaidUs = this.choresEndedUs = this.system.nowUs();
     this.gauges = new Gauges(engine.parts.common, this.sleptUs);
   }
@@ -128,7 +133,7 @@ export class Loop extends Part {
     if (engine.hasEvents) this.isAnswered = false;
     // Only an event that needs an answer is worth cutting the pause between two slices short.
     const isTooSoon = this.isAnswered && ageUs(this.workedUs, wokeUs) < Pace.PauseUs;
-    const endUs = isTooSoon ? startUs : this.work(startUs, mayDoChores);
+    const endUs = isTooSoon ? startUs : this.work(wokeUs, startUs, mayDoChores);
 
     const wasInVain = this.payer === Rank.None && (ready & (1 << Listen.UrgentEvents)) !== 0;
     this.account(wokeUs, endUs);
@@ -172,11 +177,12 @@ export class Loop extends Part {
   }
 
   /** Returns when it ended. */
-  private work(startUs: number, mayDoChores: boolean): number {
+  private work(wokeUs: number, startUs: number, mayDoChores: boolean): number {
     const { engine, system } = this;
     const { stepper } = engine.parts;
     const raises = stepper.raises;
     const readsPerChore = !this.source.isKeptByKernel && this.isBehind ? Pace.ReadsPerChore : 0;
+    const leastUs = this.extraSliceUs > 0 ? Pace.SliceUs + this.extraSliceUs : 0;
     let nowUs = startUs;
     do {
       let rank = engine.serve(nowUs);
@@ -197,7 +203,7 @@ export class Loop extends Part {
         this.isAnswered = true;
         this.gauges.onReaction(ageUs(engine.firstEventUs, nowUs));
       }
-    } while (elapsedUs(startUs, nowUs) < Pace.SliceUs + this.extraSliceUs);
+    } while (elapsedUs(wokeUs, nowUs) < this.sliceUs || elapsedUs(startUs, nowUs) < leastUs);
     if (this.isAnswered) engine.hasEvents = false;
     return (this.workedUs = nowUs);
   }
@@ -281,7 +287,8 @@ export class Loop extends Part {
   private planSleep(nowUs: number, wasInVain: boolean): void {
     const { engine, errands, cap, source } = this;
     const isCapped = cap.untilReadingUs > 0;
-    let listen = engine.ticks.isTicking ? Listen.Commands : Listen.LazyEvents;
+    const isPaced = source.drainWithinUs > 0;
+    let listen = engine.ticks.isTicking || isPaced ? Listen.Commands : Listen.LazyEvents;
     let sleepUs = engine.ticks.untilDueUs(nowUs);
     errands.putsOffCommands = cap.untilCommandsUs > 0;
     if (this.hasChores(nowUs)) {
@@ -295,11 +302,15 @@ export class Loop extends Part {
       sleepUs = Math.min(sleepUs, Math.max(cap.untilCommandsUs, this.untilChoresUs(nowUs)));
     }
     if (this.isAtCap) sleepUs = Math.min(sleepUs, cap.sleepToRepayUs(this.emptyWakeUpUs));
-    if (source.drainWithinUs > 0 && !isCapped) sleepUs = Math.min(sleepUs, source.drainWithinUs);
+    if (isPaced && !isCapped) sleepUs = Math.min(sleepUs, source.drainWithinUs);
+    // No event cuts a paced feed's sleep short, so it needs no wake-up to begin listening again.
     const mustPause =
-      this.busyUs > Pace.MostBusyUs || (this.isBehind && !isCapped) || (wasInVain && cap.shed > 0);
+      (this.busyUs > Pace.MostBusyUs && !isPaced) ||
+      (this.isBehind && !isCapped) ||
+      (wasInVain && cap.shed > 0);
     if (this.queue.nextRank !== Rank.None || (mustPause && !isCapped)) sleepUs = 0;
     this.listen = mustPause || isCapped ? Listen.Signals : listen;
-    this.sleepUs = Math.max(sleepUs, Pace.PauseUs);
+    sleepUs = Math.max(sleepUs, Pace.PauseUs);
+    this.sleepUs = sleepUs + source.delayUs(wrappingSum(nowUs, sleepUs), this.queue.nextRank);
   }
 }

@@ -27,6 +27,8 @@ export interface Feed {
   readonly drainWithinUs: number;
   /** Unless the kernel keeps them, the tables show how things stood at this time. */
   readonly readUpToUs: number;
+  /** How much later than `atUs` to wake for work of that rank, so as not to hold up a higher task's next job. */
+  delayUs(atUs: number, rank: number): number;
   /** Each does one short step, and returns whether more is waiting. */
   drainUrgent(sink: EventSink): boolean;
   drainLazy(sink: EventSink): boolean;

@@ -33,6 +33,11 @@ class EbpfFeed implements Feed {
     private readonly lazy: Ring,
   ) {}
 
+  /** Its wake-ups are few and short. */
+  delayUs(): number {
+    return 0;
+  }
+
   drainUrgent(sink: EventSink): boolean {
     return this.urgent.drain(sink, Step.Events);
   }

@@ -6,7 +6,7 @@ export const enum Pace {
   PeriodUs = 3000,
   /** The bell may ring in vain this many times more than the timer would have fired. */
   Burst = 8,
-  /** Then it is silenced for this long. */
+  /** Then it is silenced for this long, and again if tasks have slept more often than the timer has fired. */
   SilenceUs = 200_000,
 }
 
@@ -20,6 +20,7 @@ export class Pacer {
   private debtUs = 0;
   private sinceUs = 0;
   private hasRung = false;
+  private sleeps = 0;
 
   constructor(private readonly bell: Bell) {}
 
@@ -27,11 +28,19 @@ export class Pacer {
   beforeRead(nowUs: number): void {
     if (this.periodUs > 0) {
       if (ageUs(this.sinceUs, nowUs) < Pace.SilenceUs) return;
+      const isBusy = this.sleeps * Pace.PeriodUs > ageUs(this.sinceUs, nowUs);
+      this.sleeps = 0;
+      this.sinceUs = nowUs;
+      if (isBusy) return;
       this.listen(nowUs);
       this.bell.answer();
     } else if (this.bell.answer()) {
       this.hasRung = true;
     }
+  }
+
+  onSleeps(count: number): void {
+    this.sleeps = this.periodUs > 0 ? Math.min(this.sleeps + count, Pace.SilenceUs) : 0;
   }
 
   afterRead(nowUs: number, hasNews: boolean): void {

@@ -54,13 +54,21 @@ export class TraceFeed implements Feed {
     return this.merger.readUpToUs;
   }
 
+  delayUs(atUs: number, rank: number): number {
+    const { rhythm } = this.tracker;
+    return rank >= rhythm.priority ? 0 : rhythm.delayUs(atUs);
+  }
+
   drainUrgent(sink: EventSink): boolean {
     const { tracker, pacer, system } = this;
     const { context } = tracker;
     context.sink = sink;
     pacer.beforeRead(system.nowUs());
     const nowUs = system.nowUs();
-    if (this.merger.drain(nowUs, RECORDS_PER_STEP) || tracker.onCaughtUp()) return true;
+    const isBehind = this.merger.drain(nowUs, RECORDS_PER_STEP);
+    pacer.onSleeps(context.sleeps);
+    context.sleeps = 0;
+    if (isBehind || tracker.onCaughtUp()) return true;
     pacer.afterRead(nowUs, context.hasNews);
     context.hasNews = false;
     return false;

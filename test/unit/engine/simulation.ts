@@ -114,6 +114,7 @@ export class Simulation {
         if (event) sink.onEvent(...event);
         return this.pending.length > 0;
       },
+      delayUs: () => 0,
       drainLazy: () => false,
       takeFilterChange: () => false,
       ...traits,

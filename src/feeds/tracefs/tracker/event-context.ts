@@ -20,6 +20,8 @@ export class EventContext {
   flags = 0;
   /** Something has been announced that may call for a raise. The feed clears it. */
   hasNews = false;
+  /** How often tasks have gone to sleep, which rings the bell. The feed clears it. */
+  sleeps = 0;
   hasReadProc = false;
 
   constructor(readonly tables: FeedTables) {

@@ -23,6 +23,7 @@ import type { EventContext } from './event-context';
 import type { Lifecycle } from './lifecycle';
 import type { Dependencies } from './dependencies';
 import { priorityOf, type Roster } from './roster';
+import type { Rhythm } from './rhythm';
 import type { Waits } from './waits';
 import type { Watches } from './watches';
 
@@ -51,6 +52,7 @@ export class Scheduling {
     private readonly input: Input,
     private readonly disks: Disks,
     private readonly waits: Waits,
+    private readonly rhythm: Rhythm,
   ) {
     this.words = context.words;
   }
@@ -66,6 +68,8 @@ export class Scheduling {
       const waker = words[Control.Follow] === 0 ? 0 : this.roster.kernelActor();
       if (waker !== 0 && context.counts(at)) this.learn(waker, at);
       if (words[at + Thread.HeldDependency] !== 0) this.dependencies.finishJob(at);
+      if (context.pid === words[Control.TimerThread + (context.cpu & (Limit.CpuSlots - 1))])
+        this.rhythm.onRelease(pid, words[at + Thread.Priority], context.nowUs);
     }
     if (state === RunState.Running || state === RunState.Runnable) return;
     if (state === RunState.Blocked) forgetSleeper(words, pid);
@@ -89,7 +93,7 @@ export class Scheduling {
     words[at + Thread.SinceUs] = nowUs;
     words[at + Thread.State] = state;
     if (words[at + Thread.Tgid] === 0) this.kernelThreadLeft(at, state, kernelPriority);
-    else if (state !== RunState.Runnable && words[Control.Follow] !== 0) this.taskSlept(at, state);
+    else if (state !== RunState.Runnable) this.taskSlept(at, state);
   }
 
   onEnter(pid: number, kernelPriority: number): void {
@@ -97,8 +101,8 @@ export class Scheduling {
     const at = this.roster.entryOf(pid, kernelPriority);
     if (at === 0) return;
     const { nowUs, cpu } = this.context;
-    const wasRunnable = words[at + Thread.State] === RunState.Runnable;
-    const waitedUs = wasRunnable ? elapsedUs(words[at + Thread.SinceUs], nowUs) : 0;
+    const state = words[at + Thread.State];
+    const waitedUs = state === RunState.Runnable ? elapsedUs(words[at + Thread.SinceUs], nowUs) : 0;
     const held = words[at + Thread.HeldDependency];
     words[at + Thread.SinceUs] = nowUs;
     words[at + Thread.State] = RunState.Running;
@@ -109,7 +113,13 @@ export class Scheduling {
       if (held !== 0) this.dependencies.chargeWait(held, waitedUs);
       return;
     }
-    // Its waking came before it had left the CPU.
+    // No record tells of a task's waking by an interrupt. That is mostly its own timer's.
+    if (state !== RunState.Runnable && state !== RunState.Running) {
+      if (state === RunState.Blocked) forgetSleeper(words, pid);
+      words[at + Thread.AwakeUs] = nowUs;
+      this.rhythm.onRelease(pid, words[at + Thread.Priority], nowUs);
+    }
+    // That, or its waking came before it had left the CPU.
     if (held !== 0) this.dependencies.finishJob(at);
     this.input.onTaskEnters(pid, cpu & (Limit.CpuSlots - 1));
     if (words[Control.Follow] === 0 || !this.isBelowTop(at)) return;
@@ -200,7 +210,10 @@ export class Scheduling {
   }
 
   private taskSlept(at: number, state: RunState): void {
-    const { words, dependencies } = this;
+    const { words, dependencies, context } = this;
+    context.sleeps++;
+    this.rhythm.onSleep(words[at + Thread.Pid], context.nowUs);
+    if (words[Control.Follow] === 0) return;
     const last = dependencies.findOpen(words[at + Thread.LastDependency]);
     if (state === RunState.Waiting && last !== 0)
       dependencies.offerAsTop(words[at + Thread.LastDependency]);

@@ -9,6 +9,7 @@ import { Memory } from './memory';
 import { Pools } from './pools';
 import type { System } from '../../../kernel/system';
 import type { Filters } from '../filters';
+import { Rhythm } from './rhythm';
 import { Roster } from './roster';
 import { Scheduling } from './scheduling';
 import { Waits } from './waits';
@@ -26,6 +27,7 @@ export class Tracker {
   readonly inodes: DirtyInodes;
   readonly memory: Memory;
   readonly waits: Waits;
+  readonly rhythm = new Rhythm();
   private readonly input: Input;
   private readonly dependencies: Dependencies;
 
@@ -48,6 +50,7 @@ export class Tracker {
       input,
       disks,
       waits,
+      this.rhythm,
     );
     this.inodes = new DirtyInodes(context, roster);
     this.work = new Work(context, roster, dependencies, watches, pools, this.inodes, input, waits);

@@ -143,21 +143,23 @@ static __always_inline void check_run_time(struct thread *thread, s32 running_us
 		report_if_metered(thread);
 }
 
-// For each CPU: the last softirq that was raised there is one of the timer tick's.
-bool is_tick_softirq[CPU_SLOTS] SEC(".data");
+// For each CPU: the thread that raised the last softirq there, or 0 if an interrupt did.
+s32 softirq_raisers[CPU_SLOTS] SEC(".data");
 
-static __always_inline bool *last_softirq_is_ticks(void)
+static __always_inline s32 *softirq_raiser(void)
 {
-	return &is_tick_softirq[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)];
+	return &softirq_raisers[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)];
 }
 
 // The timer thread may be runnable already, and is then not woken.
 SEC("?tp_btf/softirq_raise")
 int BPF_PROG(on_softirq_raise, unsigned int vector)
 {
+	struct task_struct *current = bpf_get_current_task_btf();
+	bool is_own = matters(current) && !in_interrupt(ctx, current) && !is_outside_system_call(current);
 	struct thread *thread;
 
-	*last_softirq_is_ticks() = vector == TIMER_SOFTIRQ || vector >= SCHED_SOFTIRQ;
+	*softirq_raiser() = is_own ? current->pid : 0;
 	if (vector != HRTIMER_SOFTIRQ)
 		return 0;
 	thread = find_thread(tables.control.timer_thread[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)]);

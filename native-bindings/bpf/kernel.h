@@ -41,7 +41,7 @@ enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
-enum { TIMER_SOFTIRQ = 1, SCHED_SOFTIRQ = 7, HRTIMER_SOFTIRQ };
+enum { HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -70,7 +70,11 @@ struct task_struct {
 	char comm[16];
 	struct files_struct *files;
 	struct rt_mutex_waiter *pi_blocked_on;
+	void *worker_private;
+	int softirq_disable_cnt;
 };
+struct pt_regs___x86 { long orig_ax; };
+struct kthread { void *data; };
 struct timerqueue_node { long long expires; };
 struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
 struct sched_attr { u32 sched_policy; u32 sched_priority; };
@@ -84,6 +88,7 @@ struct request_queue { struct gendisk *disk; };
 struct request { struct request_queue *q; struct bio *bio; };
 
 struct work_struct { void (*func)(struct work_struct *); };
+struct worker { struct work_struct *current_work; };
 struct wq_barrier { struct task_struct *task; };
 struct delayed_work { struct work_struct work; };
 struct workqueue_attrs { int nice; };

@@ -49,6 +49,14 @@ static __always_inline bool is_asleep(s32 state)
 	return state != RUNNING && state != RUNNABLE;
 }
 
+// An interrupt wakes ksoftirqd on its way out, when it may be back on the interrupted thread's stack.
+static __always_inline bool is_bystander(struct thread *waker, struct thread *wakee)
+{
+	if (wakee->flags & RUNS_SOFTIRQS)
+		return *softirq_raiser() != waker->pid;
+	return wakee->flags & INTERRUPT_SIDE && is_outside_system_call(bpf_get_current_task_btf());
+}
+
 __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 {
 	struct thread *wakee = thread_at(slot), *waker = thread_at(waker_slot);
@@ -56,14 +64,13 @@ __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 
 	if (!wakee)
 		return 0;
+	if (waker && is_bystander(waker, wakee))
+		waker = NULL;
 	wakee->woken_by = waker && !waker->tgid ? waker->pid : 0;
 	if (kernel_flags & PF_KSWAPD)
 		tables.control.kswapd_awake = 1;
 	if (serves_disk(wakee))
 		work_for_disk(slot);
-	// A tick in user mode runs on the task's own stack, but the task has not asked for its softirq.
-	if (waker && waker->tgid && wakee->flags & INTERRUPT_SIDE && *last_softirq_is_ticks())
-		waker = NULL;
 	if (!hand_off(waker, wakee) && use_watch(watch_of(wakee), &demand))
 		assign(slot, &demand);
 	return 0;

@@ -140,6 +140,26 @@ static __always_inline bool in_interrupt(void *ctx, struct task_struct *current)
 	return address_of(ctx) - (u64)current->stack >= stack_size();
 }
 
+// On x86, an interrupt that arrives in user mode stays on the task's own stack. All that shows is
+// that the task is in no system call, which is also true of a page fault.
+static __always_inline bool is_outside_system_call(struct task_struct *current)
+{
+	struct pt_regs___x86 *registers;
+
+	if (!bpf_core_field_exists(registers->orig_ax) || current->flags & PF_KTHREAD)
+		return false;
+	registers = (void *)bpf_task_pt_regs(current);
+	return registers->orig_ax == -1;
+}
+
+// Only PREEMPT_RT runs a softirq on the stack of a thread, and only it has this count.
+static __always_inline bool in_softirq(void *ctx, struct task_struct *current)
+{
+	if (bpf_core_field_exists(current->softirq_disable_cnt))
+		return current->softirq_disable_cnt & SOFTIRQ_OFFSET;
+	return in_interrupt(ctx, current);
+}
+
 // The entry of whoever causes this event, if it is a kernel thread or a real-time task.
 static __always_inline struct thread *actor(void *ctx)
 {

@@ -88,11 +88,12 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	return 0;
 }
 
-static __always_inline struct thread *current_worker(void)
+// An item of a BH workqueue runs in a softirq, which can come in the middle of a worker's own item.
+static __always_inline struct thread *current_worker(void *ctx)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 
-	return current->flags & PF_WQ_WORKER ? find_thread(current->pid) : NULL;
+	return current->flags & PF_WQ_WORKER && !in_softirq(ctx, current) ? find_thread(current->pid) : NULL;
 }
 
 // The item that ends someone's flush_work, as in a poll of a tty. It is on that task's own stack.
@@ -104,7 +105,7 @@ static __always_inline bool is_barrier(u64 work)
 SEC("tp_btf/workqueue_execute_start")
 int BPF_PROG(on_execute_start, struct work_struct *work)
 {
-	struct thread *worker = current_worker();
+	struct thread *worker = current_worker(ctx);
 	u64 key = address_of(work);
 	struct pending *pending;
 
@@ -133,7 +134,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 SEC("tp_btf/workqueue_execute_end")
 int BPF_PROG(on_execute_end)
 {
-	struct thread *worker = current_worker();
+	struct thread *worker = current_worker(ctx);
 
 	if (worker) {
 		advance_item(worker->work, STARTED, DONE);

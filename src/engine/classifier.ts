@@ -21,7 +21,9 @@ const enum Nice {
 export function feedFlagsOf(kind: Kind): number {
   const ofInterrupt = ThreadFlag.InterruptSide | ThreadFlag.Learnable;
   if (kind === Kind.Irq) return ofInterrupt;
-  if (kind === Kind.Ksoftirqd || kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
+  if (kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
+  if (kind === Kind.Ksoftirqd)
+    return ofInterrupt | ThreadFlag.TakesHandoffs | ThreadFlag.RunsSoftirqs;
   // Not on the interrupt side: it ends the uninterruptible sleeps of every driver.
   if (kind === Kind.Ktimers) return ThreadFlag.Learnable;
   return kind === Kind.Other ? ThreadFlag.Learnable | ThreadFlag.TakesHandoffs : 0;

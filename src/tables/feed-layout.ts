@@ -248,6 +248,8 @@ export const enum ThreadFlag {
   Known = 32,
   /** An IRQ thread on a line with several handlers, which stays masked until all of them have run. */
   SharesLine = 64,
+  /** It is ksoftirqd, which an interrupt wakes as if in the name of the thread that it has interrupted. */
+  RunsSoftirqs = 128,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */

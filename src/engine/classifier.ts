@@ -109,9 +109,13 @@ export class Classifier extends Part {
     const own = (rows[thread + Kthread.Line] = lineOf(this.bytes, (thread + Kthread.Name) * 4));
     const end = rows[Header.ThreadsEnd];
     let handlers = 0;
-    for (let other: number = At.Threads; other < end; other += Kthread.Words)
-      if (rows[other + Kthread.Kind] === Kind.Irq && rows[other + Kthread.Line] === (own & ~1))
-        handlers++;
+    for (let other: number = At.Threads; other < end; other += Kthread.Words) {
+      const line = rows[other + Kthread.Line];
+      if (rows[other + Kthread.Kind] !== Kind.Irq || line >> 1 !== own >> 1) continue;
+      if ((line & 1) === 0) handlers++;
+      if (line < own) rows[thread + Kthread.Primary] = other;
+      if (line > own) rows[other + Kthread.Primary] = thread;
+    }
     for (let other: number = At.Threads; other < end && handlers > 1; other += Kthread.Words)
       if (rows[other + Kthread.Kind] === Kind.Irq && rows[other + Kthread.Line] >> 1 === own >> 1)
         feed[rows[other + Queued.Entry] + Thread.Flags] |= ThreadFlag.SharesLine;

@@ -1,7 +1,7 @@
 import { ageUs, elapsedUs } from '../elapsed';
 import { Packed } from '../kernel/setting';
 import { Kind } from '../kernel/thread-kind';
-import { addDemand, clearDemand } from '../policy/demand';
+import { addDemand, clearDemand, yieldToPrimary } from '../policy/demand';
 import { Observation } from '../policy/observation';
 import type { ClassId } from '../policy/terms';
 import { State } from '../policy/thread-state';
@@ -58,6 +58,7 @@ export class Observer extends Part {
     this.readNature(thread, entry);
     this.readActivity(thread, entry, nowUs);
     this.readSets(thread);
+    if (this.isBelowPrimary(thread)) yieldToPrimary(this.seen);
     this.readTasks(thread, nowUs);
     this.readInput(thread, entry);
     return this.seen;
@@ -147,6 +148,18 @@ export class Observer extends Part {
     if (thread !== kthreadd && kthreadd !== 0) this.addSetsOf(kthreadd, ownClass);
     for (let index = 0; index < this.roles.managers; index++)
       this.addSetsOf(rows[Header.Managers + index], ownClass);
+  }
+
+  /** By their defaults. The primary's row may have gone to another thread. */
+  private isBelowPrimary(thread: number): boolean {
+    const { rows } = this;
+    const primary = rows[thread + Kthread.Primary];
+    return (
+      primary !== 0 &&
+      rows[primary + Kthread.Kind] === Kind.Irq &&
+      rows[primary + Kthread.Line] === rows[thread + Kthread.Line] - 1 &&
+      (rows[primary + Kthread.Base] & Packed.PriorityMask) > this.seen.base
+    );
   }
 
   private addSetsOf(thread: number, ownClass: ClassId): void {

@@ -17,6 +17,7 @@ export const CAST_NAMES = [
     'kworker/R-writeback',
     'irq_work/0',
     'ktimers/0',
+    'irq/0-s-disk',
   ],
 ];
 
@@ -27,15 +28,16 @@ export const enum Cast {
   BoundWorker = 5,
   Journal = 8,
   Timers = 11,
+  SecondDiskIrq,
   /** The kernel threads come first, in the order of their names. The rest are tasks. */
-  Threads = 12,
-  Waiter = 12,
+  Threads = 13,
+  Waiter = 13,
   Hog,
   /** A scan names it, but /proc shows it as exiting. */
-  Zombie = 15,
-  Size = 16,
+  Zombie = 16,
+  Size = 17,
 }
 
 export function castPid(index: number): number {
-  return index === 0 ? KTHREADD_PID : 1024 + index;
+  return index === 0 ? KTHREADD_PID : 64 * Cast.Size + index;
 }

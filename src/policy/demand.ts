@@ -59,3 +59,11 @@ export function addDemand(seen: Observation, set: SetSummary, ownClass: ClassId)
   // A thread further down the flushers' chain keeps its own class.
   if (set.scope !== Scope.Flush || ownClass === ClassId.Worker) seen.threadClass = set.threadClass;
 }
+
+/**
+ * A handler's first thread stands in for the hard interrupt. Where the defaults let it preempt the
+ * second, it still can when a disk's tasks move them both.
+ */
+export function yieldToPrimary(seen: Observation): void {
+  if (seen.completesIo) seen.inherited = Math.max(1, Math.min(seen.inherited, seen.ceiling) - 1);
+}

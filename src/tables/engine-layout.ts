@@ -115,6 +115,8 @@ export const enum Kthread {
   Nice,
   /** For an IRQ thread: see `lineOf`. */
   Line,
+  /** For the second thread of a handler: the row of a first one on its line, or 0. */
+  Primary,
   /** Its own R while that has members, and its pool's. */
   OwnSet,
   PoolSet,
@@ -229,6 +231,8 @@ export const enum Followed {
   Joined,
   Map,
   NextLive,
+  /** Control.Skipped, when it was last known to have no request whose end has been skipped. */
+  Skipped,
   Words,
 }
 

@@ -48,7 +48,7 @@ export function writeMail(): Uint8Array[] {
         {
           irq: 0,
           shared: false,
-          threads: [castPid(Cast.DiskIrq)],
+          threads: [Cast.DiskIrq, Cast.SecondDiskIrq].map(castPid),
           cpus: [0],
         },
       ],

@@ -141,6 +141,7 @@ export class Stage implements System {
 }
 
 export function baseOf(place: number): Setting {
+  if (place === Cast.SecondDiskIrq) return Packed.Fifo | 69;
   return place === Cast.DiskIrq || place === Cast.OtherIrq ? Packed.Fifo | 70 : Packed.Normal;
 }
 

@@ -1,6 +1,7 @@
 /** Can this process set priorities, and what else limits real-time tasks? */
 import { onlineCpus } from '../../kernel/cpus';
 import { listDirectory, readValue } from '../../kernel/files';
+import { FAIR_SERVERS, hasFairServer } from '../../kernel/fair-server';
 import {
   hasCapability,
   inInitialNamespaces,
@@ -8,8 +9,6 @@ import {
   rtGroupRefusesFifo,
 } from '../../kernel/host';
 import { type Finding, ok, problem } from './finding';
-
-const FAIR_SERVERS = '/sys/kernel/debug/sched/fair_server';
 
 export function checkPreemptRt(root: string): Finding {
   const release = `Linux ${readValue(`${root}/proc/sys/kernel/osrelease`)}`;
@@ -51,12 +50,6 @@ export function checkRtGroups(root: string): Finding {
     'RT_GROUP_SCHED gives this cgroup no real-time budget, so SCHED_FIFO is refused.',
     'sysctl kernel.sched_rt_runtime_us=-1, or build the kernel without CONFIG_RT_GROUP_SCHED.',
   );
-}
-
-/** Linux 6.12 replaced real-time throttling with the fair server. */
-function hasFairServer(root: string): boolean {
-  const [major, minor] = readValue(`${root}/proc/sys/kernel/osrelease`).split('.').map(parseFloat);
-  return major > 6 || (major === 6 && minor >= 12);
 }
 
 /** Null when it is off. */

@@ -1,4 +1,5 @@
 /** The tracepoints that the tracefs feed uses, as `system/event`. */
+import { existsSync } from 'node:fs';
 
 const WORK = 'work items are not followed';
 const IO = 'disk I/O is not followed';
@@ -43,3 +44,15 @@ export const TRACEPOINTS = Object.entries(LOSSES).map(([path, loss]) => ({
   path,
   loss,
 })) as Tracepoint[];
+
+/** The same events with the same fields, as older kernels call them. */
+const FORMER_NAMES: Partial<Record<TracepointPath, string>> = {
+  'writeback/writeback_dirty_folio': 'writeback/writeback_dirty_page',
+};
+
+/** `place` is the top of tracefs, or an instance. */
+export function eventDirectory(place: string, path: TracepointPath): string {
+  const former = FORMER_NAMES[path];
+  const isFormer = former !== undefined && existsSync(`${place}/events/${former}`);
+  return `${place}/events/${isFormer ? former : path}`;
+}

@@ -101,6 +101,17 @@ export class FeedTables {
     while (length < NameBytes.Short) bytes[name + length++] = 0;
   }
 
+  /** Whether `setName` would change nothing. */
+  hasName(at: number, from: Uint8Array, start: number, end: number): boolean {
+    const name = (at + Thread.Name) * 4;
+    for (let index = 0; index < NameBytes.Short - 1; index++) {
+      const byte = start + index < end ? from[start + index] : 0;
+      if (this.bytes[name + index] !== byte) return false;
+      if (byte === 0) break;
+    }
+    return true;
+  }
+
   /** Where the dependency starts, or 0 if the handle has outlived it. */
   findDependency(handle: number): number {
     const at = dependencyAt(handle & (Limit.Slots - 1));

@@ -12,6 +12,10 @@ export class Fields {
     return this.format.fields.has(name);
   }
 
+  isText(name: string): boolean {
+    return this.format.texts.includes(name);
+  }
+
   /** In bytes from the record's start. */
   byte(name: string): number {
     const { offset, size } = fieldNamed(this.format.fields, name);

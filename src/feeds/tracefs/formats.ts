@@ -8,6 +8,8 @@ export interface Field {
 export interface EventFormat {
   id: number;
   fields: Map<string, Field>;
+  /** The names of those that hold a string. */
+  texts: string[];
   /** The flags that the text output names, such as I_DIRTY_PAGES. Their bits move between versions. */
   flags: Map<string, number>;
 }
@@ -39,9 +41,11 @@ export function parseEventFormat(text: string): EventFormat {
   const id = /^ID: (\d+)$/m.exec(text);
   if (!id) throw new FormatError('it has no ID');
   const flags = text.matchAll(/\{\s*\(1U? << (\d+)\), "(\w+)"\s*\}/g);
+  const texts = text.matchAll(/field:(?:__data_loc char\[\] (\w+)|char (\w+)\[\w+\]);/g);
   return {
     id: Number(id[1]),
     fields: parseFields(text),
+    texts: Array.from(texts, ([, dynamic, fixed]) => dynamic ?? fixed),
     flags: new Map(Array.from(flags, ([, bit, name]) => [name, 1 << Number(bit)])),
   };
 }

@@ -17,7 +17,7 @@ export const enum RecordKind {
   CompleteRequest,
   CompleteBio,
   TimerStart,
-  TimersDue,
+  Softirq,
   Dirty,
   Visited,
   WriteBegin,
@@ -47,22 +47,25 @@ const folio = (kind: RecordKind) => (fields: Fields) => [
 /** The kind, and then the numbers that Dispatcher reads for it. `waking` is the layout of sched_waking. */
 export const PLACES: Record<TracepointPath, (fields: Fields, waking: Fields) => number[]> = {
   'task/task_newtask': (fields) => [RecordKind.Birth, fields.word('pid'), ...fields.text('comm')],
-  // Some kernels leave out the pid, as a task mostly renames itself.
-  'task/task_rename': (fields) => [
-    RecordKind.Rename,
-    fields.word(fields.has('pid') ? 'pid' : 'common_pid'),
-    ...fields.text('newcomm'),
-  ],
+  // Without a pid, nothing says whose name it is. Dispatcher then takes names from sched_switch.
+  'task/task_rename': (fields) =>
+    fields.has('pid')
+      ? [RecordKind.Rename, fields.word('pid'), ...fields.text('newcomm')]
+      : [RecordKind.None],
   'sched/sched_process_exit': (fields) => [RecordKind.Exit, fields.word('pid')],
   'sched/sched_switch': (fields) => [
     RecordKind.Switch,
     ...words(fields, 'prev_pid prev_prio prev_state next_pid next_prio'),
+    ...fields.text('prev_comm'),
   ],
   'sched/sched_waking': (fields) => [RecordKind.Waking, ...words(fields, 'pid prio')],
 
   'workqueue/workqueue_queue_work': (fields, waking) => [
     RecordKind.QueueWork,
-    ...words(fields, 'work function workqueue cpu'),
+    ...words(fields, 'work function'),
+    // 5.10 gives the workqueue's address instead of its name.
+    fields.isText('workqueue') ? fields.word('workqueue') : 0,
+    fields.word('cpu'),
     fields.highWord('function'),
     waking.format.id,
     waking.word('pid'),
@@ -93,7 +96,7 @@ export const PLACES: Record<TracepointPath, (fields: Fields, waking: Fields) => 
 
   'filemap/mm_filemap_add_to_page_cache': folio(RecordKind.CacheAdd),
   'filemap/mm_filemap_delete_from_page_cache': folio(RecordKind.CacheDelete),
-  'irq/softirq_raise': () => [RecordKind.TimersDue],
+  'irq/softirq_raise': (fields) => [RecordKind.Softirq, fields.word('vec')],
   'timer/hrtimer_start': (fields) => [
     RecordKind.TimerStart,
     ...words(fields, 'hrtimer expires'),

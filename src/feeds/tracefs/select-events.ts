@@ -1,7 +1,9 @@
-import { UserError } from '../../user-error';
+import { readFileSync } from 'node:fs';
+import { unlessAbsent } from '../../kernel/files';
+import { Refusal } from '../refusal';
 import { checkFormat } from './dispatcher';
 import { type EventFormat, FormatError, parseEventFormat } from './formats';
-import { type TracepointPath, TRACEPOINTS } from '../../kernel/tracepoints';
+import { eventDirectory, type TracepointPath, TRACEPOINTS } from '../../kernel/tracepoints';
 
 interface Selection {
   events: Map<TracepointPath, EventFormat>;
@@ -27,10 +29,22 @@ export function selectEvents(readFormat: (path: TracepointPath) => string | null
       if (!(error instanceof FormatError)) throw error;
       fault = `a ${path} tracepoint that kprio cannot read (${error.message})`;
     }
-    if (loss === null) throw new UserError(`this kernel has ${fault}: use Linux 6.1 or later`);
+    if (loss === null)
+      throw new Refusal('tracepoints', `this kernel has ${fault}`, 'use Linux 5.10 or later');
     gaps.push(`This kernel has ${fault}, so ${loss}.`);
     lost.add(loss);
   }
   for (const { path, loss } of TRACEPOINTS) if (lost.has(loss)) events.delete(path);
   return { events, gaps };
+}
+
+export function selectEventsIn(tracefs: string): Selection {
+  return selectEvents((path) =>
+    unlessAbsent(() => readFileSync(`${eventDirectory(tracefs, path)}/format`, 'latin1')),
+  );
+}
+
+/** As `system/event.field`. A filter can match only these against a pattern. */
+export function textFieldsOf(events: Selection['events']): string[] {
+  return [...events].flatMap(([path, { texts }]) => texts.map((name) => `${path}.${name}`));
 }

@@ -19,7 +19,7 @@ import type { System } from '../../../src/kernel/system';
 import { nameBytes } from '../../../src/kernel/thread-kind';
 import { FilterList } from '../../../src/kernel/trace-filters';
 import { Packed } from '../../../src/kernel/setting';
-import { formatFile, headerPageFile, MACHINES } from './format-files';
+import { formatFile, headerPageFile, type Linux, MACHINES } from './format-files';
 
 export const [DAEMON, TASK, ORDINARY, WORKER] = [90, 100, 101, 20];
 export const TASK_PRIORITY = 60;
@@ -38,9 +38,9 @@ export class FakeKernel implements EventSink {
   readonly events: { kind: EventKind; id: number; device: number; inode: number }[] = [];
   nowUs = 1000;
 
-  constructor({ long, pageBytes } = MACHINES[0], missing: TracepointPath[] = []) {
+  constructor({ long, pageBytes } = MACHINES[0], missing: TracepointPath[] = [], linux?: Linux) {
     const { events } = selectEvents((path) =>
-      missing.includes(path) ? null : formatFile(path, long),
+      missing.includes(path) ? null : formatFile(path, long, linux),
     );
     this.layouts = { page: parsePageFormat(headerPageFile(long, pageBytes)), events };
     const port = new Port(
@@ -63,8 +63,16 @@ export class FakeKernel implements EventSink {
     this.addThread(WORKER, 'kworker/u4:0');
   }
 
-  addThread(pid: number, name: string): void {
-    this.tables.setName(this.tables.claimThread(pid), nameBytes(name), 0, name.length);
+  addThread(pid: number, name: string, flags = 0): void {
+    const at = this.tables.claimThread(pid);
+    this.tables.setName(at, nameBytes(name), 0, name.length);
+    this.tables.words[at + Thread.Flags] = flags;
+  }
+
+  nameOf(pid: number): string {
+    const start = (this.tables.findThread(pid) + Thread.Name) * 4;
+    const { bytes } = this.tables;
+    return Buffer.from(bytes.subarray(start, bytes.indexOf(0, start))).toString();
   }
 
   get lost(): number {

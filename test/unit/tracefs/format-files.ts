@@ -7,7 +7,8 @@ const COMMON = 'short common_type,char common_flags,char common_preempt_count,in
 const WORK = 'void * work,void * function';
 const EXTENT = 'dev_t dev,sector_t sector,int nr_sector';
 const INODE = 'dev_t dev,long ino,long state';
-const FOLIO = 'long pfn,long i_ino,long index,dev_t s_dev,char order';
+const PAGE = 'long pfn,long i_ino,long index,dev_t s_dev';
+const FOLIO = `${PAGE},char order`;
 
 /** As in Linux 6.12, less some last fields that kprio does not read. */
 const DECLARATIONS: Record<TracepointPath, string> = {
@@ -39,7 +40,60 @@ const DECLARATIONS: Record<TracepointPath, string> = {
 const fieldLine = (declaration: string, offset: number, size: number): string =>
   `\tfield:${declaration};\toffset:${offset};\tsize:${size};\tsigned:0;\n`;
 
-export function formatFile(path: TracepointPath, long: LongBytes): string {
+const BEFORE_FOLIOS = {
+  'filemap/mm_filemap_add_to_page_cache': PAGE,
+  'filemap/mm_filemap_delete_from_page_cache': PAGE,
+};
+
+interface Differences {
+  /** What the real-time patches add to every record. */
+  common?: string;
+  declarations?: Partial<Record<TracepointPath, string>>;
+  names?: Partial<Record<TracepointPath, string>>;
+  dirtyPagesBit: number;
+}
+
+const DIRTY_PAGE = { 'writeback/writeback_dirty_folio': 'writeback/writeback_dirty_page' };
+
+export const LINUXES = {
+  '5.10-rt': {
+    common: 'char common_migrate_disable,char common_preempt_lazy_count',
+    declarations: {
+      ...BEFORE_FOLIOS,
+      'sched/sched_waking': 'char comm[16],int pid,int prio,int success,int target_cpu',
+      'workqueue/workqueue_queue_work': `${WORK},void * workqueue,int req_cpu,int cpu`,
+    },
+    names: DIRTY_PAGE,
+    dirtyPagesBit: 2,
+  },
+  '5.15-rt': {
+    common: 'char common_preempt_lazy_count',
+    declarations: BEFORE_FOLIOS,
+    names: DIRTY_PAGE,
+    dirtyPagesBit: 2,
+  },
+  '6.12': { dirtyPagesBit: 5 },
+  '6.14': {
+    declarations: { 'task/task_rename': 'char oldcomm[16],char newcomm[16]' },
+    dirtyPagesBit: 5,
+  },
+} satisfies Record<string, Differences>;
+
+export type Linux = keyof typeof LINUXES;
+
+/** For a FakeRoot. */
+export function tracefsFiles(linux: Linux = '6.12'): Record<string, string> {
+  const { names }: Differences = LINUXES[linux];
+  return Object.fromEntries(
+    (Object.keys(DECLARATIONS) as TracepointPath[]).map((path) => [
+      `/sys/kernel/tracing/events/${names?.[path] ?? path}/format`,
+      formatFile(path, 8, linux),
+    ]),
+  );
+}
+
+export function formatFile(path: TracepointPath, long: LongBytes, linux: Linux = '6.12'): string {
+  const { common, declarations, dirtyPagesBit }: Differences = LINUXES[linux];
   const sizes: Record<string, number> = {
     char: 1,
     short: 2,
@@ -49,14 +103,18 @@ export function formatFile(path: TracepointPath, long: LongBytes): string {
     s64: 8,
   };
   let end = 0;
-  const lines = `${COMMON},${DECLARATIONS[path]}`.split(',').map((declaration) => {
+  const all = [COMMON, common ?? [], declarations?.[path] ?? DECLARATIONS[path]].flat().join(',');
+  const lines = all.split(',').map((declaration) => {
     const unit = sizes[declaration.split(' ')[0]] ?? 4;
-    const offset = Math.ceil(end / unit) * unit;
+    // The common fields are a struct, which is padded to a whole word.
+    const alignment = declaration.includes('[') ? 4 : unit;
+    const offset = Math.ceil(end / alignment) * alignment;
     end = offset + unit * Number(/\[(\d+)\]/.exec(declaration)?.[1] ?? 1);
     return fieldLine(declaration, offset, end - offset);
   });
+  const flags = `__print_flags(REC->state, "|", {(1 << ${dirtyPagesBit}), "I_DIRTY_PAGES"})`;
   const id = 300 + Object.keys(DECLARATIONS).indexOf(path);
-  return `name: ${path.split('/')[1]}\nID: ${id}\nformat:\n${lines.join('')}\nprint fmt: ""\n`;
+  return `name: ${path.split('/')[1]}\nID: ${id}\nformat:\n${lines.join('')}\nprint fmt: "", ${flags}\n`;
 }
 
 export const headerPageFile = (long: LongBytes, pageBytes: number): string =>

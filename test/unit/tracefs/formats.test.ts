@@ -7,7 +7,7 @@ import { formatFile, headerPageFile, MACHINES } from './format-files';
 
 describe('format', () => {
   it('gives the id, each kind of field, and the named flags', () => {
-    const { id, fields, flags } = parseEventFormat(`name: sample
+    const { id, fields, texts, flags } = parseEventFormat(`name: sample
 ID: 929
 format:
 	field:unsigned short common_type;	offset:0;	size:2;	signed:0;
@@ -27,6 +27,7 @@ print fmt: "%s", __print_flags(REC->state, "|", {(1 << 5), "I_DIRTY_PAGES"}, { (
       comm: { offset: 20, size: 16 },
       name: { offset: 36, size: 32 },
     });
+    expect(texts).toEqual(['workqueue', 'comm', 'name']);
     expect(Object.fromEntries(flags)).toEqual({ I_DIRTY_PAGES: 32, I_NEW: 1 });
   });
 });
@@ -81,6 +82,6 @@ describe('the choice of tracepoints', () => {
   it('refuses to start without the scheduler', () => {
     const start = () => select('sched/sched_switch', () => null);
     expect(start).toThrow(UserError);
-    expect(start).toThrow(/no sched\/sched_switch tracepoint: use Linux 6.1 or later/);
+    expect(start).toThrow(/no sched\/sched_switch tracepoint: use Linux 5.10 or later/);
   });
 });

@@ -38,7 +38,12 @@ const BULK: TracepointPath[] = [
   'filemap/mm_filemap_add_to_page_cache',
 ];
 
-const HRTIMER_SOFTIRQ = 8;
+export const enum Softirq {
+  Hrtimer = 8,
+}
+
+/** Not in an interrupt or a softirq, and with softirqs enabled: such a raise is left to ksoftirqd. */
+const RAISED_BY_THREAD = '!(common_flags & 0xd8)';
 /** Any task that goes into an uninterruptible sleep may have to wait for a starved thread. */
 const BLOCKS = `prev_state & ${Sleep.Uninterruptible}`;
 /** Not HRTIMER_MODE_HARD, and not in an interrupt or a softirq, where timers restart themselves. */
@@ -68,6 +73,8 @@ export class FilterTexts {
     private readonly ownPid: number,
     private readonly lists: Int32Array,
     private readonly writebackRescuer: number,
+    /** This kernel's fields that hold a string, as `system/event.field`. */
+    private readonly textFields: string[],
   ) {}
 
   /** The filter for the instance that is read, or '' for none. */
@@ -82,14 +89,14 @@ export class FilterTexts {
     if (path === 'task/task_newtask') return `common_pid == ${KTHREADD_PID}`;
     if (path === 'sched/sched_switch')
       return any([BLOCKS, this.matters('prev_'), this.matters('next_')]);
-    if (path === 'irq/softirq_raise') return `vec == ${HRTIMER_SOFTIRQ}`;
+    if (path === 'irq/softirq_raise') return any([`vec == ${Softirq.Hrtimer}`, RAISED_BY_THREAD]);
     if (path === 'timer/hrtimer_start') return all([SOFT_TIMER_OF_TASK, ...audible]);
     if (path === 'sched/sched_waking') return this.matters('');
     if (!path.startsWith('workqueue/')) return '';
     // It spins while a new worker is being made, and its records would push out that worker's.
     const notRescuer = `common_pid != ${this.writebackRescuer}`;
-    const isQueueing = path === 'workqueue/workqueue_queue_work';
-    return isQueueing ? all([notRescuer, '!(workqueue ~ "events_bh*")']) : notRescuer;
+    const namesQueue = this.textFields.includes(`${path}.workqueue`);
+    return namesQueue ? all([notRescuer, '!(workqueue ~ "events_bh*")']) : notRescuer;
   }
 
   /** The moments at which a raise may be due, for the instance that only wakes the daemon. */

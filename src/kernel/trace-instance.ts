@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
 import { callOnce, errnoName } from '../../native-bindings/libc';
 import { UserError } from '../user-error';
-import type { TracepointPath } from './tracepoints';
+import { eventDirectory, type TracepointPath } from './tracepoints';
 
 const MOUNTS = ['/sys/kernel/tracing', '/sys/kernel/debug/tracing'];
 /** MS_NOSUID, MS_NODEV and MS_NOEXEC. */
@@ -56,12 +56,19 @@ export class Instance {
   }
 
   filterPath(tracepoint: TracepointPath): string {
-    return `${this.path}/events/${tracepoint}/filter`;
+    return `${eventDirectory(this.path, tracepoint)}/filter`;
   }
 
   enable(tracepoint: TracepointPath, filter: string): void {
-    if (filter !== '') writeFileSync(this.filterPath(tracepoint), filter);
-    this.write(`events/${tracepoint}/enable`, 1);
+    try {
+      if (filter !== '') writeFileSync(this.filterPath(tracepoint), filter);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EINVAL') throw error;
+      throw new UserError(
+        `this kernel refuses kprio's filter for ${tracepoint}: use Linux 5.10 or later, or report this with the kernel's version`,
+      );
+    }
+    writeFileSync(`${eventDirectory(this.path, tracepoint)}/enable`, '1');
   }
 
   /** Never throws. It is busy while any of its files is open, as when a filter is being written. */

@@ -116,6 +116,7 @@ export interface FilterSetUp {
   /** The text that each has now. */
   texts: Record<string, string>;
   writebackRescuer: number;
+  textFields: string[];
 }
 
 export interface Start extends Handed {

@@ -82,7 +82,7 @@ export class Service implements Hearer {
       filters &&
       new FilterWriter(
         filters,
-        new FilterTexts(info.pid, tables.filterLists, filters.writebackRescuer),
+        new FilterTexts(info.pid, tables.filterLists, filters.writebackRescuer, filters.textFields),
         log,
       );
     this.waitFinder = new WaitFinder(start.wchanFd, send);

@@ -1,4 +1,5 @@
 import { KTHREADD_PID } from '../../kernel/thread-kind';
+import { Softirq } from '../../kernel/trace-filters';
 import type { TracepointPath } from '../../kernel/tracepoints';
 import { BdiField, Fields } from './fields';
 import { type EventFormat, FormatError } from './formats';
@@ -37,12 +38,14 @@ export class Dispatcher implements RecordSink {
   private readonly rowOfType = new Uint8Array(1 << 16);
   private readonly rows: Int32Array;
   private readonly bdi = new BdiField();
+  private readonly seesRenames: boolean;
 
   constructor(
     private readonly tracker: Tracker,
     events: Map<TracepointPath, EventFormat>,
   ) {
     const waking = new Fields(events.get('sched/sched_waking') as EventFormat);
+    this.seesRenames = (events.get('task/task_rename') as EventFormat).fields.has('pid');
     this.rows = new Int32Array((1 + events.size) * Row.Words);
     [...events].forEach(([path, format], index) => {
       const fields = new Fields(format);
@@ -83,6 +86,7 @@ export class Dispatcher implements RecordSink {
     const second = words[at + rows[places + 1]];
     const third = words[at + rows[places + 2]];
     if (kind === RecordKind.Switch) {
+      if (!this.seesRenames) this.onName(RecordKind.Rename, page, places + 4, first);
       tracker.scheduling.onLeave(first, second, third);
       tracker.scheduling.onEnter(words[at + rows[places + 3]], words[at + rows[places + 4]]);
     } else if (kind === RecordKind.Waking) tracker.scheduling.onWaking(first, second);
@@ -95,8 +99,10 @@ export class Dispatcher implements RecordSink {
       tracker.disks.onRequestComplete(first, second, third);
     else if (kind === RecordKind.CompleteBio) tracker.disks.onBioComplete(first, second, third);
     else if (kind === RecordKind.TimerStart) tracker.waits.onTimerStart(first, second, third);
-    else if (kind === RecordKind.TimersDue) tracker.waits.onTimersDue();
-    else if (kind === RecordKind.WriteBegin) tracker.inodes.onWriteBegin(first, second);
+    else if (kind === RecordKind.Softirq) {
+      tracker.scheduling.onSoftirqRaised();
+      if (first === Softirq.Hrtimer) tracker.waits.onTimersDue();
+    } else if (kind === RecordKind.WriteBegin) tracker.inodes.onWriteBegin(first, second);
     else if (kind === RecordKind.WriteEnd) tracker.inodes.onWriteEnd(first, second);
     else if (kind === RecordKind.Shortage) tracker.memory.onShortage();
     else if (kind >= RecordKind.CacheAdd) {
@@ -139,10 +145,12 @@ export class Dispatcher implements RecordSink {
     const queue = words[at + rows[places + 2]];
     const name = at + ((queue & 0xffff) >> 2);
     const isFlusher =
-      queue >>> 16 === 10 &&
-      name + 1 < words.length &&
-      words[name] === WRITEBACK[0] &&
-      words[name + 1] === WRITEBACK[1];
+      rows[places + 2] === 0
+        ? this.tracker.work.hasFlushed(words[at + rows[places]])
+        : queue >>> 16 === 10 &&
+          name + 1 < words.length &&
+          words[name] === WRITEBACK[0] &&
+          words[name + 1] === WRITEBACK[1];
     const cpu = words[at + rows[places + 3]];
     const high = rows[places + 4];
     const woken = rows[places + 6];

@@ -1,19 +1,13 @@
 /** The feed for kernels without BPF. */
-import { closeSync, constants, openSync, readFileSync } from 'node:fs';
+import { closeSync, constants, openSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { createShared, read } from '../../../native-bindings/libc';
 import { onlineCpus, parseCpuList } from '../../kernel/cpus';
-import { listNumbered, readValue, unlessAbsent } from '../../kernel/files';
+import { listNumbered, readValue } from '../../kernel/files';
 import { isKernelThread, peekProcStat } from '../../kernel/proc-stat';
 import { Kind, kindOf, nameBytes, poolOf } from '../../kernel/thread-kind';
 import { FilterList, FilterTexts } from '../../kernel/trace-filters';
-import {
-  findTracefs,
-  Instance,
-  INSTANCES,
-  mountTracefs,
-  removeTracefsLeftovers,
-} from '../../kernel/trace-instance';
+import { findTracefs, Instance, INSTANCES, mountTracefs } from '../../kernel/trace-instance';
 import { Control } from '../../tables/feed-layout';
 import { FEED_TABLES_BYTES, FeedTables } from '../../tables/feed-tables';
 import { UserError } from '../../user-error';
@@ -23,12 +17,13 @@ import { bdiAt } from './fields';
 import { Filters, isCoveredByName } from './filters';
 import { FormatError, parsePageFormat } from './formats';
 import { Port } from './port';
-import { selectEvents } from './select-events';
+import { selectEventsIn, textFieldsOf } from './select-events';
 import { TraceFeed } from './trace-feed';
 import { weightOf } from './tracker/memory';
 import { priorityOf } from './tracker/roster';
 import { stateAfter } from './tracker/scheduling';
 import { randomPages, tracefsUnderstudy } from './understudy';
+import { wakeUpGaps } from './wake-ups';
 
 /** For each CPU: about 8,000 records. */
 const BUFFER_KB = 512;
@@ -58,12 +53,10 @@ function listKernelThreads(): { pid: number; name: Uint8Array; kind: Kind }[] {
 function start(records: Instance, ringing: Instance, fds: number[], close: () => void): OpenFeed {
   const open = (path: string): number =>
     fds[fds.push(openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)) - 1];
+  const { events, gaps } = selectEventsIn(records.tracefs);
   records.create(BUFFER_KB);
   records.write('trace_clock', 'mono');
   records.write('buffer_percent', BACKLOG_PERCENT);
-  const { events, gaps } = selectEvents((path) =>
-    unlessAbsent(() => readFileSync(`${records.tracefs}/events/${path}/format`, 'latin1')),
-  );
   const layouts = { page: parsePageFormat(records.read('events/header_page')), events };
 
   const { fd: tablesFd, memory } = createShared(
@@ -78,7 +71,8 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
   const threads = listKernelThreads();
   for (const { pid, name } of threads) filters.onKernelThread(pid, name, 0, name.length);
   const writebackRescuer = threads.find(({ kind }) => kind === Kind.FlushRescuer)?.pid ?? -1;
-  const texts = new FilterTexts(process.pid, lists, writebackRescuer);
+  const textFields = textFieldsOf(events);
+  const texts = new FilterTexts(process.pid, lists, writebackRescuer, textFields);
 
   ringing.create(1);
   for (const [path, filter] of texts.ofBell()) ringing.enable(path, filter);
@@ -101,7 +95,7 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
 
   return {
     name: 'tracefs',
-    gaps,
+    gaps: [...gaps, ...wakeUpGaps(threads.map(({ kind }) => kind))],
     urgentFds: [bell.fd],
     lazyFds: online.map((cpu) => pipeFds[cpu]),
     tablesFd,
@@ -109,6 +103,7 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
       paths: Object.fromEntries(paths.map((path) => [path, records.filterPath(path)])),
       texts: Object.fromEntries(paths.map((path) => [path, texts.of(path)])),
       writebackRescuer,
+      textFields,
     },
     feed: (system) => new TraceFeed(tables, layouts, filters, system, source),
     understudy: (system) => tracefsUnderstudy(layouts, pages, system),
@@ -141,16 +136,16 @@ function explain(error: unknown, tracefs: string): unknown {
   );
 }
 
-export function openTracefsFeed(): OpenFeed {
+export function openTracefsFeed(instances = INSTANCES): OpenFeed {
   if (endianness() !== 'LE') {
     throw new UserError('the tracefs feed reads only little-endian records: use --feed ebpf');
   }
   const tracefs = findTracefs() ?? mountTracefs();
-  const [records, ringing] = INSTANCES.map((name) => new Instance(tracefs, name));
+  const [records, ringing] = instances.map((name) => new Instance(tracefs, name));
   const fds: number[] = [];
   const close = (): void => {
     for (const fd of fds.splice(0)) closeSync(fd);
-    removeTracefsLeftovers();
+    for (const instance of [records, ringing]) instance.remove();
   };
   try {
     return start(records, ringing, fds, close);

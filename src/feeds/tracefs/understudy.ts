@@ -33,6 +33,7 @@ function randomValues(dice: Dice): Values {
   const [common_pid, pid, name] = [anyone(), anyone(), pick(...CAST_NAMES)];
   return {
     ...{ common_pid, pid, prev_pid: common_pid, next_pid: pid, comm: name, newcomm: name },
+    ...{ prev_comm: name, vec: pick(6, 8, 8) },
     ...{ prio: pick(39, 120), prev_prio: 39, next_prio: 69, prev_state: pick(0, 1, 2, 128) },
     ...{ work: pick(1, 2), function: 2, workqueue: pick('events', 'writeback'), cpu: pick(-1, 0) },
     ...{

@@ -1,10 +1,11 @@
 import { describe, expect, it } from 'vitest';
-import { EventKind, Foreign, TargetKind, Thread } from '../../../src/tables/feed-layout';
+import { feedFlagsOf } from '../../../src/engine/classifier';
+import { EventKind, Foreign, Limit, TargetKind, Thread } from '../../../src/tables/feed-layout';
 import { Packed } from '../../../src/kernel/setting';
-import { KTHREADD_PID, nameBytes, poolOf } from '../../../src/kernel/thread-kind';
-import { FilterTexts } from '../../../src/kernel/trace-filters';
+import { Kind, KTHREADD_PID, nameBytes, poolOf } from '../../../src/kernel/thread-kind';
+import { FilterTexts, Sample, Softirq } from '../../../src/kernel/trace-filters';
 import { DAEMON, FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
-import { MACHINES } from './format-files';
+import { type Linux, LINUXES, MACHINES } from './format-files';
 
 const DISK = 254 << 20;
 const ITEM = { work: 0x1000, function: 0x2000, workqueue: 'events_unbound', cpu: -1 };
@@ -29,48 +30,89 @@ const queue = (pid: number): Step[] => [
   ['sched/sched_waking', pid, { pid: WORKER, prio: 120 }],
 ];
 
-describe.each(MACHINES)('longs of $long bytes, pages of $pageBytes', (machine) => {
-  it('follows a work item from its queueing to its end', () => {
-    const kernel = new FakeKernel(machine);
-    kernel.trace(...queue(TASK), ['workqueue/workqueue_execute_start', WORKER, ITEM]);
-    expect(kernel.openDependencies()).toEqual(ON_POOL);
-    kernel.trace(['workqueue/workqueue_execute_end', WORKER, ITEM]);
-    expect(kernel.openDependencies()).toEqual([]);
-  });
+const KERNELS = (Object.keys(LINUXES) as Linux[]).flatMap((linux) =>
+  MACHINES.map((machine) => ({ linux, ...machine })),
+);
 
-  it('follows I/O that is merged with that of others, and completes in parts', () => {
-    const kernel = new FakeKernel(machine);
-    kernel.trace(submit(ORDINARY, 0), submit(TASK, 8), complete(0, 12));
-    expect(kernel.openDependencies()).toEqual(ON_DISK);
-    kernel.trace(complete(12, 4));
-    expect(kernel.openDependencies()).toEqual([]);
-  });
+describe.each(KERNELS)(
+  '$linux, longs of $long bytes, pages of $pageBytes',
+  ({ linux, ...machine }) => {
+    it('follows a work item from its queueing to its end', () => {
+      const kernel = new FakeKernel(machine, [], linux);
+      kernel.trace(...queue(TASK), ['workqueue/workqueue_execute_start', WORKER, ITEM]);
+      expect(kernel.openDependencies()).toEqual(ON_POOL);
+      kernel.trace(['workqueue/workqueue_execute_end', WORKER, ITEM]);
+      expect(kernel.openDependencies()).toEqual([]);
+    });
 
-  it('counts a dirty file once, until its writing has ended', () => {
-    const kernel = new FakeKernel(machine);
-    kernel.trace(
-      ['writeback/writeback_dirty_folio', TASK, FILE],
-      ['writeback/writeback_dirty_folio', TASK, { ...FILE, index: 1 }],
-      ['writeback/sb_mark_inode_writeback', WORKER, FILE],
-      ['writeback/writeback_single_inode', WORKER, FILE],
-    );
-    expect(kernel.ofTask(Thread.DirtyInodes)).toBe(1);
-    kernel.trace(['writeback/sb_clear_inode_writeback', 0, FILE]);
-    expect(kernel.events.slice(1)).toEqual([
-      { kind: EventKind.InodeDirtied, id: TASK, device: DISK, inode: 12 },
-      { kind: EventKind.InodeCleaned, id: TASK, device: DISK, inode: 12 },
-    ]);
-  });
+    it('follows I/O that is merged with that of others, and completes in parts', () => {
+      const kernel = new FakeKernel(machine, [], linux);
+      kernel.trace(submit(ORDINARY, 0), submit(TASK, 8), complete(0, 12));
+      expect(kernel.openDependencies()).toEqual(ON_DISK);
+      kernel.trace(complete(12, 4));
+      expect(kernel.openDependencies()).toEqual([]);
+    });
 
-  it('counts the page cache that a task brings in, until it goes', () => {
-    const kernel = new FakeKernel(machine);
-    const folio = { ...FILE, index: 64, order: 6 };
-    kernel.trace(['filemap/mm_filemap_add_to_page_cache', TASK, folio]);
-    expect(kernel.ofTask(Thread.CachePages)).toBe(64);
-    kernel.trace(['filemap/mm_filemap_delete_from_page_cache', ORDINARY, folio]);
-    expect(kernel.ofTask(Thread.CachePages)).toBe(0);
-  });
-});
+    it('counts a dirty file once, until its writing has ended', () => {
+      const kernel = new FakeKernel(machine, [], linux);
+      kernel.trace(
+        ['writeback/writeback_dirty_folio', TASK, FILE],
+        ['writeback/writeback_dirty_folio', TASK, { ...FILE, index: 1 }],
+        ['writeback/sb_mark_inode_writeback', WORKER, FILE],
+        ['writeback/writeback_single_inode', WORKER, FILE],
+      );
+      expect(kernel.ofTask(Thread.DirtyInodes)).toBe(1);
+      kernel.trace(['writeback/sb_clear_inode_writeback', 0, FILE]);
+      expect(kernel.events.slice(1)).toEqual([
+        { kind: EventKind.InodeDirtied, id: TASK, device: DISK, inode: 12 },
+        { kind: EventKind.InodeCleaned, id: TASK, device: DISK, inode: 12 },
+      ]);
+    });
+
+    it("knows a flusher's item when it is queued, at the latest after its first pass", () => {
+      const kernel = new FakeKernel(machine, [], linux);
+      const item = { ...ITEM, workqueue: linux === '5.10-rt' ? 0xa0018 : 'writeback' };
+      kernel.trace(
+        ['workqueue/workqueue_execute_start', WORKER, item],
+        ['writeback/writeback_start', WORKER, FILE],
+        ['workqueue/workqueue_execute_end', WORKER, item],
+        ['writeback/writeback_dirty_folio', TASK, FILE],
+        ['workqueue/workqueue_queue_work', ORDINARY, item],
+        ['sched/sched_waking', ORDINARY, { pid: WORKER, prio: 120 }],
+      );
+      expect(kernel.openDependencies()).toEqual([{ ...ON_POOL[0], source: Limit.FlushSource }]);
+    });
+
+    it('gives a new name to the thread that got it, and not to the one that gave it', () => {
+      const kernel = new FakeKernel(machine, [], linux);
+      const child = TASK + 5;
+      kernel.priorities.set(child, 60);
+      const leave = (pid: number, prev_comm: string): Step => [
+        'sched/sched_switch',
+        pid,
+        { prev_pid: pid, prev_comm, prev_prio: 39, prev_state: 1, next_prio: 120 },
+      ];
+      kernel.trace(leave(TASK, 'task'), leave(child, 'task'));
+      kernel.trace(['task/task_rename', TASK, { pid: child, oldcomm: 'task', newcomm: 'audio' }]);
+      expect(kernel.nameOf(TASK)).toBe('task');
+      kernel.trace(leave(child, 'audio'));
+      expect(kernel.nameOf(child)).toBe('audio');
+      kernel.events.length = 0;
+      kernel.trace(leave(TASK, 'task'), leave(child, 'audio'));
+      expect(kernel.events).toEqual([]);
+    });
+
+    it('counts the page cache that a task brings in, until it goes', () => {
+      const kernel = new FakeKernel(machine, [], linux);
+      const folio = { ...FILE, index: 64, order: 6 };
+      kernel.trace(['filemap/mm_filemap_add_to_page_cache', TASK, folio]);
+      // Without folios it is one page, which stands for those that are not sampled.
+      expect(kernel.ofTask(Thread.CachePages)).toBe(linux.startsWith('5.') ? Sample.Pages : 64);
+      kernel.trace(['filemap/mm_filemap_delete_from_page_cache', ORDINARY, folio]);
+      expect(kernel.ofTask(Thread.CachePages)).toBe(0);
+    });
+  },
+);
 
 it('matches a completion on one CPU with its submission on another', () => {
   const kernel = new FakeKernel();
@@ -85,6 +127,39 @@ it('opens nothing for an ordinary task, or for an interrupt that lands on a real
   const inInterrupt: Step = ['workqueue/workqueue_queue_work', TASK, { ...ITEM, common_flags: 8 }];
   kernel.trace(submit(ORDINARY), ...queue(ORDINARY), inInterrupt);
   expect(kernel.events).toEqual([]);
+});
+
+describe('ksoftirqd', () => {
+  const KSOFTIRQD = 15;
+  const TASKLET = 6;
+  const wake: Step = ['sched/sched_waking', TASK, { pid: KSOFTIRQD, prio: 120 }];
+  const raise = (pid: number, values = {}): Step => [
+    'irq/softirq_raise',
+    pid,
+    { vec: TASKLET, ...values },
+  ];
+  const sleep: Step = [
+    'sched/sched_switch',
+    KSOFTIRQD,
+    { prev_pid: KSOFTIRQD, prev_prio: 120, prev_state: 1, next_pid: TASK, next_prio: 39 },
+  ];
+
+  it.each<[string, Step[], number[]]>([
+    ['works for a task that raises a softirq', [raise(TASK), wake], [TASK]],
+    ['does not work for a task that an interrupt leaves by way of waking it', [wake], []],
+    [
+      'nor after a timer interrupt',
+      [raise(TASK, { vec: Softirq.Hrtimer, common_flags: 8 }), wake],
+      [],
+    ],
+    ["nor after another task's softirq", [raise(ORDINARY), wake], []],
+    ["nor once it has run the task's own", [raise(TASK), sleep, wake], []],
+  ])('%s', (_, steps, sources) => {
+    const kernel = new FakeKernel();
+    kernel.addThread(KSOFTIRQD, 'ksoftirqd/0', feedFlagsOf(Kind.Ksoftirqd));
+    kernel.trace(...steps);
+    expect(kernel.openDependencies().map(({ source }) => source)).toEqual(sources);
+  });
 });
 
 it('gives an item that wakes nobody to the unbound pool that has a worker awake', () => {
@@ -119,7 +194,7 @@ it('still follows work when a block tracepoint is missing', () => {
 
 it('has the kernel drop a noisy ordinary task, until it becomes real-time', () => {
   const kernel = new FakeKernel();
-  const texts = new FilterTexts(DAEMON, kernel.filterLists, 0);
+  const texts = new FilterTexts(DAEMON, kernel.filterLists, 0, []);
   const isMuted = (): boolean => {
     expect(kernel.feed.takeFilterChange()).toBe(true);
     return texts.of('block/block_bio_queue').includes(`common_pid != ${ORDINARY}`);

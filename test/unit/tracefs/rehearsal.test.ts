@@ -5,6 +5,7 @@ import { Rehearsal } from '../../../src/daemon/warm-up/rehearsal';
 import type { Understudy } from '../../../src/feeds/feed';
 import { randomPages, tracefsUnderstudy } from '../../../src/feeds/tracefs/understudy';
 import { FakeKernel } from './fake-kernel';
+import { type Linux, MACHINES } from './format-files';
 
 /** The classes of the feed's own objects, without what it shares with the engine. */
 function prototypesOf({ feed }: Understudy, shared: object[]): Set<object> {
@@ -14,10 +15,10 @@ function prototypesOf({ feed }: Understudy, shared: object[]): Set<object> {
 }
 
 it('runs every method of the feed, so that V8 knows its types when it compiles them', () => {
-  const { layouts } = new FakeKernel();
   let prototypes = new Set<object>();
-  const rehearse = () =>
+  const rehearse = (linux?: Linux) =>
     new Rehearsal((system) => {
+      const { layouts } = new FakeKernel(MACHINES[0], [], linux);
       const understudy = tracefsUnderstudy(layouts, randomPages(layouts), system);
       prototypes = prototypesOf(understudy, [system, understudy.feed.tables]);
       return understudy;
@@ -34,6 +35,8 @@ it('runs every method of the feed, so that V8 knows its types when it compiles t
       })),
   );
   rehearse().play();
+  // A rehearsal has the real kernel's layouts, and only this one needs `Work.hasFlushed`.
+  rehearse('5.10-rt').play();
   expect(spies.map(({ name }) => name)).toContain('Merger.drain');
   expect(spies.filter(({ spy }) => spy.mock.calls.length === 0).map(({ name }) => name)).toEqual(
     [],

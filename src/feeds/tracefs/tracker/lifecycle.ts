@@ -58,8 +58,9 @@ export class Lifecycle {
   }
 
   onRename(pid: number, bytes: Uint8Array, start: number, end: number): void {
-    const at = this.context.tables.findThread(pid);
-    if (at === 0) return;
+    const { tables } = this.context;
+    const at = tables.findThread(pid);
+    if (at === 0 || tables.hasName(at, bytes, start, end)) return;
     this.name(at, bytes, start, end);
     if (!this.unannounced.has(pid)) this.announce(at, pid);
   }

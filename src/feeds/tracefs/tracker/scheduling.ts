@@ -17,7 +17,7 @@ import { isIrqThread } from '../../../tables/feed-tables';
 import { forgetSleeper, noteSleeper } from '../../../tables/notes';
 import type { Disks } from './disks';
 import type { Input } from './input';
-import type { EventContext } from './event-context';
+import { type EventContext, InInterrupt } from './event-context';
 import type { Lifecycle } from './lifecycle';
 import type { Dependencies } from './dependencies';
 import { priorityOf, type Roster } from './roster';
@@ -39,6 +39,8 @@ export class Scheduling {
   private contendedUs = 0;
   /** For each CPU, the entry of the last kernel thread to get it. */
   private readonly lastThreads = new Int32Array(Limit.CpuSlots);
+  /** For each CPU, the thread that has raised a softirq since ksoftirqd last left it, or 0. */
+  private readonly raisers = new Int32Array(Limit.CpuSlots);
 
   constructor(
     private readonly context: EventContext,
@@ -69,6 +71,11 @@ export class Scheduling {
     if (state === RunState.Blocked) forgetSleeper(words, pid);
     words[at + Thread.SinceUs] = words[at + Thread.AwakeUs] = context.nowUs;
     words[at + Thread.State] = RunState.Runnable;
+  }
+
+  onSoftirqRaised(): void {
+    const { cpu, flags, pid } = this.context;
+    this.raisers[cpu & (Limit.CpuSlots - 1)] = flags & InInterrupt.HardIrqOrNmi ? 0 : pid;
   }
 
   onLeave(pid: number, kernelPriority: number, sleep: number): void {
@@ -158,14 +165,25 @@ export class Scheduling {
     if (isFirst && watches.useForThread(waker)) this.dependencies.assign(waker);
   }
 
+  /** An interrupt wakes ksoftirqd on its way out, when a record's flags no longer show it. */
+  private isBystander(wakee: number): boolean {
+    const { cpu, flags, pid } = this.context;
+    return (
+      (this.words[wakee + Thread.Flags] & ThreadFlag.RunsSoftirqs) !== 0 &&
+      (flags & InInterrupt.SoftIrq) === 0 &&
+      this.raisers[cpu & (Limit.CpuSlots - 1)] !== pid
+    );
+  }
+
   private wakeKernelThread(at: number, state: RunState): void {
     const { words, dependencies, roster } = this;
-    const kernelWaker = roster.kernelActor();
+    const hasWaker = !this.isBystander(at);
+    const kernelWaker = hasWaker ? roster.kernelActor() : 0;
     words[at + Thread.WokenBy] = kernelWaker === 0 ? 0 : words[kernelWaker + Thread.Pid];
     if (words[at + Thread.KernelFlags] & TaskFlag.Kswapd) words[Control.KswapdAwake] = 1;
     if (words[at + Thread.Disk] !== 0 && isIrqThread(words, at)) this.disks.workFor(at);
     this.input.onWoken(at);
-    if (words[at + Thread.Flags] & ThreadFlag.TakesHandoffs) {
+    if (hasWaker && words[at + Thread.Flags] & ThreadFlag.TakesHandoffs) {
       // A task that ends a thread's uninterruptible sleep is handing over a lock, not work.
       const waker = kernelWaker || (state === RunState.Blocked ? 0 : roster.actor());
       if (dependencies.takeDonorOf(waker, DependencyRelation.ByHandoff)) {
@@ -178,6 +196,8 @@ export class Scheduling {
 
   private kernelThreadLeft(at: number, state: RunState, kernelPriority: number): void {
     const { words } = this;
+    if (words[at + Thread.Flags] & ThreadFlag.RunsSoftirqs)
+      this.raisers[this.context.cpu & (Limit.CpuSlots - 1)] = 0;
     if (priorityOf(kernelPriority) !== (words[at + Thread.Setting] & Packed.PriorityMask))
       this.lifecycle.checkSetting(at);
     // A work item may sleep in any way, and has a record for its end.

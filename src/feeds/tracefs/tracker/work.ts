@@ -135,6 +135,11 @@ export class Work {
     dependencies.assign(worker);
   }
 
+  /** For a kernel whose records do not name the workqueue. */
+  hasFlushed(work: number): boolean {
+    return this.flushers.find(work, 0) !== 0;
+  }
+
   /** Items of a BH workqueue run in a softirq, on no worker. */
   private worker(): number {
     return this.context.flags & InInterrupt.SoftIrq ? 0 : this.roster.kernelActor();

@@ -1,6 +1,6 @@
 import koffi from 'koffi';
 import { closeSync } from 'node:fs';
-import { callOnce, errnoName } from './libc';
+import { callOnce, errnoName, LONG_BYTES } from './libc';
 
 type Pointer = unknown;
 type NativeFunction = (...args: unknown[]) => unknown;
@@ -64,6 +64,26 @@ export class BpfObject {
     }
     const status = this.call<number>('int bpf_object__load(void *)', this.object);
     if (status < 0) throw new Error(`the kernel refused the BPF programs (${errnoName(status)})`);
+  }
+
+  /** Runs a loaded program once, and gives what it returns. */
+  run(program: BpfProgram): number {
+    // struct bpf_test_run_opts: its size, four pointers and four lengths, and then `retval`.
+    const result = (5 * LONG_BYTES) / 4 + 4;
+    const options = new Int32Array(result + 2);
+    options[0] = options.byteLength;
+    const status = this.call<number>(
+      'int bpf_prog_test_run_opts(int, void *)',
+      this.call('int bpf_program__fd(void *)', program.pointer),
+      options,
+    );
+    if (status < 0) throw new Error(`the kernel does not run BPF programs (${errnoName(status)})`);
+    return options[result];
+  }
+
+  /** A descriptor of a loaded program that outlasts libbpf. */
+  descriptorOf(program: BpfProgram): number {
+    return this.keep(this.call('int bpf_program__fd(void *)', program.pointer));
   }
 
   attach(program: BpfProgram): boolean {

@@ -75,6 +75,9 @@ struct task_struct {
 };
 struct pt_regs___x86 { long orig_ax; };
 struct kthread { void *data; };
+struct rt_mutex_base { void *owner; };
+struct spinlock { struct rt_mutex_base lock; };
+struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };
 struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
 struct sched_attr { u32 sched_policy; u32 sched_priority; };

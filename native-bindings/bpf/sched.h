@@ -169,6 +169,17 @@ static __always_inline s32 state_after(struct task_struct *task, bool preempted,
 	return kernel_state & TASK_FREEZABLE ? IDLE : WAITING;
 }
 
+// The kernel may have skipped the program for the end of its last item. It never skips this one.
+static __always_inline void check_end_of_item(struct thread *worker)
+{
+	struct task_struct *current = (void *)bpf_get_current_task();
+	struct kthread *kthread = BPF_CORE_READ(current, worker_private);
+	struct worker *own = BPF_CORE_READ(kthread, data);
+
+	if (own && !BPF_CORE_READ(own, current_work))
+		worker->activity = BETWEEN_ITEMS;
+}
+
 // Returns the time, which is also when the next thread enters.
 __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_flags)
 {
@@ -190,6 +201,8 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 		if (kernel_flags & PF_KSWAPD)
 			tables.control.kswapd_awake = 0;
 		// A work item may sleep in any way, and has an event for its end.
+		if (state == IDLE && thread->activity != BETWEEN_ITEMS)
+			check_end_of_item(thread);
 		if (thread->activity == BETWEEN_ITEMS)
 			finish_job(thread);
 	} else if (state == BLOCKED && thread->activity == BETWEEN_ITEMS && thread->flags & REPORT_ACTIVITY) {

@@ -75,7 +75,7 @@ struct control {
 	s32 top_listener;
 	s32 input_reported;
 	s32 top_io;
-	s32 spare;
+	s32 skipped;
 	s32 last_input[CPU_SLOTS];
 	s32 timer_thread[CPU_SLOTS];
 	struct item items[ITEM_SLOTS];
@@ -154,6 +154,13 @@ struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 	__uint(max_entries, 128 * 1024);
 } urgent_events SEC(".maps"), lazy_events SEC(".maps");
+
+// Run once, and never attached. Only PREEMPT_RT's spinlock_t has this field: it is a mutex there.
+SEC("raw_tp")
+int ring_lock_sleeps(void *ctx)
+{
+	return bpf_core_field_exists(((struct bpf_ringbuf *)0)->spinlock.lock);
+}
 
 static __always_inline s32 now_us(void)
 {

@@ -144,7 +144,7 @@ static __always_inline bool in_interrupt(void *ctx, struct task_struct *current)
 // that the task is in no system call, which is also true of a page fault.
 static __always_inline bool is_outside_system_call(struct task_struct *current)
 {
-	struct pt_regs___x86 *registers;
+	struct pt_regs___x86 *registers = NULL;
 
 	if (!bpf_core_field_exists(registers->orig_ax) || current->flags & PF_KTHREAD)
 		return false;

@@ -35,10 +35,10 @@ export class Actuator extends Part {
     );
   }
 
-  /** Tables that the kernel does not write can miss an exit, or hear of it late. Then /proc decides. */
+  /** Tables can miss an exit, or hear of it late, unless the kernel writes them and skips nothing. Then /proc decides. */
   isReplaced(thread: number): boolean {
     const record = this.rows[thread + Kthread.Record];
-    if (this.seesSettingChanges || record < 0) return false;
+    if ((this.feed[Control.Skipped] === 0 && this.seesSettingChanges) || record < 0) return false;
     if (!this.isFeedBehind && this.feed[Control.Lost] === this.lossesChecked) return false;
     return this.stateFile.isOutlived(record, this.system);
   }

@@ -150,6 +150,7 @@ export class Dependencies extends Part {
     const slot = ((dependency - At.Dependencies) / Followed.Words) | 0;
     rows[dependency + Followed.Handle] =
       (this.feed[entry + Dependency.Generation] << Limit.SlotBits) | slot;
+    rows[dependency + Followed.Skipped] = this.feed[Control.Skipped];
     rows[dependency + Followed.Task] = task;
     rows[dependency + Followed.TaskSerial] = task === 0 ? 0 : rows[task + Task.Serial];
     rows[dependency + Followed.Serial] = this.tasks.nextSerial();

@@ -46,6 +46,7 @@ export class Sweep extends Part {
     const entry = entryOfRow(dependency);
     const refs = feed[entry + Dependency.Refs];
     const quietUs = elapsedUs(feed[entry + Dependency.TouchedUs], nowUs) - this.lagUs;
+    if (refs <= 1) rows[dependency + Followed.Skipped] = feed[Control.Skipped];
     // Asking the threads is not worth it before the shortest of the limits.
     const prospect =
       refs <= 1
@@ -79,6 +80,9 @@ export class Sweep extends Part {
   private prospectOf(dependency: number, entry: number): Prospect {
     const { rows, feed } = this;
     const kind = feed[entry + Dependency.Kind];
+    // The event that the kernel skipped may have been the completion.
+    const isInDoubt = rows[dependency + Followed.Skipped] !== feed[Control.Skipped];
+    if (isInDoubt && kind === TargetKind.ToDisk) return Prospect.Nobody;
     const task = rows[dependency + Followed.Task];
     const handle = rows[dependency + Followed.Handle];
     const ofTask = rows[task + Queued.Entry];

@@ -1,31 +1,32 @@
-import { ringBufferIsSafe } from '../kernel/host';
-import type { FeedChoice } from '../policy/settings';
+import type { FeedChoice, FeedName } from '../policy/settings';
 import { UserError } from '../user-error';
 import { openEbpfFeed } from './ebpf/ebpf-feed';
 import type { OpenFeed } from './feed';
 import { openTracefsFeed } from './tracefs/tracefs-feed';
 
-function openSafeEbpfFeed(): OpenFeed {
-  if (ringBufferIsSafe()) return openEbpfFeed();
-  throw new UserError(
-    "this real-time kernel's BPF ring buffer can sleep inside a tracepoint: update to 6.1.115 or later, or use --feed tracefs",
-  );
-}
-
-/** `onFallback` gets the reason when `auto` settles for tracefs. */
-export function openFeed(choice: FeedChoice, onFallback: (reason: string) => void): OpenFeed {
-  if (choice === 'tracefs') return openTracefsFeed();
+/** Gives what the first feed that works has opened. `onFallback` gets the reason when `auto` settles for tracefs. */
+export function chooseFeed<T>(
+  choice: FeedChoice,
+  open: Record<FeedName, () => T>,
+  onFallback: (reason: string) => void,
+): T {
+  if (choice === 'tracefs') return open.tracefs();
   try {
-    return openSafeEbpfFeed();
+    return open.ebpf();
   } catch (error) {
-    if (choice === 'ebpf' || !(error instanceof UserError)) throw error;
-    const reason = error.message.replace(/,? or use --feed tracefs$/, '');
+    if (!(error instanceof UserError)) throw error;
+    const reason = error.message;
+    if (choice === 'ebpf') throw new UserError(`${reason}, or use --feed tracefs`);
     try {
-      const feed = openTracefsFeed();
+      const feed = open.tracefs();
       onFallback(reason);
       return feed;
     } catch (second) {
       throw new UserError(`no feed works. eBPF: ${reason}. tracefs: ${(second as Error).message}`);
     }
   }
+}
+
+export function openFeed(choice: FeedChoice, onFallback: (reason: string) => void): OpenFeed {
+  return chooseFeed(choice, { ebpf: openEbpfFeed, tracefs: openTracefsFeed }, onFallback);
 }

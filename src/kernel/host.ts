@@ -25,9 +25,6 @@ export type Capability = keyof typeof CAPABILITY_BITS;
 /** The kernel gives the initial namespaces fixed inode numbers. */
 const INITIAL_NAMESPACES = { pid: 'pid:[4026531836]', user: 'user:[4026531837]' };
 
-/** For each series before 6.12, the first release known to have the ring buffer's raw lock. */
-const FIRST_SAFE_RING_BUFFER: Record<string, number> = { '6.1': 115, '6.6': 150, '6.11': 6 };
-
 export function isPreemptRt(root = ''): boolean {
   return (
     readValue(`${root}/sys/kernel/realtime`) === '1' ||
@@ -83,12 +80,8 @@ export function rtGroupRefusesFifo(root = ''): boolean {
   return (cgroups.get('') ?? '/') !== '/' && controllers.includes('cpu') && hasRtGroups(root);
 }
 
-/** On older PREEMPT_RT kernels the BPF ring buffer takes a sleeping lock inside tracepoints. */
-export function ringBufferIsSafe(root = ''): boolean {
-  if (!isPreemptRt(root)) return true;
-  const [major, minor, patch] = upstreamVersion(root);
-  if (major > 6 || (major === 6 && minor >= 12)) return true;
-  return patch >= (FIRST_SAFE_RING_BUFFER[`${major}.${minor}`] ?? Infinity);
+export function isLockedDown(root = ''): boolean {
+  return readValue(`${root}/sys/kernel/security/lockdown`).includes('[confidentiality]');
 }
 
 function hasRtGroups(root: string): boolean {
@@ -102,12 +95,4 @@ function readKernelConfig(root: string): string {
   const packed = unlessUnreadable(`${root}/proc/config.gz`, (path) => readFileSync(path));
   if (packed) return gunzipSync(packed).toString();
   return readValue(`${root}/boot/config-${readValue(`${root}/proc/sys/kernel/osrelease`)}`);
-}
-
-/** Debian's release is 6.1.0-N whatever the patch level; its build line has the real version. */
-function upstreamVersion(root: string): number[] {
-  const version =
-    /Debian (?:\d+:)?(\d+)\.(\d+)\.(\d+)/.exec(readValue(`${root}/proc/sys/kernel/version`)) ??
-    /^(\d+)\.(\d+)\.(\d+)/.exec(readValue(`${root}/proc/sys/kernel/osrelease`));
-  return version ? version.slice(1).map(Number) : [0, 0, 0];
 }

@@ -1,4 +1,4 @@
-import { hasCapability, inInitialNamespaces, rtGroupRefusesFifo } from './host';
+import { hasCapability, inInitialNamespaces, isLockedDown, rtGroupRefusesFifo } from './host';
 import { UserError } from '../user-error';
 
 /** Refuses, before anything has been changed, to start where the daemon cannot work. */
@@ -8,6 +8,8 @@ export function preflight(dryRun: boolean): void {
       'kernel threads cannot be seen or changed from a container or a PID or user namespace: run kprio on the host',
     );
   }
+  if (isLockedDown())
+    throw new UserError('kernel lockdown forbids all tracing: boot with lockdown=integrity');
   if (!dryRun && !hasCapability('CAP_SYS_NICE')) {
     throw new UserError('changing priorities needs CAP_SYS_NICE: run kprio as root');
   }

@@ -44,7 +44,7 @@ export const enum Control {
   ContentionAbove,
   /** The handle of the open dependency of highest priority, as far as is known. */
   TopDependency,
-  /** Events and entries that did not fit. */
+  /** Events that the engine has not had, and entries that did not fit. */
   Lost,
   KswapdAwake,
   /** Some IRQ thread is below a task that needs it, so disk dependencies may be the top dependency. */
@@ -67,7 +67,8 @@ export const enum Control {
   InputReported,
   /** The eBPF feed's own: the highest disk dependency, which is made the top one if it stays open. */
   TopIo,
-  Spare,
+  /** Those of `Lost` for which the kernel skipped the eBPF feed's program, so that the tables missed them too. */
+  Skipped,
   /** For each CPU, the input that runs there last: a thread's pid, ~ an item's index, or 0. */
   LastInput,
   /** For each CPU, the pid of ktimers, or of ksoftirqd on a kernel without that. */

@@ -60,6 +60,7 @@ export function improvise(puppets: Puppets, dice: Dice): void {
     puppets.announceChange(place);
   } else if (place < 3) {
     words[Control.Lost]++;
+    words[Control.Skipped]++;
   }
 }
 

@@ -1,21 +1,18 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { BpfObject, type BpfProgram, LibbpfMissing } from '../../../native-bindings/libbpf';
+import type { BpfProgram } from '../../../native-bindings/libbpf';
 import { mapShared } from '../../../native-bindings/libc';
 import { tickTimerUs } from '../../kernel/clock';
-import { hasBtf, hasCapability } from '../../kernel/host';
-import { DIST_DIR } from '../../paths';
-import { UserError } from '../../user-error';
 import type { EventSink, Feed, OpenFeed, Understudy } from '../feed';
 import { Control, EventKind } from '../../tables/feed-layout';
 import { FeedTables, FEED_TABLES_BYTES } from '../../tables/feed-tables';
+import { hookOf, type Loaded, SETTING_HOOK, withPrograms } from './load';
 import { Ring, RingWriter } from './ring';
+import { Skips } from './skips';
 
-const OBJECT_PATH = join(DIST_DIR, 'kprio.bpf.o');
-const SETTING_HOOK = 'on_setscheduler';
 const TIMER_HOOK = 'on_timer';
 /** HZ=250. */
 const LONGEST_TICK_US = 4000;
+/** In the rehearsal. The first record of such a burst is never finished. */
+const LONG_BURST = 40;
 const enum Step {
   /** One that brings a new task takes several microseconds. */
   Events = 4,
@@ -31,6 +28,7 @@ class EbpfFeed implements Feed {
     readonly seesSettingChanges: boolean,
     private readonly urgent: Ring,
     private readonly lazy: Ring,
+    private readonly skips: Skips,
   ) {}
 
   drainUrgent(sink: EventSink): boolean {
@@ -38,7 +36,9 @@ class EbpfFeed implements Feed {
   }
 
   drainLazy(sink: EventSink): boolean {
-    return this.lazy.drain(sink, Step.Events);
+    if (this.lazy.drain(sink, Step.Events)) return true;
+    this.skips.countNext();
+    return false;
   }
 
   takeFilterChange(): boolean {
@@ -47,19 +47,19 @@ class EbpfFeed implements Feed {
 }
 
 export function ebpfUnderstudy(): Understudy {
-  const urgent = new RingWriter();
-  const lazy = new RingWriter();
+  const tables = new FeedTables();
+  const urgent = new RingWriter(tables.words);
+  const lazy = new RingWriter(tables.words);
+  const skips = new Skips(Int32Array.of(-1), tables.words);
   return {
-    feed: new EbpfFeed(new FeedTables(), true, urgent.ring, lazy.ring),
+    feed: new EbpfFeed(tables, true, urgent.ring, lazy.ring, skips),
     act(dice, pid, nowUs) {
-      const count = (dice & 62) === 0 ? 40 : 1;
+      const count = (dice & 62) === 0 ? LONG_BURST : 1;
       for (let left = count; left > 0; left--)
-        (dice & 1 ? urgent : lazy).append(EventKind.CacheChanged, pid, nowUs);
+        (dice & 1 ? urgent : lazy).append(EventKind.CacheChanged, pid, nowUs, left !== LONG_BURST);
     },
   };
 }
-
-const hookOf = (program: BpfProgram): string => program.section.split('/')[1];
 
 function gapOf(program: BpfProgram): string {
   return program.name === SETTING_HOOK
@@ -67,18 +67,13 @@ function gapOf(program: BpfProgram): string {
     : `This kernel has no ${hookOf(program)} tracepoint, so what depends on it is not followed.`;
 }
 
-function start(object: BpfObject, withSettingHook: boolean): OpenFeed {
-  const wanted = object.programs.filter(
-    (p) =>
-      !p.optional ||
-      ((withSettingHook || p.name !== SETTING_HOOK) && object.findHook(p, hookOf(p))),
-  );
-  object.load(wanted);
+function start({ object, hooks, loaded }: Loaded): OpenFeed {
   const tablesFd = object.map('.bss').fd;
   const tables = new FeedTables(mapShared(tablesFd, 0, FEED_TABLES_BYTES, true));
   tables.words[Control.OwnTgid] = process.pid;
 
-  const missing = object.programs.filter((p) => !wanted.includes(p) || !object.attach(p));
+  const attached = loaded.filter((program) => object.attach(program));
+  const missing = hooks.filter((program) => !attached.includes(program));
   const needed = missing.find((program) => !program.optional);
   if (needed) throw new Error(`cannot attach to the ${hookOf(needed)} tracepoint`);
 
@@ -87,9 +82,16 @@ function start(object: BpfObject, withSettingHook: boolean): OpenFeed {
 
   const urgent = object.map('urgent_events');
   const lazy = object.map('lazy_events');
+  const programFds = Int32Array.from(attached, (program) => object.descriptorOf(program));
   object.releaseLoader();
   const hasSettingHook = !missing.some((program) => program.name === SETTING_HOOK);
-  const feed = new EbpfFeed(tables, hasSettingHook, Ring.map(urgent), Ring.map(lazy));
+  const feed = new EbpfFeed(
+    tables,
+    hasSettingHook,
+    Ring.map(urgent, tables.words),
+    Ring.map(lazy, tables.words),
+    new Skips(programFds, tables.words),
+  );
   return {
     name: 'ebpf',
     gaps: missing.map(gapOf),
@@ -104,42 +106,4 @@ function start(object: BpfObject, withSettingHook: boolean): OpenFeed {
   };
 }
 
-function load(withSettingHook: boolean): OpenFeed {
-  const object = new BpfObject(OBJECT_PATH);
-  try {
-    return start(object, withSettingHook);
-  } catch (error) {
-    object.close();
-    // Some kernels allow tracepoints but no hooks on functions.
-    if (withSettingHook) return load(false);
-    throw error;
-  }
-}
-
-export function openEbpfFeed(): OpenFeed {
-  if (!hasBtf()) {
-    throw new UserError(
-      'this kernel has no BTF: build it with CONFIG_DEBUG_INFO_BTF=y, or use --feed tracefs',
-    );
-  }
-  if (!existsSync(OBJECT_PATH)) {
-    throw new UserError(
-      'the BPF object was not built: install clang and libbpf-dev and build again, or use --feed tracefs',
-    );
-  }
-  if (
-    !hasCapability('CAP_SYS_ADMIN') &&
-    !(hasCapability('CAP_BPF') && hasCapability('CAP_PERFMON'))
-  ) {
-    throw new UserError('loading BPF programs needs CAP_BPF and CAP_PERFMON: run kprio as root');
-  }
-  try {
-    return load(true);
-  } catch (error) {
-    throw new UserError(
-      error instanceof LibbpfMissing
-        ? 'libbpf.so.1 is not installed: install libbpf1, or use --feed tracefs'
-        : `${(error as Error).message}: run "kprio doctor", set KPRIO_BPF_LOG=1 for details, or use --feed tracefs`,
-    );
-  }
-}
+export const openEbpfFeed = (): OpenFeed => withPrograms(start);

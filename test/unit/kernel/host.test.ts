@@ -1,27 +1,31 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { hasFairServer } from '../../../src/kernel/fair-server';
 import * as host from '../../../src/kernel/host';
 import { procGroup } from '../../../src/kernel/mounts';
 import { FakeRoot } from './fake-root';
 
 test.each([
-  ['6.1.0-40-rt-amd64', '#1 SMP PREEMPT_RT Debian 6.1.153-1 (2025-09-20)', true, true],
-  ['6.1.0-26-rt-amd64', '#1 SMP PREEMPT_RT Debian 6.1.112-1 (2024-09-30)', true, false],
-  ['6.1.0-26-amd64', '#1 SMP PREEMPT_DYNAMIC Debian 6.1.112-1', false, true],
-  ['6.1.115-rt43', '#1 SMP PREEMPT_RT', true, true],
-  ['6.6.20-rt25', '#1 SMP PREEMPT_RT', true, false],
-  ['6.8.200-rt8', '#1 SMP PREEMPT_RT', true, false],
-  ['6.12.0', '#1 SMP PREEMPT_RT', true, true],
-  ['7.0.0', '#1 SMP PREEMPT_RT', true, true],
-])('the kernel %s', (release, version, preemptRt, ringBufferIsSafe) => {
-  const { path } = new FakeRoot({
-    '/proc/sys/kernel/osrelease': release,
-    '/proc/sys/kernel/version': version,
-  });
-  expect([host.isPreemptRt(path), host.ringBufferIsSafe(path)]).toEqual([
+  ['#1 SMP PREEMPT_RT Debian 6.1.153-1 (2025-09-20)', true],
+  ['#1 SMP PREEMPT RT', true],
+  ['#1 SMP PREEMPT_DYNAMIC Debian 6.1.112-1', false],
+])('the kernel %s', (version, preemptRt) => {
+  expect(host.isPreemptRt(new FakeRoot({ '/proc/sys/kernel/version': version }).path)).toBe(
     preemptRt,
-    ringBufferIsSafe,
-  ]);
+  );
+});
+
+test.each([
+  ['6.6.0', { '/sys/kernel/debug/sched/fair_server/cpu0/runtime': '0' }, true],
+  ['6.12.0', { '/sys/kernel/debug/sched/features': '' }, false],
+  ['6.6.0', { '/sys/kernel/btf/vmlinux': 'rq\0fair_server\0' }, true],
+  ['6.12.0', { '/sys/kernel/btf/vmlinux': 'rq\0' }, false],
+  ['6.6.0', { '/proc/kallsyms': '0 T fair_server_init' }, true],
+  ['6.12.0', { '/proc/kallsyms': '0 T schedule' }, false],
+  ['6.12.0', {}, true],
+])('the fair server of a %s with %j', (release, files, has) => {
+  const { path } = new FakeRoot({ '/proc/sys/kernel/osrelease': release, ...files });
+  expect(hasFairServer(path)).toBe(has);
 });
 
 test('BTF and the boot id', () => {

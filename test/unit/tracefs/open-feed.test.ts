@@ -3,12 +3,10 @@ import { openEbpfFeed } from '../../../src/feeds/ebpf/ebpf-feed';
 import type { Feed } from '../../../src/feeds/feed';
 import { openFeed } from '../../../src/feeds/open-feed';
 import { openTracefsFeed } from '../../../src/feeds/tracefs/tracefs-feed';
-import { ringBufferIsSafe } from '../../../src/kernel/host';
 import { UserError } from '../../../src/user-error';
 
 vi.mock('../../../src/feeds/ebpf/ebpf-feed');
 vi.mock('../../../src/feeds/tracefs/tracefs-feed');
-vi.mock('../../../src/kernel/host');
 
 const onFallback = vi.fn();
 const fail = (open: () => Feed, message: string): void =>
@@ -18,7 +16,6 @@ const fail = (open: () => Feed, message: string): void =>
 
 beforeEach(() => {
   vi.resetAllMocks();
-  vi.mocked(ringBufferIsSafe).mockReturnValue(true);
   vi.mocked(openEbpfFeed).mockReturnValue({ name: 'ebpf' } as Feed);
   vi.mocked(openTracefsFeed).mockReturnValue({ name: 'tracefs' } as Feed);
 });
@@ -29,18 +26,10 @@ it('auto prefers eBPF', () => {
 });
 
 it('auto falls back with the reason, and a named feed does not', () => {
-  fail(openEbpfFeed, 'no BTF: build it in, or use --feed tracefs');
+  fail(openEbpfFeed, 'no BTF: build it in');
   expect(openFeed('auto', onFallback).name).toBe('tracefs');
   expect(onFallback.mock.calls).toEqual([['no BTF: build it in']]);
-  expect(() => openFeed('ebpf', onFallback)).toThrow('no BTF');
-});
-
-it('no BPF program is loaded where its ring buffer is unsafe', () => {
-  vi.mocked(ringBufferIsSafe).mockReturnValue(false);
-  expect(openFeed('auto', onFallback).name).toBe('tracefs');
-  expect(onFallback).toHaveBeenCalledWith(expect.stringContaining('ring buffer can sleep'));
-  expect(() => openFeed('ebpf', onFallback)).toThrow('ring buffer can sleep');
-  expect(openEbpfFeed).not.toHaveBeenCalled();
+  expect(() => openFeed('ebpf', onFallback)).toThrow('no BTF: build it in, or use --feed tracefs');
 });
 
 it('auto gives both reasons when neither feed works', () => {

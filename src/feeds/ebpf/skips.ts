@@ -1,0 +1,53 @@
+import { bpfCall, SYS_BPF } from '../../../native-bindings/bpf-call';
+import { NativeWords } from '../../../native-bindings/libc';
+import { Control } from '../../tables/feed-layout';
+
+const BPF_OBJ_GET_INFO_BY_FD = 15;
+
+/** In words: that command's attributes, and the `struct bpf_prog_info` that it fills in. */
+const enum Request {
+  Fd,
+  InfoBytes,
+  InfoAddress,
+  Words = 4,
+}
+
+const enum Info {
+  RecursionMisses = 52,
+  Words = 54,
+}
+
+/**
+ * The kernel skips a program that is already running on the CPU, because it was interrupted or
+ * preempted, and only counts that. These counts become losses.
+ */
+export class Skips {
+  private readonly request = new NativeWords(Request.Words);
+  private readonly info = new NativeWords(Info.Words);
+  private readonly counted: Int32Array;
+  private next = 0;
+
+  constructor(
+    private readonly programFds: Int32Array,
+    private readonly words: Int32Array,
+  ) {
+    this.counted = new Int32Array(programFds.length);
+    this.request.words[Request.InfoBytes] = Info.Words * 4;
+    const address = new Int32Array(BigUint64Array.of(this.info.address).buffer);
+    this.request.words.set(address, Request.InfoAddress);
+  }
+
+  /** One system call, so the programs take turns. */
+  countNext(): void {
+    const { request, info, counted, words } = this;
+    const program = (this.next = (this.next + 1) % counted.length);
+    request.words[Request.Fd] = this.programFds[program];
+    // The kernel would take the lengths in its last answer for those of buffers to fill.
+    info.words.fill(0);
+    bpfCall(SYS_BPF, BPF_OBJ_GET_INFO_BY_FD, request.address, Request.Words * 4);
+    const added = Math.max(0, (info.words[Info.RecursionMisses] - counted[program]) | 0);
+    counted[program] += added;
+    words[Control.Skipped] += added;
+    Atomics.add(words, Control.Lost, added);
+  }
+}

@@ -10,7 +10,7 @@ export function registerDoctor(program: Command): void {
     .summary('check that this machine can run kprio well')
     .description(
       'Check the kernel, privileges, event feeds, real-time limits, pollers, CPU isolation, ' +
-        'rival tuners and the configuration. Each finding comes with its fix. Nothing is changed.',
+        'rival tuners and the configuration. Each finding comes with its fix. Nothing stays changed.',
     )
     .addOption(configOption())
     .option('--json', 'print JSON')

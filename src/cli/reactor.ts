@@ -12,10 +12,11 @@ export const REACTOR_PATH = join(DIST_DIR, 'reactor.js');
 /** Options that are meant for other programs could open a port, or load an agent at the top priority. */
 export const reactorOptions = (): string => process.env.KPRIO_NODE_OPTIONS ?? '';
 
+export const requireReactor = (): typeof Reactor => createRequire(REACTOR_PATH)(REACTOR_PATH);
+
 /** If this Node has other options than those, the same command is run again first, with the same pid. */
 export async function loadReactor(): Promise<typeof Reactor> {
-  if ((process.env.NODE_OPTIONS ?? '') === reactorOptions())
-    return createRequire(REACTOR_PATH)(REACTOR_PATH);
+  if ((process.env.NODE_OPTIONS ?? '') === reactorOptions()) return requireReactor();
   const { callOnce, errnoName } = await import('../../native-bindings/libc');
   // Node marks even its standard streams close-on-exec.
   for (const stream of [0, 1, 2]) callOnce('int fcntl(int, int, long)', stream, F_SETFD, 0);

@@ -9,6 +9,9 @@ import { takeOverV8 } from './warm-up/v8';
 import { realCalls } from './warm-up/real-calls';
 import { WarmUp } from './warm-up/warm-up';
 
+/** For `kprio doctor`, whose own bundle has no feed in it. */
+export { forecastFeed } from '../feeds/forecast';
+
 function exit(daemon: Daemon, error?: unknown): never {
   if (error instanceof Interrupted) error = undefined;
   try {

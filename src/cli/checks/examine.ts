@@ -1,8 +1,9 @@
-import { defaultSettings, type Settings } from '../../policy/settings';
+import { defaultSettings, type FeedName, type Settings } from '../../policy/settings';
 import { loadConfiguration } from '../../config/load';
 import { readIsolation } from '../../kernel/isolation';
-import { findPollers } from '../../kernel/pollers';
+import { findPollers, type Poller } from '../../kernel/pollers';
 import { ask, NotReady } from '../client';
+import { requireReactor } from '../reactor';
 import { probeBpfLoader } from './bpf-loader';
 import { checkFeeds } from './feeds';
 import { type Finding, ok, problem } from './finding';
@@ -19,18 +20,23 @@ import {
   checkThrottling,
 } from './scheduler';
 
-/** Every check of `doctor`. None changes anything. */
+/** Every check of `doctor`. None leaves anything changed. */
 export async function examine(config: string | undefined, root = ''): Promise<Finding[]> {
   const { settings, finding } = checkConfiguration(config);
   const daemon = await checkDaemon();
+  const pollers = await findPollers(root);
+  const hasStall = daemon.hasStall ?? false;
+  const mayWaitForCpus = pollers.length === 0 && !hasStall;
+  const situation = { choice: settings.feed, running: daemon.feed, mayWaitForCpus };
+  const forecast = requireReactor().forecastFeed(situation, root);
   return [
     checkPreemptRt(root),
     checkPrivileges(root),
     checkRtGroups(root),
-    ...checkFeeds(root, settings.feed, probeBpfLoader()),
+    ...checkFeeds(root, settings.feed, probeBpfLoader(), forecast),
     checkThrottling(root),
     checkFairServer(root),
-    ...(await checkStarvation(root, settings, daemon.hasStall ?? false)),
+    ...checkStarvation(root, settings, pollers, hasStall),
     checkWchan(root, settings, daemon.pid),
     ...checkTuners(root),
     checkHeadroom(root, settings.daemonPriority, daemon.pid),
@@ -40,12 +46,12 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
   ];
 }
 
-async function checkStarvation(
+function checkStarvation(
   root: string,
   settings: Settings,
+  pollers: Poller[],
   duringStall: boolean,
-): Promise<Finding[]> {
-  const pollers = await findPollers(root);
+): Finding[] {
   const isolation = readIsolation({ duringStall }, root);
   const unrelieved = pollers.filter((poller) => stepsToRelieve(poller, settings).length > 0);
   const pollingCpus = [...pollers.map(({ cpu }) => cpu), ...(isolation?.isolated ?? [])];
@@ -72,7 +78,14 @@ function checkConfiguration(config: string | undefined): { settings: Settings; f
   }
 }
 
-async function checkDaemon(): Promise<{ pid?: number; hasStall?: boolean; findings: Finding[] }> {
+interface DaemonFacts {
+  pid?: number;
+  feed?: FeedName;
+  hasStall?: boolean;
+  findings: Finding[];
+}
+
+async function checkDaemon(): Promise<DaemonFacts> {
   try {
     const { daemon, policy, ceiling, stalls } = await ask({ query: 'status' });
     const summary = `Running with the ${daemon.feed} feed and the ${policy} policy`;
@@ -92,7 +105,7 @@ async function checkDaemon(): Promise<{ pid?: number; hasStall?: boolean; findin
     );
     const stalled = stalls ? checkStalls(stalls, { ceiling, daemon }) : [];
     const findings = [running, ...gaps, ...troubles, ...stalled];
-    return { pid: daemon.pid, hasStall: Boolean(stalls?.length), findings };
+    return { pid: daemon.pid, feed: daemon.feed, hasStall: Boolean(stalls?.length), findings };
   } catch (error) {
     const finding =
       error instanceof NotReady && error.state === 'stopped'

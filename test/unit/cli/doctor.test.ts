@@ -1,5 +1,5 @@
-import { expect, test } from 'vitest';
-import { checkFeeds } from '../../../src/cli/checks/feeds';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { type BpfLoader, checkFeeds } from '../../../src/cli/checks/feeds';
 import type { Finding } from '../../../src/cli/checks/finding';
 import { checkHeadroom, checkTuners } from '../../../src/cli/checks/rivals';
 import {
@@ -9,8 +9,48 @@ import {
   checkRtGroups,
   checkThrottling,
 } from '../../../src/cli/checks/scheduler';
+import { withPrograms } from '../../../src/feeds/ebpf/load';
+import { forecastFeed, type Situation } from '../../../src/feeds/forecast';
+import { openFeed } from '../../../src/feeds/open-feed';
+import { Refusal } from '../../../src/feeds/refusal';
+import { openTracefsFeed } from '../../../src/feeds/tracefs/tracefs-feed';
+import { findTracefs } from '../../../src/kernel/trace-instance';
+import { UserError } from '../../../src/user-error';
+import { tracefsFiles } from '../tracefs/format-files';
 import { TRACEPOINTS } from '../../../src/kernel/tracepoints';
 import { FakeRoot } from '../kernel/fake-root';
+
+vi.mock('../../../src/feeds/ebpf/load');
+vi.mock('../../../src/feeds/tracefs/tracefs-feed');
+vi.mock('../../../src/kernel/trace-instance', async (original) => ({
+  ...(await original<object>()),
+  findTracefs: vi.fn(),
+}));
+
+const closeTracefs = vi.fn();
+
+beforeEach(() => {
+  vi.resetAllMocks();
+  vi.mocked(withPrograms).mockReturnValue({ name: 'ebpf' });
+  vi.mocked(openTracefsFeed).mockReturnValue({ name: 'tracefs', close: closeTracefs } as never);
+  vi.mocked(findTracefs).mockReturnValue(new FakeRoot().path);
+});
+
+function refuse(open: (...args: never[]) => unknown, error: UserError): void {
+  vi.mocked(open).mockImplementation(() => {
+    throw error;
+  });
+}
+
+function feedFindings(
+  root: string,
+  situation: Partial<Situation> = {},
+  loader: BpfLoader = 'ready',
+): Finding[] {
+  const { choice = 'auto' } = situation;
+  const forecast = forecastFeed({ choice, mayWaitForCpus: true, ...situation }, root);
+  return checkFeeds(root, choice, loader, forecast);
+}
 
 const RELEASE = '/proc/sys/kernel/osrelease';
 const RUNTIME = '/proc/sys/kernel/sched_rt_runtime_us';
@@ -21,13 +61,13 @@ const formatOf = (path: string) => `/sys/kernel/tracing/events/${path}/format`;
 const HEALTHY: Record<string, string> = {
   [RELEASE]: '6.12.9-rt',
   [RUNTIME]: '-1',
-  [BTF]: '',
+  [BTF]: 'rq\0fair_server\0',
   [`${FAIR}/runtime`]: '0',
   [`${FAIR}/period`]: '1000000000',
   '/proc/sys/kernel/sched_rt_period_us': '1000000',
   '/sys/kernel/realtime': '1',
   '/proc/self/status': 'Name:\tkprio\nCapEff:\t000001ffffffffff',
-  ...Object.fromEntries(TRACEPOINTS.map(({ path }) => [formatOf(path), ''])),
+  ...tracefsFiles(),
 };
 
 /** What is not ok on a healthy machine after `changes`, where null removes a file. */
@@ -35,6 +75,7 @@ function problems(changes: Record<string, string | null>, prepare?: (root: FakeR
   const files = Object.entries({ ...HEALTHY, ...changes }).filter(([, text]) => text !== null);
   const root = new FakeRoot(Object.fromEntries(files) as Record<string, string>);
   prepare?.(root);
+  if (changes[BTF] === null) refuse(withPrograms, new Refusal('btf', 'no BTF', 'build it in'));
   const checks = [
     checkPreemptRt,
     checkPrivileges,
@@ -45,7 +86,7 @@ function problems(changes: Record<string, string | null>, prepare?: (root: FakeR
   ];
   const findings: Finding[] = [
     ...checks.flatMap((check) => check(root.path)),
-    ...checkFeeds(root.path, 'auto', 'ready'),
+    ...feedFindings(root.path),
     checkHeadroom(root.path, 98, 7),
   ].filter(({ level }) => level !== 'ok');
   for (const { fix } of findings) expect(fix).toBeTruthy();
@@ -66,13 +107,17 @@ test.each<[string, Record<string, string | null>, string[]]>([
     { [BTF]: null, [tracepoint(true)]: null },
     ['warn btf', 'warn tracepoints', 'fail feed'],
   ],
-  ['an unsafe ring buffer', { [RELEASE]: '6.1.20-rt' }, ['warn ring_buffer']],
+  ['a tracepoint that cannot be read', { [tracepoint(true)]: 'ID: 1' }, ['warn tracepoints']],
   [
     'lockdown',
     { '/sys/kernel/security/lockdown': 'none [confidentiality]' },
     ['fail lockdown', 'fail feed'],
   ],
-  ['throttling', { [RELEASE]: '6.1.150-rt', [RUNTIME]: '950000' }, ['note rt_throttling']],
+  [
+    'throttling',
+    { [BTF]: 'rq', [`${FAIR}/runtime`]: null, [`${FAIR}/period`]: null, [RUNTIME]: '950000' },
+    ['note rt_throttling'],
+  ],
   [
     'the fair server',
     { [RUNTIME]: '950000', [`${FAIR}/runtime`]: '50000000' },
@@ -112,7 +157,47 @@ test('no task keeps out a daemon at 99', () => {
 
 test('without libbpf, auto falls back and a fixed feed fails', () => {
   const { path } = new FakeRoot(HEALTHY);
-  expect(checkFeeds(path, 'auto', 'no-libbpf').at(-1)?.summary).toBe('kprio will use tracefs.');
+  refuse(withPrograms, new Refusal('libbpf', 'no libbpf', 'install it'));
+  expect(feedFindings(path, {}, 'no-libbpf').at(-1)?.summary).toBe('kprio will use tracefs.');
   const fix = expect.stringContaining('feed = "tracefs"');
-  expect(checkFeeds(path, 'ebpf', 'no-libbpf').at(-1)).toMatchObject({ level: 'fail', fix });
+  expect(feedFindings(path, { choice: 'ebpf' }, 'no-libbpf').at(-1)).toMatchObject({
+    level: 'fail',
+    fix,
+  });
+});
+
+describe('what only the kernel can say', () => {
+  const PROGRAMS = new Refusal('bpf_programs', 'the kernel refused the BPF programs', 'look');
+  const RING = new Refusal('ring_buffer', 'its ring buffer can sleep', 'update');
+  const FILTER = new UserError('this kernel refuses a filter: report it');
+
+  test.each([
+    [null, null, 'ebpf', []],
+    [PROGRAMS, null, 'tracefs', ['bpf_programs']],
+    [RING, null, 'tracefs', ['ring_buffer']],
+    [PROGRAMS, FILTER, null, ['bpf_programs', 'tracepoints', 'feed']],
+  ])('with %s and %s, doctor and run both come to %s', (ofEbpf, ofTracefs, feed, checks) => {
+    if (ofEbpf) refuse(withPrograms, ofEbpf);
+    if (ofTracefs) refuse(openTracefsFeed, ofTracefs);
+    const findings = feedFindings(new FakeRoot(HEALTHY).path);
+    expect(findings.filter(({ level }) => level !== 'ok').map(({ check }) => check)).toEqual(
+      checks,
+    );
+    expect(closeTracefs).toHaveBeenCalledTimes(feed === 'tracefs' ? 1 : 0);
+    expect(findings.at(-1)?.summary).toBe(
+      feed ? `kprio will use ${feed}.` : 'Neither feed can work.',
+    );
+    const run = (): string => openFeed('auto', () => undefined).name;
+    if (feed) expect(run()).toBe(feed);
+    else expect(run).toThrow(/^no feed works.*refused the BPF programs.*refuses a filter.*$/);
+  });
+
+  test.each<[string, Partial<Situation>]>([
+    ['beside a poller, behind which that would hang', { mayWaitForCpus: false }],
+    ['beside a daemon that has done so', { running: 'tracefs' }],
+  ])('doctor sets up no tracing %s', (_, situation) => {
+    const findings = feedFindings(new FakeRoot(HEALTHY).path, { choice: 'tracefs', ...situation });
+    expect(findings.at(-1)?.summary).toBe('kprio will use tracefs.');
+    expect(openTracefsFeed).not.toHaveBeenCalled();
+  });
 });

@@ -1,13 +1,13 @@
 /** The built service and CLI, with the real engine's tables for a simulated machine. */
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { TRACEPOINTS } from '../../../src/kernel/tracepoints';
 import type { PolicyName } from '../../../src/policy/terms';
 import { PID } from '../engine/simulation';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { BUSY_SETTINGS, busyMachine, TASK } from '../service/busy-machine';
 import { FakeReactor } from '../service/fake-reactor';
 import { INFO } from '../service/samples';
+import { tracefsFiles } from '../tracefs/format-files';
 
 export const THREAD = { boosted: PID.workers[0], unmanaged: PID.migration };
 
@@ -19,8 +19,8 @@ function procAndSys(): FakeRoot {
     '/proc/self/status': 'Name:\tkprio\nCapEff:\t000001ffffffffff',
     '/proc/sys/kernel/osrelease': '6.1.0-rt',
     '/sys/kernel/realtime': '1',
+    ...tracefsFiles(),
   });
-  for (const { path } of TRACEPOINTS) root.write(`/sys/kernel/tracing/events/${path}/format`, '');
   for (const pid of Object.values(THREAD)) root.addThread(pid, { name: 'kthread', flags: KTHREAD });
   for (const tid of Object.values(TASK)) {
     root.addThread(tid, {

@@ -73,7 +73,7 @@ test('a lift comes in time although the highest dependency has not been announce
   machine.queueWork(TASK, 0, 1);
   machine.wake(WORKER, TASK);
   machine.pass(0);
-  machine.wake(PID.ksoftirqd, TASK);
+  machine.raiseSoftirq(TASK);
   expect(machine.pending.splice(0).map(([kind]) => kind)).toEqual([EventKind.DependencyOpened]);
   machine.sleep(TASK, 'waiting');
   machine.run(HOG);

@@ -272,6 +272,11 @@ export class Simulation {
     this.as(tid).waits.onTimerStart(tid, expiresNs | 0, Math.floor(expiresNs / 2 ** 32));
   }
 
+  raiseSoftirq(pid: number): void {
+    this.as(pid).scheduling.onSoftirqRaised();
+    this.wake(PID.ksoftirqd, pid);
+  }
+
   raiseTimers(): void {
     this.as(0).waits.onTimersDue();
   }

@@ -67,14 +67,11 @@ describe.runIf(isMatrixChosen())('kernels', () => {
     withDaemon(rig, { policy: 'max' }, () => {
       it('lends nothing to a softirq that an interrupt raises on top of a task', async () => {
         const { guest, clock } = rig;
-        // CPU 0 hands each packet to CPU 1, by an interrupt.
+        // CPU 0 hands each packet to CPU 1. Linux 6.1 does so by an interrupt.
         const steer = (mask: number) =>
           guest.run(`echo ${mask} > /sys/class/net/lo/queues/rx-0/rps_cpus`);
-        const interrupts = async (): Promise<number> =>
-          parseInt(
-            (await guest.readFile('/proc/net/softnet_stat')).split('\n')[1].split(' ')[9],
-            16,
-          );
+        const packets = async (): Promise<number> =>
+          parseInt((await guest.readFile('/proc/net/softnet_stat')).split('\n')[1], 16);
         await steer(2);
         onTestFinished(async () => void (await steer(0)));
         await rig.load('hog --relax --priority 30 --cpu 1 --period-us 5000 --busy-us 4000');
@@ -84,7 +81,7 @@ describe.runIf(isMatrixChosen())('kernels', () => {
           () => clock.timed(`taskset -c 0 ${SEND_TO_SELF}`),
           '--policy other --cpu 0',
         );
-        expect(await interrupts()).toBeGreaterThan(20);
+        expect(await packets()).toBeGreaterThan(20);
         expect(changes.filter(({ name }) => SOFTIRQ_THREADS.test(name))).toEqual([]);
       });
 

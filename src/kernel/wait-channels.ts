@@ -14,7 +14,7 @@ const CHANNELS: [Wait, RegExp][] = [
   [Wait.NewThread, /kthread_(create|stop|park)|create_worker/],
   [
     Wait.Io,
-    /^_*(blk|bio|submit_bio|folio|wait_on_|lock_buffer|bit_wait|rq_qos|wbt_|iomap_dio|dio_|io_schedule|jbd2|wait_transaction|wb_wait|balance_dirty|filemap_|mmc_|swap_read)|direct_IO/,
+    /^_*(blk|bio|submit_bio|folio|wait_on_|lock_page|lock_buffer|bit_wait|rq_qos|wbt_|iomap_dio|dio_|io_schedule|jbd2|wait_transaction|wb_wait|balance_dirty|filemap_|mmc_|swap_read)|direct_IO/,
   ],
   [Wait.Timer, /^(msleep|ssleep)/],
 ];

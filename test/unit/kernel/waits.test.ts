@@ -12,6 +12,7 @@ test.each([
   [Wait.NewThread, ['__kthread_create_on_node', 'kthread_stop']],
   [Wait.Io, ['folio_wait_bit_common', 'submit_bio_wait', 'blk_io_schedule', '__wait_on_buffer']],
   [Wait.Io, ['jbd2_log_wait_commit', '__iomap_dio_rw', '__blkdev_direct_IO_simple']],
+  [Wait.Io, ['wait_on_page_bit_common', '__lock_page', '__lock_page_or_retry']],
   [Wait.Timer, ['msleep']],
   [Wait.Unrelated, ['kernel_clone', 'percpu_rwsem_wait', '__refrigerator']],
   [Wait.Other, ['rtnetlink_rcv_msg', 'cgroup_kn_lock_live', 'rpc_wait_bit_killable']],

@@ -21,7 +21,9 @@ const enum Nice {
 export function feedFlagsOf(kind: Kind): number {
   const ofInterrupt = ThreadFlag.InterruptSide | ThreadFlag.Learnable;
   if (kind === Kind.Irq) return ofInterrupt;
-  if (kind === Kind.Ksoftirqd || kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
+  if (kind === Kind.Napi) return ofInterrupt | ThreadFlag.TakesHandoffs;
+  if (kind === Kind.Ksoftirqd)
+    return ofInterrupt | ThreadFlag.TakesHandoffs | ThreadFlag.RunsSoftirqs;
   // Not on the interrupt side: it ends the uninterruptible sleeps of every driver.
   if (kind === Kind.Ktimers) return ThreadFlag.Learnable;
   return kind === Kind.Other ? ThreadFlag.Learnable | ThreadFlag.TakesHandoffs : 0;
@@ -107,9 +109,13 @@ export class Classifier extends Part {
     const own = (rows[thread + Kthread.Line] = lineOf(this.bytes, (thread + Kthread.Name) * 4));
     const end = rows[Header.ThreadsEnd];
     let handlers = 0;
-    for (let other: number = At.Threads; other < end; other += Kthread.Words)
-      if (rows[other + Kthread.Kind] === Kind.Irq && rows[other + Kthread.Line] === (own & ~1))
-        handlers++;
+    for (let other: number = At.Threads; other < end; other += Kthread.Words) {
+      const line = rows[other + Kthread.Line];
+      if (rows[other + Kthread.Kind] !== Kind.Irq || line >> 1 !== own >> 1) continue;
+      if ((line & 1) === 0) handlers++;
+      if (line < own) rows[thread + Kthread.Primary] = other;
+      if (line > own) rows[other + Kthread.Primary] = thread;
+    }
     for (let other: number = At.Threads; other < end && handlers > 1; other += Kthread.Words)
       if (rows[other + Kthread.Kind] === Kind.Irq && rows[other + Kthread.Line] >> 1 === own >> 1)
         feed[rows[other + Queued.Entry] + Thread.Flags] |= ThreadFlag.SharesLine;

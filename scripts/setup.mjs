@@ -12,12 +12,13 @@ const guests = [
   ...['qemu-system-x86', 'busybox-static', 'cpio', 'kmod', 'xz-utils', 'e2fsprogs'],
   ...['zstd', 'util-linux', 'procps', 'iproute2', 'dmsetup', 'fdisk'],
 ];
+const kernelBuild = ['make', 'flex', 'bison', 'bc', 'libelf-dev'];
 const PACKAGES_BY_PURPOSE = {
   build,
   release: [...build, ...cross],
   guest: [...build, ...guests],
   test: [...build, ...cross, ...guests, 'git', 'systemd', 'prometheus'],
-  portability: [...build, ...cross, ...guests, 'qemu-system-arm'],
+  portability: [...build, ...cross, ...guests, ...kernelBuild, 'qemu-system-arm'],
 };
 
 await main(() => {

@@ -17,6 +17,7 @@ const PLACES = {
   'systemd/kprio-wchan@.service': 'lib/systemd/system/kprio-wchan@.service',
   'config/kprio.toml': 'etc/kprio/kprio.toml',
   'man/kprio.8': 'usr/share/man/man8/kprio.8',
+  kernel: 'usr/share/kprio/kernel',
   monitoring: 'usr/share/kprio/monitoring',
   docs: `${DOC_DIR}/docs`,
   'README.md': `${DOC_DIR}/README.md`,

@@ -84,11 +84,25 @@ export function isLockedDown(root = ''): boolean {
   return readValue(`${root}/sys/kernel/security/lockdown`).includes('[confidentiality]');
 }
 
-function hasRtGroups(root: string): boolean {
-  const config = readKernelConfig(root);
-  if (!config.includes('CONFIG_RT_GROUP_SCHED=y')) return false;
+/** False where that cannot be told. */
+export function hasRtGroups(root = ''): boolean {
   const option = /(?:^| )rt_group_sched=([01])/.exec(readValue(`${root}/proc/cmdline`));
-  return option ? option[1] === '1' : !config.includes('CONFIG_RT_GROUP_SCHED_DEFAULT_DISABLED=y');
+  const config = readKernelConfig(root);
+  // A vendor's kernel often comes without its configuration, but it still names its functions.
+  const symbols = config ? '' : readSymbols(root);
+  if (
+    !config.includes('CONFIG_RT_GROUP_SCHED=y') &&
+    !symbols.includes(' sched_group_set_rt_runtime\n')
+  )
+    return false;
+  if (option) return option[1] === '1';
+  // A kernel that has the boot option may have it off by default.
+  if (!config) return !symbols.includes(' setup_rt_group_sched\n');
+  return !config.includes('CONFIG_RT_GROUP_SCHED_DEFAULT_DISABLED=y');
+}
+
+function readSymbols(root: string): string {
+  return unlessUnreadable(`${root}/proc/kallsyms`, (path) => readFileSync(path, 'latin1')) ?? '';
 }
 
 function readKernelConfig(root: string): string {

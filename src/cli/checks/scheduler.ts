@@ -4,6 +4,7 @@ import { listDirectory, readValue } from '../../kernel/files';
 import { FAIR_SERVERS, hasFairServer } from '../../kernel/fair-server';
 import {
   hasCapability,
+  hasRtGroups,
   inInitialNamespaces,
   isPreemptRt,
   rtGroupRefusesFifo,
@@ -72,7 +73,9 @@ export function checkThrottling(root: string): Finding {
   const throttling = readThrottling(root);
   if (!throttling) return ok('rt_throttling', 'Off.');
   const { runtimeUs, periodUs } = throttling;
-  if (hasFairServer(root)) return ok('rt_throttling', 'This kernel uses the fair server instead.');
+  // With RT_GROUP_SCHED, a kernel has both.
+  if (hasFairServer(root) && !hasRtGroups(root))
+    return ok('rt_throttling', 'This kernel uses the fair server instead.');
   return problem(
     'note',
     'rt_throttling',

@@ -64,6 +64,11 @@ describe('RT_GROUP_SCHED', () => {
     '/proc/self/cgroup': '0::/system.slice/kprio.service',
     '/sys/fs/cgroup/cgroup.subtree_control': 'cpu memory',
   };
+  const withSymbols = (...names: string[]): Record<string, string> => ({
+    '/boot/config-6.18.0': '',
+    '/proc/kallsyms': [...names, '_etext'].map((name) => `00000000 T ${name}\n`).join(''),
+  });
+  const SWITCHABLE = withSymbols('sched_group_set_rt_runtime', 'setup_rt_group_sched');
   const V1 = { '/proc/self/cgroup': '3:cpu,cpuacct:/a' };
   const DISABLED = {
     '/boot/config-6.18.0': 'CONFIG_RT_GROUP_SCHED=y\nCONFIG_RT_GROUP_SCHED_DEFAULT_DISABLED=y',
@@ -78,6 +83,14 @@ describe('RT_GROUP_SCHED', () => {
     ['turned off at boot', { '/proc/cmdline': 'quiet rt_group_sched=0' }, false],
     ['off by default', DISABLED, false],
     ['turned on at boot', { ...DISABLED, '/proc/cmdline': 'rt_group_sched=1' }, true],
+    ['no configuration, but its function', withSymbols('sched_group_set_rt_runtime'), true],
+    ['no configuration, and no such function', withSymbols('sched_group_set_shares'), false],
+    ['no configuration, and an unknown default', SWITCHABLE, false],
+    [
+      'no configuration, and on at boot',
+      { ...SWITCHABLE, '/proc/cmdline': 'rt_group_sched=1' },
+      true,
+    ],
     ['v1 with no budget', { ...V1, '/sys/fs/cgroup/cpu/a/cpu.rt_runtime_us': '0' }, true],
     ['v1 with a budget', { ...V1, '/sys/fs/cgroup/cpu/a/cpu.rt_runtime_us': '1000' }, false],
   ])('%s', (_, files, refuses) => {

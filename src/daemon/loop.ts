@@ -19,6 +19,7 @@ export const enum Pace {
   SliceUs = 26,
   /** The same with tracefs, where waking up and reading take longer than that by themselves. */
   ReadingSliceUs = 100,
+  LongReadUs = 150,
   /** The least sleep on a timer: a short job that has waited for one slice ends before the next. */
   PauseUs = 130,
   /** Between slices of chores, which can wait. */
@@ -41,6 +42,7 @@ export class Loop extends Part {
   private hasLazyEvents = true;
   private isBehind = false;
   private isAnswered = true;
+  private isWorkPutOff = false;
   private ticksSeen = 0;
   private busyUs = 0;
   private choreTurn = 0;
@@ -133,7 +135,10 @@ export class Loop extends Part {
     if (engine.hasEvents) this.isAnswered = false;
     // Only an event that needs an answer is worth cutting the pause between two slices short.
     const isTooSoon = this.isAnswered && ageUs(this.workedUs, wokeUs) < Pace.PauseUs;
-    const endUs = isTooSoon ? startUs : this.work(wokeUs, startUs, mayDoChores);
+    // Work does not add to a long read, unless it has had to wait for the last one too.
+    this.isWorkPutOff = !this.isWorkPutOff && ageUs(wokeUs, startUs) > Pace.LongReadUs;
+    const endUs =
+      isTooSoon || this.isWorkPutOff ? startUs : this.work(wokeUs, startUs, mayDoChores);
 
     const wasInVain = this.payer === Rank.None && (ready & (1 << Listen.UrgentEvents)) !== 0;
     this.account(wokeUs, endUs);

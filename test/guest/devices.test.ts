@@ -7,7 +7,7 @@ import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
 import { changesDuring, LOAD } from '../harness/workloads';
 import { IRQ_DEFAULT, reader, virtioIrq } from './fixtures';
-import { expectOnTime, inputLimitMs, pollerJobs } from './under-hog';
+import { expectOnTime, inputLimitMs, POLLER_JOBS } from './under-hog';
 import { HOG_NAME, waitsDuring } from './waits';
 
 const NVME_IRQ = /^irq\/\d+-nvme\d+q1/;
@@ -126,22 +126,20 @@ inGuest([['6.1', 'ebpf']], { disks, qemuArgs, kernelArgs, setUp }, (rig) => {
         sender: 'can-send --from can0',
         hogPriority: 55,
         periodMs: 10,
-        jobs: pollerJobs(rig),
+        jobs: POLLER_JOBS,
       });
     });
 
-    // It polls for as long as the host takes to type, which is too long for tracefs: see pollerJobs.
-    if (rig.feed === 'ebpf')
-      it('is on time for a task that polls a keyboard', async () => {
-        const [name] = await usbThreadsOf(rig, 'usbhid');
-        const waits = await waitsDuring(rig.guest, await rig.pidOf(new RegExp(`^${name}`)), () =>
-          whileTyping(rig, async () => {
-            expect(JSON.parse(await rig.guest.run(POLL_KEYS))).toMatchObject({ finished: 4 });
-          }),
-        );
-        expect(waits).not.toEqual([]);
-        expect(Math.max(...waits)).toBeLessThanOrEqual(inputLimitMs(rig));
-      });
+    it('is on time for a task that polls a keyboard', async () => {
+      const [name] = await usbThreadsOf(rig, 'usbhid');
+      const waits = await waitsDuring(rig.guest, await rig.pidOf(new RegExp(`^${name}`)), () =>
+        whileTyping(rig, async () => {
+          expect(JSON.parse(await rig.guest.run(POLL_KEYS))).toMatchObject({ finished: 4 });
+        }),
+      );
+      expect(waits).not.toEqual([]);
+      expect(Math.max(...waits)).toBeLessThanOrEqual(inputLimitMs(rig));
+    });
 
     it('learns which IRQ thread delivers CAN frames to a task', async () => {
       await bringCanUp(rig);

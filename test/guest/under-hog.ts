@@ -32,9 +32,7 @@ export async function runUnderHog({ guest }: Rig, scene: UnderHog): Promise<Outc
 export const inputLimitMs = ({ feed }: Rig): number =>
   feed === 'ebpf' ? Limit.InputMs : Limit.ResponseMs;
 
-/** With tracefs, a longer run of polling takes the daemon to its CPU cap, as docs/limits.md says. */
-export const pollerJobs = ({ feed }: Rig): number =>
-  isMatrixChosen() && feed === 'ebpf' ? 150 : 15;
+export const POLLER_JOBS = isMatrixChosen() ? 150 : 15;
 
 export async function expectOnTime(
   rig: Rig,

@@ -26,6 +26,8 @@ export const Limit = {
   InputMs: 3,
   /** A response that did not wait for a thread to count as starved, which takes 0.6 ms. */
   UnstarvedMs: 0.5,
+  /** What is added to a job that no read of trace records falls on. One that does adds 0.1 ms. */
+  UndisturbedMs: 0.05,
   /** A response from an SD card. A rescue of its completion would come after 50 ms. */
   CardMs: 20,
   /** The worst response of a task that also waits for the host. The median is held to the above. */

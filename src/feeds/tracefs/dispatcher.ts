@@ -4,7 +4,7 @@ import { Softirq } from '../../kernel/trace-filters';
 import type { TracepointPath } from '../../kernel/tracepoints';
 import { BdiField, Fields } from './fields';
 import { type EventFormat, FormatError } from './formats';
-import type { RecordSink } from './merger';
+import { type RecordSink, Taken } from './merger';
 import type { Page } from './page';
 import { PLACES, RecordKind } from './places';
 import type { Tracker } from './tracker/tracker';
@@ -60,14 +60,15 @@ export class Dispatcher implements RecordSink {
     this.tracker.roster.beginRound();
   }
 
-  takeSlowRecord(): boolean {
+  onRecord(page: Page, cpu: number, mayBeSlow: boolean): Taken {
     const { context } = this.tracker;
-    const { hasReadProc } = context;
-    context.hasReadProc = false;
-    return hasReadProc;
+    context.mayReadProc = mayBeSlow;
+    context.taken = Taken.Quickly;
+    this.dispatch(page, cpu);
+    return context.taken;
   }
 
-  onRecord(page: Page, cpu: number): void {
+  private dispatch(page: Page, cpu: number): void {
     const { words, at } = page;
     const { rows, tracker } = this;
     const { context } = tracker;
@@ -87,9 +88,12 @@ export class Dispatcher implements RecordSink {
     const second = smallAt(words, at + rows[places + 1]);
     const third = smallAt(words, at + rows[places + 2]);
     if (kind === RecordKind.Switch) {
+      const next = words[at + rows[places + 3]];
+      const entry = tracker.roster.entryOfNext(next, words[at + rows[places + 4]]);
+      if (context.taken === Taken.NotYet) return;
       if (!this.seesRenames) this.onName(RecordKind.Rename, page, places + 4, first);
       tracker.scheduling.onLeave(first, second, third);
-      tracker.scheduling.onEnter(words[at + rows[places + 3]], words[at + rows[places + 4]]);
+      if (entry !== 0) tracker.scheduling.onEnter(next, entry);
     } else if (kind === RecordKind.Waking) tracker.scheduling.onWaking(first, second);
     else if (kind === RecordKind.Exit) tracker.lifecycle.onExit(first);
     else if (kind === RecordKind.QueueWork) this.onQueueWork(page, places);

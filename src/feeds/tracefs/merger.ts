@@ -3,12 +3,18 @@ import type { PageFormat } from './formats';
 import { Page } from './page';
 import type { Pipes } from './port';
 
+export const enum Taken {
+  Quickly,
+  /** With a read of /proc, which costs as much as a whole step. */
+  Slowly,
+  /** It would be slow, and has to begin the next step. */
+  NotYet,
+}
+
 export interface RecordSink {
   /** All the records that follow, up to the next call, have been written by now. */
   onRound(): void;
-  onRecord(page: Page, cpu: number): void;
-  /** Whether a record since the last call has taken a read of /proc, which costs as much as a whole step. */
-  takeSlowRecord(): boolean;
+  onRecord(page: Page, cpu: number, mayBeSlow: boolean): Taken;
   /** Records are missing before this time. */
   onLoss(timeUs: number): void;
 }
@@ -17,6 +23,8 @@ export interface RecordSink {
 const FURTHEST_AHEAD_US = 10_000;
 /** A read costs about as much as this many records. */
 const READ_COST = 4;
+/** A slow record may come after this many others. */
+const BEFORE_SLOW = 3 * READ_COST;
 
 /** Reads every CPU's buffer, and passes the records on in the order in which they happened. */
 export class Merger {
@@ -34,6 +42,7 @@ export class Merger {
   private horizonUs = 0;
   private isMidRound = false;
   private budget = 0;
+  private leastForSlow = 0;
 
   constructor(
     format: PageFormat,
@@ -49,6 +58,11 @@ export class Merger {
 
   /** Passes on about `most` records. Returns whether more from before `nowUs` may be waiting. */
   drain(nowUs: number, most: number): boolean {
+    this.leastForSlow = most - BEFORE_SLOW;
+    return this.passOn(nowUs, most);
+  }
+
+  private passOn(nowUs: number, most: number): boolean {
     const { pages, queue, sink } = this;
     const isResumed = this.isMidRound;
     if (!isResumed) this.beginRound(nowUs);
@@ -56,16 +70,18 @@ export class Merger {
     for (this.budget = most; this.queued > 0; this.budget--) {
       const cpu = queue[0];
       const page = pages[cpu];
-      const aheadUs = elapsedUs(this.horizonUs, page.timeUs);
-      if (aheadUs > 0 && this.isPlausible(page.timeUs, nowUs)) break;
+      const { timeUs } = page;
+      const aheadUs = elapsedUs(this.horizonUs, timeUs);
+      if (aheadUs > 0 && this.isPlausible(timeUs, nowUs)) break;
       if (this.budget <= 0) return true;
       if (aheadUs > 0) {
         page.abandon();
       } else {
-        this.readUpToUs = page.timeUs;
-        sink.onRecord(page, cpu);
+        const taken = sink.onRecord(page, cpu, this.budget >= this.leastForSlow);
+        if (taken === Taken.NotYet) return true;
+        if (taken === Taken.Slowly) this.budget = 0;
+        this.readUpToUs = timeUs;
         page.advance();
-        if (sink.takeSlowRecord()) this.budget = 0;
       }
       if (page.at === 0) this.refill(cpu);
       if (page.at === 0) queue.copyWithin(0, 1, this.queued--);
@@ -73,7 +89,7 @@ export class Merger {
     }
     this.isMidRound = false;
     this.readUpToUs = this.horizonUs;
-    return isResumed && this.drain(nowUs, this.budget);
+    return isResumed && this.passOn(nowUs, this.budget);
   }
 
   /** The reader may have been stopped since `nowUs`, so the clock has the last word. */

@@ -2,7 +2,8 @@
 import { expect, it } from 'vitest';
 import { isMatrixChosen } from '../../harness/matrix';
 import { Limit, type Rig } from '../../harness/rig';
-import { expectOnTime, pollerJobs, runUnderHog, type UnderHog } from '../under-hog';
+import { runTogether } from '../../harness/together';
+import { expectOnTime, POLLER_JOBS, runUnderHog, type UnderHog } from '../under-hog';
 
 type Scene = UnderHog & { name: string };
 type Poller = Omit<Scene, 'jobs'>;
@@ -68,7 +69,7 @@ export function inputTests(rig: Rig): void {
     expectOnTime(rig, scene),
   );
   it.each(all(POLLERS, MORE_POLLERS))('is on time for a task that polls $name', (scene) =>
-    expectOnTime(rig, { ...scene, jobs: pollerJobs(rig) }),
+    expectOnTime(rig, { ...scene, jobs: POLLER_JOBS }),
   );
   it(CLOSE.name, async () => {
     const outcome = await runUnderHog(rig, CLOSE);
@@ -76,4 +77,10 @@ export function inputTests(rig: Rig): void {
     expect(outcome.p99Us / 1000, shown).toBeLessThan(Limit.UnstarvedMs);
     expect(outcome.maxUs / 1000, shown).toBeLessThan(Limit.ResponseMs);
   });
+  if (rig.feed === 'tracefs')
+    it('reads between the jobs of a loop that needs nothing', async () => {
+      const loop = 'cyclic --priority 90 --period-us 499';
+      const [{ p50Us, p99Us }] = await runTogether(rig.guest, 1, [loop]);
+      expect(p99Us - p50Us).toBeLessThan(Limit.UndisturbedMs * 1000);
+    });
 }

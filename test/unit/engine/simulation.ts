@@ -257,7 +257,9 @@ export class Simulation {
   }
 
   run(pid: number): void {
-    this.as(pid).scheduling.onEnter(pid, this.kernelPriority(pid));
+    const { roster, scheduling } = this.as(pid);
+    const entry = roster.entryOf(pid, this.kernelPriority(pid));
+    if (entry !== 0) scheduling.onEnter(pid, entry);
   }
 
   sleep(pid: number, how: 'waiting' | 'blocked'): void {

@@ -4,7 +4,16 @@ import { EventKind, Foreign, Limit, TargetKind, Thread } from '../../../src/tabl
 import { Packed } from '../../../src/kernel/setting';
 import { Kind, KTHREADD_PID, nameBytes, poolOf } from '../../../src/kernel/thread-kind';
 import { FilterTexts, Sample, Softirq } from '../../../src/kernel/trace-filters';
-import { DAEMON, FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
+import { findSleeper } from '../../../src/tables/notes';
+import {
+  DAEMON,
+  FakeKernel,
+  ORDINARY,
+  type Step,
+  TASK,
+  TASK_PRIORITY,
+  WORKER,
+} from './fake-kernel';
 import { type Linux, LINUXES, MACHINES } from './format-files';
 
 const DISK = 254 << 20;
@@ -236,5 +245,38 @@ describe('a new kernel thread that is found to be real-time', () => {
       setting: Packed.Normal,
       foreign: Foreign.Suspected,
     });
+  });
+});
+
+describe('a task that gets a CPU', () => {
+  const prio = 99 - TASK_PRIORITY;
+  const enters: Step = [
+    'sched/sched_switch',
+    0,
+    { prev_prio: 120, next_pid: TASK, next_prio: prio },
+  ];
+  const blocks: Step = [
+    'sched/sched_switch',
+    TASK,
+    { prev_pid: TASK, prev_prio: prio, prev_state: 2, next_prio: 120 },
+  ];
+
+  it('is awake from then on, though no record has told of its waking', () => {
+    const kernel = new FakeKernel();
+    kernel.trace(enters, blocks);
+    expect(findSleeper(kernel.tables.words, TASK)).not.toBe(0);
+    const wokeUs = (kernel.nowUs += 5000) + 1;
+    kernel.trace(enters);
+    expect(kernel.ofTask(Thread.AwakeUs)).toBe(wokeUs);
+    expect(findSleeper(kernel.tables.words, TASK)).toBe(0);
+  });
+
+  it('is looked up in /proc by a step of its own, if it is new and many records come first', () => {
+    const kernel = new FakeKernel();
+    kernel.buffers[0].push(kernel.page(...Array<Step>(20).fill(complete(8, 8)), enters));
+    expect(kernel.feed.drainUrgent(kernel)).toBe(true);
+    expect(kernel.tables.findThread(TASK)).toBe(0);
+    kernel.feed.drainUrgent(kernel);
+    expect(kernel.ofTask(Thread.Priority)).toBe(TASK_PRIORITY);
   });
 });

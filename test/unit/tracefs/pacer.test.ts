@@ -35,6 +35,13 @@ it('swaps a bell that rings in vain for a timer, until there is news', () => {
   expect([bell.isSilent, bell.pacer.periodUs]).toEqual([false, 0]);
 });
 
+it('leaves it silent while tasks sleep more often than the timer fires', () => {
+  const bell = new BusyBell().read(100, 10);
+  bell.pacer.onSleeps(Math.ceil(Pace.SilenceUs / Pace.PeriodUs) + 1);
+  expect(bell.read(1, Pace.SilenceUs).isSilent).toBe(true);
+  expect(bell.read(1, Pace.SilenceUs).isSilent).toBe(false);
+});
+
 it('tries a silenced bell again', () => {
   expect(new BusyBell().read(100, 10).read(1, Pace.SilenceUs).isSilent).toBe(false);
 });

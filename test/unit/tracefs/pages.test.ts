@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { type PageFormat, parsePageFormat } from '../../../src/feeds/tracefs/formats';
-import { Merger } from '../../../src/feeds/tracefs/merger';
+import { Merger, Taken } from '../../../src/feeds/tracefs/merger';
 import { encodePage } from '../../../src/feeds/tracefs/page-writer';
 import { headerPageFile, MACHINES } from './format-files';
 
@@ -29,11 +29,12 @@ class Reader {
       [...buffers.keys()],
       { readPage: (cpu, into) => buffers[cpu].shift()?.copy(into) ?? -1 },
       {
-        onRecord: ({ words, at, lengthWords, timeUs }) =>
-          void this.seen.push({ mark: words[at], words: lengthWords, timeUs }),
+        onRecord: ({ words, at, lengthWords, timeUs }) => {
+          this.seen.push({ mark: words[at], words: lengthWords, timeUs });
+          return Taken.Quickly;
+        },
         onLoss: () => void this.losses++,
         onRound: () => {},
-        takeSlowRecord: () => false,
       },
       { nowUs: () => this.clockUs },
     );

@@ -19,6 +19,8 @@ export const enum Donor {
   Words,
 }
 
+const RUN_BITS = 5;
+
 /** Opens and closes dependencies. The engine frees them after they have lingered. */
 export class Dependencies {
   /** The need that the next dependency is for. `setDonor`, `takeDonorOf` and `loadDonor` fill it in. */
@@ -28,6 +30,8 @@ export class Dependencies {
   upstream = 0;
   private relation = DependencyRelation.ByIo;
   private readonly words: Int32Array;
+  /** For each run of slots, whether one may be in use. A loss would take too long over them all. */
+  private readonly usedRuns = new Uint8Array(Limit.Slots >> RUN_BITS);
 
   constructor(private readonly context: EventContext) {
     this.words = context.words;
@@ -107,6 +111,7 @@ export class Dependencies {
     words[at + Dependency.Uses]++;
     const handle = (words[at + Dependency.Generation] << Limit.SlotBits) | slot;
     if (before === 0) {
+      this.usedRuns[slot >> RUN_BITS] = 1;
       context.hasNews = true;
       context.announce(EventKind.DependencyOpened, slot);
     }
@@ -124,10 +129,17 @@ export class Dependencies {
 
   /** Any of them may have been used in the lost records, so the gap must not count as disuse. */
   onLoss(timeUs: number): void {
-    const { words } = this;
-    const end = dependencyAt(Limit.Slots);
-    for (let at = dependencyAt(0); at < end; at += Dependency.Words)
-      words[at + Dependency.TouchedUs] = timeUs;
+    const { words, usedRuns } = this;
+    for (let run = 0; run < usedRuns.length; run++) {
+      if (usedRuns[run] === 0) continue;
+      const end = dependencyAt((run + 1) << RUN_BITS);
+      let refs = 0;
+      for (let at = dependencyAt(run << RUN_BITS); at < end; at += Dependency.Words) {
+        words[at + Dependency.TouchedUs] = timeUs;
+        refs |= words[at + Dependency.Refs];
+      }
+      usedRuns[run] = refs === 0 ? 0 : 1;
+    }
   }
 
   /** Where the dependency starts, if it is open. Otherwise 0. */

@@ -1,4 +1,5 @@
 import type { EventSink } from '../../feed';
+import { Taken } from '../merger';
 import { type EventKind, Thread, ThreadFlag } from '../../../tables/feed-layout';
 import type { FeedTables } from '../../../tables/feed-tables';
 
@@ -22,7 +23,9 @@ export class EventContext {
   hasNews = false;
   /** How often tasks have gone to sleep, which rings the bell. The feed clears it. */
   sleeps = 0;
-  hasReadProc = false;
+  /** Whether the step has time left for a read of /proc, and what has become of the record. */
+  mayReadProc = true;
+  taken = Taken.Quickly;
 
   constructor(readonly tables: FeedTables) {
     this.words = tables.words;

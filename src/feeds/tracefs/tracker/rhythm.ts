@@ -1,5 +1,4 @@
 import { ageUs, elapsedUs } from '../../../elapsed';
-import { wrappingSum } from '../../../small';
 
 export const enum Beat {
   /** A wake-up of the reactor that begins this long before a job may still be in its way. */
@@ -8,47 +7,66 @@ export const enum Beat {
   MarginUs = 30,
   /** Nothing is put off for longer. Beside a longer job, a wake-up matters less. */
   LongestDelayUs = 500,
+  /** A release this near to the expected time is on the beat. */
+  JitterUs = 50,
+  /** Jobs are foreseen once this many have been on the beat. Twice as many are remembered. */
+  Steady = 2,
   /** A task that has no job for this long makes way for a lower one. */
   LongestPeriodUs = 30_000,
-  /** No job is foreseen further from the last that has been read. */
-  HorizonUs = 100_000,
-  /** The period is kept in sixteenths of a microsecond, since its error adds up until then. */
-  FineBits = 4,
-  /** Jobs are foreseen once this many have come on time. Twice as many are remembered. */
-  Steady = 2,
+  /** The period is the mean over about this long, and no job is foreseen further from the last. */
+  HorizonUs = 2_000_000,
+  /** It is kept in fractions of a microsecond, since its error adds up while the reading lags. */
+  FineBits = 8,
 }
 
 /** Foresees the jobs of the highest task that a timer wakes, so that reading can keep out of their way. */
 export class Rhythm {
   priority = 0;
   private tid = 0;
+  /** The last release, and the last one that was on the beat. */
   private releasedUs = 0;
-  private period = 0;
+  private beatUs = 0;
   private beats = 0;
+  /** So many periods have taken so long. */
+  private periods = 1;
+  private spanUs = 0;
+  private period = 1 << Beat.FineBits;
   /** From a release to the last sleep before the next: of the latest job, and their running median. */
   private lastJobUs = 0;
   private jobUs = 0;
 
   onRelease(tid: number, priority: number, nowUs: number): void {
-    const sinceUs = Math.min(ageUs(this.releasedUs, nowUs), Beat.HorizonUs);
-    if (tid !== this.tid && priority <= this.priority && sinceUs < Beat.LongestPeriodUs) return;
-    const { beats, period, jobUs, lastJobUs } = this;
-    const periodUs = period >> Beat.FineBits;
-    const since = sinceUs << Beat.FineBits;
-    const lateUs = tid === this.tid ? sinceUs - periodUs : periodUs;
-    const isOnTime = Math.abs(lateUs) < periodUs >> 3;
-    // One that is late by chance says nothing about the next.
-    const isSlip = !isOnTime && beats > 0 && lateUs > 0 && lateUs < periodUs;
-    const keepsTime = isOnTime || isSlip;
-    const stepUs = 1 + (jobUs >> 2);
-    const nearerJobUs = jobUs + Math.max(-stepUs, Math.min(lastJobUs - jobUs, stepUs));
-    const nearerPeriod = period + (isOnTime ? (since - period + 4) >> 3 : 0);
-    this.tid = tid;
+    const gapUs = Math.min(ageUs(this.releasedUs, nowUs), Beat.HorizonUs);
+    if (tid !== this.tid) {
+      if (priority <= this.priority && gapUs < Beat.LongestPeriodUs) return;
+      this.tid = tid;
+      this.beats = 0;
+    }
     this.priority = priority;
-    this.beats = isOnTime ? Math.min(beats + 1, 2 * Beat.Steady) : isSlip ? beats - 1 : 0;
-    this.releasedUs = wrappingSum(nowUs, isSlip ? 0 - lateUs : 0);
-    this.period = keepsTime ? nearerPeriod : since;
-    this.jobUs = keepsTime ? nearerJobUs : lastJobUs;
+    this.releasedUs = nowUs;
+    const { period, jobUs } = this;
+    const stepUs = 1 + (jobUs >> 2);
+    this.jobUs = jobUs + Math.max(-stepUs, Math.min(this.lastJobUs - jobUs, stepUs));
+
+    // Releases may have been missed, or their records lost.
+    const sinceUs = Math.min(ageUs(this.beatUs, nowUs), Beat.HorizonUs);
+    const periods = (((sinceUs << Beat.FineBits) + (period >> 1)) / period) | 0;
+    const offBy = Math.abs((sinceUs << Beat.FineBits) - Math.imul(periods, period));
+    const fits = periods > 0 && offBy < Math.min(period >> 3, Beat.JitterUs << Beat.FineBits);
+    // Any fraction of the true period would fit, so only a release that misses none confirms it.
+    const beats = fits && periods === 1 ? this.beats + 1 : this.beats - 1;
+    const isOnBeat = fits && beats >= 0;
+    this.beats = Math.max(0, Math.min(beats, 2 * Beat.Steady));
+    // One that is late by chance says nothing about the next.
+    if (!fits && beats >= 0) return;
+    this.beatUs = nowUs;
+    const spanUs = isOnBeat ? this.spanUs + sinceUs : gapUs;
+    const count = isOnBeat ? this.periods + periods : 1;
+    // Halving an odd count would change the mean.
+    const shift = spanUs > Beat.HorizonUs && (count & 1) === 0 ? 1 : 0;
+    this.spanUs = Math.min(spanUs >> shift, 2 * Beat.HorizonUs);
+    this.periods = count >> shift;
+    this.period = Math.max(1 << Beat.FineBits, ((this.spanUs << Beat.FineBits) / this.periods) | 0);
   }
 
   onSleep(tid: number, nowUs: number): void {
@@ -57,12 +75,13 @@ export class Rhythm {
 
   /** How much later than `atUs` a wake-up has to be, to come just after a job and not in front of it. */
   delayUs(atUs: number): number {
+    const { period } = this;
     const busyUs = Beat.LeadUs + this.jobUs + Beat.MarginUs;
-    const sinceUs = Math.min(Math.max(0, elapsedUs(this.releasedUs, atUs)), Beat.HorizonUs);
-    const phase = ((sinceUs + Beat.LeadUs) << Beat.FineBits) % Math.max(1, this.period);
+    const sinceUs = Math.min(Math.max(0, elapsedUs(this.beatUs, atUs)), Beat.HorizonUs);
+    const phase = ((sinceUs + Beat.LeadUs) << Beat.FineBits) % period;
     const delayUs = busyUs - (phase >> Beat.FineBits);
     const isForeseen = this.beats >= Beat.Steady && sinceUs < Beat.HorizonUs;
-    const isWorthIt = busyUs < this.period >> Beat.FineBits && delayUs <= Beat.LongestDelayUs;
+    const isWorthIt = busyUs < period >> Beat.FineBits && delayUs <= Beat.LongestDelayUs;
     return isForeseen && isWorthIt ? Math.max(0, delayUs) : 0;
   }
 }

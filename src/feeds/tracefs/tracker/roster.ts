@@ -1,6 +1,7 @@
 import { Packed } from '../../../kernel/setting';
 import { NameBytes, type System } from '../../../kernel/system';
 import type { Filters } from '../filters';
+import { Taken } from '../merger';
 import { Control, EventKind, Limit, RunState, Thread } from '../../../tables/feed-layout';
 import type { FeedTables } from '../../../tables/feed-tables';
 import { type EventContext, InInterrupt } from './event-context';
@@ -22,6 +23,7 @@ export class Roster {
   private readonly asked = new Int32Array(Asked.Slots * 2);
   private readonly name = new Uint8Array(NameBytes.Short);
   private round = 1;
+  private mayPutOff = false;
 
   constructor(
     private readonly context: EventContext,
@@ -35,6 +37,14 @@ export class Roster {
   /** The kernel's answers hold for all the records that were written before them. */
   beginRound(): void {
     this.round = (this.round + 1) & 0x3fffffff;
+  }
+
+  /** The same as `entryOf`, for the thread that gets a CPU. That is how most new tasks first show. */
+  entryOfNext(pid: number, kernelPriority: number): number {
+    this.mayPutOff = !this.context.mayReadProc;
+    const at = this.entryOf(pid, kernelPriority);
+    this.mayPutOff = false;
+    return at;
   }
 
   /** For a record that shows a priority. That may be inherited, so the kernel has the last word. */
@@ -88,6 +98,11 @@ export class Roster {
     const priority =
       setting === Packed.Deadline ? Limit.DeadlinePriority : setting & Packed.PriorityMask;
     if (priority === (known === 0 ? 0 : words[known + Thread.Priority])) return known;
+    if (known === 0 && this.mayPutOff) {
+      asked[slot] = 0;
+      context.taken = Taken.NotYet;
+      return 0;
+    }
     const at = known || this.enrol(tid);
     if (at === 0) return 0;
     words[at + Thread.Priority] = priority;
@@ -99,7 +114,7 @@ export class Roster {
   private enrol(tid: number): number {
     const { words, tables } = this;
     const tgid = this.system.readTask(tid, this.name, 0);
-    this.context.hasReadProc = true;
+    this.context.taken = Taken.Slowly;
     const at = tgid === 0 || tgid === words[Control.OwnTgid] ? 0 : tables.claimThread(tid);
     if (at === 0) return 0;
     words[at + Thread.Tgid] = tgid;

@@ -103,10 +103,8 @@ export class Scheduling {
     else if (state !== RunState.Runnable) this.taskSlept(at, state);
   }
 
-  onEnter(pid: number, kernelPriority: number): void {
+  onEnter(pid: number, at: number): void {
     const { words } = this;
-    const at = this.roster.entryOf(pid, kernelPriority);
-    if (at === 0) return;
     const { nowUs, cpu } = this.context;
     const state = words[at + Thread.State];
     const waitedUs = state === RunState.Runnable ? elapsedUs(words[at + Thread.SinceUs], nowUs) : 0;

@@ -1,0 +1,53 @@
+/** What the kernel makes of the filters for scheduler records. */
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { Filters } from '../../../src/feeds/tracefs/filters';
+import { nameBytes } from '../../../src/kernel/thread-kind';
+import { FilterList, FilterTexts } from '../../../src/kernel/trace-filters';
+import { DAEMON } from './fake-kernel';
+
+type Fields = Record<string, string | number>;
+
+/** But for its patterns, a filter is an expression of JavaScript. */
+function passes(filter: string, fields: Fields): boolean {
+  const code = filter.replace(
+    /(\w+) ~ "(.*?)"/g,
+    (_, field: string, glob: string) => `RegExp("^${glob.replaceAll('*', '.*')}$").test(${field})`,
+  );
+  return Boolean(new Function(...Object.keys(fields), `return ${code}`)(...Object.values(fields)));
+}
+
+function textsFor(threads: [pid: number, name: string][]): FilterTexts {
+  const lists = new Int32Array(FilterList.Words);
+  const filters = new Filters(lists);
+  for (const [pid, name] of threads) filters.onKernelThread(pid, nameBytes(name), 0, name.length);
+  return new FilterTexts(DAEMON, lists, 0, []);
+}
+
+const wakes = (texts: FilterTexts, fields: Fields): boolean =>
+  passes(texts.of('sched/sched_waking'), { comm: 'sh', prio: 120, common_flags: 0, ...fields });
+
+const NAMES = ['kworker/0:1', 'kthreadd', 'irq/4-ttyS2', 'jbd2/vda-8', 'kswapd0', 'kwo', 'irq'];
+
+it('every kernel thread passes, by its name or its pid, and the text fits in a page', () => {
+  const thread = fc.tuple(fc.integer({ min: 100, max: 4_194_304 }), fc.constantFrom(...NAMES));
+  const property = fc.property(fc.array(thread, { maxLength: 80, size: 'max' }), (threads) => {
+    const texts = textsFor(threads);
+    expect(texts.of('sched/sched_switch').length).toBeLessThan(4096);
+    for (const [pid, comm] of threads) expect(wakes(texts, { pid, comm })).toBe(true);
+  });
+  fc.assert(property, { seed: 14, numRuns: 30 });
+});
+
+it('an ordinary process, the idle task and the daemon do not', () => {
+  const texts = textsFor([10, 200, 900].map((pid) => [pid, 'kswapd0']));
+  for (const pid of [0, 1, 150, 500, 901]) expect(wakes(texts, { pid }), `${pid}`).toBe(false);
+  expect(wakes(texts, { pid: DAEMON, prio: 0 })).toBe(false);
+});
+
+it("a task's waking passes, unless it is an interrupt's doing", () => {
+  const texts = textsFor([]);
+  expect(wakes(texts, { pid: 500, prio: 39 })).toBe(true);
+  expect(wakes(texts, { pid: 500, prio: 39, common_flags: 9 })).toBe(false);
+  expect(wakes(texts, { pid: 500, prio: 49, common_flags: 9, comm: 'irq/4-ttyS2' })).toBe(true);
+});

@@ -46,6 +46,14 @@ const onCard = (scenario: string): Target[] =>
 const loopWithin = (plus: number, ...names: string[]): Target[] =>
   names.map((name) => ({ scenario: `loop-${name}`, figure: 'maxUs', times: 1, plus, of: ofStock }));
 
+const ordinaryWithin = (timesFor: (op: string) => number): Target[] =>
+  OPERATIONS.map((op) => ({
+    scenario: 'ordinary',
+    figure: `${op}Us`,
+    times: timesFor(op),
+    of: ofStock,
+  }));
+
 const RELIEF: Target[] = [
   ...RELIEF_WAITS.flatMap(({ name: scenario }) => [
     { scenario, figure: 'waitUs', plus: scenario === 'relief-rcu' ? 600_000 : 300_000 },
@@ -57,10 +65,28 @@ const RELIEF: Target[] = [
 const ANY_FEED: Target[] = [
   { scenario: 'writeback', figure: 'p99Us', times: 1.5, of: ofStatic },
   jobs('irq', 0.9),
+  ...['sd-fsync', 'sd-read', 'sd-crypt', 'sd-verity'].flatMap(onCard),
+  { ...jobs('zram', 0.9), of: ofQuiet('zram') },
+  ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
   ...RELIEF,
 ];
 
-const TRACEFS: Target[] = [{ scenario: 'pty', figure: 'p99Us', plus: 1000 }, ...ANY_FEED];
+const TRACEFS: Target[] = [
+  { scenario: 'pty', figure: 'p99Us', times: 3, of: ofStatic },
+  { scenario: 'irq', figure: 'p99Us', times: 2, of: ofStatic },
+  { scenario: 'writeback', figure: 'p99Us', times: 2, of: ofStatic },
+  ...ANY_FEED,
+  ...[...FIRST_WAIT_EXPERIMENTS, ...POLLING_EXPERIMENTS].map(({ name }) => ({
+    scenario: name,
+    figure: 'maxUs',
+    plus: 10_000,
+  })),
+  ...loopWithin(250, 'alone', 'scrape', 'churn').flatMap((worst) => [
+    worst,
+    { ...worst, figure: 'p99Us', plus: 50 },
+  ]),
+  ...ordinaryWithin((op) => (op === 'pipe' || op === 'socket' ? 1.15 : 1.05)),
+];
 
 const PAPER_POLICY: Target[] = [
   { scenario: 'pty', figure: 'p99Us', times: 2, of: ofStatic },
@@ -86,8 +112,6 @@ const EBPF: Target[] = [
     noStall(name),
     { scenario: name, figure: 'p99Us', plus: 3000 },
   ]),
-  ...['sd-fsync', 'sd-read', 'sd-crypt', 'sd-verity'].flatMap(onCard),
-  { ...jobs('zram', 0.9), of: ofQuiet('zram') },
   { scenario: 'zram', figure: 'maxUs', times: 2, of: ofQuiet('zram') },
   {
     scenario: 'udp-burst',
@@ -109,15 +133,9 @@ const EBPF: Target[] = [
   { scenario: 'irq-low', figure: 'p99Us', times: 1, of: ofStock },
   { scenario: 'reaction', figure: 'p99Us', times: 1.5, of: { variant: 'c-reactor' } },
   { scenario: 'cyclictest', figure: 'p99Us', times: 1, plus: 50, of: ofStock },
-  ...OPERATIONS.map((op) => ({
-    scenario: 'ordinary',
-    figure: `${op}Us`,
-    times: op === 'pipe' ? 1.1 : 1.05,
-    of: ofStock,
-  })),
+  ...ordinaryWithin((op) => (op === 'pipe' ? 1.1 : 1.05)),
   ...loopWithin(100, 'alone', 'reports', 'io', 'scrape', 'churn', 'restart', 'long'),
   ...loopWithin(150, 'higher', 'top'),
-  ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
   { scenario: 'switching', figure: 'rounds', atLeast: true, times: 0.85, of: ofStock },
   { scenario: 'start', figure: 'readyUs', plus: 3e6 },
   { scenario: 'rest', figure: 'wakeupsPerSecond', plus: 5 },

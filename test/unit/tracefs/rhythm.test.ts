@@ -76,8 +76,11 @@ it('puts nothing off beside a task that leaves no room, or one that has stopped'
 
 it('keeps the beat over lost records, and finds a new one', () => {
   const loop = new Loop().run(50);
-  loop.dueUs += 300 * PERIOD_US;
-  expect(loop.run(1).delayUs(0)).toBe(JOB_US + Beat.MarginUs);
+  for (let losses = 0; losses < 10; losses++) {
+    loop.dueUs += 7 * PERIOD_US;
+    loop.rhythm.hasLoss = true;
+    expect(loop.run(1).delayUs(0)).toBe(JOB_US + Beat.MarginUs);
+  }
   loop.dueUs += PERIOD_US / 2;
   expect(loop.run(12).delayUs(0)).toBe(JOB_US + Beat.MarginUs);
 });

@@ -22,6 +22,8 @@ export const enum Beat {
 /** Foresees the jobs of the highest task that a timer wakes, so that reading can keep out of their way. */
 export class Rhythm {
   priority = 0;
+  /** Records have been lost since the last release. */
+  hasLoss = false;
   private tid = 0;
   /** The last release, and the last one that was on the beat. */
   private releasedUs = 0;
@@ -48,13 +50,13 @@ export class Rhythm {
     const stepUs = 1 + (jobUs >> 2);
     this.jobUs = jobUs + Math.max(-stepUs, Math.min(this.lastJobUs - jobUs, stepUs));
 
-    // Releases may have been missed, or their records lost.
     const sinceUs = Math.min(ageUs(this.beatUs, nowUs), Beat.HorizonUs);
     const periods = (((sinceUs << Beat.FineBits) + (period >> 1)) / period) | 0;
     const offBy = Math.abs((sinceUs << Beat.FineBits) - Math.imul(periods, period));
     const fits = periods > 0 && offBy < Math.min(period >> 3, Beat.JitterUs << Beat.FineBits);
-    // Any fraction of the true period would fit, so only a release that misses none confirms it.
-    const beats = fits && periods === 1 ? this.beats + 1 : this.beats - 1;
+    // Any fraction of the true period would fit, so a gap needs a reason.
+    const beats = fits && (periods === 1 || this.hasLoss) ? this.beats + 1 : this.beats - 1;
+    this.hasLoss = false;
     const isOnBeat = fits && beats >= 0;
     this.beats = Math.max(0, Math.min(beats, 2 * Beat.Steady));
     // One that is late by chance says nothing about the next.

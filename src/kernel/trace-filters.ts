@@ -7,7 +7,7 @@ import { KTHREADD_PID } from './thread-kind';
 import type { TracepointPath } from './tracepoints';
 
 export const enum Sample {
-  /** The kernel passes on only the pages whose index is a multiple of this. */
+  /** The kernel passes on only the pages whose index, or frame number, is a multiple of this. */
   Pages = 16,
 }
 
@@ -101,6 +101,7 @@ export class FilterTexts {
     );
     if (path === 'filemap/mm_filemap_add_to_page_cache') return all([sampled, ...audible]);
     if (path === 'filemap/mm_filemap_delete_from_page_cache') return sampled;
+    if (path === 'kmem/mm_page_alloc') return all([`!(pfn & ${Sample.Pages - 1})`, ...audible]);
     if (BULK.includes(path)) return all(audible);
     if (path === 'task/task_newtask') return `common_pid == ${KTHREADD_PID}`;
     if (path === 'sched/sched_switch')

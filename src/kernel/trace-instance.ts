@@ -1,7 +1,14 @@
-import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmdirSync,
+  writeFileSync,
+} from 'node:fs';
 import { callOnce, errnoName } from '../../native-bindings/libc';
 import { UserError } from '../user-error';
-import { eventDirectory, type TracepointPath } from './tracepoints';
+import { eventDirectory, GATES, type TracepointPath } from './tracepoints';
 
 const MOUNTS = ['/sys/kernel/tracing', '/sys/kernel/debug/tracing'];
 /** MS_NOSUID, MS_NODEV and MS_NOEXEC. */
@@ -68,7 +75,16 @@ export class Instance {
         `this kernel refuses kprio's filter for ${tracepoint}: use Linux 5.10 or later, or report this with the kernel's version`,
       );
     }
-    writeFileSync(`${eventDirectory(this.path, tracepoint)}/enable`, '1');
+    const gate = GATES[tracepoint];
+    if (!gate) return writeFileSync(`${eventDirectory(this.path, tracepoint)}/enable`, '1');
+    const name = tracepoint.replace('/', ':');
+    for (const at of gate.off) this.addTrigger(at, `disable_event:${name}`);
+    for (const at of gate.on) this.addTrigger(at, `enable_event:${name}`);
+  }
+
+  private addTrigger(tracepoint: TracepointPath, command: string): void {
+    const directory = eventDirectory(this.path, tracepoint);
+    if (existsSync(directory)) appendFileSync(`${directory}/trigger`, command);
   }
 
   /** Never throws. It is busy while any of its files is open, as when a filter is being written. */

@@ -5,6 +5,7 @@ const WORK = 'work items are not followed';
 const IO = 'disk I/O is not followed';
 const DIRTY = 'dirty files are not followed';
 const CACHE = "rt_page_ratio leaves out the tasks' page cache";
+const ALLOCATION = 'kswapd loses its boost while a task allocates anonymous pages';
 
 /** Tracepoints with the same loss are of no use without each other. */
 const LOSSES = {
@@ -30,6 +31,9 @@ const LOSSES = {
   'timer/hrtimer_start': 'a sleeper behind a starved timer thread is not named',
   'vmscan/mm_vmscan_wakeup_kswapd': 'a task that wakes kswapd is noticed later',
   'vmscan/mm_vmscan_direct_reclaim_begin': 'a task that reclaims pages itself is noticed later',
+  'vmscan/mm_vmscan_kswapd_wake': ALLOCATION,
+  'vmscan/mm_vmscan_kswapd_sleep': ALLOCATION,
+  'kmem/mm_page_alloc': ALLOCATION,
 } as const;
 
 export type TracepointPath = keyof typeof LOSSES;
@@ -44,6 +48,17 @@ export const TRACEPOINTS = Object.entries(LOSSES).map(([path, loss]) => ({
   path,
   loss,
 })) as Tracepoint[];
+
+/**
+ * Events that the kernel itself turns on and off, at others. Every fork would pay for a filter on
+ * each page, and only those that are taken while kswapd is awake matter.
+ */
+export const GATES: Partial<Record<TracepointPath, Record<'on' | 'off', TracepointPath[]>>> = {
+  'kmem/mm_page_alloc': {
+    on: ['vmscan/mm_vmscan_wakeup_kswapd', 'vmscan/mm_vmscan_kswapd_wake'],
+    off: ['vmscan/mm_vmscan_kswapd_sleep'],
+  },
+};
 
 /** The same events with the same fields, as older kernels call them. */
 const FORMER_NAMES: Partial<Record<TracepointPath, string>> = {

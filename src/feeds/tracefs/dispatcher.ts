@@ -115,6 +115,7 @@ export class Dispatcher implements RecordSink {
     } else if (kind === RecordKind.WriteBegin) tracker.inodes.onWriteBegin(first, second);
     else if (kind === RecordKind.WriteEnd) tracker.inodes.onWriteEnd(first, second);
     else if (kind === RecordKind.Shortage) tracker.memory.onShortage();
+    else if (kind === RecordKind.Allocation) tracker.memory.onAllocation();
     else if (kind >= RecordKind.CacheAdd) {
       const order = rows[places + 3] === 0 ? 0 : page.bytes[at * 4 + rows[places + 3]];
       if (kind === RecordKind.CacheAdd) tracker.memory.onCacheAdd(first, second, third, order);

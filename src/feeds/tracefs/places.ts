@@ -26,6 +26,7 @@ export const enum RecordKind {
   CacheAdd,
   CacheDelete,
   Shortage,
+  Allocation,
 }
 
 /** Where its format file does not give the number, which is from 6.18 on. */
@@ -104,4 +105,7 @@ export const PLACES: Record<TracepointPath, (fields: Fields, waking: Fields) => 
   ],
   'vmscan/mm_vmscan_wakeup_kswapd': () => [RecordKind.Shortage],
   'vmscan/mm_vmscan_direct_reclaim_begin': () => [RecordKind.Shortage],
+  'vmscan/mm_vmscan_kswapd_wake': () => [RecordKind.None],
+  'vmscan/mm_vmscan_kswapd_sleep': () => [RecordKind.None],
+  'kmem/mm_page_alloc': (fields) => [RecordKind.Allocation, fields.word('pfn')],
 };

@@ -1,6 +1,13 @@
 import { describe, expect, it } from 'vitest';
 import { feedFlagsOf } from '../../../src/engine/classifier';
-import { EventKind, Foreign, Limit, TargetKind, Thread } from '../../../src/tables/feed-layout';
+import {
+  Control,
+  EventKind,
+  Foreign,
+  Limit,
+  TargetKind,
+  Thread,
+} from '../../../src/tables/feed-layout';
 import { Packed } from '../../../src/kernel/setting';
 import { Kind, KTHREADD_PID, nameBytes, poolOf } from '../../../src/kernel/thread-kind';
 import { FilterTexts, Sample, Softirq } from '../../../src/kernel/trace-filters';
@@ -193,6 +200,20 @@ it('ends the I/O whose completion may have been in a damaged page', () => {
   kernel.buffers[0].push(kernel.page(complete(8, 8)).subarray(0, 24));
   kernel.drain();
   expect([kernel.lost, kernel.openDependencies()]).toEqual([1, []]);
+});
+
+it("takes a task's allocation for a need of reclaim, while kswapd is awake", () => {
+  const kernel = new FakeKernel();
+  const { words } = kernel.tables;
+  const needs = (): number =>
+    kernel.events.filter(({ kind }) => kind === EventKind.DependencyOpened).length;
+  words[Control.Follow] = 1;
+  kernel.trace(['kmem/mm_page_alloc', TASK]);
+  words[Control.KswapdAwake] = 1;
+  kernel.trace(['kmem/mm_page_alloc', ORDINARY]);
+  expect(needs()).toBe(0);
+  kernel.trace(['kmem/mm_page_alloc', TASK]);
+  expect(needs()).toBe(1);
 });
 
 it('still follows work when a block tracepoint is missing', () => {

@@ -35,6 +35,9 @@ const DECLARATIONS: Record<TracepointPath, string> = {
   'timer/hrtimer_start': 'void * hrtimer,void * function,s64 expires,s64 softexpires,int mode',
   'vmscan/mm_vmscan_wakeup_kswapd': 'int nid,int zid,int order,long gfp_flags',
   'vmscan/mm_vmscan_direct_reclaim_begin': 'int order,long gfp_flags',
+  'vmscan/mm_vmscan_kswapd_wake': 'int nid,int zid,int order',
+  'vmscan/mm_vmscan_kswapd_sleep': 'int nid',
+  'kmem/mm_page_alloc': 'long pfn,int order,long gfp_flags,int migratetype',
 };
 
 const fieldLine = (declaration: string, offset: number, size: number): string =>

@@ -72,6 +72,11 @@ export class Memory {
     if (this.context.counts(task)) this.needReclaim(task);
   }
 
+  onAllocation(): void {
+    const task = this.roster.bulkActor();
+    if (this.context.counts(task) && this.words[Control.KswapdAwake] !== 0) this.needReclaim(task);
+  }
+
   private needReclaim(task: number): void {
     const { dependencies } = this;
     if (

@@ -81,8 +81,9 @@ export class Page {
         const extra = words[next++];
         if (type > Header.Padding) {
           if (type === Header.TimeStamp) this.timeUs = this.timeNs = 0;
-          const low = (extra << Header.DeltaBits) | deltaNs;
-          this.addTime(extra >>> Header.TypeBits, low >>> 16, low & 0xffff);
+          // No rehearsal comes here, so even the steps in between have to be small integers.
+          const middle = ((extra & Header.TypeMask) << (Header.DeltaBits - 16)) | (deltaNs >> 16);
+          this.addTime(extra >>> Header.TypeBits, middle, deltaNs & 0xffff);
           continue;
         }
         // It counts its own four bytes.

@@ -119,7 +119,7 @@ ${options.systemd ? START_SYSTEMD : START_AGENT}
 export function deviceScript(options: GuestOptions): string {
   const { nicPair, disks, cpus, onlineCpus = cpus } = options;
   const lateCpus = `
-exec 5< <(exec dist/kprio-load-x64 hog --relax --nops --seconds 600); read -u 5 ready
+exec 5< <(exec dist/kprio-load-${options.platform.arch} hog --relax --nops --seconds 600); read -u 5 ready
 for ((cpu = 1; cpu < ${onlineCpus}; cpu++)); do echo 1 > /sys/devices/system/cpu/cpu$cpu/online; done
 kill $!
 `;

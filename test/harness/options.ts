@@ -26,6 +26,8 @@ export interface BootImage {
 
 /** Everything that depends on the guest's architecture. */
 export interface Platform {
+  /** Node's name for it. */
+  arch: 'x64' | 'arm64' | 'arm';
   qemu: string;
   machineArgs: string[];
   /** The first serial port's name in the guest. */

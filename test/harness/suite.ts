@@ -6,13 +6,16 @@ import type { GuestOptions } from './options';
 import { Limit, Rig } from './rig';
 import { changedThreads, disableThrottling, kernelThreads } from './threads';
 
+type Choices = Partial<GuestOptions> & { setUp?: string };
+
+/** Like `onPairs`, on the usual ones unless the environment chooses. */
+export function inGuest(usual: Pair[], options: Choices, tests: (rig: Rig) => void): void {
+  onPairs(pairsFor(...usual), options, tests);
+}
+
 /** Declares `tests` for each pair, in one guest without throttling that has run `setUp`. */
-export function inGuest(
-  usual: Pair[],
-  options: Partial<GuestOptions> & { setUp?: string },
-  tests: (rig: Rig) => void,
-): void {
-  describe.each(pairsFor(...usual))('Linux %s, %s', (kernel, feed) => {
+export function onPairs(pairs: Pair[], options: Choices, tests: (rig: Rig) => void): void {
+  describe.each(pairs)('Linux %s, %s', (kernel, feed) => {
     const rig = new Rig(kernel, feed);
     beforeAll(async () => {
       await rig.boot(options);

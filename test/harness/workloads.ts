@@ -1,4 +1,4 @@
-/** Drives dist/kprio-load-x64, whose `--help` lists the modes. */
+/** Drives dist/kprio-load-ARCH, whose `--help` lists the modes. */
 import type { Guest, Job } from './guest';
 import type { KernelThread } from './threads';
 
@@ -10,7 +10,8 @@ const LIFETIME_SECONDS = 1800;
 
 export async function installWorkloads(guest: Guest): Promise<void> {
   // A real-time run locks its libraries, which brings all their pages into the cache.
-  await guest.run(`cp dist/kprio-load-x64 ${LOAD}; ${LOAD} cyclic --priority 1 --count 1`);
+  const { arch } = guest.options.platform;
+  await guest.run(`cp dist/kprio-load-${arch} ${LOAD}; ${LOAD} cyclic --priority 1 --count 1`);
 }
 
 export function parseJsonLines<T>(text: string): T[] {

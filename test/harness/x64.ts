@@ -24,6 +24,7 @@ async function extractElf(dir: string): Promise<void> {
 }
 
 export const x64: Platform = {
+  arch: 'x64',
   qemu: 'qemu-system-x86_64',
   // Without RDRAND, the first getrandom() spins until timers on the other CPUs have made entropy.
   machineArgs: ['-machine', 'pc', '-cpu', 'Nehalem,+rdrand'],

@@ -2,6 +2,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { afterAll, beforeAll } from 'vitest';
 import { hostShell } from '../harness/host';
+import type { Platform } from '../harness/options';
 
 /** A directory outside the checkout, for one test file. Guests see /var/tmp, but not /tmp. */
 export function useScratchDir(): { path: string } {
@@ -18,7 +19,7 @@ export async function buildTarball(dir: string): Promise<string> {
   return `${dir}/${lines(output).at(-1)}`;
 }
 
-export async function buildDeb(arch: 'x64' | 'arm64', dir: string) {
+export async function buildDeb(arch: Platform['arch'], dir: string) {
   const output = await hostShell('node scripts/package.mjs --arch "$1" --out "$2"', arch, dir);
   const [tarball, deb] = lines(output);
   return { tarball, deb };

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { hostShell } from '../harness/host';
 import { CACHE_DIR, cachedDir } from '../harness/image';
 
-export type DebianArchitecture = 'amd64' | 'arm64';
+export type DebianArchitecture = 'amd64' | 'arm64' | 'armhf';
 
-const PACKAGES = ['?essential', 'systemd', 'kmod', 'procps', 'libbpf1', 'libstdc++6'];
+const PACKAGES = ['?essential', 'systemd', 'kmod', 'procps', 'libbpf1', 'libstdc++6', 'libatomic1'];
 
 /** Gives apt a state of its own under `dir`, so the host's architectures stay as they are. */
 export async function privateApt(arch: DebianArchitecture, dir: string): Promise<string[]> {

@@ -1,0 +1,90 @@
+/** The tarball and the .deb, installed on an ARM system that has no Node of its own. */
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { unpackNode } from '../../scripts/lib/node-runtime.mjs';
+import type { Finding } from '../../src/cli/checks/finding';
+import type { FeedName } from '../../src/policy/settings';
+import { bootGuest, changedThreads, kernelThreads, selectedKernels } from '../harness';
+import type { Guest, KernelThread } from '../harness';
+import type { Platform } from '../harness/options';
+import { buildDeb, installWithoutCompiler, useScratchDir } from '../packaging/artifacts';
+import { boostAndRestore, startTerminalTask, waitForThreadAt } from '../packaging/boosting';
+import { journal, unitProperty } from '../packaging/unit';
+
+export interface ArmSystem {
+  platform: Platform;
+  /** As `uname -m` gives it. */
+  machine: string;
+  /** The tarball's Node: a key of packaging/node-runtimes.json. */
+  node: string;
+  /** The feeds to try, and the one that kprio is to take by itself. */
+  feeds: FeedName[];
+  usualFeed: FeedName;
+}
+
+/** Gives where the packages are, once the tests run. */
+export function packageTests(system: ArmSystem): { dir: string; deb: string } {
+  const { platform, machine, node, feeds, usualFeed } = system;
+  const { arch } = platform;
+  const scratch = useScratchDir();
+  const built = { dir: '', deb: '' };
+  let path: string;
+  let load: string;
+
+  beforeAll(async () => {
+    const { tarball, deb } = await buildDeb(arch, scratch.path);
+    const prefix = `${scratch.path}/npm`;
+    const flags = [`--cpu=${arch}`, '--ignore-scripts'];
+    const { bin, packageDir } = await installWithoutCompiler(tarball, prefix, ...flags);
+    unpackNode(node, arch, prefix);
+    [path, load] = [bin, `${packageDir}/dist/kprio-load-${arch}`];
+    Object.assign(built, { dir: scratch.path, deb });
+  });
+
+  describe.each(selectedKernels())('the packages on Linux %s', (kernel) => {
+    let guest: Guest;
+    let before: KernelThread[];
+
+    async function expectBoostUntil(removal: string): Promise<void> {
+      expect(await unitProperty(guest, 'ActiveState'), await journal(guest)).toBe('active');
+      const task = await startTerminalTask(guest, load);
+      await waitForThreadAt(guest, /^kworker/);
+      expect(await unitProperty(guest, 'NRestarts')).toBe('0');
+      await guest.run(removal);
+      expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);
+      await task.stop();
+    }
+
+    beforeAll(async () => {
+      const options = { kernel, platform, memoryMb: 1024, systemd: true };
+      guest = await bootGuest({ ...options, projectDir: scratch.path });
+      expect(await guest.run('uname -vm')).toMatch(new RegExp(`PREEMPT_RT.*${machine}`));
+      before = await kernelThreads(guest);
+    });
+    afterAll(() => guest?.stop());
+
+    test.each(feeds)('the tarball boosts and restores with %s', async (feed) => {
+      expect((await boostAndRestore(guest, { path, load, feed })).feed).toBe(feed);
+    });
+
+    test('the tarball runs as a service from /usr/local', async () => {
+      await guest.run(`
+        mkdir -p /usr/local; mount --bind npm /usr/local
+        cp /usr/local/lib/node_modules/kprio/systemd/* /etc/systemd/system/
+        systemctl enable --now kprio`);
+      await expectBoostUntil(
+        'systemctl disable --now kprio; rm /etc/systemd/system/kprio*; umount /usr/local',
+      );
+    });
+
+    test('the .deb boosts as a service, on the feed that doctor predicts, and restores on removal', async () => {
+      await guest.run(`dpkg -i ${built.deb}`);
+      expect(await unitProperty(guest, 'StatusText')).toContain(usualFeed);
+      const { stdout } = await guest.exec('exec kprio doctor --json');
+      const { findings } = JSON.parse(stdout) as { findings: Finding[] };
+      expect(findings.find(({ check }) => check === 'feed')?.summary).toContain(`use ${usualFeed}`);
+      expect(findings.find(({ check }) => check === 'node')?.level).toBe('ok');
+      await expectBoostUntil('dpkg -r kprio');
+    });
+  });
+  return built;
+}

@@ -25,6 +25,8 @@ export class Errands extends Part {
   /** From then on, a new configuration is a reload. */
   private isRealTime = false;
   hasBeenScanned = false;
+  /** The loop clears it. */
+  hasNewFilters = false;
   /** While true, commands stay in the socket. */
   putsOffCommands = false;
   /** Counts the reads of that socket. The loop clears it. */
@@ -125,6 +127,7 @@ export class Errands extends Part {
     this.filled = 0;
     const kind = this.command[Message.Kind];
     if (kind === Command.ScanDone) this.hasBeenScanned = true;
+    if (kind === Command.FiltersWritten) this.hasNewFilters = true;
     this.engine.onCommand(this.command, this.commandBytes, nowUs);
     if (kind !== Command.UseConfig && kind !== Command.ReloadRefused) return;
     this.hasReloadFailed = kind === Command.ReloadRefused;

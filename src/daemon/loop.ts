@@ -245,6 +245,11 @@ export class Loop extends Part {
       this.choreTurn = 2;
       errands.onTick();
     }
+    if (errands.hasNewFilters) {
+      errands.hasNewFilters = false;
+      this.hasLazyEvents = true;
+      this.source.onFiltersWritten(nowUs);
+    }
     for (let tries = 0; tries < 3; tries++) {
       const turn = (this.choreTurn = (this.choreTurn + 1) % 3);
       if (turn === 0 && this.hasLazyEvents) this.hasLazyEvents = this.source.drainLazy(engine);

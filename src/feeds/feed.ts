@@ -34,6 +34,7 @@ export interface Feed {
   drainLazy(sink: EventSink): boolean;
   /** Whether the kernel's filters have to be written anew. A write waits for RCU, so the service does it. */
   takeFilterChange(): boolean;
+  onFiltersWritten(nowUs: number): void;
 }
 
 /** A feed of the same kind with no kernel behind it, for the rehearsal. */

@@ -46,6 +46,8 @@ export const enum Command {
   Wait,
   /** A CPU on which a soft timer has been due since before the start. */
   TimersDue,
+  /** The tracefs feed's filters are as its lists say. */
+  FiltersWritten,
 }
 
 /** From the reactor. Those before `Unreadable` are sent again until they fit. Others can be dropped. */

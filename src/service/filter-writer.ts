@@ -22,6 +22,7 @@ export class FilterWriter {
     private readonly setUp: FilterSetUp,
     private readonly texts: FilterTexts,
     private readonly log: Log,
+    private readonly onWritten: () => void,
   ) {}
 
   /** The lists behind the filters have changed. */
@@ -51,5 +52,6 @@ export class FilterWriter {
       }
     }
     this.isWriting = false;
+    this.onWritten();
   }
 }

@@ -84,6 +84,7 @@ export class Service implements Hearer {
         filters,
         new FilterTexts(info.pid, tables.filterLists, filters.writebackRescuer, filters.textFields),
         log,
+        () => send([encode(Command.FiltersWritten)]),
       );
     this.waitFinder = new WaitFinder(start.wchanFd, send);
     this.reports = new Reports(

@@ -94,12 +94,13 @@ export function writeMail(): Uint8Array[] {
       encode(Command.Sleeper, [castPid(Cast.Zombie)]),
       encode(Command.Wait, [castPid(Cast.Zombie), 0, 0]),
       encode(Command.TimersDue, [0]),
+      encode(Command.FiltersWritten),
       encode(Command.ScanDone),
     ]),
     configWith({}),
     ruled,
     configWith({ policy: 'weighted' }),
-    join([encode(Command.ReloadRefused), encode(Command.ScanDone)]),
+    join([encode(Command.ReloadRefused), encode(Command.FiltersWritten), encode(Command.ScanDone)]),
     configWith({ budgetPercent: 3, relief: { ...relief, enabled: true, cpus: [0, 1] } }),
   ];
 }

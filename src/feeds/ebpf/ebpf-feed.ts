@@ -46,6 +46,8 @@ class EbpfFeed implements Feed {
     return false;
   }
 
+  onFiltersWritten(): void {}
+
   takeFilterChange(): boolean {
     return false;
   }

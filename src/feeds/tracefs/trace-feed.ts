@@ -79,6 +79,10 @@ export class TraceFeed implements Feed {
     return this.tracker.tidy(this.system.nowUs());
   }
 
+  onFiltersWritten(nowUs: number): void {
+    this.tracker.lifecycle.onFiltersWritten(nowUs);
+  }
+
   takeFilterChange(): boolean {
     const { hasChanged } = this.filters;
     this.filters.hasChanged = false;

@@ -117,6 +117,7 @@ export class Simulation {
       delayUs: () => 0,
       drainLazy: () => false,
       takeFilterChange: () => false,
+      onFiltersWritten: () => undefined,
       ...traits,
     };
     const stateFile = new StateFile(kernel.stateFile);

@@ -5,6 +5,7 @@ import {
   EventKind,
   Foreign,
   Limit,
+  RunState,
   TargetKind,
   Thread,
 } from '../../../src/tables/feed-layout';
@@ -267,6 +268,26 @@ describe('a new kernel thread that is found to be real-time', () => {
       foreign: Foreign.Suspected,
     });
   });
+
+  it('has one too if it runs again, and the filters have dropped its waking', () => {
+    const sleep = { prev_pid: CHILD, prev_prio: 120, prev_state: 2, next_prio: 120 };
+    const enter = { prev_pid: WORKER, prev_prio: 120, next_pid: CHILD, next_prio: 120 };
+    const steps: Step[] = [
+      ['sched/sched_switch', CHILD, sleep],
+      ['sched/sched_switch', WORKER, enter],
+    ];
+    expect(bear(...steps).foreign).toBe(Foreign.Suspected);
+  });
+});
+
+it('asks the kernel about a thread whose records it may have missed, once the filters know it', () => {
+  const kernel = new FakeKernel();
+  kernel.trace(['task/task_newtask', KTHREADD_PID, { pid: 300, comm: 'jbd2/vda-8' }]);
+  const state = (): RunState => kernel.tables.words[kernel.tables.findThread(300) + Thread.State];
+  expect([kernel.feed.takeFilterChange(), state()]).toEqual([true, RunState.Runnable]);
+  kernel.feed.onFiltersWritten((kernel.nowUs += 1000));
+  kernel.drain();
+  expect(state()).toBe(RunState.Idle);
 });
 
 describe('a task that gets a CPU', () => {

@@ -24,6 +24,11 @@ const enum Letter {
 export class Lifecycle {
   /** New kernel threads that the engine has not been told of. Thread.Work has the setting last read. */
   private readonly unannounced = new PidList(new Int32Array(1 + MOST_UNANNOUNCED));
+  /** The latest threads that the filters did not cover at first, and how many are yet to be asked about. */
+  private readonly latecomers = new Int32Array(MOST_UNANNOUNCED);
+  private nextLatecomer = 0;
+  private latecomersLeft = 0;
+  private filteredUs = 0;
   private healSlot: number = Limit.Slots;
   private slotsToHeal = 0;
   private lossUs = 0;
@@ -130,6 +135,23 @@ export class Lifecycle {
     this.slotsToHeal = Limit.Slots;
   }
 
+  onFiltersWritten(timeUs: number): void {
+    this.filteredUs = timeUs;
+    this.latecomersLeft = MOST_UNANNOUNCED;
+  }
+
+  /** Only some of their records have passed until now. Returns whether more is to do. */
+  meetLatecomers(): boolean {
+    while (this.latecomersLeft > 0) {
+      const pid = this.latecomers[--this.latecomersLeft];
+      const at = this.context.tables.findThread(pid);
+      if (at === 0 || this.words[at + Thread.Tgid] !== 0) continue;
+      if (!this.isHeardOfSince(this.filteredUs, at)) this.rereadState(at, pid);
+      break;
+    }
+    return this.latecomersLeft > 0;
+  }
+
   /** A lost record may have been any thread's waking, sleep or exit. Returns whether more is to do. */
   heal(): boolean {
     const { words } = this;
@@ -143,7 +165,7 @@ export class Lifecycle {
       left = 0;
       if (this.system.settingOf(pid) === Packed.Gone) {
         this.onExit(pid);
-      } else if (!this.isHeardOfSinceLoss(at)) {
+      } else if (!this.isHeardOfSince(this.lossUs, at)) {
         this.dependencies.finishJob(at);
         words[at + Thread.Activity] = Activity.BetweenItems;
         // A task that seems to run still marks a hog, and one that seems to wait does no harm.
@@ -154,9 +176,9 @@ export class Lifecycle {
   }
 
   /** A thread may have slept for longer than the clock takes to wrap. */
-  private isHeardOfSinceLoss(at: number): boolean {
-    const afterUs = elapsedUs(this.lossUs, this.words[at + Thread.SinceUs]);
-    return afterUs >= 0 && afterUs <= elapsedUs(this.lossUs, this.context.nowUs);
+  private isHeardOfSince(timeUs: number, at: number): boolean {
+    const afterUs = elapsedUs(timeUs, this.words[at + Thread.SinceUs]);
+    return afterUs >= 0 && afterUs <= elapsedUs(timeUs, this.context.nowUs);
   }
 
   /** A starved thread writes no record that could put its entry right. */
@@ -186,9 +208,8 @@ export class Lifecycle {
     if (words[at + Thread.Tgid] !== 0) return;
     this.pools.forget(pid);
     if (this.hints.onKernelThread(pid, bytes, start, end)) return;
-    // Its start will not be seen, and it must not seem to be waiting for it for ever.
-    words[at + Thread.State] = RunState.Idle;
-    words[at + Thread.RanUs] ||= 1;
+    this.latecomers[this.nextLatecomer] = pid;
+    this.nextLatecomer = (this.nextLatecomer + 1) % MOST_UNANNOUNCED;
   }
 
   private announce(at: number, pid: number): void {

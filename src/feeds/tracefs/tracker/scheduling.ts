@@ -91,12 +91,10 @@ export class Scheduling {
     const state = stateAfter(sleep);
     if (state === RunState.Blocked) noteSleeper(words, pid, nowUs);
     if (at === 0) return;
+    const wasRunning = words[at + Thread.State] === RunState.Running;
+    const ranUs = wasRunning ? elapsedUs(words[at + Thread.SinceUs], nowUs) : 0;
     // At least 1, which is how the engine knows that a new thread has run.
-    if (words[at + Thread.State] === RunState.Running)
-      words[at + Thread.RanUs] = wrappingSum(
-        words[at + Thread.RanUs],
-        elapsedUs(words[at + Thread.SinceUs], nowUs) || 1,
-      );
+    words[at + Thread.RanUs] = wrappingSum(words[at + Thread.RanUs], ranUs) || 1;
     words[at + Thread.SinceUs] = nowUs;
     words[at + Thread.State] = state;
     if (words[at + Thread.Tgid] === 0) this.kernelThreadLeft(at, state, kernelPriority);
@@ -111,6 +109,10 @@ export class Scheduling {
     const held = words[at + Thread.HeldDependency];
     words[at + Thread.SinceUs] = nowUs;
     words[at + Thread.State] = RunState.Running;
+    // The filters drop a task's waking by an interrupt, and any of a thread that they do not know yet.
+    const wasAsleep = state !== RunState.Runnable && state !== RunState.Running;
+    if (wasAsleep) words[at + Thread.AwakeUs] = nowUs;
+    if (state === RunState.Blocked) forgetSleeper(words, pid);
     if (words[at + Thread.Tgid] === 0) {
       this.lastThreads[cpu & (Limit.CpuSlots - 1)] = at;
       words[at + Thread.LastWaitUs] = waitedUs;
@@ -118,13 +120,9 @@ export class Scheduling {
       if (held !== 0) this.dependencies.chargeWait(held, waitedUs);
       return;
     }
-    // No record tells of a task's waking by an interrupt. That is mostly its own timer's.
-    if (state !== RunState.Runnable && state !== RunState.Running) {
-      if (state === RunState.Blocked) forgetSleeper(words, pid);
-      words[at + Thread.AwakeUs] = nowUs;
-      this.rhythm.onRelease(pid, words[at + Thread.Priority], nowUs);
-    }
-    // That, or its waking came before it had left the CPU.
+    // Mostly, that interrupt was its own timer's.
+    if (wasAsleep) this.rhythm.onRelease(pid, words[at + Thread.Priority], nowUs);
+    // Or else its waking came before it had left the CPU.
     if (held !== 0) this.dependencies.finishJob(at);
     this.input.onTaskEnters(pid, cpu & (Limit.CpuSlots - 1));
     if (words[Control.Follow] === 0 || !this.isBelowTop(at)) return;

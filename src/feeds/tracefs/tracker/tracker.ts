@@ -79,7 +79,7 @@ export class Tracker {
   tidy(nowUs: number): boolean {
     this.context.nowUs = nowUs;
     this.disks.expire();
-    const isHealing = this.lifecycle.heal();
+    const isHealing = this.lifecycle.meetLatecomers() || this.lifecycle.heal();
     return this.inodes.expire() || isHealing;
   }
 }

@@ -187,6 +187,7 @@ export class Loop extends Part {
     const { stepper } = engine.parts;
     const raises = stepper.raises;
     const readsPerChore = !this.source.isKeptByKernel && this.isBehind ? Pace.ReadsPerChore : 0;
+    const owesReads = engine.ticks.readsOwed > 0;
     const leastUs = this.extraSliceUs > 0 ? Pace.SliceUs + this.extraSliceUs : 0;
     let nowUs = startUs;
     do {
@@ -194,7 +195,8 @@ export class Loop extends Part {
       if (rank === Rank.None) {
         this.isAnswered = true;
         // A thread that has just been raised should not wait for chores.
-        if (!mayDoChores || stepper.raises !== raises || !this.doChore(nowUs)) break;
+        if (!mayDoChores || stepper.raises !== raises) break;
+        if (!(owesReads ? this.release(nowUs) : this.doChore(nowUs))) break;
         rank = Rank.Chores;
       }
       const beforeUs = nowUs;
@@ -202,7 +204,7 @@ export class Loop extends Part {
       this.charge(rank, Math.min(elapsedUs(beforeUs, nowUs), Pace.MostBusyUs));
       if (rank === Rank.Chores) {
         this.choresEndedUs = nowUs;
-        engine.ticks.readsOwed = readsPerChore;
+        if (!owesReads) engine.ticks.readsOwed = readsPerChore;
       }
       if (!this.isAnswered && stepper.raises !== raises) {
         this.isAnswered = true;
@@ -225,7 +227,7 @@ export class Loop extends Part {
   }
 
   private untilChoresUs(nowUs: number): number {
-    if (this.engine.ticks.readsOwed > 0) return Timing.NeverUs;
+    if (this.engine.ticks.readsOwed > 0 && !this.queue.hasReleases) return Timing.NeverUs;
     return Math.max(
       Pace.ChorePauseUs - ageUs(this.choresEndedUs, nowUs),
       this.cap.untilChoresUs - ageUs(this.repaidUs, nowUs),
@@ -234,6 +236,13 @@ export class Loop extends Part {
 
   private untilCommandsUs(nowUs: number): number {
     return this.cap.untilCommandsUs - ageUs(this.repaidUs, nowUs);
+  }
+
+  /** A boost has to end even while the other chores wait for a backlog. Returns whether there was a step. */
+  private release(nowUs: number): boolean {
+    const { hasReleases } = this.queue;
+    if (hasReleases) this.engine.doQueuedChore(nowUs);
+    return hasReleases;
   }
 
   /** The three sources take turns. Returns whether there was any. */

@@ -137,12 +137,17 @@ export class Engine extends Part implements EventSink {
     }
     for (let tries = 0; tries < 5; tries++) {
       const turn = (this.turn = (this.turn + 1) % 5);
-      if (turn === 0 && this.queue.hasChores) return void this.step(Rank.Chores, nowUs);
+      if (turn === 0 && this.queue.hasChores) return this.doQueuedChore(nowUs);
       if (turn === 1 && sweep.isUnderWay) return this.stepSweep(nowUs);
       if (turn === 2 && audit.isUnderWay) return audit.step(nowUs);
       if (turn === 3 && pageRatio.isUnderWay) return pageRatio.step(nowUs);
       if (turn === 4 && stallSearch.isUnderWay) return stallSearch.step(nowUs);
     }
+  }
+
+  /** There must be one. Releases come first. */
+  doQueuedChore(nowUs: number): void {
+    this.step(Rank.Chores, nowUs);
   }
 
   /** Gives the first changed thread from `from` on its base back. Returns where to go on, or 0 at the end. */

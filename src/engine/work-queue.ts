@@ -14,6 +14,8 @@ export const enum Rank {
 export class WorkQueue {
   /** Ranks from 1 up to this one have to wait, since the reactor is at its CPU cap. */
   shed = 0;
+  /** The first of the chores that have joined at the back, or 0. */
+  private firstInLine = 0;
   private readonly heads = new Int32Array(Rank.Top + 1);
   private readonly tails = new Int32Array(Rank.Top + 1);
   /** A bit for each rank that has rows. */
@@ -23,6 +25,11 @@ export class WorkQueue {
 
   get hasChores(): boolean {
     return this.heads[Rank.Chores] !== 0;
+  }
+
+  /** Whether the first chore is a step towards the end of a boost. */
+  get hasReleases(): boolean {
+    return this.heads[Rank.Chores] !== 0 && this.heads[Rank.Chores] !== this.firstInLine;
   }
 
   /** The highest rank that has rows and is not shed, chores aside. */
@@ -39,6 +46,7 @@ export class WorkQueue {
     if (before !== Rank.None && this.orderOf(before) >= this.orderOf(rank)) return;
     this.remove(row);
     this.insert(row, rank, this.tails[rank], 0);
+    if (rank === Rank.Chores) this.firstInLine ||= row;
   }
 
   /** The same, but the end of a boost goes ahead of the other chores, of which a scan brings many. */
@@ -66,6 +74,7 @@ export class WorkQueue {
     const rank = rows[row + Queued.Rank] - 1;
     if (rank === Rank.None) return;
     rows[row + Queued.Rank] = 0;
+    if (row === this.firstInLine) this.firstInLine = rows[row + Queued.Next];
     this.join(rank, rows[row + Queued.Previous], rows[row + Queued.Next]);
     if (this.heads[rank] === 0) this.occupied[rank >> 5] &= ~(1 << (rank & 31));
   }

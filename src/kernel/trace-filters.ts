@@ -3,6 +3,7 @@
  * hog runs, so no task's boost waits for one: tasks pass unless they are known to be ordinary.
  * Names only let more through, and never decide what a thread is.
  */
+import { readValue } from './files';
 import { KTHREADD_PID } from './thread-kind';
 import type { TracepointPath } from './tracepoints';
 
@@ -32,11 +33,7 @@ const MOST_RANGES = 24;
 
 /** Kernel threads that are real-time by default, and run all the time for everyone. */
 const STANDING = ['irq/*', 'ktimers/*', 'rcu*', 'migration/*', 'sugov:*', 'psimon', 'watchdogd'];
-const BULK: TracepointPath[] = [
-  'block/block_bio_queue',
-  'writeback/writeback_dirty_folio',
-  'filemap/mm_filemap_add_to_page_cache',
-];
+const DEVICE_MINORS = 2 ** 20;
 
 /**
  * Workers and IRQ threads come and go, and a new thread may still have kthreadd's name. Every
@@ -84,6 +81,14 @@ function inRanges(field: string, ranges: [number, number][]): string {
   }, '');
 }
 
+/** zram does its I/O in the caller, so no thread is needed, and swapping would make four records a page. */
+function notOnZram(): string[] {
+  const major = Number(/^ *(\d+) zram$/m.exec(readValue('/proc/devices'))?.[1]);
+  return major
+    ? [any([`dev < ${major * DEVICE_MINORS}`, `dev >= ${(major + 1) * DEVICE_MINORS}`])]
+    : [];
+}
+
 export class FilterTexts {
   constructor(
     private readonly ownPid: number,
@@ -102,7 +107,9 @@ export class FilterTexts {
     if (path === 'filemap/mm_filemap_add_to_page_cache') return all([sampled, ...audible]);
     if (path === 'filemap/mm_filemap_delete_from_page_cache') return sampled;
     if (path === 'kmem/mm_page_alloc') return all([`!(pfn & ${Sample.Pages - 1})`, ...audible]);
-    if (BULK.includes(path)) return all(audible);
+    if (path === 'block/block_bio_queue') return all([...notOnZram(), ...audible]);
+    if (path === 'block/block_bio_complete') return notOnZram()[0] ?? '';
+    if (path === 'writeback/writeback_dirty_folio') return all(audible);
     if (path === 'task/task_newtask') return `common_pid == ${KTHREADD_PID}`;
     if (path === 'sched/sched_switch')
       return any([

@@ -30,9 +30,10 @@ export class FilterWriter {
     const { paths, texts: written } = this.setUp;
     for (const [tracepoint, path] of Object.entries(paths)) {
       const text = this.texts.of(tracepoint as TracepointPath);
-      if (text !== written[tracepoint]) this.pending.set(path, (written[tracepoint] = text));
+      // A 0 takes the filter away.
+      if (text !== written[tracepoint]) this.pending.set(path, (written[tracepoint] = text) || '0');
     }
-    if (!this.isWriting) void this.drain();
+    if (!this.isWriting && this.pending.size > 0) void this.drain();
   }
 
   private async drain(): Promise<void> {

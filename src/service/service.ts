@@ -112,6 +112,8 @@ export class Service implements Hearer {
         return this.announce();
       case Notice.ScanTasks:
       case Notice.ScanAll:
+        // A disk that the reactor does not know may be one that the filters should drop.
+        if (notice.kind === Notice.ScanAll) this.filters?.update();
         // The reactor waits for its first scan, so it is never ready before the sockets are.
         return void this.listening.then(() => scanner.request(notice.kind === Notice.ScanAll));
       case Notice.Reload:

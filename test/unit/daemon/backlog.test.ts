@@ -1,6 +1,6 @@
 /** The real loop, on a simulated clock, with more trace records than it can ever read. */
 import { expect, test } from 'vitest';
-import { Simulation } from '../engine/simulation';
+import { PID, Simulation } from '../engine/simulation';
 
 const TASK = 1000;
 const READ_US = 100;
@@ -58,4 +58,39 @@ test.each([20, 300, 1500])('reading and ticks both go on where a wake-up costs %
 
 test('slices stay short where a wake-up is cheap', () => {
   expect(runWithBacklog(50).mostReadsAtOnce).toBe(1);
+});
+
+test('releases do not wait for the reads that other chores owe to a backlog', () => {
+  const machine: Simulation = new Simulation(
+    {},
+    { isKeptByKernel: false, drainUrgent: () => spend(READ_US), drainLazy: () => spend(READ_US) },
+  );
+  const { kernel, engine, loop } = machine;
+  const spend = (us: number): boolean => {
+    kernel.cpuClockUs += us;
+    kernel.clockUs += us;
+    return true;
+  };
+  const threads = [...PID.irqs, PID.ksoftirqd, ...PID.workers];
+  const priorities = (): number[] => threads.map((pid) => machine.priorityOf(pid));
+  const defaults = priorities();
+  machine.setPriority(TASK, 60);
+  for (const index of [0, 1]) {
+    machine.submit(TASK, index, index);
+    machine.queueWork(TASK, index, index + 1);
+  }
+  machine.pass(0);
+  expect(priorities().filter((priority, index) => priority === defaults[index])).toEqual([]);
+
+  // Each step fills a slice.
+  kernel.stepUs = READ_US;
+  kernel.onWait = (_listen, timeoutUs) => ((kernel.clockUs += timeoutUs), 0);
+  machine.exit(TASK);
+  machine.loseRecords();
+  for (const event of machine.pending.splice(0)) engine.onEvent(...event);
+  loop.begin();
+  let turns = 0;
+  for (; turns < 1000 && `${priorities()}` !== `${defaults}`; turns++) loop.turn();
+  // It takes 14 steps or more, so five slices for each would be 70.
+  expect(turns).toBeLessThan(50);
 });

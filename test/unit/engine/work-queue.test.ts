@@ -68,3 +68,17 @@ test('a shed row moves to the chores, so that a boost can still end', () => {
   queue.add(A, 40);
   expect(queue.take(Rank.Chores)).toBe(A);
 });
+
+test('it knows whether the first chore is a release', () => {
+  const queue = emptyQueue();
+  queue.add(A, Rank.Chores);
+  queue.add(B, Rank.Chores);
+  queue.addChange(C, Rank.Chores);
+  const seen = [C, A, B].map(() => [queue.hasReleases, queue.take(Rank.Chores)]);
+  expect(seen).toEqual([
+    [true, C],
+    [false, A],
+    [false, B],
+  ]);
+  expect(queue.hasReleases).toBe(false);
+});

@@ -33,6 +33,8 @@ const MOST_RANGES = 24;
 
 /** Kernel threads that are real-time by default, and run all the time for everyone. */
 const STANDING = ['irq/*', 'ktimers/*', 'rcu*', 'migration/*', 'sugov:*', 'psimon', 'watchdogd'];
+/** SCHED_FIFO 1, on the kernel's scale. */
+const IRQ_WORK_DEFAULT = 98;
 const DEVICE_MINORS = 2 ** 20;
 
 /**
@@ -165,6 +167,7 @@ export class FilterTexts {
   private matters(side: string, isRealTime: string): string {
     const ranges = rangesOf([KTHREADD_PID, ...this.list(FilterList.OddlyNamed)]);
     const kinds = any([isRealTime, inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)]);
-    return all([kinds, this.isNotOurs(side)]);
+    // A new irq_work/N sets its own priority late, perhaps after kprio has raised it.
+    return all([kinds, any([this.isNotOurs(side), `${side}prio == ${IRQ_WORK_DEFAULT}`])]);
   }
 }

@@ -16,6 +16,8 @@ import { Limit, Rig } from '../../harness/rig';
 import { IRQ_DEFAULT, reader, virtioIrq } from '../fixtures';
 import { kernelComplaints, leftovers } from './observe';
 
+const FULL_BUFFERS_MS = 1000;
+
 export class Scene extends Rig {
   /** What every kernel thread must have whenever no daemon runs. */
   originals: KernelThread[] = [];
@@ -115,10 +117,12 @@ export class Scene extends Rig {
 
   /**
    * Another CPU's turn in the middle of a slice counts as the reactor's time. The many slices of a
-   * scan can thus leave it at its CPU cap, which holds releases back.
+   * scan can thus leave it at its CPU cap, which holds releases back. With tracefs, loading a module
+   * from the host then leaves a backlog too, and full buffers take a second to read.
    */
   private async restIfCpusTakeTurns(): Promise<void> {
-    if (this.guest.options.cpus > 1) await this.clock.timed(`nap ${Limit.SettleMs / 1000}`);
+    const restMs = Limit.SettleMs + (this.feed === 'tracefs' ? FULL_BUFFERS_MS : 0);
+    if (this.guest.options.cpus > 1) await this.clock.timed(`nap ${restMs / 1000}`);
   }
 }
 

@@ -147,6 +147,7 @@ export class Lifecycle {
       const at = this.context.tables.findThread(pid);
       if (at === 0 || this.words[at + Thread.Tgid] !== 0) continue;
       if (!this.isHeardOfSince(this.filteredUs, at)) this.rereadState(at, pid);
+      this.checkSetting(at);
       break;
     }
     return this.latecomersLeft > 0;

@@ -82,7 +82,7 @@ export function packageTests(system: ArmSystem): { dir: string; deb: string } {
       const { stdout } = await guest.exec('exec kprio doctor --json');
       const { findings } = JSON.parse(stdout) as { findings: Finding[] };
       expect(findings.find(({ check }) => check === 'feed')?.summary).toContain(`use ${usualFeed}`);
-      expect(findings.find(({ check }) => check === 'node')?.level).toBe('ok');
+      expect(await journal(guest)).not.toContain('cannot bound its delay');
       await expectBoostUntil('dpkg -r kprio');
     });
   });

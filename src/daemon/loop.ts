@@ -19,6 +19,7 @@ export const enum Pace {
   SliceUs = 26,
   /** The same with tracefs, where waking up and reading take longer than that by themselves. */
   ReadingSliceUs = 100,
+  /** After a read this long, the work waits for a wake-up of its own. */
   LongReadUs = 150,
   /** The least sleep on a timer: a short job that has waited for one slice ends before the next. */
   PauseUs = 130,
@@ -135,7 +136,7 @@ export class Loop extends Part {
     if (engine.hasEvents) this.isAnswered = false;
     // Only an event that needs an answer is worth cutting the pause between two slices short.
     const isTooSoon = this.isAnswered && ageUs(this.workedUs, wokeUs) < Pace.PauseUs;
-    // Work does not add to a long read, unless it has had to wait for the last one too.
+    // Never twice in a row, or a backlog would keep all work waiting.
     this.isWorkPutOff = !this.isWorkPutOff && ageUs(wokeUs, startUs) > Pace.LongReadUs;
     const endUs =
       isTooSoon || this.isWorkPutOff ? startUs : this.work(wokeUs, startUs, mayDoChores);

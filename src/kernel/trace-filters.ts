@@ -24,7 +24,7 @@ export const enum FilterList {
   /** Ordinary tasks that make too many records. */
   Muted = 0,
   /** Kernel threads that no pattern for names covers. */
-  OddlyNamed = 33,
+  KernelThreads = 33,
   Words = 4096,
 }
 
@@ -165,7 +165,7 @@ export class FilterTexts {
 
   /** One side of a scheduler record is a real-time task or a kernel thread. */
   private matters(side: string, isRealTime: string): string {
-    const ranges = rangesOf([KTHREADD_PID, ...this.list(FilterList.OddlyNamed)]);
+    const ranges = rangesOf([KTHREADD_PID, ...this.list(FilterList.KernelThreads)]);
     const kinds = any([isRealTime, inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)]);
     // A new irq_work/N sets its own priority late, perhaps after kprio has raised it.
     return all([kinds, any([this.isNotOurs(side), `${side}prio == ${IRQ_WORK_DEFAULT}`])]);

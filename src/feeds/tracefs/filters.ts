@@ -33,11 +33,11 @@ export class Filters {
   hasChanged = false;
   private readonly noise = new Cache(6, Noise.Words);
   private readonly muted: PidList;
-  private readonly oddlyNamed: PidList;
+  private readonly kernelThreads: PidList;
 
   constructor(lists: Int32Array) {
-    this.muted = new PidList(lists.subarray(FilterList.Muted, FilterList.OddlyNamed));
-    this.oddlyNamed = new PidList(lists.subarray(FilterList.OddlyNamed, FilterList.Words));
+    this.muted = new PidList(lists.subarray(FilterList.Muted, FilterList.KernelThreads));
+    this.kernelThreads = new PidList(lists.subarray(FilterList.KernelThreads, FilterList.Words));
   }
 
   onOrdinaryEvent(pid: number, nowUs: number): void {
@@ -59,13 +59,13 @@ export class Filters {
 
   /** Returns whether scheduler records already cover the thread. */
   onKernelThread(pid: number, name: Uint8Array, start: number, end: number): boolean {
-    if (isCoveredByName(name, start, end) || this.oddlyNamed.has(pid)) return true;
-    if (this.oddlyNamed.add(pid)) this.hasChanged = true;
+    if (isCoveredByName(name, start, end) || this.kernelThreads.has(pid)) return true;
+    if (this.kernelThreads.add(pid)) this.hasChanged = true;
     return false;
   }
 
   onExit(pid: number): void {
-    this.oddlyNamed.remove(pid);
+    this.kernelThreads.remove(pid);
     // Its pid may go to a real-time task.
     this.onRealTime(pid);
   }

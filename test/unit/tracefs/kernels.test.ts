@@ -39,7 +39,7 @@ describe.each(Object.keys(LINUXES) as Linux[])('Linux %s', (linux) => {
     const { events } = select();
     const lists = new Int32Array(FilterList.Words);
     lists.set([1, 500], FilterList.Muted);
-    lists.set([2, 40, 900], FilterList.OddlyNamed);
+    lists.set([2, 40, 900], FilterList.KernelThreads);
     const texts = new FilterTexts(90, lists, 30, textFieldsOf(events));
     const filters = [
       ...[...events.keys()].map((path): [TracepointPath, string] => [path, texts.of(path)]),

@@ -120,9 +120,9 @@ export class Scheduling {
       if (held !== 0) this.dependencies.chargeWait(held, waitedUs);
       return;
     }
-    // Mostly, that interrupt was its own timer's.
+    // An interrupt that wakes a task is nearly always its own timer's.
     if (wasAsleep) this.rhythm.onRelease(pid, words[at + Thread.Priority], nowUs);
-    // Or else its waking came before it had left the CPU.
+    // No record has told of its waking, or that came before it had left the CPU.
     if (held !== 0) this.dependencies.finishJob(at);
     this.input.onTaskEnters(pid, cpu & (Limit.CpuSlots - 1));
     if (words[Control.Follow] === 0 || !this.isBelowTop(at)) return;

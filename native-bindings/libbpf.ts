@@ -19,8 +19,6 @@ export interface BpfProgram {
 export class LibbpfMissing extends Error {}
 
 function loadLibrary(): ReturnType<typeof koffi.load> {
-  // The programs write 32-bit times, which a 32-bit V8 would allocate. ARM's JIT has no atomics either.
-  if (LONG_BYTES < 8) throw new Error('the eBPF feed needs a 64-bit system');
   try {
     return koffi.load('libbpf.so.1');
   } catch {

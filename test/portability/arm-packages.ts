@@ -82,6 +82,7 @@ export function packageTests(system: ArmSystem): { dir: string; deb: string } {
       const { stdout } = await guest.exec('exec kprio doctor --json');
       const { findings } = JSON.parse(stdout) as { findings: Finding[] };
       expect(findings.find(({ check }) => check === 'feed')?.summary).toContain(`use ${usualFeed}`);
+      if (usualFeed === 'tracefs') expect(stdout).toContain('need a 64-bit system');
       expect(await journal(guest)).not.toContain('cannot bound its delay');
       await expectBoostUntil('dpkg -r kprio');
     });

@@ -5,7 +5,7 @@ import { TRACEPOINTS } from '../../kernel/tracepoints';
 import type { FeedChoice } from '../../policy/settings';
 import { type Finding, ok, problem } from './finding';
 
-export type BpfLoader = 'ready' | 'no-libbpf' | 'no-object';
+export type BpfLoader = 'ready' | 'no-libbpf' | 'no-object' | 'no-use';
 
 export function checkFeeds(
   root: string,
@@ -15,8 +15,9 @@ export function checkFeeds(
 ): Finding[] {
   const lockdown = checkLockdown(root);
   return [
-    checkBtf(root),
-    checkLoader(loader),
+    ...(loader === 'no-use'
+      ? ['btf', 'libbpf'].map((check) => ok(check, 'A 32-bit system has no use for it.'))
+      : [checkBtf(root), checkLoader(loader)]),
     ...checkPrograms(forecast),
     checkTracepoints(forecast),
     ...lockdown,

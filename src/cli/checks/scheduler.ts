@@ -20,7 +20,7 @@ export function checkPreemptRt(root: string): Finding {
     'preempt_rt',
     `${release} is not a PREEMPT_RT kernel. kprio manages the threads that exist` +
       (threaded ? '.' : ', but most interrupts have none.'),
-    `Boot one (Debian: linux-image-rt-amd64 or -arm64)${threaded ? '' : ', or add the boot option threadirqs'}.`,
+    `Boot one (Debian: linux-image-rt-amd64, -arm64 or -armmp)${threaded ? '' : ', or add the boot option threadirqs'}.`,
   );
 }
 

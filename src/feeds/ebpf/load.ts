@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { BpfObject, type BpfProgram, LibbpfMissing } from '../../../native-bindings/libbpf';
+import { LONG_BYTES } from '../../../native-bindings/libc';
 import { hasBtf, hasCapability } from '../../kernel/host';
 import { DIST_DIR } from '../../paths';
 import { Refusal } from '../refusal';
@@ -20,6 +21,13 @@ export interface Loaded {
 export const hookOf = (program: BpfProgram): string => program.section.split('/')[1];
 
 function checkPrerequisites(): void {
+  // The programs write 32-bit times, which a 32-bit V8 would allocate. ARM's JIT has no atomics either.
+  if (LONG_BYTES < 8)
+    throw new Refusal(
+      'bpf_programs',
+      'the BPF programs need a 64-bit system',
+      'set feed = "tracefs"',
+    );
   if (!hasBtf())
     throw new Refusal('btf', 'this kernel has no BTF', 'build it with CONFIG_DEBUG_INFO_BTF=y');
   if (!existsSync(OBJECT_PATH)) {

@@ -1,5 +1,6 @@
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
+import { isMatrixChosen } from './test/harness/matrix';
 import { PATIENCE_MS } from './test/harness/poll';
 
 /** A long file that started last would leave the other guest slot empty. The rest follow these. */
@@ -37,6 +38,7 @@ export default defineConfig({
         test: {
           name: 'guest',
           include: ['test/guest/**/*.test.ts'],
+          exclude: isMatrixChosen() ? [] : ['test/guest/kernels.test.ts'],
           globalSetup: 'test/harness/global-setup.ts',
           testTimeout: 600_000,
           expect: { poll: { timeout: PATIENCE_MS, interval: 100 } },

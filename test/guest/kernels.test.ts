@@ -3,7 +3,6 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { Finding } from '../../src/cli/checks/finding';
 import { quote } from '../harness';
-import { isMatrixChosen } from '../harness/matrix';
 import { metric } from '../harness/metrics';
 import { Limit } from '../harness/rig';
 import { inGuest, withDaemon } from '../harness/suite';
@@ -27,7 +26,7 @@ const resetOwnPriority = (priority: number, loop: string): string =>
   `chrt -f ${priority} taskset -c 1 perl -e '
     $setting = pack "i", ${priority}; sub again { syscall 144, 0, 1, $setting } ${loop}'`;
 
-describe.runIf(isMatrixChosen())('kernels', () => {
+describe('kernels', () => {
   inGuest([], { cpus: 2 }, (rig) => {
     async function doctor(prefix: string): Promise<Record<string, string>> {
       const { stdout } = await rig.guest.exec(`exec ${prefix} kprio doctor --json`);

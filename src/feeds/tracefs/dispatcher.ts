@@ -7,6 +7,7 @@ import { type EventFormat, FormatError } from './formats';
 import { type RecordSink, Taken } from './merger';
 import type { Page } from './page';
 import { PLACES, RecordKind } from './places';
+import { NOT_READ_YET } from './tracker/queueings';
 import type { Tracker } from './tracker/tracker';
 
 /** Every kernel starts a record with a type of 16 bits, 8 bits of flags, 8 more, and the pid. */
@@ -83,6 +84,8 @@ export class Dispatcher implements RecordSink {
     const kind = rows[row + Row.Kind];
     const places = row + Row.First;
     const first = smallAt(words, at + rows[places]);
+    if (tracker.queueings.awaitsNext)
+      tracker.queueings.onNext(kind === RecordKind.Waking ? first : 0);
     if (kind === RecordKind.Birth || kind === RecordKind.Rename)
       return this.onName(kind, page, places, first);
     const second = smallAt(words, at + rows[places + 1]);
@@ -171,13 +174,14 @@ export class Dispatcher implements RecordSink {
     const high = rows[places + 4];
     const woken = rows[places + 6];
     const next = page.peek(woken + 1);
-    this.tracker.work.onQueue(
+    const wokenPid = (words[next] & 0xffff) === rows[places + 5] ? words[next + woken] : 0;
+    this.tracker.queueings.onQueue(
       smallAt(words, at + rows[places]),
       smallAt(words, at + rows[places + 1]),
       restAt(words, at + rows[places + 1], high !== 0),
       isFlusher,
       cpu < MOST_CPUS ? cpu : -1,
-      next !== 0 && (words[next] & 0xffff) === rows[places + 5] ? words[next + woken] : 0,
+      next === 0 ? NOT_READ_YET : wokenPid,
     );
   }
 }

@@ -92,8 +92,12 @@ export function randomPages({ page, events }: Layouts): Uint8Array[] {
         .flat(),
       ...wokenByIrq(common_pid),
     ]);
-  const pages = Array.from({ length: PAGES }, () =>
-    toPage(Array.from({ length: RECORDS_PER_PAGE }, scene).flat()),
+  // Every other page ends before the record that tells an item's pool.
+  const pages = Array.from({ length: PAGES }, (_, index) =>
+    toPage([
+      ...Array.from({ length: RECORDS_PER_PAGE }, scene).flat(),
+      ...(index & 1 ? record('workqueue/workqueue_queue_work') : []),
+    ]),
   );
   return [burst(castPid(Cast.Waiter)), burst(castPid(Cast.Hog)), burst(1), ...pages];
 }

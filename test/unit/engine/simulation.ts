@@ -295,7 +295,7 @@ export class Simulation {
   }
 
   queueWork(pid: number, cpu: number, item: number): void {
-    this.as(pid).work.onQueue(item, 0x1000, 0, false, cpu, 0);
+    this.as(pid).queueings.onQueue(item, 0x1000, 0, false, cpu, 0);
   }
 
   startWork(cpu: number, item: number): void {
@@ -311,7 +311,7 @@ export class Simulation {
   }
 
   queueFlush(): void {
-    this.as(0).work.onQueue(0xf1, 0x2000, 0, true, -1, PID.flusher);
+    this.as(0).queueings.onQueue(0xf1, 0x2000, 0, true, -1, PID.flusher);
   }
 
   dirty(tid: number, inode: number): void {

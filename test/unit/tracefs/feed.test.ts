@@ -195,6 +195,46 @@ it('gives an item that wakes nobody to the unbound pool that has a worker awake'
   ]);
 });
 
+describe.each([
+  ['kworker/u5:0', -1],
+  ['kworker/0:1H', 0],
+])('an item that wakes %s', (name, cpu) => {
+  const woken = WORKER + 1;
+  const queueing: Step = ['workqueue/workqueue_queue_work', TASK, { ...ITEM, cpu }];
+  const waking: Step = ['sched/sched_waking', TASK, { pid: woken, prio: 100 }];
+  const pool = poolOf(nameBytes(name), 0);
+  const poolsAfter = (play: (kernel: FakeKernel) => void): number[] => {
+    const kernel = new FakeKernel();
+    kernel.addThread(woken, name);
+    kernel.trace(queueing);
+    play(kernel);
+    return kernel.openDependencies().map(({ target }) => target);
+  };
+
+  it("is that pool's, although a page ends between the two records", () => {
+    expect(poolsAfter((kernel) => kernel.trace(waking))).toEqual([pool]);
+  });
+
+  it("is that pool's, although another CPU's record comes between them", () => {
+    const pools = poolsAfter((kernel) => {
+      kernel.buffers[1].push(kernel.page(complete(8, 8)));
+      kernel.trace(waking);
+    });
+    expect(pools).toEqual([pool]);
+  });
+
+  it('keeps its guessed pool if the waking is not the next record', () => {
+    const guessed = poolsAfter(() => undefined);
+    expect(guessed).not.toEqual([pool]);
+    expect(poolsAfter((kernel) => kernel.trace(complete(8, 8), waking))).toEqual(guessed);
+    const afterLoss = poolsAfter((kernel) => {
+      kernel.buffers[0].push(kernel.page(complete(8, 8)).subarray(0, 24));
+      kernel.trace(waking);
+    });
+    expect(afterLoss).toEqual(guessed);
+  });
+});
+
 it('ends the I/O whose completion may have been in a damaged page', () => {
   const kernel = new FakeKernel();
   kernel.trace(submit(TASK));

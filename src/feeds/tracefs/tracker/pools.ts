@@ -29,15 +29,17 @@ export class Pools {
     this.lastUnbound = anUnboundPool;
   }
 
-  /** `cpu` is negative for an unbound pool. `wokenPid` is whom the next record wakes, or 0. */
-  choose(cpu: number, workFunction: number, wokenPid: number): number {
+  /** Pool.None unless the item may have woken that thread. `cpu` is negative for an unbound pool. */
+  ofWoken(cpu: number, wokenPid: number): number {
     const woken = this.context.tables.findThread(wokenPid);
-    const certain = woken === 0 ? Pool.None : this.of(woken);
-    if (certain !== Pool.None && (cpu < 0 ? certain < 0 : certain >> 1 === cpu)) {
-      if (certain < 0) this.lastUnbound = certain;
-      return certain;
-    }
-    // Nobody was woken, so the pool has a worker awake already.
+    const pool = woken === 0 ? Pool.None : this.of(woken);
+    if (pool === Pool.None || !(cpu < 0 ? pool < 0 : pool >> 1 === cpu)) return Pool.None;
+    if (pool < 0) this.lastUnbound = pool;
+    return pool;
+  }
+
+  /** For an item that woke nobody, because its pool has a worker awake already. */
+  guess(cpu: number, workFunction: number): number {
     const row = this.ofFunction.find(workFunction, cpu < 0 ? 1 : 0);
     const last = row !== 0 ? this.ofFunction.words[row] : cpu < 0 ? this.lastUnbound : 0;
     return cpu < 0 ? this.busyUnbound(last) : cpu * 2 + (last & 1);

@@ -7,6 +7,7 @@ import { Lifecycle } from './lifecycle';
 import { Dependencies } from './dependencies';
 import { Memory } from './memory';
 import { Pools } from './pools';
+import { Queueings } from './queueings';
 import type { System } from '../../../kernel/system';
 import type { Filters } from '../filters';
 import { Rhythm } from './rhythm';
@@ -23,6 +24,7 @@ export class Tracker {
   readonly lifecycle: Lifecycle;
   readonly scheduling: Scheduling;
   readonly work: Work;
+  readonly queueings: Queueings;
   readonly disks: Disks;
   readonly inodes: DirtyInodes;
   readonly memory: Memory;
@@ -54,6 +56,7 @@ export class Tracker {
     );
     this.inodes = new DirtyInodes(context, roster);
     this.work = new Work(context, roster, dependencies, watches, pools, this.inodes, input, waits);
+    this.queueings = new Queueings(context, pools, this.work);
     this.memory = new Memory(context, roster, dependencies, this.inodes);
   }
 
@@ -72,6 +75,7 @@ export class Tracker {
     this.lifecycle.onLoss(timeUs);
     this.inodes.onLoss(timeUs);
     this.disks.onLoss();
+    this.queueings.onLoss();
     this.dependencies.onLoss(timeUs);
   }
 

@@ -46,21 +46,18 @@ export class Work {
     this.words = context.words;
   }
 
-  /** `cpu` and `wokenPid` are for `Pools.choose`. */
   onQueue(
     work: number,
     functionLow: number,
     functionHigh: number,
     isFlusher: boolean,
-    cpu: number,
-    wokenPid: number,
+    pool: number,
   ): void {
     const { dependencies, pending } = this;
     const queuer = this.roster.actor();
     const earlier = pending.find(work, 0);
     const earlierHandle = earlier === 0 ? 0 : pending.words[earlier + Pending.Handle];
     const isPending = dependencies.findOpen(earlierHandle) !== 0;
-    const pool = this.pools.choose(cpu, functionLow, wokenPid);
     const origin = this.input.originOf(queuer);
     this.input.onQueue(work, functionLow, functionHigh, pool, origin);
     if (origin === 0) this.waits.onQueue(queuer, pool, functionLow, functionHigh);

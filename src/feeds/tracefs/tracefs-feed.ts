@@ -25,10 +25,13 @@ import { stateAfter } from './tracker/scheduling';
 import { randomPages, tracefsUnderstudy } from './understudy';
 import { wakeUpGaps } from './wake-ups';
 
-/** For each CPU: about 8,000 records. */
-const BUFFER_KB = 512;
+/**
+ * For each CPU: about 2,000 records. Under a flood, a new dependency waits behind all of them, so
+ * a larger buffer would do more harm than the losses that it saves.
+ */
+const BUFFER_KB = 128;
 /** At this fill the buffer is read unasked, so that little stands in front of an urgent record. */
-const BACKLOG_PERCENT = 2;
+const BACKLOG_PERCENT = 8;
 
 const TRACKER_FUNCTIONS = [bdiAt, isCoveredByName, priorityOf, stateAfter, weightOf];
 

@@ -65,6 +65,7 @@ const RELIEF: Target[] = [
 const ANY_FEED: Target[] = [
   { scenario: 'writeback', figure: 'p99Us', times: 1.5, of: ofStatic },
   jobs('irq', 0.9),
+  { scenario: 'logger', figure: 'p99Us', times: 2, of: ofStock },
   ...['sd-fsync', 'sd-read', 'sd-crypt', 'sd-verity'].flatMap(onCard),
   { ...jobs('zram', 0.9), of: ofQuiet('zram') },
   ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
@@ -127,7 +128,6 @@ const EBPF: Target[] = [
   noStall('C-20ms'),
   noStall('D-200ms'),
   { scenario: 'bystander', figure: 'p99Us', times: 1.25, of: ofStock },
-  { scenario: 'logger', figure: 'p99Us', times: 2, of: ofStock },
   { scenario: 'holder', figure: 'p99Us', times: 1.25, of: ofStock },
   { ...jobs('holder', 0.95), of: ofStock },
   { scenario: 'irq-low', figure: 'p99Us', times: 1, of: ofStock },

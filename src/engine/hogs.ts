@@ -32,6 +32,8 @@ export class Hogs extends Part {
   private roundUs = 0;
   /** When the last hog was forgotten. */
   forgotUs = 0;
+  /** How far the feed's tables are behind. A task may have gone to sleep in that time. */
+  lagUs = 0;
 
   get isSearching(): boolean {
     return this.cursor !== 0;
@@ -145,6 +147,7 @@ export class Hogs extends Part {
   private priorityIfAwakeFor(entry: number, leastUs: number, nowUs: number): number {
     const { feed } = this;
     if (entry === 0 || !isAwake(feed, entry)) return 0;
-    return ageUs(feed[entry + Thread.AwakeUs], nowUs) < leastUs ? 0 : feed[entry + Thread.Priority];
+    const awakeUs = ageUs(feed[entry + Thread.AwakeUs], nowUs) - this.lagUs;
+    return awakeUs < leastUs ? 0 : feed[entry + Thread.Priority];
   }
 }

@@ -49,6 +49,10 @@ export class Patrol extends Part {
   nextRunner = 0;
   /** False while the feed is behind, and shows threads as waiting that have long since run. */
   trustsWaits = true;
+  /** How far it is behind. That much of a wait is not known to have happened. */
+  lagUs = 0;
+  /** For how long before that its records have had no gap, in which any thread may have run. */
+  gaplessUs: number = Timing.NeverUs;
   /** The soonest of the threads' deadlines. */
   dueUs = 0;
   private causes = 0;
@@ -245,12 +249,14 @@ export class Patrol extends Part {
     return 0;
   }
 
+  /** Bulk work that is boosted in doubt would delay every task below it. */
   private weighBackground(set: number, waitedUs: number, nowUs: number): void {
     const top = this.rows[set + RSet.Max];
+    const knownUs = Math.min(waitedUs - this.lagUs, this.gaplessUs);
     if (
       top > 0 &&
       this.rows[set + RSet.IsStarved] === 0 &&
-      backgroundStarves(waitedUs, this.hog, top)
+      backgroundStarves(knownUs, this.hog, top)
     )
       this.sets.markStarved(set, nowUs);
   }

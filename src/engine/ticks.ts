@@ -1,5 +1,5 @@
-import { ageUs, elapsedUs } from '../elapsed';
-import { wrappingSum } from '../small';
+import { Age, ageUs, elapsedUs } from '../elapsed';
+import { wrappingDifference, wrappingSum } from '../small';
 import { Timing } from '../policy/timing';
 import { At, RSet } from '../tables/engine-layout';
 import { Control } from '../tables/feed-layout';
@@ -29,13 +29,15 @@ export class Ticks extends Part {
   private unraised = 0;
   private isBehind = false;
   private behindSinceUs = 0;
+  /** Where the feed had got to after its last lost records. It is dragged along, lest the clock wrap round to it. */
+  private gapUs = 0;
 
   constructor(
     private readonly parts: Parts,
     nowUs: number,
   ) {
     super(parts.common);
-    this.dueUs = this.tickedUs = parts.patrol.dueUs = nowUs;
+    this.dueUs = this.tickedUs = this.gapUs = parts.patrol.dueUs = nowUs;
   }
 
   /** While true, lazy events wait for the next tick. */
@@ -54,8 +56,8 @@ export class Ticks extends Part {
 
   /** Queues what is due. The feed's tables are `lagUs` behind. */
   expire(nowUs: number, lagUs: number): void {
-    const { patrol, looks, roles, observer, actuator, sweep, stallSearch } = this.parts;
-    observer.lagUs = sweep.lagUs = lagUs;
+    const { patrol, hogs, looks, roles, observer, actuator, sweep, stallSearch } = this.parts;
+    observer.lagUs = sweep.lagUs = patrol.lagUs = hogs.lagUs = lagUs;
     actuator.isFeedBehind = lagUs > Lag.TrustedUs;
     // A feed that does not catch up within a tick may never. Then it is better to help in doubt.
     if (!this.isBehind) this.behindSinceUs = nowUs;
@@ -63,8 +65,14 @@ export class Ticks extends Part {
     const trustsWaits = (patrol.trustsWaits =
       lagUs === 0 || ageUs(this.behindSinceUs, nowUs) >= Timing.TickUs);
 
-    const isWatchInDoubt =
-      this.losses !== this.feed[Control.Lost] || this.unraised !== roles.unraised;
+    const hasLoss = this.losses !== this.feed[Control.Lost];
+    // Tables that the kernel keeps have no lag, and their waits stay true through a loss.
+    const gapAgeUs = Math.min(ageUs(this.gapUs, nowUs), Age.FurthestDueUs);
+    const sinceGapUs = hasLoss && lagUs > 0 ? lagUs : gapAgeUs;
+    this.gapUs = wrappingDifference(nowUs, sinceGapUs);
+    patrol.gaplessUs = sinceGapUs - lagUs;
+
+    const isWatchInDoubt = hasLoss || this.unraised !== roles.unraised;
     this.losses = this.feed[Control.Lost];
     this.unraised = roles.unraised;
     if (isWatchInDoubt && roles.lowered > 0) patrol.request(Cause.Lowered, Rank.Top);

@@ -1,8 +1,9 @@
 /** The adaptive policy's timing, which a guest can show only as an outcome. */
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Notice } from '../../../src/protocol/messages';
 import { Header, Queued } from '../../../src/tables/engine-layout';
 import { Foreign, Thread } from '../../../src/tables/feed-layout';
+import { wrappingSum } from '../../../src/small';
 import { Timing } from '../../../src/policy/timing';
 import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
@@ -125,6 +126,55 @@ test('a flusher is boosted only while it would starve', () => {
   machine.sleep(PID.flusher, 'waiting');
   machine.settle();
   expect(machine.priorityOf(PID.flusher)).toBe(0);
+});
+
+describe('while the feed is behind, a flusher', () => {
+  const LAG_US = 150_000;
+  const STEP_US = 1000;
+
+  function machineWithWaitingFlusher(hasHog: boolean): Simulation {
+    const machine = machineWithHog(30);
+    if (!hasHog) machine.sleep(HOG, 'waiting');
+    machine.dirty(TASK, 1);
+    machine.settle();
+    machine.queueFlush();
+    machine.wake(PID.flusher);
+    return machine;
+  }
+
+  /** A trial, which is brief and at the task's own priority, does not count. */
+  function isBoosted(machine: Simulation, forUs: number, lagAt: (us: number) => number): boolean {
+    for (let us = STEP_US; us <= forUs; us += STEP_US) {
+      machine.kernel.clockUs = wrappingSum(machine.nowUs, STEP_US);
+      machine.work(lagAt(us));
+      if (machine.priorityOf(PID.flusher) === 48) return true;
+    }
+    return false;
+  }
+
+  test.each([true, false])(
+    'is boosted only for the wait that has been read (hog: %s)',
+    (hasHog) => {
+      const machine = machineWithWaitingFlusher(hasHog);
+      expect(isBoosted(machine, LAG_US, (us) => us)).toBe(false);
+      expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => LAG_US)).toBe(true);
+    },
+  );
+
+  test('is not boosted for a task whose sleep may be among the unread records', () => {
+    const machine = machineWithWaitingFlusher(false);
+    expect(isBoosted(machine, 2 * Timing.BackgroundStarvedUs, () => 1)).toBe(false);
+    machine.wake(HOG);
+    machine.run(HOG);
+    expect(isBoosted(machine, 3 * Timing.TickUs, (us) => us)).toBe(false);
+  });
+
+  test('is not boosted for a wait across lost records', () => {
+    const machine = machineWithWaitingFlusher(false);
+    const losingRecords = (): number => (machine.loseRecords(), STEP_US);
+    expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, losingRecords)).toBe(false);
+    expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => STEP_US)).toBe(true);
+  });
 });
 
 test('a worker that never stops is boosted for its share of the time', () => {

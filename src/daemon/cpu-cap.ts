@@ -30,6 +30,8 @@ export class CpuCap {
   private commandDebtUs = 0;
   /** What stands above every task gets four fifths of the share, so that some is left for raising. */
   private seniorDebtUs = 0;
+  /** Reading keeps a fifth of the share whatever else does, since only a record may end that other work. */
+  private untilOwnReadUs = 0;
   /** The running median of a wake-up's CPU time, apart from its slice. */
   private wakeUpUs = 0;
   /** No rank outside these has a debt. */
@@ -48,7 +50,7 @@ export class CpuCap {
   }
 
   get untilReadingUs(): number {
-    return Math.max(0, this.seniorDebtUs - Cap.MostDebtUs);
+    return Math.min(Math.max(0, this.seniorDebtUs - Cap.MostDebtUs), this.untilOwnReadUs);
   }
 
   /** How much longer than usual the next slice should be. */
@@ -62,6 +64,11 @@ export class CpuCap {
   onWakeUp(costUs: number): void {
     const stepUs = 1 + (this.wakeUpUs >> 4);
     this.wakeUpUs += Math.max(-stepUs, Math.min(costUs - this.wakeUpUs, stepUs));
+  }
+
+  /** `stretchUs` is the cost of a whole wake-up that has read trace records. */
+  onRead(stretchUs: number): void {
+    this.untilOwnReadUs = Math.min(stretchUs, Cap.MostDebtUs) * Cap.Share * 5;
   }
 
   /** With room for a wake-up that finds no work. Its cost would otherwise renew the debt for ever. */
@@ -95,6 +102,7 @@ export class CpuCap {
     this.choreDebtUs = Math.max(0, this.choreDebtUs - passedUs);
     this.commandDebtUs = Math.max(0, this.commandDebtUs - passedUs);
     this.seniorDebtUs = Math.max(0, this.seniorDebtUs - passedUs);
+    this.untilOwnReadUs = Math.max(0, this.untilOwnReadUs - passedUs);
     this.shed = 0;
     let totalUs = 0;
     for (let slot = this.highest; slot >= this.lowest; slot--) {

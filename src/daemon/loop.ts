@@ -44,6 +44,7 @@ export class Loop extends Part {
   private isBehind = false;
   private isAnswered = true;
   private isWorkPutOff = false;
+  private hasRead = false;
   private ticksSeen = 0;
   private busyUs = 0;
   private choreTurn = 0;
@@ -169,7 +170,7 @@ export class Loop extends Part {
       return wokeUs;
     }
     // Whose records they are shows only once they are read, so the cap can only put them all off.
-    const mayRead = this.cap.untilReadingUs === 0;
+    const mayRead = (this.hasRead = this.cap.untilReadingUs === 0);
     let nowUs: number;
     do {
       this.isBehind = !mayRead || source.drainUrgent(engine);
@@ -290,6 +291,7 @@ export class Loop extends Part {
     cap.chargeCommands(this.errands.receipts > 0 ? stretchUs : 0);
     cap.onWakeUp(Math.max(0, stretchUs - ageUs(wokeUs, endUs)));
     this.repay(endUs);
+    if (this.hasRead) cap.onRead(stretchUs);
     this.extraSliceUs = cap.extraSliceUs;
     const busyUs = Math.max(0, this.busyUs - ageUs(this.sleptUs, wokeUs)) + ageUs(wokeUs, endUs);
     this.busyUs = Math.min(busyUs, Pace.MostBusyUs + 1);

@@ -1,12 +1,15 @@
 /** The real loop, on a simulated clock, with more trace records than it can ever read. */
 import { expect, test } from 'vitest';
+import { Cause } from '../../../src/engine/patrol';
+import { Rank } from '../../../src/engine/work-queue';
 import { PID, Simulation } from '../engine/simulation';
 
 const TASK = 1000;
 const READ_US = 100;
 const RUN_US = 10_000_000;
 
-function runWithBacklog(wakeUpUs: number) {
+/** With `deadlineUs`, a thread's deadline cuts every sleep short after that time. */
+function runWithBacklog(wakeUpUs: number, deadlineUs = Infinity) {
   const seen = { reads: 0, mostReadsAtOnce: 0 };
   let readsAtOnce = 0;
   const machine: Simulation = new Simulation(
@@ -32,7 +35,8 @@ function runWithBacklog(wakeUpUs: number) {
   for (const event of machine.pending.splice(0)) engine.onEvent(...event);
   kernel.stepUs = 5;
   kernel.onWait = (_listen, timeoutUs) => {
-    kernel.clockUs = (kernel.clockUs + timeoutUs) | 0;
+    kernel.clockUs = (kernel.clockUs + Math.min(timeoutUs, deadlineUs)) | 0;
+    if (deadlineUs < Infinity) engine.parts.patrol.request(Cause.Deadline, Rank.Top);
     spend(wakeUpUs);
     readsAtOnce = 0;
     return 0;
@@ -54,6 +58,10 @@ test.each([20, 300, 1500])('reading and ticks both go on where a wake-up costs %
   expect(share).toBeLessThan(0.11);
   expect(readingShare).toBeGreaterThan(0.025);
   expect(ticks).toBeGreaterThan(20);
+});
+
+test('reading goes on although deadlines alone use up the allowance', () => {
+  expect(runWithBacklog(50, 500).readingShare).toBeGreaterThan(0.01);
 });
 
 test('slices stay short where a wake-up is cheap', () => {

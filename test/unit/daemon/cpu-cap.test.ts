@@ -46,6 +46,7 @@ test('a flood of trace records leaves a part of the allowance for raising', () =
   for (let round = 0; round < rounds; round++) {
     if (cap.untilReadingUs === 0) {
       cap.charge(Rank.Top, 100);
+      cap.onRead(100);
       readUs += 100;
     }
     cap.charge(60, 2);

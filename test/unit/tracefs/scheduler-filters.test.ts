@@ -5,17 +5,7 @@ import { Filters } from '../../../src/feeds/tracefs/filters';
 import { nameBytes } from '../../../src/kernel/thread-kind';
 import { FilterList, FilterTexts } from '../../../src/kernel/trace-filters';
 import { DAEMON } from './fake-kernel';
-
-type Fields = Record<string, string | number>;
-
-/** But for its patterns, a filter is an expression of JavaScript. */
-function passes(filter: string, fields: Fields): boolean {
-  const code = filter.replace(
-    /(\w+) ~ "(.*?)"/g,
-    (_, field: string, glob: string) => `RegExp("^${glob.replaceAll('*', '.*')}$").test(${field})`,
-  );
-  return Boolean(new Function(...Object.keys(fields), `return ${code}`)(...Object.values(fields)));
-}
+import { type Fields, passes } from './filter-language';
 
 function textsFor(threads: [pid: number, name: string][]): FilterTexts {
   const lists = new Int32Array(FilterList.Words);

@@ -61,7 +61,7 @@ export class Observer extends Part {
     this.readSets(thread);
     if (this.isBelowPrimary(thread)) yieldToPrimary(this.seen);
     this.readTasks(thread, nowUs);
-    this.readInput(thread, entry);
+    this.readInput(thread, entry, nowUs);
     return this.seen;
   }
 
@@ -182,11 +182,10 @@ export class Observer extends Part {
     addDemand(seen, sets.summary, ownClass);
   }
 
-  private readInput(thread: number, entry: number): void {
+  private readInput(thread: number, entry: number, nowUs: number): void {
     const { seen, feed, inputs } = this;
     const isDelivering = this.rows[thread + Kthread.State] === State.Delivering;
-    const waitsBesideHog =
-      feed[entry + Thread.State] === RunState.Runnable && seen.hog > 0 && this.patrol.trustsWaits;
+    const waitsBesideHog = seen.hog > 0 && this.patrol.believesInputWaits(entry, nowUs);
     const hasInput = (waitsBesideHog || isDelivering) && inputs.bringsInput(thread);
     seen.bringsInput = waitsBesideHog && hasInput;
     seen.isOnOtherWork = !hasInput && feed[entry + Thread.Activity] !== Activity.BetweenItems;

@@ -90,6 +90,13 @@ export class Patrol extends Part {
     if (lookUs < elapsedUs(nowUs, this.dueUs)) this.dueUs = wrappingSum(nowUs, lookUs);
   }
 
+  /** While the feed is behind, input need not wait for trust once the records show it starved. */
+  believesInputWaits(entry: number, nowUs: number): boolean {
+    const knownUs = waitingUs(this.feed, entry, nowUs) - this.lagUs;
+    const isRunnable = this.feed[entry + Thread.State] === RunState.Runnable;
+    return isRunnable && (this.trustsWaits || knownUs >= Timing.StarvedUs);
+  }
+
   /** Walks on. Returns whether it has come to the end. */
   step(nowUs: number): boolean {
     const { rows, feed } = this;
@@ -166,11 +173,7 @@ export class Patrol extends Part {
     let lender =
       waitedUs >= Timing.StarvedUs ? this.onStarved(thread, waitedUs, sinceStepUs, nowUs) : 0;
     if (lender > 0) rows[thread + Kthread.Flags] |= KthreadFlag.Starved;
-    if (
-      this.isAdaptive &&
-      this.trustsWaits &&
-      this.feed[entry + Thread.State] === RunState.Runnable
-    )
+    if (this.isAdaptive && this.believesInputWaits(entry, nowUs))
       lender = Math.max(lender, this.weighInput(thread, waitedUs, sinceStepUs, nowUs));
     const isLifted = state === State.Lifted;
     const hasHogGone = ageUs(this.hogs.forgotUs, nowUs) < sinceStepUs;

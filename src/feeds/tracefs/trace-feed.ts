@@ -68,6 +68,7 @@ export class TraceFeed implements Feed {
     const isBehind = this.merger.drain(nowUs, RECORDS_PER_STEP);
     pacer.onSleeps(context.sleeps);
     context.sleeps = 0;
+    if (isBehind) tracker.onBehind();
     if (isBehind || tracker.onCaughtUp()) return true;
     pacer.afterRead(nowUs, context.hasNews);
     context.hasNews = false;

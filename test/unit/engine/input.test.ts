@@ -81,6 +81,21 @@ test('so does the worker for an item that it queues, even if that wakes nobody',
   expect(machine.priorityOf(WORKER)).toBe(31);
 });
 
+test.each([
+  [Timing.StarvedUs, 56],
+  [0, IRQ_DEFAULT],
+])(
+  'while the feed is behind, a wait of %i µs that has been read gives an IRQ thread %i',
+  (knownUs, given) => {
+    const lagUs = 3000;
+    const machine = machineWithHog(55);
+    machine.wake(UART);
+    machine.kernel.clockUs += knownUs + lagUs;
+    machine.work(lagUs);
+    expect(machine.priorityOf(UART)).toBe(given);
+  },
+);
+
 test("the worker goes back down when it begins someone else's item", () => {
   const machine = machineWithHog(30);
   queueFrom(machine, UART);

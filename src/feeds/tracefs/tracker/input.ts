@@ -98,14 +98,15 @@ export class Input {
       this.words[item + Item.Progress] = to;
   }
 
-  /** Once the records have caught up, since most such waits have ended by then. */
-  announce(): void {
+  /** Most waits are brief, so amid unread records only one that has lasted `leastUs` is news. */
+  announce(leastUs: number): void {
     const { words, context } = this;
     if (words[Control.Follow] === 0 || words[Control.InputReported] !== 0) return;
     for (let cpu = 0; cpu < this.cpus; cpu++) {
       const priority = this.waitingPriority(cpu);
       const task = priority < 0 ? 0 : this.longestAwake(cpu);
-      if (task === 0 || !this.mayKeepWaiting(task, priority)) continue;
+      if (task === 0 || Math.min(this.waitedUs(cpu), this.awakeUs(task)) < leastUs) continue;
+      if (!this.mayKeepWaiting(task, priority)) continue;
       words[Control.LastInput + cpu] = 0;
       words[Control.InputReported] = 1;
       context.announce(EventKind.InputWaits, words[task + Thread.Pid]);
@@ -147,6 +148,15 @@ export class Input {
     const thread = this.context.tables.findThread(id);
     if (thread === 0 || words[thread + Thread.State] !== RunState.Runnable) return -1;
     return words[thread + Thread.Setting] & Packed.PriorityMask;
+  }
+
+  /** For a CPU whose input waits. */
+  private waitedUs(cpu: number): number {
+    const { words, context } = this;
+    const id = words[Control.LastInput + cpu];
+    const since =
+      id < 0 ? itemAt(~id) + Item.QueuedUs : context.tables.findThread(id) + Thread.SinceUs;
+    return ageUs(words[since], context.nowUs);
   }
 
   private note(id: number): void {

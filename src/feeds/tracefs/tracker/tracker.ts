@@ -1,3 +1,4 @@
+import { Limit } from '../../../tables/feed-layout';
 import type { FeedTables } from '../../../tables/feed-tables';
 import { EventContext } from './event-context';
 import { DirtyInodes } from './dirty-inodes';
@@ -63,8 +64,13 @@ export class Tracker {
   /** No more records are waiting. Returns whether they must be read once more. */
   onCaughtUp(): boolean {
     this.scheduling.announceContention();
-    this.input.announce();
+    this.input.announce(0);
     return this.lifecycle.announceBirths();
+  }
+
+  /** A task that polls can keep the reading from ever catching up. */
+  onBehind(): void {
+    this.input.announce(Limit.HogUs);
   }
 
   onLoss(timeUs: number): void {

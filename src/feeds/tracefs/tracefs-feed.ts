@@ -26,12 +26,12 @@ import { randomPages, tracefsUnderstudy } from './understudy';
 import { wakeUpGaps } from './wake-ups';
 
 /**
- * For each CPU: about 2,000 records. Under a flood, a new dependency waits behind all of them, so
- * a larger buffer would do more harm than the losses that it saves.
+ * For each CPU: about 8,000 records. Half of that would lag less under a flood, but overflows when
+ * Linux 6.1 flushes a large file, and its writer then waits for up to 200 ms.
  */
-const BUFFER_KB = 128;
+const BUFFER_KB = 512;
 /** At this fill the buffer is read unasked, so that little stands in front of an urgent record. */
-const BACKLOG_PERCENT = 8;
+const BACKLOG_PERCENT = 2;
 
 const TRACKER_FUNCTIONS = [bdiAt, isCoveredByName, priorityOf, stateAfter, weightOf];
 

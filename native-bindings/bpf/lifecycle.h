@@ -75,7 +75,12 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 	struct task_struct *current = bpf_get_current_task_btf();
 	struct thread *thread;
 
-	if (error || current->tgid == tables.control.own_tgid)
+	if (current->tgid == tables.control.own_tgid) {
+		if (task->flags & PF_KTHREAD)
+			tables.control.own_calls--;
+		return 0;
+	}
+	if (error)
 		return 0;
 	if (!(task->flags & PF_KTHREAD)) {
 		bool is_new = find_slot(task->pid) < 0;

@@ -83,6 +83,9 @@ struct control {
 	struct sleeper sleepers[NOTE_SLOTS];
 	struct request_note requests[NOTE_SLOTS];
 	struct alarm_note alarms[NOTE_SLOTS];
+	s32 own_calls;
+	// The threads start on a cache line.
+	s32 padding[15];
 };
 
 struct thread {

@@ -98,6 +98,7 @@ export class Actuator extends Part {
       stateFile.note(record, before, setting);
       // First, or the feed on another CPU would take our change for someone else's.
       feed[believed] = setting;
+      if (this.seesSettingChanges) feed[Control.OwnCalls]++;
       error = this.system.setSetting(rows[thread + Queued.Pid], setting);
       const after = (feed[believed] = error === 0 ? setting : before);
       stateFile.note(record, after, after);

@@ -79,7 +79,10 @@ export const enum Control {
   Sleepers = 432,
   Requests = 944,
   Alarms = 2480,
-  Words = 3504,
+  /** The reactor's changes to kernel threads, less those that the eBPF feed's hook has seen. */
+  OwnCalls = 3504,
+  Padding,
+  Words = 3520,
 }
 
 /** Any thread, ordinary or not, that has gone into an uninterruptible sleep. It may have woken since. */

@@ -3,7 +3,7 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { Finding } from '../../src/cli/checks/finding';
 import { quote } from '../harness';
-import { metric } from '../harness/metrics';
+import { metric, skippedPrograms } from '../harness/metrics';
 import { Limit } from '../harness/rig';
 import { inGuest, withDaemon } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
@@ -92,14 +92,10 @@ describe('kernels', () => {
             ${resetOwnPriority(10, 'again() for 1..40000')} &
             ${resetOwnPriority(20, 'again(), select undef, undef, undef, 0.0005 for 1..300')}
             wait`);
-          const skipped = await guest.run(
-            `cat /proc/${daemon.pid}/fdinfo/* | awk '/^recursion_misses/ { n += $2 } END { print n }'`,
-          );
-          expect(Number(skipped)).toBeGreaterThan(0);
+          const skipped = await skippedPrograms(guest, daemon.pid);
+          expect(skipped).toBeGreaterThan(0);
           await clock.within(Limit.ScanMs, async () =>
-            expect(await metric(guest, 'kprio_events_lost_total')).toBeGreaterThanOrEqual(
-              Number(skipped),
-            ),
+            expect(await metric(guest, 'kprio_events_lost_total')).toBeGreaterThanOrEqual(skipped),
           );
           await rig.expectPriority(UNBOUND_WORKERS, 60);
           await rig.expectAfter(rig.killJobs, Limit.SettleMs, [UNBOUND_WORKERS, 0]);

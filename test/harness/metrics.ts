@@ -21,3 +21,9 @@ export function valueOf(page: string, series: string): number {
 export async function metric(guest: Guest, series: string): Promise<number> {
   return valueOf(await scrape(guest), series);
 }
+
+/** The kernel's own count of the times that it has skipped one of the daemon's BPF programs. */
+export async function skippedPrograms(guest: Guest, reactorPid: number): Promise<number> {
+  const sum = `awk '/^recursion_misses/ { n += $2 } END { print n }'`;
+  return Number(await guest.run(`cat /proc/${reactorPid}/fdinfo/* | ${sum}`));
+}

@@ -57,7 +57,7 @@ export function ebpfUnderstudy(): Understudy {
   const tables = new FeedTables();
   const urgent = new RingWriter(tables.words);
   const lazy = new RingWriter(tables.words);
-  const skips = new Skips(Int32Array.of(-1), tables.words);
+  const skips = new Skips(Int32Array.of(-1, -1), 0, tables.words);
   return {
     feed: new EbpfFeed(tables, true, urgent.ring, lazy.ring, skips),
     act(dice, pid, nowUs) {
@@ -91,13 +91,13 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
   const lazy = object.map('lazy_events');
   const programFds = Int32Array.from(attached, (program) => object.descriptorOf(program));
   object.releaseLoader();
-  const hasSettingHook = !missing.some((program) => program.name === SETTING_HOOK);
+  const settingHook = attached.findIndex((program) => program.name === SETTING_HOOK);
   const feed = new EbpfFeed(
     tables,
-    hasSettingHook,
+    settingHook >= 0,
     Ring.map(urgent, tables.words),
     Ring.map(lazy, tables.words),
-    new Skips(programFds, tables.words),
+    new Skips(programFds, settingHook, tables.words),
   );
   return {
     name: 'ebpf',

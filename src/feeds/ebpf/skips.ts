@@ -29,6 +29,8 @@ export class Skips {
 
   constructor(
     private readonly programFds: Int32Array,
+    /** The index of the hook on changes of priority, or -1. */
+    private readonly settingHook: number,
     private readonly words: Int32Array,
   ) {
     this.counted = new Int32Array(programFds.length);
@@ -47,7 +49,16 @@ export class Skips {
     bpfCall(SYS_BPF, BPF_OBJ_GET_INFO_BY_FD, request.address, Request.Words * 4);
     const added = Math.max(0, (info.words[Info.RecursionMisses] - counted[program]) | 0);
     counted[program] += added;
-    words[Control.Skipped] += added;
-    Atomics.add(words, Control.Lost, added);
+    const lost = Math.max(0, added - this.takeOwnCalls(program));
+    words[Control.Skipped] += lost;
+    Atomics.add(words, Control.Lost, lost);
+  }
+
+  /** The hook wakes the reactor, which preempts it. The reactor's own changes then skip it, and are no news. */
+  private takeOwnCalls(program: number): number {
+    if (program !== this.settingHook) return 0;
+    const calls = Math.max(0, this.words[Control.OwnCalls]);
+    this.words[Control.OwnCalls] = 0;
+    return calls;
   }
 }

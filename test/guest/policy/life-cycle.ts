@@ -1,5 +1,6 @@
 /** Tasks that come, change and go, and requests that never end well. */
 import { expect, it } from 'vitest';
+import { metric, skippedPrograms } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
 import { changesDuring } from '../../harness/workloads';
 import {
@@ -20,6 +21,8 @@ import {
 const SWEEP_MS = 130;
 /** tracefs has no event for a change to a sleeping task, and asks the kernel once a second. */
 const POLLED_MS = 2000 + Limit.RaiseMs;
+/** One program's are counted in each tick. */
+const SKIPS_COUNTED_AT_REST_MS = 40_000;
 
 export function lifeCycleTests(rig: Rig): void {
   /** Runs a script at 70, whose shell then lives on. The threads must rise, and return. */
@@ -63,6 +66,18 @@ export function lifeCycleTests(rig: Rig): void {
     await rig.expectAfter(`chrt --other -p 0 ${pid}`, limitMs, [WRITEBACK_RESCUER, 0], [KSWAPD, 0]);
     await rig.guest.run('sync -f /mnt');
   });
+
+  if (rig.feed === 'ebpf')
+    it('loses nothing by answering a promotion before the hook on it has returned', async () => {
+      const { guest, clock, daemon } = rig;
+      const losses = () => metric(guest, 'kprio_events_lost_total');
+      await clock.timed(`nap ${SKIPS_COUNTED_AT_REST_MS / 1000}`);
+      const [lost, skipped] = [await losses(), await skippedPrograms(guest, daemon.pid)];
+      await clock.timed(`for try in 1 2 3; do chrt --fifo 40 sleep 0.1; nap 2; done`);
+      await clock.timed(`nap ${SKIPS_COUNTED_AT_REST_MS / 1000}`);
+      expect(await skippedPrograms(guest, daemon.pid)).toBeGreaterThan(skipped);
+      expect(await losses()).toBe(lost);
+    });
 
   it('follows a child that inherits its priority', async () => {
     const read = 'dd if=/dev/vdd of=/dev/null bs=4k iflag=direct';

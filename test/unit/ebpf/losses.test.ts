@@ -25,7 +25,8 @@ test("a writer that is preempted in mid-record holds up others' records only for
   expect([drain(), ids, words[Control.Lost]]).toEqual([false, [1, 3], 1]);
 });
 
-test("each program's recursion misses are counted as losses, once", () => {
+/** Two programs, of which the second is the hook on changes of priority. */
+function countingSkips() {
   const misses = new Map([
     [7, 0],
     [8, 0],
@@ -38,11 +39,16 @@ test("each program's recursion misses are counted as losses, once", () => {
     return 0;
   });
   const { words } = new FeedTables();
-  const skips = new Skips(Int32Array.from(misses.keys()), words);
+  const skips = new Skips(Int32Array.from(misses.keys()), 1, words);
   const round = (): number[] => {
     misses.forEach(() => skips.countNext());
     return [words[Control.Lost], words[Control.Skipped]];
   };
+  return { misses, words, round };
+}
+
+test("each program's recursion misses are counted as losses, once", () => {
+  const { misses, round } = countingSkips();
   expect(round()).toEqual([0, 0]);
   misses.set(7, 2).set(8, 3);
   expect([round(), round()]).toEqual([
@@ -51,6 +57,18 @@ test("each program's recursion misses are counted as losses, once", () => {
   ]);
   misses.set(8, 4);
   expect(round()).toEqual([6, 6]);
+});
+
+test("the reactor's own calls excuse the setting hook's misses, once, and no other program's", () => {
+  const { misses, words, round } = countingSkips();
+  misses.set(7, 1).set(8, 3);
+  words[Control.OwnCalls] = 2;
+  expect(round()).toEqual([2, 2]);
+  // Calls for threads that had gone never reach the hook.
+  words[Control.OwnCalls] = 5;
+  expect(round()).toEqual([2, 2]);
+  misses.set(8, 4);
+  expect(round()).toEqual([3, 3]);
 });
 
 test('after a skipped program, a thread whose exit may be missing is checked before it is changed', () => {

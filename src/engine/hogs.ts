@@ -32,8 +32,6 @@ export class Hogs extends Part {
   private roundUs = 0;
   /** When the last hog was forgotten. */
   forgotUs = 0;
-  /** How far the feed's tables are behind. A task may have gone to sleep in that time. */
-  lagUs = 0;
 
   get isSearching(): boolean {
     return this.cursor !== 0;
@@ -147,7 +145,8 @@ export class Hogs extends Part {
   private priorityIfAwakeFor(entry: number, leastUs: number, nowUs: number): number {
     const { feed } = this;
     if (entry === 0 || !isAwake(feed, entry)) return 0;
-    const awakeUs = ageUs(feed[entry + Thread.AwakeUs], nowUs) - this.lagUs;
+    // It may have gone to sleep in a record that has yet to be read.
+    const awakeUs = ageUs(feed[entry + Thread.AwakeUs], nowUs) - this.rows[Header.LagUs];
     return awakeUs < leastUs ? 0 : feed[entry + Thread.Priority];
   }
 }

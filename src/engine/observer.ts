@@ -32,8 +32,6 @@ export class Observer extends Part {
   readonly seen = new Observation();
   /** Not before the reactor is real-time: a hog that starves the thread would starve it too. */
   allowsLowering = false;
-  /** How far the feed's tables are behind. */
-  lagUs = 0;
   /** The observed thread's time on a CPU and in the queue for one, since the feed has known it. */
   totalRanUs = 0;
   totalWaitedUs = 0;
@@ -117,7 +115,7 @@ export class Observer extends Part {
     seen.stalledUs =
       state === RunState.Locked || state === RunState.Blocked ? spellUs : seen.waitedUs;
     // It may have left its CPU in a record that has yet to be read.
-    const knownSpellUs = Math.max(0, spellUs - this.lagUs);
+    const knownSpellUs = Math.max(0, spellUs - rows[Header.LagUs]);
     this.totalRanUs = wrappingSum(
       feed[entry + Thread.RanUs],
       state === RunState.Running ? knownSpellUs : 0,
@@ -134,7 +132,7 @@ export class Observer extends Part {
     seen.isMeteredByFeed = this.roles.canFeedReport;
     // Its waking may be among the records that were lost.
     seen.blindUs =
-      rows[thread + Kthread.Losses] === feed[Control.Lost] ? this.lagUs : Timing.NeverUs;
+      rows[thread + Kthread.Losses] === feed[Control.Lost] ? rows[Header.LagUs] : Timing.NeverUs;
     seen.isWatchedByFeed =
       seen.isIrq && seen.stalledUs < Limit.LoweredReportUs && this.roles.canFeedWatch;
   }

@@ -49,9 +49,7 @@ export class Patrol extends Part {
   nextRunner = 0;
   /** False while the feed is behind, and shows threads as waiting that have long since run. */
   trustsWaits = true;
-  /** How far it is behind. That much of a wait is not known to have happened. */
-  lagUs = 0;
-  /** For how long before that its records have had no gap, in which any thread may have run. */
+  /** For how long the records that it has read have had no gap, in which any thread may have run. */
   gaplessUs: number = Timing.NeverUs;
   /** The soonest of the threads' deadlines. */
   dueUs = 0;
@@ -92,7 +90,7 @@ export class Patrol extends Part {
 
   /** While the feed is behind, input need not wait for trust once the records show it starved. */
   believesInputWaits(entry: number, nowUs: number): boolean {
-    const knownUs = waitingUs(this.feed, entry, nowUs) - this.lagUs;
+    const knownUs = waitingUs(this.feed, entry, nowUs) - this.rows[Header.LagUs];
     const isRunnable = this.feed[entry + Thread.State] === RunState.Runnable;
     return isRunnable && (this.trustsWaits || knownUs >= Timing.StarvedUs);
   }
@@ -255,7 +253,7 @@ export class Patrol extends Part {
   /** Bulk work that is boosted in doubt would delay every task below it. */
   private weighBackground(set: number, waitedUs: number, nowUs: number): void {
     const top = this.rows[set + RSet.Max];
-    const knownUs = Math.min(waitedUs - this.lagUs, this.gaplessUs);
+    const knownUs = Math.min(waitedUs - this.rows[Header.LagUs], this.gaplessUs);
     if (
       top > 0 &&
       this.rows[set + RSet.IsStarved] === 0 &&

@@ -3,7 +3,7 @@ import { wrappingSum } from '../small';
 import { Scope } from '../policy/terms';
 import { Timing } from '../policy/timing';
 import { hasEnded, Prospect } from '../policy/waits';
-import { At, Followed, Kthread, Member, Queued, RSet, Task } from '../tables/engine-layout';
+import { At, Followed, Header, Kthread, Member, Queued, RSet, Task } from '../tables/engine-layout';
 import { Control, Dependency, RunState, TargetKind, Thread } from '../tables/feed-layout';
 import { entryOfRow } from '../tables/rows';
 import type { Dependencies } from './dependencies';
@@ -15,8 +15,6 @@ import { type Waiters, Walk } from './waiters';
 export class Sweep extends Part {
   /** It has found a task waiting that the last patrol did not know of. Its reader clears it. */
   hasNews = false;
-  /** How much later the feed may yet tell of a use. */
-  lagUs = 0;
   private left = 0;
 
   constructor(
@@ -46,7 +44,9 @@ export class Sweep extends Part {
 
     const entry = entryOfRow(dependency);
     const refs = feed[entry + Dependency.Refs];
-    const quietUs = elapsedUs(wrappingSum(feed[entry + Dependency.TouchedUs], this.lagUs), nowUs);
+    // The feed may yet tell of a later use.
+    const usedUs = wrappingSum(feed[entry + Dependency.TouchedUs], this.rows[Header.LagUs]);
+    const quietUs = elapsedUs(usedUs, nowUs);
     if (refs <= 1) rows[dependency + Followed.Skipped] = feed[Control.Skipped];
     // Asking the threads is not worth it before the shortest of the limits.
     const prospect =

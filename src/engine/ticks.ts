@@ -1,7 +1,7 @@
 import { Age, ageUs, elapsedUs } from '../elapsed';
 import { wrappingDifference, wrappingSum } from '../small';
 import { Timing } from '../policy/timing';
-import { At, RSet } from '../tables/engine-layout';
+import { At, Header, RSet } from '../tables/engine-layout';
 import { Control } from '../tables/feed-layout';
 import { Part } from './part';
 import type { Parts } from './parts';
@@ -56,8 +56,8 @@ export class Ticks extends Part {
 
   /** Queues what is due. The feed's tables are `lagUs` behind. */
   expire(nowUs: number, lagUs: number): void {
-    const { patrol, hogs, looks, roles, observer, actuator, sweep, stallSearch } = this.parts;
-    observer.lagUs = sweep.lagUs = patrol.lagUs = hogs.lagUs = lagUs;
+    const { patrol, looks, roles, actuator, stallSearch } = this.parts;
+    this.rows[Header.LagUs] = lagUs;
     actuator.isFeedBehind = lagUs > Lag.TrustedUs;
     // A feed that does not catch up within a tick may never. Then it is better to help in doubt.
     if (!this.isBehind) this.behindSinceUs = nowUs;

@@ -78,7 +78,9 @@ export const enum Header {
   Sequence = Total.Count * 2,
   /** When the reactor last woke. */
   WokeUs,
-  /** Its longest stretch on a CPU: since the start, in this span of minutes, and in the last. */
+  /** How far the feed's tables are behind. */
+  LagUs,
+  /** The reactor's longest stretch on a CPU: since the start, in this span of minutes, and in the last. */
   LongestStretchUs,
   RecentStretchUs,
   EarlierStretchUs,

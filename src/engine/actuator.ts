@@ -1,6 +1,7 @@
 import { Packed, type Setting } from '../kernel/setting';
 import { Notice } from '../protocol/messages';
 import type { StateFile } from '../restore/state-file';
+import { wrappingSum } from '../small';
 import { ErrorKind, Kthread, KthreadFlag, Queued, Total } from '../tables/engine-layout';
 import { Control, Foreign, Thread } from '../tables/feed-layout';
 import { Config } from '../tables/image-layout';
@@ -98,7 +99,7 @@ export class Actuator extends Part {
       stateFile.note(record, before, setting);
       // First, or the feed on another CPU would take our change for someone else's.
       feed[believed] = setting;
-      if (this.seesSettingChanges) feed[Control.OwnCalls]++;
+      feed[Control.OwnCalls] = wrappingSum(feed[Control.OwnCalls], 1);
       error = this.system.setSetting(rows[thread + Queued.Pid], setting);
       const after = (feed[believed] = error === 0 ? setting : before);
       stateFile.note(record, after, after);

@@ -114,8 +114,9 @@ export class Observer extends Part {
     // A lock's holder inherits only the thread's own priority, so a wait for one counts too.
     seen.stalledUs =
       state === RunState.Locked || state === RunState.Blocked ? spellUs : seen.waitedUs;
+    seen.lagUs = rows[Header.LagUs];
     // It may have left its CPU in a record that has yet to be read.
-    const knownSpellUs = Math.max(0, spellUs - rows[Header.LagUs]);
+    const knownSpellUs = Math.max(0, spellUs - seen.lagUs);
     this.totalRanUs = wrappingSum(
       feed[entry + Thread.RanUs],
       state === RunState.Running ? knownSpellUs : 0,
@@ -132,7 +133,7 @@ export class Observer extends Part {
     seen.isMeteredByFeed = this.roles.canFeedReport;
     // Its waking may be among the records that were lost.
     seen.blindUs =
-      rows[thread + Kthread.Losses] === feed[Control.Lost] ? rows[Header.LagUs] : Timing.NeverUs;
+      rows[thread + Kthread.Losses] === feed[Control.Lost] ? seen.lagUs : Timing.NeverUs;
     seen.isWatchedByFeed =
       seen.isIrq && seen.stalledUs < Limit.LoweredReportUs && this.roles.canFeedWatch;
   }

@@ -29,8 +29,13 @@ export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: n
   thread.noInputUs = Timing.TrialSpacingUs;
 }
 
-/** A feed may take a timer tick to notice a long run, so a thread that is awake is watched by the clock. */
+/** Looks that come faster than the feed's lag would take the very time that it needs to catch up. */
 export function deliveringLookUs(thread: ThreadState, seen: Observation): number {
+  return Math.max(untilCreditInDoubtUs(thread, seen), Math.min(seen.lagUs, Timing.TickUs));
+}
+
+/** A feed may take a timer tick to notice a long run, so a thread that is awake is watched by the clock. */
+export function untilCreditInDoubtUs(thread: ThreadState, seen: Observation): number {
   if (seen.isAwake) return creditUs(thread);
   if (seen.isMeteredByFeed) return Timing.LingerUs;
   return thread.inputDebtUs < 0 ? Timing.InputLookUs : creditUs(thread);

@@ -52,6 +52,8 @@ export class Observation {
   ranUs = 0;
   /** How often it has woken an ordinary task since then. */
   ordinaryWakes = 0;
+  /** How far the feed's tables are behind. */
+  lagUs = 0;
   /** For how long the feed cannot say what it has been doing. */
   blindUs = 0;
   /** The feed will report it if it stalls while lowered. */

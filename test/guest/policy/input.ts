@@ -41,10 +41,17 @@ const polls = (name: string, task: string, hogPriority: number, sender?: string)
   periodMs: 10,
 });
 
+const RING_POLLER = polls(
+  'a mapped packet ring',
+  'packet-receive --to eth1 --wait ring',
+  55,
+  UDP_SENDER,
+);
+
 const POLLERS = [
   polls('a UART by FIONREAD', `${UART} --wait fionread`, 30),
   polls('UDP by a non-blocking read', 'udp-receive --wait nonblock', 55, UDP_SENDER),
-  polls('a mapped packet ring', 'packet-receive --to eth1 --wait ring', 55, UDP_SENDER),
+  RING_POLLER,
 ];
 
 const MORE_POLLERS = [
@@ -77,10 +84,16 @@ export function inputTests(rig: Rig): void {
     expect(outcome.p99Us / 1000, shown).toBeLessThan(Limit.UnstarvedMs);
     expect(outcome.maxUs / 1000, shown).toBeLessThan(Limit.ResponseMs);
   });
-  if (rig.feed === 'tracefs')
-    it('reads between the jobs of a loop that needs nothing', async () => {
-      const loop = 'cyclic --priority 90 --period-us 499';
-      const [{ p50Us, p99Us }] = await runTogether(rig.guest, 1, [loop]);
-      expect(p99Us - p50Us).toBeLessThan(Limit.UndisturbedMs * 1000);
-    });
+  if (rig.feed !== 'tracefs') return;
+  it('reads between the jobs of a loop that needs nothing', async () => {
+    const loop = 'cyclic --priority 90 --period-us 499';
+    const [{ p50Us, p99Us }] = await runTogether(rig.guest, 1, [loop]);
+    expect(p99Us - p50Us).toBeLessThan(Limit.UndisturbedMs * 1000);
+  });
+  it('is on time for a new task after another has polled it up to its CPU cap', async () => {
+    await runUnderHog(rig, { ...RING_POLLER, periodMs: 5, jobs: 500 });
+    await expectOnTime(rig, seldom('the next', UART, 55));
+    // The next test should not inherit the debt.
+    await rig.clock.timed(`nap ${Limit.SettleMs / 1000}`);
+  });
 }

@@ -96,6 +96,19 @@ test.each([
   },
 );
 
+test.each([
+  [0, Timing.InputBurstUs],
+  [8000, 8000],
+  [300_000, Timing.TickUs],
+])('with the feed %i µs behind, a thread that delivers gets a look after %i', (lagUs, lookUs) => {
+  const machine = machineWithHog(55);
+  machine.wake(UART);
+  machine.kernel.clockUs += Timing.HogUs + lagUs;
+  machine.work(lagUs);
+  expect(machine.priorityOf(UART)).toBe(56);
+  expect(machine.engine.parts.patrol.dueUs - machine.nowUs).toBe(lookUs);
+});
+
 test("the worker goes back down when it begins someone else's item", () => {
   const machine = machineWithHog(30);
   queueFrom(machine, UART);

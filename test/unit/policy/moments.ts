@@ -70,6 +70,7 @@ const circumstances = fc.record({
     mayLower: mostly(true, fc.boolean()),
     isNewborn: mostly(false, fc.boolean()),
     isFlushing: mostly(false, fc.boolean()),
+    lagUs: mostly(0, spanUs),
     blindUs: mostly(0, spanUs),
     isWatchedByFeed: mostly(false, fc.boolean()),
     hog: oftenNone,

@@ -1,6 +1,7 @@
 import { Age, ageUs, elapsedUs } from '../elapsed';
 import { wrappingSum } from '../small';
 import { Packed } from '../kernel/setting';
+import { StateLetter } from '../kernel/system';
 import { Kind } from '../kernel/thread-kind';
 import { PolicyId } from '../policy/terms';
 import { State } from '../policy/thread-state';
@@ -217,9 +218,9 @@ export class Patrol extends Part {
     const state = rows[thread + Kthread.State];
     this.longestWaitUs = Math.max(this.longestWaitUs, waitedUs);
     if (this.isAdaptive && sets.isInFlushChain(thread))
-      this.weighBackground(At.FlushSet, waitedUs, nowUs);
+      this.weighBackground(At.FlushSet, thread, waitedUs, nowUs);
     if (this.isAdaptive && sets.serves(thread, At.ReclaimSet))
-      this.weighBackground(At.ReclaimSet, waitedUs, nowUs);
+      this.weighBackground(At.ReclaimSet, thread, waitedUs, nowUs);
 
     const isTrialDue = this.isHogBelowTop && rows[thread + Kthread.NoTrialUs] <= sinceStepUs;
     const mayBeOutranked = state >= State.Inherited && waitedUs >= Timing.OutrankedByHogUs;
@@ -251,14 +252,23 @@ export class Patrol extends Part {
   }
 
   /** Bulk work that is boosted in doubt would delay every task below it. */
-  private weighBackground(set: number, waitedUs: number, nowUs: number): void {
+  private weighBackground(set: number, thread: number, waitedUs: number, nowUs: number): void {
     const top = this.rows[set + RSet.Max];
-    const knownUs = Math.min(waitedUs - this.rows[Header.LagUs], this.gaplessUs);
+    const readUs = waitedUs - this.rows[Header.LagUs];
     if (
       top > 0 &&
       this.rows[set + RSet.IsStarved] === 0 &&
-      backgroundStarves(knownUs, this.hog, top)
+      backgroundStarves(Math.min(readUs, this.gaplessUs), this.hog, top) &&
+      (readUs <= this.gaplessUs || this.confirmWait(thread))
     )
       this.sets.markStarved(set, nowUs);
+  }
+
+  /** It may have run and gone to sleep in a gap. Under a flood, the feed takes seconds to ask. */
+  private confirmWait(thread: number): boolean {
+    const { rows } = this;
+    if (this.system.stateOf(rows[thread + Queued.Pid]) === StateLetter.Runnable) return true;
+    this.feed[rows[thread + Queued.Entry] + Thread.State] = RunState.Idle;
+    return false;
   }
 }

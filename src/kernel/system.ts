@@ -1,5 +1,10 @@
 import type { Setting } from './setting';
 
+export const enum StateLetter {
+  Blocked = 68,
+  Runnable = 82,
+}
+
 export const enum NameBytes {
   /** What the kernel keeps of any thread's name, with the final zero. */
   Short = 16,
@@ -62,7 +67,7 @@ export interface System {
   readName(pid: number, into: Uint8Array, at: number): boolean;
   /** Whether the pid has gone to someone else since a kernel thread had it at those ticks. */
   isPidReused(pid: number, ticks: Int32Array, at: number): boolean;
-  /** The letter that /proc gives a thread's state, or 0. */
+  /** The letter that /proc gives a thread's state, or 0. See StateLetter. */
   stateOf(pid: number): number;
   /** Whether any thread, of a process too, is in an uninterruptible sleep. */
   isBlocked(tid: number): boolean;

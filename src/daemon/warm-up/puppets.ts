@@ -3,6 +3,7 @@ import type { EventSink } from '../../feeds/feed';
 import { Packed } from '../../kernel/setting';
 import { NameBytes } from '../../kernel/system';
 import { nameBytes, TaskFlag } from '../../kernel/thread-kind';
+import { wrappingDifference } from '../../small';
 import {
   Control,
   Dependency,
@@ -52,12 +53,15 @@ export class Puppets {
     this.announceChange(place);
   }
 
-  setState(place: number, state: RunState): void {
+  setState(place: number, state: RunState, agoUs = 0): void {
     const { words } = this.tables;
     const entry = this.entryOf(place);
     if (entry === 0) return;
     words[entry + Thread.State] = state;
-    words[entry + Thread.SinceUs] = words[entry + Thread.AwakeUs] = this.stage.clockUs;
+    words[entry + Thread.SinceUs] = words[entry + Thread.AwakeUs] = wrappingDifference(
+      this.stage.clockUs,
+      agoUs,
+    );
     if (state === RunState.Blocked) noteSleeper(words, castPid(place), this.stage.clockUs);
     if (place >= Cast.Threads) words[Control.LastTask + (place & 3)] = castPid(place);
   }

@@ -6,7 +6,7 @@ import type { System } from '../../kernel/system';
 import { Timing } from '../../policy/timing';
 import { emptyState, StateFile } from '../../restore/state-file';
 import { ENGINE_TABLES_BYTES } from '../../tables/engine-layout';
-import { Control, EventKind, RunState, TargetKind } from '../../tables/feed-layout';
+import { Control, EventKind, Limit, RunState, TargetKind, Thread } from '../../tables/feed-layout';
 import { Gateway } from '../gateway';
 import type { Loop } from '../loop';
 import { assembleReactor } from '../reactor';
@@ -22,6 +22,7 @@ const TURNS_PER_LETTER = 80;
 const BUSY_TURNS = 55;
 const CHANGES_PER_TURN = 3;
 const MOST_STEPS = 500;
+const BEFORE_THE_PLAY_US = 10_000_000;
 
 export class Rehearsal {
   readonly loop: Loop;
@@ -57,6 +58,7 @@ export class Rehearsal {
     this.deliver(Mail.Scan);
     this.lowerAnIrqThread();
     this.starveAThread();
+    this.doubtAFlushersWait();
     this.relieveThreads();
     this.loop.run();
     this.drill.run();
@@ -82,7 +84,7 @@ export class Rehearsal {
     this.pass(0);
   }
 
-  /** These two scenes need so much to come together that chance seldom plays them. */
+  /** These scenes need so much to come together that chance seldom plays them. */
   private lowerAnIrqThread(): void {
     const { puppets } = this;
     const { words } = puppets.tables;
@@ -107,6 +109,17 @@ export class Rehearsal {
     puppets.setState(Cast.Waiter, RunState.Waiting);
     this.pass(Timing.TickUs);
     this.pass(Timing.TrialSpacingUs);
+  }
+
+  private doubtAFlushersWait(): void {
+    const { puppets } = this;
+    const { words } = puppets.tables;
+    words[puppets.entryOf(Cast.Waiter) + Thread.DirtyInodes] = 1;
+    puppets.announce(EventKind.InodeDirtied, castPid(Cast.Waiter));
+    puppets.depend(10, 2, Limit.FlushSource, TargetKind.ToThread, castPid(Cast.Journal));
+    this.pass(0);
+    puppets.setState(Cast.Journal, RunState.Runnable, BEFORE_THE_PLAY_US);
+    this.pass(Timing.BackgroundUs);
   }
 
   private relieveThreads(): void {

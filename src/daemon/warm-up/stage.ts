@@ -3,12 +3,12 @@ import { Age } from '../../elapsed';
 import { SPARE_BITS, wrappingSum } from '../../small';
 import { Cast, CAST_NAMES } from '../../feeds/cast';
 import { Packed, type Setting } from '../../kernel/setting';
-import { Listen, Signal, type System } from '../../kernel/system';
+import { Listen, Signal, StateLetter, type System } from '../../kernel/system';
 import { KTHREADD_PID, nameBytes } from '../../kernel/thread-kind';
 import { Message } from '../../protocol/messages';
 
 const NAMES = CAST_NAMES.map(nameBytes);
-const [RUNNABLE, BLOCKED, EPERM] = [82, 68, 1];
+const EPERM = 1;
 
 /** A kernel that exists only in memory, and that now and then does the unusual. */
 export class Stage implements System {
@@ -115,7 +115,7 @@ export class Stage implements System {
   }
 
   stateOf(): number {
-    return this.isOneIn(2) ? RUNNABLE : this.isOneIn(2) ? BLOCKED : 0;
+    return this.isOneIn(2) ? StateLetter.Runnable : this.isOneIn(2) ? StateLetter.Blocked : 0;
   }
 
   isBlocked(): boolean {

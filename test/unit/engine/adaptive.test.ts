@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { Notice } from '../../../src/protocol/messages';
 import { Header, Queued } from '../../../src/tables/engine-layout';
-import { Foreign, Thread } from '../../../src/tables/feed-layout';
+import { Control, Foreign, Thread } from '../../../src/tables/feed-layout';
 import { wrappingSum } from '../../../src/small';
 import { Timing } from '../../../src/policy/timing';
 import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
@@ -171,9 +171,18 @@ describe('while the feed is behind, a flusher', () => {
 
   test('is not boosted for a wait across lost records', () => {
     const machine = machineWithWaitingFlusher(false);
+    machine.kernel.states.set(PID.flusher, 'R');
     const losingRecords = (): number => (machine.loseRecords(), STEP_US);
     expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, losingRecords)).toBe(false);
     expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => STEP_US)).toBe(true);
+  });
+
+  test('is not boosted if it went to sleep in a lost record', () => {
+    const machine = machineWithWaitingFlusher(false);
+    machine.kernel.clockUs = wrappingSum(machine.nowUs, STEP_US);
+    machine.kernel.states.set(PID.flusher, 'I');
+    machine.tables.words[Control.Lost]++;
+    expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => STEP_US)).toBe(false);
   });
 });
 

@@ -7,18 +7,12 @@ import { forgetSleeper } from '../../../tables/notes';
 import type { EventContext } from './event-context';
 import type { Dependencies } from './dependencies';
 import type { Pools } from './pools';
-import type { System } from '../../../kernel/system';
+import { StateLetter, type System } from '../../../kernel/system';
 import type { Filters } from '../filters';
 import { PidList } from '../pid-list';
 
 const HEALED_PER_SLICE = 256;
 const MOST_UNANNOUNCED = 64;
-
-/** In /proc. */
-const enum Letter {
-  Blocked = 68,
-  Runnable = 82,
-}
 
 /** Threads that appear, change and go. */
 export class Lifecycle {
@@ -188,9 +182,9 @@ export class Lifecycle {
     const letter = this.system.stateOf(pid);
     // One that is on a CPU counts as Runnable.
     const state =
-      letter === Letter.Runnable
+      letter === StateLetter.Runnable
         ? RunState.Runnable
-        : letter === Letter.Blocked
+        : letter === StateLetter.Blocked
           ? RunState.Blocked
           : RunState.Idle;
     const before = words[at + Thread.State];

@@ -59,7 +59,7 @@ export function improvise(puppets: Puppets, dice: Dice): void {
     puppets.tables.freeThread(entry);
     puppets.announceChange(place);
   } else if (place < 3) {
-    words[Control.Lost]++;
+    puppets.tables.countLoss();
     words[Control.Skipped]++;
   }
 }

@@ -93,7 +93,7 @@ export class Rehearsal {
     puppets.appear(Cast.Hog, 30);
     puppets.depend(1, 2, castPid(Cast.Hog), TargetKind.ToDisk, Disk.Known);
     this.pass(0);
-    words[Control.Lost]++;
+    puppets.tables.countLoss();
     this.pass(0);
   }
 

@@ -22,7 +22,8 @@ const TURNS_PER_LETTER = 80;
 const BUSY_TURNS = 55;
 const CHANGES_PER_TURN = 3;
 const MOST_STEPS = 500;
-const BEFORE_THE_PLAY_US = 10_000_000;
+const BEFORE_THE_PLAY_US = 100_000_000;
+const UNUSED_SLOT = 100;
 
 export class Rehearsal {
   readonly loop: Loop;
@@ -58,9 +59,9 @@ export class Rehearsal {
     this.deliver(Mail.Scan);
     this.lowerAnIrqThread();
     this.starveAThread();
-    this.doubtAFlushersWait();
     this.relieveThreads();
     this.loop.run();
+    this.doubtAFlushersWait();
     this.drill.run();
   }
 
@@ -111,12 +112,16 @@ export class Rehearsal {
     this.pass(Timing.TrialSpacingUs);
   }
 
+  /** After the improvised part: what that covers by chance changes with any scene before it. */
   private doubtAFlushersWait(): void {
     const { puppets } = this;
     const { words } = puppets.tables;
+    this.deliver(Mail.Defaults);
+    puppets.appear(Cast.Journal, 0);
+    puppets.appear(Cast.Waiter, 60);
     words[puppets.entryOf(Cast.Waiter) + Thread.DirtyInodes] = 1;
     puppets.announce(EventKind.InodeDirtied, castPid(Cast.Waiter));
-    puppets.depend(10, 2, Limit.FlushSource, TargetKind.ToThread, castPid(Cast.Journal));
+    puppets.depend(UNUSED_SLOT, 2, Limit.FlushSource, TargetKind.ToThread, castPid(Cast.Journal));
     this.pass(0);
     puppets.setState(Cast.Journal, RunState.Runnable, BEFORE_THE_PLAY_US);
     this.pass(Timing.BackgroundUs);

@@ -40,7 +40,7 @@ export interface Feed {
 /** A feed of the same kind with no kernel behind it, for the rehearsal. */
 export interface Understudy {
   feed: Feed;
-  /** Gives it something to read. `dice` is random, and `pid` is a thread or task that may exist. */
+  /** Gives it something to read. `dice` is random, and 0 makes a loss. `pid` is a thread or task that may exist. */
   act(dice: number, pid: number, nowUs: number): void;
 }
 

@@ -61,7 +61,9 @@ export class Rehearsal {
     this.starveAThread();
     this.relieveThreads();
     this.loop.run();
+    // What the improvised part covers is chance, which a scene before it would change.
     this.doubtAFlushersWait();
+    this.loseRecords();
     this.drill.run();
   }
 
@@ -112,7 +114,6 @@ export class Rehearsal {
     this.pass(Timing.TrialSpacingUs);
   }
 
-  /** After the improvised part: what that covers by chance changes with any scene before it. */
   private doubtAFlushersWait(): void {
     const { puppets } = this;
     const { words } = puppets.tables;
@@ -125,6 +126,11 @@ export class Rehearsal {
     this.pass(0);
     puppets.setState(Cast.Journal, RunState.Runnable, BEFORE_THE_PLAY_US);
     this.pass(Timing.BackgroundUs);
+  }
+
+  private loseRecords(): void {
+    this.understudy.act(0, castPid(Cast.Hog), this.stage.clockUs);
+    this.pass(0);
   }
 
   private relieveThreads(): void {

@@ -14,9 +14,13 @@ function prototypesOf({ feed }: Understudy, shared: object[]): Set<object> {
   return new Set(own.map((object) => Object.getPrototypeOf(object)).filter(isOurs));
 }
 
-it('runs every method of the feed, so that V8 knows its types when it compiles them', () => {
+// V8 has to know their types when it compiles them. Only 5.10's layouts need `Work.hasFlushed`.
+it.each<[Linux | undefined, string[]]>([
+  [undefined, ['Work.hasFlushed']],
+  ['5.10-rt', []],
+])('one rehearsal runs every method of the feed (%s)', (linux, unneeded) => {
   let prototypes = new Set<object>();
-  const rehearse = (linux?: Linux) =>
+  const rehearse = () =>
     new Rehearsal((system) => {
       const { layouts } = new FakeKernel(MACHINES[0], [], linux);
       const understudy = tracefsUnderstudy(layouts, randomPages(layouts), system);
@@ -35,10 +39,8 @@ it('runs every method of the feed, so that V8 knows its types when it compiles t
       })),
   );
   rehearse().play();
-  // A rehearsal has the real kernel's layouts, and only this one needs `Work.hasFlushed`.
-  rehearse('5.10-rt').play();
   expect(spies.map(({ name }) => name)).toContain('Merger.drain');
   expect(spies.filter(({ spy }) => spy.mock.calls.length === 0).map(({ name }) => name)).toEqual(
-    [],
+    unneeded,
   );
 });

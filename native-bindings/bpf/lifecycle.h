@@ -90,7 +90,7 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 			thread->state = IDLE;
 		// It may never leave its CPU again.
 		if (thread && task->pid == current->pid)
-			tables.control.last_task[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)] = task->pid;
+			note_last_task(bpf_get_smp_processor_id() & (CPU_SLOTS - 1), task->pid);
 		return 0;
 	}
 	thread = find_thread(task->pid);

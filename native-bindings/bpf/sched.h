@@ -295,7 +295,7 @@ static __always_inline void task_entered(struct thread *task)
 	if (!task)
 		return;
 	task->state = RUNNING;
-	tables.control.last_task[cpu] = task->pid;
+	note_last_task(cpu, task->pid);
 	if (!tables.control.follow)
 		return;
 	if (tables.control.last_input[cpu])

@@ -84,6 +84,7 @@ struct control {
 	struct request_note requests[NOTE_SLOTS];
 	struct alarm_note alarms[NOTE_SLOTS];
 	s32 own_calls;
+	s32 earlier_task[CPU_SLOTS];
 	// The threads start on a cache line.
 	s32 padding[15];
 };

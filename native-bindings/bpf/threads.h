@@ -123,6 +123,16 @@ static __always_inline struct thread *track_task(struct task_struct *task)
 	return thread_at(update_task(address_of(task), pid, priority));
 }
 
+static __always_inline void note_last_task(u32 cpu, s32 pid)
+{
+	s32 last = tables.control.last_task[cpu];
+
+	if (last != pid) {
+		tables.control.earlier_task[cpu] = last;
+		tables.control.last_task[cpu] = pid;
+	}
+}
+
 // Every task's kernel stack has the same size, so it is looked up once.
 u64 stack_bytes SEC(".data");
 

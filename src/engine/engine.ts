@@ -67,7 +67,7 @@ export class Engine extends Part implements EventSink {
       parts.patrol.nextRunner = entry === 0 ? 0 : this.feed[entry + Thread.Priority];
       parts.looks.onContention(timeUs);
     } else if (kind === EventKind.InputWaits) {
-      parts.patrol.expectStepIn(parts.hogs.suspect(id, timeUs), timeUs);
+      parts.patrol.onInputWaits(id, timeUs);
     } else if (kind === EventKind.ThreadChanged || kind === EventKind.TaskChanged) {
       parts.entries.sync(id, timeUs);
     } else if (kind === EventKind.DiskCompleter) {

@@ -19,10 +19,12 @@ export class Hogs extends Part {
   lastingCount = 0;
   /** After a search: the highest task in an interruptible sleep, or 0. */
   waiter = 0;
+  /** After `lowestPriority`: that of the highest hog, or 0. */
+  highest = 0;
   /** Where a search of all tasks has got to, or 0. */
   private cursor = 0;
   private readonly lasting = new Int32Array(Size.Lasting);
-  /** The feed names only the task that ran last, which may just have preempted this one. */
+  /** The feed names only the two tasks that ran last, which may just have preempted this one. */
   private lowestEntry = 0;
   /** The same for the last one that the feed has named as keeping input waiting. */
   private suspectEntry = 0;
@@ -39,12 +41,15 @@ export class Hogs extends Part {
 
   /** 0 if there is none. A waiting thread is then only taking its turn, and needs no help. */
   lowestPriority(nowUs: number): number {
-    const { feed } = this;
+    const { feed, feedTables } = this;
     this.forgetOldHogs(nowUs);
+    this.highest = 0;
     let lowest = this.weigh(this.suspectEntry, this.weigh(this.lowestEntry, 0, nowUs), nowUs);
     for (let cpu = 0; cpu < Limit.CpuSlots; cpu++) {
       const tid = feed[Control.LastTask + cpu];
-      if (tid !== 0) lowest = this.weigh(this.feedTables.findThread(tid), lowest, nowUs);
+      if (tid === 0) continue;
+      lowest = this.weigh(feedTables.findThread(tid), lowest, nowUs);
+      lowest = this.weigh(feedTables.findThread(feed[Control.EarlierTask + cpu]), lowest, nowUs);
     }
     return lowest;
   }
@@ -105,6 +110,7 @@ export class Hogs extends Part {
     if (priority === 0) return lowest;
     this.feed[entry + Thread.VainReports] = 0;
     this.recent[priority] = Size.Rounds;
+    this.highest = Math.max(this.highest, priority);
     this.highestRecent = Math.max(this.highestRecent, priority);
     if (lowest > 0 && priority >= lowest) return lowest;
     this.lowestEntry = entry;

@@ -54,6 +54,7 @@ export class Patrol extends Part {
   gaplessUs: number = Timing.NeverUs;
   /** The soonest of the threads' deadlines. */
   dueUs = 0;
+  private inputReportedUs = 0;
   private causes = 0;
   private cursor = 0;
   private stuck = 0;
@@ -87,6 +88,12 @@ export class Patrol extends Part {
 
   expectStepIn(lookUs: number, nowUs: number): void {
     if (lookUs < elapsedUs(nowUs, this.dueUs)) this.dueUs = wrappingSum(nowUs, lookUs);
+  }
+
+  /** The feed has found this task in front of some input. */
+  onInputWaits(tid: number, timeUs: number): void {
+    this.inputReportedUs = timeUs;
+    this.expectStepIn(this.hogs.suspect(tid, timeUs), timeUs);
   }
 
   /** While the feed is behind, input need not wait for trust once the records show it starved. */
@@ -239,15 +246,18 @@ export class Patrol extends Part {
     const applied = rows[thread + Kthread.Applied] & Packed.PriorityMask;
     if (listener <= applied || !inputs.bringsInput(thread)) return 0;
     const isBarred = rows[thread + Kthread.NoInputUs] > sinceStepUs;
-    const delayUs = inputs.delayUs(waitedUs, nowUs);
     const rival = hog > 0 && hog < listener ? this.hogs.recentBelow(listener) : -1;
     if (rival >= applied) {
+      const delayUs = inputs.delayUs(waitedUs, nowUs);
       this.history.addInput(thread, inputs.item, inputs.origin, delayUs, nowUs);
       return isBarred ? 0 : rival + 1;
     }
-    // The task in front of it may be about to count as a hog.
-    if (!isBarred && delayUs < Timing.HogUs + Timing.StarvedUs)
-      this.expectStepIn(Timing.StarvedUs, nowUs);
+    // The feed reports an input once, and a later task in front of it may turn into a hog. With no
+    // report it waits for ordinary tasks. Looks would only disturb those, or a hog it may not pass.
+    const wokeUs = this.feed[rows[thread + Queued.Entry] + Thread.AwakeUs];
+    const isReported = ageUs(this.inputReportedUs, nowUs) <= ageUs(wokeUs, nowUs);
+    const lookUs = Math.max(Timing.StarvedUs, Math.min(rows[Header.LagUs], Timing.TickUs));
+    if (isReported && !isBarred && this.hogs.highest < listener) this.expectStepIn(lookUs, nowUs);
     return 0;
   }
 

@@ -81,8 +81,10 @@ export const enum Control {
   Alarms = 2480,
   /** The reactor's changes to kernel threads, less those that the eBPF feed's hook has seen. */
   OwnCalls = 3504,
-  Padding,
-  Words = 3520,
+  /** For each CPU, the task before `LastTask`: a hog, perhaps, that a polling task has just preempted. */
+  EarlierTask,
+  Padding = 3569,
+  Words = 3584,
 }
 
 /** Any thread, ordinary or not, that has gone into an uninterruptible sleep. It may have woken since. */

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { isMatrixChosen } from '../../harness/matrix';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
-import { expectOnTime, POLLER_JOBS, runUnderHog, type UnderHog } from '../under-hog';
+import { expectOnTime, inputLimitMs, POLLER_JOBS, runUnderHog, type UnderHog } from '../under-hog';
 
 type Scene = UnderHog & { name: string };
 type Poller = Omit<Scene, 'jobs'>;
@@ -69,6 +69,22 @@ const CLOSE: Scene = {
   jobs: 250,
 };
 
+/** The input comes during the first of them. Each wakes before the last has ended, and so does the hog. */
+async function expectOnTimeAfterShortTasks(rig: Rig): Promise<void> {
+  const [periodUs, jobs, hogAtUs] = [130_000, 3, 2250];
+  const from = (atUs: number): string => `--period-us ${periodUs} --delay-us ${20_000 + atUs}`;
+  const [outcome] = await runTogether(rig.guest, (jobs * periodUs) / 1e6, [
+    `${UART} --wait nonblock --priority 60 ${from(100)}`,
+    ...[0, 450, 900, 1350, 1800].map(
+      (atUs) => `compute --nops --priority 55 --busy-us 500 ${from(atUs)}`,
+    ),
+    `hog --nops --priority 55 --busy-us 30000 ${from(hogAtUs)}`,
+  ]);
+  const shown = JSON.stringify(outcome);
+  expect((outcome.maxUs - hogAtUs) / 1000, shown).toBeLessThanOrEqual(inputLimitMs(rig));
+  expect(outcome.finished).toBe(jobs);
+}
+
 export function inputTests(rig: Rig): void {
   const all = <T>(usual: T[], more: T[]): T[] => (isMatrixChosen() ? [...usual, ...more] : usual);
 
@@ -78,6 +94,8 @@ export function inputTests(rig: Rig): void {
   it.each(all(POLLERS, MORE_POLLERS))('is on time for a task that polls $name', (scene) =>
     expectOnTime(rig, { ...scene, jobs: POLLER_JOBS }),
   );
+  it('lets input pass a hog that follows a row of short tasks', () =>
+    expectOnTimeAfterShortTasks(rig));
   it(CLOSE.name, async () => {
     const outcome = await runUnderHog(rig, CLOSE);
     const shown = JSON.stringify(outcome);

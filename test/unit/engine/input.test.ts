@@ -137,6 +137,52 @@ test('a task that has only just woken gets its millisecond first', () => {
   expect(machine.priorityOf(UART)).toBe(56);
 });
 
+test.each([
+  ['a row of short runs', HOG],
+  ['short runs of a higher task', POLLER],
+])('input passes a hog that follows %s, although each look finds the poller', (_, first) => {
+  const machine = machineWithHog(55);
+  const begin = (task: number): void => {
+    machine.wake(task);
+    machine.run(task);
+  };
+  machine.sleep(HOG, 'waiting');
+  begin(HOG);
+  interrupt(machine);
+  machine.sleep(HOG, 'waiting');
+  // It gets a moment, and is preempted.
+  machine.pass(10);
+  machine.run(UART);
+  machine.preempt(UART);
+  for (let runs = 0; runs < 10; runs++) {
+    begin(first);
+    machine.pass(300);
+    machine.sleep(first, 'waiting');
+  }
+  // Not the task that the feed has named.
+  machine.setPriority(HOG + 1, 55);
+  begin(HOG + 1);
+  begin(POLLER);
+  machine.sleep(POLLER, 'waiting');
+  machine.pass(Timing.HogUs - 1);
+  expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
+  machine.pass(1 + Timing.StarvedUs);
+  expect(machine.priorityOf(UART)).toBe(56);
+});
+
+test('a hog that no input may pass is not disturbed by looks', () => {
+  const machine = machineWithHog(30);
+  machine.setPriority(HOG + 1, 55);
+  machine.wake(HOG + 1);
+  machine.run(HOG + 1);
+  interrupt(machine);
+  machine.sleep(HOG + 1, 'waiting');
+  machine.wake(POLLER);
+  machine.run(POLLER);
+  machine.pass(Timing.HogUs + Timing.StarvedUs);
+  expect(machine.engine.parts.patrol.dueUs - machine.nowUs).toBeGreaterThan(Timing.TickUs);
+});
+
 test.each<[string, (machine: Simulation) => void]>([
   ['is gone', (machine) => machine.exit(POLLER)],
   ['is no higher than the hog', (machine) => machine.setPriority(POLLER, 55)],

@@ -26,8 +26,6 @@ export class Input {
   private readonly words: Int32Array;
   /** The CPUs for which Control.LastInput has been set end here. */
   private cpus = 0;
-  /** For each CPU, the task before Control.LastTask. */
-  private readonly earlierTasks = new Int32Array(Limit.CpuSlots);
 
   constructor(private readonly context: EventContext) {
     this.words = context.words;
@@ -51,7 +49,7 @@ export class Input {
   onTaskEnters(pid: number, cpu: number): void {
     const { words } = this;
     if (words[Control.LastTask + cpu] === pid) return;
-    this.earlierTasks[cpu] = words[Control.LastTask + cpu];
+    words[Control.EarlierTask + cpu] = words[Control.LastTask + cpu];
     words[Control.LastTask + cpu] = pid;
   }
 
@@ -104,7 +102,7 @@ export class Input {
     if (words[Control.Follow] === 0 || words[Control.InputReported] !== 0) return;
     for (let cpu = 0; cpu < this.cpus; cpu++) {
       const priority = this.waitingPriority(cpu);
-      const task = priority < 0 ? 0 : this.longestAwake(cpu);
+      const task = priority < 0 ? 0 : this.longestAwake(cpu, priority);
       if (task === 0 || Math.min(this.waitedUs(cpu), this.awakeUs(task)) < leastUs) continue;
       if (!this.mayKeepWaiting(task, priority)) continue;
       words[Control.LastInput + cpu] = 0;
@@ -115,11 +113,13 @@ export class Input {
   }
 
   /** Of the CPU's last two tasks, since the records may end just as a polling task has preempted the hog. */
-  private longestAwake(cpu: number): number {
+  private longestAwake(cpu: number, priority: number): number {
+    const { words } = this;
     const { tables } = this.context;
-    const last = tables.findThread(this.words[Control.LastTask + cpu]);
-    const earlier = tables.findThread(this.earlierTasks[cpu]);
-    return this.awakeUs(earlier) > this.awakeUs(last) ? earlier : last;
+    const last = tables.findThread(words[Control.LastTask + cpu]);
+    const earlier = tables.findThread(words[Control.EarlierTask + cpu]);
+    const isInFront = earlier !== 0 && words[earlier + Thread.Priority] >= priority;
+    return isInFront && this.awakeUs(earlier) > this.awakeUs(last) ? earlier : last;
   }
 
   /** -1 for a task that sleeps, or none. */

@@ -27,7 +27,8 @@ export async function waitsDuring(
     echo mono > trace_clock
     echo 'pid == ${pid}' > events/sched/sched_wakeup/filter
     echo 'prev_pid == ${pid} || next_pid == ${pid} || next_comm == "${HOG_NAME}"' > events/sched/sched_switch/filter
-    echo sched_wakeup sched_switch > set_event`);
+    echo 'newcomm == "${HOG_NAME}"' > events/task/task_rename/filter
+    echo sched_wakeup sched_switch task_rename > set_event`);
   let trace = '';
   await work().finally(async () => {
     trace = await guest.run(
@@ -35,10 +36,15 @@ export async function waitsDuring(
     );
   });
 
+  // A line begins with its task's last name, even from before the task took that name.
+  const namedMs = new Map<string, number>();
+  for (const [, task, seconds] of trace.matchAll(/(\S+-\d+) .* (\d+\.\d+): task_rename/g))
+    namedMs.set(task, Number(seconds) * 1000);
+
   const waits: number[] = [];
   let isRunnable = false;
   let sinceMs: number | null = null;
-  for (const [, task, seconds, event] of trace.matchAll(/(\S+)-\d+ .* (\d+\.\d+): (sched_.*)/g)) {
+  for (const [, task, seconds, event] of trace.matchAll(/(\S+-\d+) .* (\d+\.\d+): (sched_.*)/g)) {
     const nowMs = Number(seconds) * 1000;
     const isWaking = event.startsWith('sched_wakeup');
     // A thread can be woken while it runs, and go to sleep all the same.
@@ -48,10 +54,12 @@ export async function waitsDuring(
     }
     isRunnable ||= isWaking;
     // The interrupt may also come while a third task has the CPU, and the hog get it from that one.
-    const hogRuns = isWaking ? task === HOG_NAME : event.includes(` next_comm=${HOG_NAME} `);
-    if (isRunnable && hogRuns) sinceMs ??= nowMs;
+    const hogRuns = isWaking
+      ? task.startsWith(`${HOG_NAME}-`)
+      : event.includes(` next_comm=${HOG_NAME} `);
+    if (isRunnable && hogRuns) sinceMs ??= Math.max(nowMs, namedMs.get(task) ?? 0);
     if (!event.includes(` next_pid=${pid} `)) continue;
-    if (sinceMs !== null) waits.push(nowMs - sinceMs);
+    if (sinceMs !== null && sinceMs <= nowMs) waits.push(nowMs - sinceMs);
     isRunnable = false;
     sinceMs = null;
   }

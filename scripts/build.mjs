@@ -1,11 +1,13 @@
 // Builds dist/.
 //   --best-effort  leave out what has no compiler here (an install from a git URL)
 //   --release      also build the other architectures' programs (the tarball and the .debs)
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
 import { bundle } from './lib/bundle.mjs';
 import { bpfObject, compile, isUpToDate, workloadProgram } from './lib/native.mjs';
-import { ScriptError, main } from './lib/project.mjs';
+import { ROOT, ScriptError, main, writeIfChanged } from './lib/project.mjs';
+import { describeSource } from './lib/source.mjs';
 
 // A few large files start faster than many small ones.
 const BUNDLES = {
@@ -20,6 +22,7 @@ await main(async () => {
     options: { 'best-effort': { type: 'boolean' }, release: { type: 'boolean' } },
   });
   await bundle(BUNDLES);
+  writeIfChanged(join(ROOT, 'dist/commit'), `${describeSource(ROOT).commit}\n`);
   const architectures = [process.arch, ...(flags.release ? FOREIGN_ARCHITECTURES : [])];
   for (const target of [bpfObject, ...architectures.map(workloadProgram)]) {
     if (isUpToDate(target)) continue;

@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { ARCHITECTURES } from './architectures.mjs';
 import { unpackNode } from './node-runtime.mjs';
 import { ROOT, capture, inScratchDir, readJson, run } from './project.mjs';
+import { debianVersion, describeSource } from './source.mjs';
 import { unpackWithDependencies } from './tarball.mjs';
 
 const APP_DIR = 'usr/lib/kprio';
@@ -84,12 +85,13 @@ function stageControl(stage, fields) {
 export function buildDeb(tarball, arch, dir) {
   const { DEBFULLNAME = 'The kprio authors', DEBEMAIL = 'root@localhost' } = process.env;
   const { debian, depends, node } = ARCHITECTURES[arch];
+  const { version } = readJson(join(ROOT, 'package.json'));
+  const source = describeSource(ROOT);
   return inScratchDir((stage) => {
     stageApplication(stage, tarball, arch);
     stageSystemFiles(stage);
     const fields = {
-      // In Debian, it is `~` that sorts a pre-release before its release.
-      VERSION: readJson(join(stage, APP_DIR, 'package.json')).version.replaceAll('-', '~'),
+      VERSION: debianVersion(version, source),
       ARCHITECTURE: debian,
       DEPENDS: depends.join(', '),
       MAINTAINER: `${DEBFULLNAME} <${DEBEMAIL}>`,
@@ -97,7 +99,7 @@ export function buildDeb(tarball, arch, dir) {
     };
     stageControl(stage, fields);
     run('chmod', ['-R', 'u=rwX,go=rX', stage]);
-    const deb = join(dir, `kprio_${fields.VERSION}_${fields.ARCHITECTURE}.deb`);
+    const deb = join(dir, `kprio_${version}_${debian}.deb`);
     // zstd unpacks several times faster than xz, which matters on a small board.
     run('dpkg-deb', ['--root-owner-group', '-Zzstd', '--build', stage, deb]);
     return deb;

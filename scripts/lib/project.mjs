@@ -1,6 +1,6 @@
 // What the scripts share. Node's own modules only: set-up runs before node_modules exists.
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,6 +11,11 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export class ScriptError extends Error {}
 
 export const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
+
+/** A build with nothing to do writes nothing, and so works in a read-only checkout. */
+export function writeIfChanged(path, text) {
+  if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
+}
 
 export const isOnPath = (program) =>
   spawnSync('sh', ['-c', 'command -v "$0"', program], { stdio: 'ignore' }).status === 0;

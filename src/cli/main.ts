@@ -1,10 +1,10 @@
 /** Commands import what needs the FFI only when they run, so that the others start sooner. */
 import { Command } from 'commander';
-import { version } from '../../package.json';
 import { ignoreDebugSignal } from '../node-flags';
 import { complain } from '../text/journal';
 import { printable } from '../text/printable';
 import { UserError } from '../user-error';
+import { commit, version } from '../version';
 import { registerBench } from './bench';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';
@@ -21,7 +21,8 @@ ignoreDebugSignal();
 
 const program = new Command('kprio')
   .description('Give kernel threads the priority of the real-time tasks that depend on them.')
-  .version(version)
+  // Still one word, and still a semantic version: what follows `+` takes no part in comparisons.
+  .version(`${version}+${commit}`)
   .configureOutput({
     outputError: (text, write) =>
       write(text.replace(/^error:/, 'kprio:').replace(/.+/g, printable)),

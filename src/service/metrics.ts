@@ -1,7 +1,7 @@
 /** Renders one reading of the counters in Prometheus's text format. */
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { ERROR_KINDS, REACTION_BUCKETS_US } from '../tables/engine-layout';
-import { version } from '../../package.json';
+import { commit, version } from '../version';
 import type { ClassCounters, Counters } from '../protocol/snapshot';
 import type { PolicyName } from '../policy/terms';
 import { type Problem, PROBLEM_KINDS } from '../protocol/problems';
@@ -41,7 +41,7 @@ function families(reading: Reading): [string, string, Samples | number][] {
   ]);
   // prettier-ignore
   return [
-    ['build_info', 'Versions of kprio and Node. Always 1.', [[{ version, node: process.versions.node }, 1]]],
+    ['build_info', 'Versions of kprio and Node, and the commit of kprio. Always 1.', [[{ version, commit, node: process.versions.node }, 1]]],
     ['feed_info', 'The event feed in use. Always 1.', [[{ feed: info.feed }, 1]]],
     ['policy_info', 'The policy in force. Always 1.', [[{ policy: reading.policy }, 1]]],
     ['feed_gaps', 'Kinds of event that the feed cannot see on this kernel.', info.feedGaps.length],

@@ -1,4 +1,3 @@
-import { version } from '../../package.json';
 import { ageUs } from '../elapsed';
 import { describeTask } from '../kernel/any-task';
 import { Clock, readUs } from '../kernel/clock';
@@ -20,6 +19,7 @@ import type { Counters, Via } from '../protocol/snapshot';
 import type { Stall } from '../protocol/stalls';
 import { Header } from '../tables/engine-layout';
 import { UserError } from '../user-error';
+import { commit, version } from '../version';
 import { reportCounters } from './tables/counters';
 import { reportHistory } from './tables/history';
 import type { MappedTables } from './tables/mapped';
@@ -75,7 +75,7 @@ export class Reports {
     if (!this.isReady) return { starting: true };
     this.refuseIfFrozen();
     const uptimeSeconds = Math.floor(process.uptime());
-    const daemon = { ...this.info, version, uptimeSeconds, problems: this.problems() };
+    const daemon = { ...this.info, version, commit, uptimeSeconds, problems: this.problems() };
     return request.query === 'status'
       ? { reply: await this.status(daemon, forRoot) }
       : { reply: await this.history(daemon, request.tid, forRoot) };

@@ -3,7 +3,7 @@
 /** The fields whose values are names, or the format's number. */
 const ENUMERATED = /\.(schemaVersion|state|kind|verdict|check|level)$/;
 /** The labels whose values change with each build. */
-const VERSION_LABELS = ['version', 'node'];
+const VERSION_LABELS = ['version', 'commit', 'node'];
 
 /** Each field's path with its type, and the value where that is a name. */
 export function jsonFacts(path: string, value: unknown): string[] {

@@ -1,0 +1,103 @@
+/** Which patterns of the configuration match nothing on this machine now? */
+import { readCgroups } from '../kernel/cgroups';
+import { listNumbered } from '../kernel/files';
+import { isKernelThread, peekProcStat } from '../kernel/proc-stat';
+import { describeThread } from '../kernel/threads';
+import { matchCgroup, matchesGlob, needsCgroups } from '../policy/cgroup-rules';
+import { defaultSettings, type Settings } from '../policy/settings';
+import { printable } from '../text/printable';
+import { nearest } from './suggest';
+
+/** Each compares a pattern with every name on the machine, while the service answers nobody. */
+const MOST_SUGGESTIONS = 16;
+const REGEX_SYNTAX = /\.[*+]|^\^|\$$|[[|{]/;
+
+/** What runs now, under the names that the daemon matches. Sorted, and without repeats. */
+interface Running {
+  kernelThreads: string[];
+  tasks: string[];
+  cgroups: string[];
+}
+
+interface Miss {
+  key: string;
+  glob: string;
+  noun: string;
+  candidates: string[];
+}
+
+/**
+ * One sentence for each, with no full stop, and safe to print. A task of any policy counts as a
+ * match, since it may become real-time later.
+ */
+export function unmatchedPatterns(settings: Settings, root = ''): string[] {
+  const { threadRules, includeTasks, ignoreTasks } = settings;
+  const wantsCgroups = needsCgroups(settings);
+  const wantsTasks = wantsCgroups || includeTasks.names.length + ignoreTasks.names.length > 0;
+  if (threadRules.length === 0 && !wantsTasks) return [];
+  const running = readRunning(wantsTasks, wantsCgroups, root);
+  // What hides kernel threads, a PID namespace or hidepid, hides other users' tasks too.
+  if (running.kernelThreads.length === 0) {
+    return ['patterns are not checked, since /proc hides threads here; run as root on the host'];
+  }
+  return findMisses(settings, running).map(({ key, glob, noun, candidates }, index) => {
+    const likely = index < MOST_SUGGESTIONS && nearest(glob, candidates);
+    const hint = REGEX_SYNTAX.test(glob) ? ' (only * and ? are special in a pattern)' : '';
+    const suggestion = likely ? `; the nearest is "${likely}"` : '';
+    return printable(`${key} "${glob}" matches no ${noun} now${hint}${suggestion}`);
+  });
+}
+
+function findMisses(settings: Settings, { kernelThreads, tasks, cgroups }: Running): Miss[] {
+  const misses: Miss[] = [];
+  const byName = (key: string, globs: string[], noun: string, candidates: string[]): void => {
+    for (const glob of new Set(globs)) {
+      if (!candidates.some((name) => matchesGlob(glob, name)))
+        misses.push({ key, glob, noun, candidates });
+    }
+  };
+  const rules = settings.threadRules.map(({ name }) => name);
+  byName('[[threads]] name', rules, 'kernel thread', kernelThreads);
+  const paths = distinct(cgroups.flatMap(withAncestors));
+  const units = distinct(cgroups.flatMap((path) => path.split('/').filter(Boolean)));
+  const tables = { include: settings.includeTasks, ignore: settings.ignoreTasks };
+  for (const [table, filter] of Object.entries(tables)) {
+    byName(`tasks.${table}.names`, filter.names, 'task', tasks);
+    byName(`tasks.${table}.units`, filter.units, 'running unit', units);
+    for (const glob of filter.cgroups) {
+      const alone = defaultSettings();
+      alone.includeTasks.cgroups = [glob];
+      if (cgroups.some((path) => matchCgroup(alone, path) !== 0)) continue;
+      misses.push({ key: `tasks.${table}.cgroups`, glob, noun: 'cgroup', candidates: paths });
+    }
+  }
+  return misses;
+}
+
+function readRunning(wantsTasks: boolean, wantsCgroups: boolean, root: string): Running {
+  const [kernelThreads, tasks, cgroups]: (string | undefined)[][] = [[], [], []];
+  for (const pid of listNumbered(`${root}/proc`)) {
+    const leader = peekProcStat(pid, root);
+    if (leader && isKernelThread(leader)) {
+      kernelThreads.push(describeThread(pid, leader, root)?.name);
+    } else if (leader && wantsTasks) {
+      for (const tid of listNumbered(`${root}/proc/${pid}/task`)) {
+        tasks.push((tid === pid ? leader : peekProcStat(tid, root, pid))?.name);
+        if (!wantsCgroups) continue;
+        const paths = readCgroups(`${root}/proc/${pid}/task/${tid}`);
+        cgroups.push(paths.get('name=systemd') ?? paths.get(''));
+      }
+    }
+  }
+  return {
+    kernelThreads: distinct(kernelThreads),
+    tasks: distinct(tasks),
+    cgroups: distinct(cgroups),
+  };
+}
+
+const distinct = (names: (string | undefined)[]): string[] =>
+  [...new Set(names)].filter((name) => name !== undefined).sort();
+
+const withAncestors = (path: string): string[] =>
+  path.split('/').flatMap((_, depth, parts) => parts.slice(0, depth + 1).join('/') || []);

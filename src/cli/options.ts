@@ -1,6 +1,7 @@
 /** Options that several commands share. */
 import { resolve } from 'node:path';
-import { Option } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
+import { type Check, oneOf } from '../config/values';
 import { DEFAULT_CONFIG_PATH } from '../paths';
 import { FEED_CHOICES } from '../policy/settings';
 
@@ -9,8 +10,23 @@ export const CONFIG_HELP = `configuration file (default: ${DEFAULT_CONFIG_PATH})
 export const configOption = (): Option =>
   new Option('--config <file>', CONFIG_HELP).argParser((path) => resolve(path));
 
+/** Reads a flag's value as the configuration file would. */
+export const asInFile =
+  <T>(check: Check<T>) =>
+  (value: string): T => {
+    try {
+      return check(value);
+    } catch (error) {
+      const { message } = error as Error;
+      throw new InvalidArgumentError(`It ${message}${message.endsWith('?') ? '' : '.'}`);
+    }
+  };
+
+export const keywordOption = (flags: string, help: string, choices: readonly string[]): Option =>
+  new Option(flags, help).choices(choices).argParser(asInFile(oneOf(choices)));
+
 export const feedOption = (): Option =>
-  new Option('--feed <name>', 'where kernel events come from').choices(FEED_CHOICES);
+  keywordOption('--feed <name>', 'where kernel events come from', FEED_CHOICES);
 
 export const activeOption = (): Option =>
   new Option('--active', 'only threads that have dependents or are off their default');

@@ -1,9 +1,9 @@
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { Command } from 'commander';
 import { POLICIES } from '../policy/terms';
 import { loadConfiguration } from '../config/load';
 import { metricsAddress } from '../config/values';
 import type { RunFlags } from '../protocol/messages';
-import { configOption, feedOption } from './options';
+import { asInFile, configOption, feedOption, keywordOption } from './options';
 import { loadReactor } from './reactor';
 
 export function registerRun(program: Command): void {
@@ -12,21 +12,13 @@ export function registerRun(program: Command): void {
     .summary('run the daemon in the foreground')
     .description('Run the daemon in the foreground, as root. Flags outrank the configuration.')
     .addOption(configOption())
-    .addOption(new Option('--policy <name>', 'how R becomes a priority').choices(POLICIES))
+    .addOption(keywordOption('--policy <name>', 'how R becomes a priority', POLICIES))
     .addOption(feedOption())
-    .option('--metrics <address>', 'HOST:PORT for Prometheus, or off', parseAddress)
+    .option('--metrics <address>', 'HOST:PORT for Prometheus, or off', asInFile(metricsAddress))
     .option('--dry-run', 'decide and report, but change no priority')
     .addHelpText('after', '\nSIGHUP reloads. SIGINT and SIGTERM put every thread back and stop.')
     .action(async (flags: RunFlags) => {
       const { settings } = loadConfiguration(flags);
       (await loadReactor()).runDaemon(flags, settings);
     });
-}
-
-function parseAddress(address: string): string {
-  try {
-    return metricsAddress(address);
-  } catch (error) {
-    throw new InvalidArgumentError(`It ${(error as Error).message}.`);
-  }
 }

@@ -1,8 +1,9 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { UserError } from '../user-error';
+import { MB, Most } from './limits';
 
-const MAX_FILE_BYTES = 1024 * 1024;
 const DEV_NULL = (1 << 8) | 3;
+const [LF, CR] = [10, 13];
 
 export const PERMISSION_DENIED = 'permission denied; run as root, or make the file readable';
 
@@ -17,17 +18,37 @@ export function unreadable(path: string, error: unknown): UserError {
   return new UserError(`${path}: ${READ_FAILURES[code] ?? message}`);
 }
 
-/** The file's text, however an editor chose to save it. */
-export function readConfigText(path: string): string {
-  let bytes: Buffer;
-  try {
-    bytes = readBounded(path);
-  } catch (error) {
-    throw error instanceof UserError ? error : unreadable(path, error);
-  }
+/** The files' texts, however an editor chose to save them. */
+export function readConfigTexts(paths: string[]): string[] {
+  let total = 0;
+  return paths.map((path) => {
+    let bytes: Buffer;
+    try {
+      bytes = readBounded(path);
+    } catch (error) {
+      throw error instanceof UserError ? error : unreadable(path, error);
+    }
+    if ((total += bytes.length) <= Most.TotalMb * MB) return toText(path, bytes);
+    throw new UserError(
+      `${path}: takes the configuration past ${Most.TotalMb} MB in all; remove or shorten drop-ins`,
+    );
+  });
+}
+
+function toText(path: string, bytes: Buffer): string {
   const text = decode(bytes);
   if (text.includes('\0')) throw new UserError(`${path}: not a text file; save it as UTF-8`);
-  return text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
+  // In place, since replace() takes 200 bytes for each line end that it changes.
+  const utf8 = Buffer.from(text.replace(/^\uFEFF+/, ''));
+  let [length, lines] = [0, 0];
+  for (let at = 0; at < utf8.length; at++) {
+    const byte = utf8[at] === CR ? LF : utf8[at];
+    if (utf8[at] === CR && utf8[at + 1] === LF) at++;
+    if (byte === LF) lines++;
+    utf8[length++] = byte;
+  }
+  if (lines <= Most.Lines) return utf8.toString('utf8', 0, length);
+  throw new UserError(`${path}: has over ${Most.Lines} lines; remove the empty ones`);
 }
 
 function readBounded(path: string): Buffer {
@@ -38,8 +59,10 @@ function readBounded(path: string): Buffer {
     // A link to /dev/null is the usual way to switch a drop-in off.
     if (stat.isCharacterDevice() && stat.rdev === DEV_NULL) return Buffer.alloc(0);
     if (!stat.isFile()) throw new UserError(`${path}: not a regular file; name a .toml file`);
-    if (stat.size > MAX_FILE_BYTES) {
-      throw new UserError(`${path}: larger than 1 MB; check that it is the configuration file`);
+    if (stat.size > Most.FileMb * MB) {
+      throw new UserError(
+        `${path}: larger than ${Most.FileMb} MB; check that it is the configuration file`,
+      );
     }
     const bytes = Buffer.alloc(stat.size);
     return bytes.subarray(0, readSync(fd, bytes));

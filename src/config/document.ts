@@ -1,6 +1,7 @@
 /** Converts between one parsed TOML document and Settings. */
 import type { Settings, ThreadRule } from '../policy/settings';
-import { MAX_LIST_LENGTH, RULE_SCHEMA, RULES_KEY, type Schema, SETTINGS_SCHEMA } from './schema';
+import { Most } from './limits';
+import { RULE_SCHEMA, RULES_KEY, type Schema, SETTINGS_SCHEMA } from './schema';
 import { closest } from './suggest';
 import { BadValue, isTable } from './values';
 
@@ -8,13 +9,13 @@ type Table = Record<string, unknown>;
 
 /** Applies what the document sets, and returns those keys. Throws BadValue at the first fault. */
 export function applyDocument(settings: Settings, document: Table): string[] {
-  const { [RULES_KEY]: rules = [], ...rest } = document;
+  const { [RULES_KEY]: rules = [], ...rest } = withLowerCaseKeys(document, '');
   const keys = applyTable(SETTINGS_SCHEMA, settings, rest);
   if (!Array.isArray(rules) || !rules.every(isTable)) {
     throw new BadValue(`${RULES_KEY} must be a list of rules; start each with [[${RULES_KEY}]]`);
   }
-  if (settings.threadRules.length + rules.length > MAX_LIST_LENGTH) {
-    throw new BadValue(`${RULES_KEY} has over ${MAX_LIST_LENGTH} rules; join some with patterns`);
+  if (settings.threadRules.length + rules.length > Most.ListLength) {
+    throw new BadValue(`${RULES_KEY} has over ${Most.ListLength} rules; join some with patterns`);
   }
   settings.threadRules.push(...rules.map(parseRule));
   return keys;
@@ -64,7 +65,7 @@ function applyTable<Target>(
   table: Table,
   prefix = '',
 ): string[] {
-  return Object.entries(table).flatMap(([part, value]) => {
+  return Object.entries(withLowerCaseKeys(table, prefix)).flatMap(([part, value]) => {
     const name = prefix + part;
     const key = schema.get(name);
     if (key) {
@@ -83,6 +84,19 @@ function applyTable<Target>(
     if (isTable(value)) return applyTable(schema, target, value, `${name}.`);
     throw new BadValue(`${name} must be a table; write [${name}], then any of ${inner.join(', ')}`);
   });
+}
+
+function withLowerCaseKeys(table: Table, prefix: string): Table {
+  const lowered: Table = Object.create(null);
+  for (const [typed, value] of Object.entries(table)) {
+    const key = typed.toLowerCase();
+    if (key in lowered) {
+      const name = (prefix + key).slice(0, 60);
+      throw new BadValue(`${name} is there twice, in different letter case; keep one`);
+    }
+    lowered[key] = value;
+  }
+  return lowered;
 }
 
 function keysUnder<Target>(schema: Schema<Target>, prefix: string): string[] {

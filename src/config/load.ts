@@ -1,12 +1,14 @@
-import { lstatSync, readdirSync } from 'node:fs';
+import { lstatSync, opendirSync } from 'node:fs';
 import { join } from 'node:path';
-import { parse, TomlError } from 'smol-toml';
 import { DEFAULT_CONFIG_PATH } from '../paths';
 import { defaultSettings, type Settings } from '../policy/settings';
 import { UserError } from '../user-error';
 import type { RunFlags } from '../protocol/messages';
-import { readConfigText, unreadable } from './decode';
+import { readConfigTexts, unreadable } from './decode';
 import { applyDocument } from './document';
+import { Most } from './limits';
+import { parseToml, Screen } from './toml';
+import { NamedUsers } from './users';
 import { BadValue } from './values';
 
 const TOP_PRIORITY = 99;
@@ -19,21 +21,43 @@ export interface Configuration {
 
 /** Defaults, then the file, then its drop-ins, then the flags. Only the default file may be absent. */
 export function loadConfiguration(flags: RunFlags): Configuration {
+  const { users, ...configuration } = readFiles(flags);
+  users.resolveSync();
+  return configuration;
+}
+
+/** The same, for a process that must go on answering while a user database does not. */
+export async function loadConfigurationAsync(flags: RunFlags): Promise<Configuration> {
+  const { users, ...configuration } = readFiles(flags);
+  await users.resolve();
+  return configuration;
+}
+
+function readFiles(flags: RunFlags): Configuration & { users: NamedUsers } {
   const main = flags.config ?? DEFAULT_CONFIG_PATH;
   const files = [...(flags.config === undefined && isAbsent(main) ? [] : [main]), ...dropIns(main)];
+  const screen = new Screen();
+  const texts = readConfigTexts(files).map((text, index) => screen.pass(files[index], text));
   const settings = defaultSettings();
+  const users = new NamedUsers(settings);
   const keyFiles = new Map<string, string>();
   const ruleFiles: string[] = [];
-  for (const file of files) {
-    for (const key of applyFile(settings, file)) keyFiles.set(key, file);
+  files.forEach((file, index) => {
+    const document = parseToml(file, texts[index]);
+    try {
+      for (const key of applyDocument(settings, document)) keyFiles.set(key, file);
+    } catch (error) {
+      throw error instanceof BadValue ? new UserError(`${file}: ${error.message}`) : error;
+    }
     while (ruleFiles.length < settings.threadRules.length) ruleFiles.push(file);
-  }
+    users.noteFile(file);
+  });
   settleCeiling(settings, keyFiles.get('ceiling'), keyFiles.has('daemon.priority'));
   checkRules(settings, ruleFiles);
   settings.policy = flags.policy ?? settings.policy;
   settings.feed = flags.feed ?? settings.feed;
   settings.metrics = flags.metrics ?? settings.metrics;
-  return { settings, files };
+  return { settings, files, users };
 }
 
 function isAbsent(path: string): boolean {
@@ -47,43 +71,32 @@ function isAbsent(path: string): boolean {
 /** NAME.d/*.toml beside NAME.toml. Hidden files are editors' leftovers. */
 function dropIns(main: string): string[] {
   const directory = `${main.replace(/\.toml$/, '')}.d`;
-  try {
-    const names = readdirSync(directory).filter((name) => /^[^.].*\.toml$/.test(name));
-    return names.sort().map((name) => join(directory, name));
-  } catch (error) {
-    if (['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '')) return [];
-    throw unreadable(directory, error);
+  const entries = listAtMost(directory, Most.DirectoryEntries + 1);
+  if (entries.length > Most.DirectoryEntries) {
+    throw new UserError(
+      `${directory}: holds over ${Most.DirectoryEntries} files; move out all but the drop-ins`,
+    );
   }
+  const names = entries.filter((name) => /^[^.].*\.toml$/.test(name));
+  if (names.length > Most.DropIns)
+    throw new UserError(`${directory}: holds over ${Most.DropIns} drop-ins; join or remove some`);
+  return names.sort().map((name) => join(directory, name));
 }
 
-function applyFile(settings: Settings, file: string): string[] {
-  const text = readConfigText(file);
+function listAtMost(directory: string, most: number): string[] {
+  const names: string[] = [];
   try {
-    return applyDocument(settings, parse(text));
+    const listing = opendirSync(directory);
+    try {
+      for (let entry; names.length < most && (entry = listing.readSync());) names.push(entry.name);
+    } finally {
+      listing.closeSync();
+    }
   } catch (error) {
-    if (error instanceof BadValue) throw new UserError(`${file}: ${error.message}`);
-    if (error instanceof TomlError) throw new UserError(`${file}:${syntaxFault(error, text)}`);
-    throw error;
+    const { code } = error as NodeJS.ErrnoException;
+    if (code !== 'ENOENT' && code !== 'ENOTDIR') throw unreadable(directory, error);
   }
-}
-
-/** The first that matches the faulty line is the likely fix. */
-const SYNTAX_HINTS: [RegExp, string][] = [
-  [/[\u2018\u2019\u201C\u201D]/, 'use straight quotes'],
-  [/[^\S \t]/, 'replace the no-break space with a plain one'],
-  [/=\s*(yes|no|on|True|False|TRUE|FALSE)\s*(#|$)/, 'write true or false'],
-  [/=\s*[\d.]+\s*(%|[mu]?s)\s*(#|$)/, 'write the number without its unit'],
-  [/=\s*(?!true\b|false\b)([a-z/]|[\d.]+:|\d+-\d)/i, 'put text in "quotes"'],
-  [/=\s*\d+,\d/, 'write a decimal point, or put a list in [brackets]'],
-  [/^[\w.]+\s*:/, 'write key = value'],
-];
-
-function syntaxFault(error: TomlError, text: string): string {
-  const reason = error.message.split('\n')[0].replace('Invalid TOML document: ', '');
-  const line = text.split('\n')[error.line - 1] ?? '';
-  const hint = SYNTAX_HINTS.find(([sign]) => sign.test(line))?.[1];
-  const where = `${error.line}:${error.column}: bad TOML in \`${line.trim().slice(0, 60)}\``;
-  return `${where}: ${reason}${hint ? `; ${hint}` : ''}`;
+  return names;
 }
 
 /** With neither set, both are 99. `file` is the one that sets the ceiling. */

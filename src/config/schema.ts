@@ -1,7 +1,8 @@
 /** Every key of the configuration file, and where it goes in Settings. */
 import { FEED_CHOICES, type Settings, type TaskFilter, type ThreadRule } from '../policy/settings';
 import { POLICIES, THREAD_CLASSES } from '../policy/terms';
-import { userId } from './users';
+import { Most } from './limits';
+import { user } from './users';
 import {
   boolean,
   type Check,
@@ -22,9 +23,6 @@ export interface Key<Target> {
 
 /** By dotted name. */
 export type Schema<Target> = Map<string, Key<Target>>;
-
-/** Every rule and pattern is matched at the top priority, for each new thread or task. */
-export const MAX_LIST_LENGTH = 256;
 
 function field<Target, Name extends keyof Target>(
   name: Name,
@@ -62,8 +60,8 @@ const taskNamePattern: Check<string> = (value) => {
   return refuse('at most 15 characters', value, hint);
 };
 
-const TASK_LISTS: { [List in keyof TaskFilter]: Check<TaskFilter[List][number]> } = {
-  users: userId,
+const TASK_LISTS: Record<keyof TaskFilter, Check<string | number>> = {
+  users: user,
   names: taskNamePattern,
   cgroups: cgroupPattern,
   units: unitPattern,
@@ -79,10 +77,12 @@ function taskKeys(
     {
       read: (settings) => settings[filter][list],
       write(settings, value) {
-        const added = listOf<string | number>(TASK_LISTS[list])(value);
+        const added = listOf(TASK_LISTS[list])(value);
         const all = added.length === 0 ? [] : [...new Set([...settings[filter][list], ...added])];
         const kind = list === 'users' ? list : 'patterns';
-        if (all.length > MAX_LIST_LENGTH) refuse(`at most ${MAX_LIST_LENGTH} ${kind}`, all.length);
+        const fix = list === 'users' ? 'remove some' : 'join some with *';
+        if (all.length > Most.ListLength)
+          refuse(`at most ${Most.ListLength} ${kind}`, all.length, fix);
         Object.assign(settings[filter], { [list]: all });
       },
     },

@@ -1,5 +1,6 @@
 /** Checks for single values. Each returns the value, or throws what is wrong with it. */
-import { parseCpuList } from '../kernel/cpus';
+import { parseCpuRange } from '../kernel/cpus';
+import { Most } from './limits';
 import { closest } from './suggest';
 
 /** The message reads on from the name of the key or flag. */
@@ -7,8 +8,7 @@ export class BadValue extends Error {}
 
 export type Check<T> = (value: unknown) => T;
 
-const MAX_CPU = 8191;
-const MAX_PATTERN_LENGTH = 256;
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)$/;
 
 export function isTable(value: unknown): value is Record<string, unknown> {
   return (
@@ -16,25 +16,34 @@ export function isTable(value: unknown): value is Record<string, unknown> {
   );
 }
 
-export function refuse(expected: string, value: unknown, hint?: string): never {
+export function mustBe(expected: string, value: unknown, hint?: string): string {
   const text = typeof value === 'number' ? String(value) : JSON.stringify(value);
   const shown = isTable(value) ? 'a table' : text.length > 40 ? `${text.slice(0, 40)}...` : text;
-  throw new BadValue(`must be ${expected}, not ${shown}${hint ? `; ${hint}` : ''}`);
+  return `must be ${expected}, not ${shown}${hint ? `; ${hint}` : ''}`;
 }
+
+export function refuse(expected: string, value: unknown, hint?: string): never {
+  throw new BadValue(mustBe(expected, value, hint));
+}
+
+/** Letter case, and spaces around a word, change no meaning. Empty for what is not text. */
+export const keyword = (value: unknown): string =>
+  typeof value === 'string' ? value.trim().toLowerCase() : '';
 
 export function oneOf<T extends string>(choices: readonly T[]): Check<T> {
   return (value) => {
-    if (choices.includes(value as T)) return value as T;
-    const likely = typeof value === 'string' ? closest(value, choices) : undefined;
+    const word = keyword(value) as T;
+    if (choices.includes(word)) return word;
+    const likely = closest(word, choices);
     return refuse(`one of ${choices.join(', ')}`, value, likely && `did you mean "${likely}"?`);
   };
 }
 
 export function numberIn(min: number, max: number, kind = 'a number'): Check<number> {
   return (value) => {
-    if (typeof value === 'number' && value >= min && value <= max) return value;
-    const quoted = typeof value === 'string' && /^[\d.]+$/.test(value);
-    return refuse(`${kind} from ${min} to ${max}`, value, quoted ? 'remove the quotes' : undefined);
+    const number = DECIMAL.test(keyword(value)) ? Number(value) : value;
+    if (typeof number === 'number' && number >= min && number <= max) return number;
+    return refuse(`${kind} from ${min} to ${max}`, value);
   };
 }
 
@@ -45,12 +54,14 @@ export function integerIn(min: number, max: number): Check<number> {
   };
 }
 
-export const boolean: Check<boolean> = (value) =>
-  typeof value === 'boolean' ? value : refuse('true or false, without quotes', value);
+export const boolean: Check<boolean> = (value) => {
+  const word = typeof value === 'boolean' ? String(value) : keyword(value);
+  return word === 'true' || (word !== 'false' && refuse('true or false', value));
+};
 
 export const pattern: Check<string> = (value) => {
-  if (typeof value !== 'string' || value === '' || value.length > MAX_PATTERN_LENGTH) {
-    refuse(`a quoted pattern of 1 to ${MAX_PATTERN_LENGTH} characters`, value);
+  if (typeof value !== 'string' || value === '' || value.length > Most.PatternLength) {
+    refuse(`a quoted pattern of 1 to ${Most.PatternLength} characters`, value);
   }
   if (value.includes('\uFFFD')) refuse('Unicode text', value, 'save the file as UTF-8');
   return value;
@@ -63,25 +74,35 @@ export function listOf<T>(item: Check<T>): Check<T[]> {
 
 /** `[0, 2]`, `2`, or the kernel's own notation, `"0,2-3"`. */
 export const cpuList: Check<number[]> = (value) => {
-  const cpus = new Set<number>();
-  for (const part of typeof value === 'string' ? value.split(',') : [value].flat()) {
-    if (value === '') break;
-    const range = ['string', 'number'].includes(typeof part) ? parseCpuList(String(part)) : [];
-    if (range.length === 0 || range[range.length - 1] > MAX_CPU) {
-      refuse('a list of CPUs such as [0, 1] or "0,2-3"', value);
-    }
-    for (const cpu of range) cpus.add(cpu);
+  const parts = (value === '' ? [] : [value].flat()).flatMap((part) =>
+    typeof part === 'string' || typeof part === 'number' ? String(part).split(',') : '',
+  );
+  if (parts.length > Most.Cpus)
+    refuse(`at most ${Most.Cpus} CPUs or ranges`, parts.length, 'name each CPU once');
+  const ranges = parts.map((part) => {
+    const range = parseCpuRange(part) ?? refuse('a list of CPUs such as [0, 1] or "0,2-3"', value);
+    if (range[1] < Most.Cpus) return range;
+    return refuse(`CPUs from 0 to ${Most.Cpus - 1}`, part, 'lscpu lists those here');
+  });
+  // In order, so that ranges which overlap cost nothing.
+  const cpus: number[] = [];
+  let next = 0;
+  for (const [first, last] of ranges.sort(([a], [b]) => a - b)) {
+    for (next = Math.max(next, first); next <= last; next++) cpus.push(next);
   }
-  return [...cpus].sort((a, b) => a - b);
+  return cpus;
 };
 
 export function splitAddress(address: string): { host: string; port: number } | null {
-  const parts = /^(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]+)):(\d{1,5})$/i.exec(address);
+  const parts = /^(?:\[([\da-f:.]{1,64}(?:%\w{1,64})?)\]|([\w.-]{1,255})):(\d{1,5})$/i.exec(
+    address,
+  );
   const port = Number(parts?.[3]);
   return parts && port >= 1 && port <= 65535 ? { host: parts[1] ?? parts[2], port } : null;
 }
 
-export const metricsAddress: Check<string> = (value) =>
-  typeof value === 'string' && (value === 'off' || splitAddress(value))
-    ? value
-    : refuse('HOST:PORT or off', value, 'for example "127.0.0.1:11947" or "[::1]:11947"');
+export const metricsAddress: Check<string> = (value) => {
+  if (keyword(value) === 'off') return 'off';
+  if (typeof value === 'string' && splitAddress(value.trim())) return value.trim();
+  return refuse('HOST:PORT or off', value, 'for example "127.0.0.1:11947" or "[::1]:11947"');
+};

@@ -1,13 +1,19 @@
 import { readValue } from './files';
 
+/** The first and last CPU of `0-2` or `5`. */
+export function parseCpuRange(text: string): [number, number] | null {
+  const range = /^(\d{1,5})(?:-(\d{1,5}))?$/.exec(text.trim());
+  if (!range) return null;
+  const [first, last] = [Number(range[1]), Number(range[2] ?? range[1])];
+  return first <= last ? [first, last] : null;
+}
+
 /** Expands the kernel's `0-2,5`. Anything else, such as an unset list's `(null)`, is no CPU. */
 export function parseCpuList(list: string): number[] {
   const cpus: number[] = [];
   for (const part of list.split(',')) {
-    const range = /^(\d{1,5})(?:-(\d{1,5}))?$/.exec(part.trim());
-    if (!range) continue;
-    const last = Number(range[2] ?? range[1]);
-    for (let cpu = Number(range[1]); cpu <= last; cpu++) cpus.push(cpu);
+    const [first, last] = parseCpuRange(part) ?? [0, -1];
+    for (let cpu = first; cpu <= last; cpu++) cpus.push(cpu);
   }
   return cpus;
 }

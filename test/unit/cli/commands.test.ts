@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
 import { expect, test } from 'vitest';
+import { registerRun } from '../../../src/cli/run';
 import { GUARDS, RELATIONS } from '../../../src/policy/terms';
 import { RELIEF_STATES, WAIT_KINDS } from '../../../src/protocol/stalls';
 import { SETTINGS_SCHEMA } from '../../../src/config/schema';
@@ -45,6 +47,7 @@ test.each([
   [['run', '--dry-run', '--policy', 'most'], 'adaptive, weighted, max'],
   [['run', '--dry-run', '--metrics', '11947'], 'HOST:PORT'],
   [['explain', '\x1b[2J'], "'\\x1b[2J' is invalid"],
+  [['check-config', 'a.toml', '--config', 'b.toml'], 'two files'],
   [['top', '--delay', '0'], 'from 0.2'],
 ])('%j is a usage error', async (args, message) => {
   const { code, stderr } = await new FakeReactor().kprio(...args);
@@ -72,6 +75,26 @@ test('check-config prints the settings, or one line', async () => {
   const { code, stdout, stderr } = await reactor.kprio('check-config', file, '--json');
   expect([code, JSON.parse(stdout).valid]).toEqual([1, false]);
   expect(stderr).toMatch(/^kprio: \S+kprio\.toml: unknown key \\x1b; .*\n$/);
+});
+
+test('check-config takes --config too, and warns of what matches nothing', async () => {
+  const reactor = new FakeReactor();
+  const file = `${reactor.dir.path}/kprio.toml`;
+  reactor.dir.write('/kprio.toml', 'ceiling = "80"\n[[threads]]\nname = "no-such.*"\ncap = 5');
+  const { code, stdout, stderr } = await reactor.kprio('check-config', '--config', file);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('\nceiling = 80\n')]);
+  const report = JSON.parse((await reactor.kprio('check-config', file, '--json')).stdout);
+  expect(report).toMatchObject({ valid: true, warnings: [expect.any(String)] });
+  expect(stderr).toMatch(/^kprio: warning: .*(matches no kernel thread|not checked).*\n$/);
+});
+
+test('flags take keywords in any letter case', () => {
+  const flags = ['--policy', 'Weighted', '--feed', 'eBPF', '--metrics', 'OFF'];
+  const command = new Command();
+  registerRun(command);
+  const [run] = command.commands;
+  run.parseOptions(flags);
+  expect(run.opts()).toEqual({ policy: 'weighted', feed: 'ebpf', metrics: 'off' });
 });
 
 test('top --json prints the status report, one line for each update', async () => {

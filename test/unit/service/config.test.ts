@@ -64,6 +64,31 @@ test('every kind of key reaches the settings', () => {
   });
 });
 
+test.each(
+  Object.entries({
+    'keywords in capitals': FULL.replace('"max"', '" MAX"').replace('true', 'True'),
+    'keys in capitals': FULL.replace(/^\[*[\w.]+/gm, (key) => key.toUpperCase()),
+    'numbers in quotes': FULL.replace(/(?<== )[\d.]+$|\b1000\b/gm, '"$&"'),
+    'CPUs in quotes': FULL.replace('[1, 0]', '["1", "0"]'),
+    'booleans in quotes': FULL.replace('true', '"TRUE"').replace('false', '"false"'),
+  }),
+)('%s read as the clean file does', (_, text) => {
+  expect(text).not.toBe(FULL);
+  expect(load(text)).toEqual(load(FULL));
+});
+
+test('every keyword is read in any letter case, but a name keeps its own', () => {
+  const text = `feed = "eBPF"\nmetrics = "Off"\nlog_level = "DEBUG"\nclasses.irq = FALSE
+    tasks.ignore.names = ["True", 'FALSE', """a"TRUE"""]`;
+  expect(load(text)).toMatchObject({
+    feed: 'ebpf',
+    metrics: 'off',
+    logLevel: 'debug',
+    classes: { irq: false },
+    ignoreTasks: { names: ['True', 'FALSE', 'a"TRUE'] },
+  });
+});
+
 test('the effective settings, saved as a file, give themselves', () => {
   const settings = load(FULL);
   expect(load(stringify(toDocument(settings)))).toEqual(settings);
@@ -169,9 +194,11 @@ test.each([
   ['[[thread]]\nname = "x"', 'did you mean threads?'],
   ['__proto__ = 1', 'unknown key __proto__'],
   [
-    'policy = "Weighted"',
-    'policy must be one of adaptive, weighted, max, not "Weighted"; did you mean "weighted"?',
+    'policy = "Wieghted"',
+    'policy must be one of adaptive, weighted, max, not "Wieghted"; did you mean "weighted"?',
   ],
+  ['policy = "max"\nPolicy = "max"', 'policy is there twice, in different letter case'],
+  ['relief.cpus = 1\nRelief.enabled = true', 'relief is there twice'],
   ['policy = max', 'put text in "quotes"'],
   ['relief.enabled = yes', 'write true or false'],
   ['relief.delay_ms = 25ms', 'write the number without its unit'],
@@ -179,7 +206,10 @@ test.each([
   ['policy =\u00a0"max"', 'no-break space'],
   ['policy: "max"', 'write key = value'],
   ['weights.irq = 1,5', 'write a decimal point'],
-  ['ceiling = "90"', 'remove the quotes'],
+  ['ceiling = "100"', 'from 1 to 99, not "100"'],
+  ['ceiling = "9.5"', 'ceiling must be a whole number'],
+  ['ceiling = ""', 'ceiling must be a whole number'],
+  ['weights.irq = "1,5"', 'weights.irq must be a number'],
   ['ceiling = 9.5', 'ceiling must be a whole number'],
   ['ceiling = 98\ndaemon.priority = 98', 'ceiling must be below daemon.priority (98)'],
   ['ceiling = 100', 'from 1 to 99'],

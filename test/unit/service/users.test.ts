@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
-import { loadConfiguration } from '../../../src/config/load';
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { loadConfiguration, loadConfigurationAsync } from '../../../src/config/load';
 import { FakeRoot } from '../kernel/fake-root';
 
 function load(text: string, dropIn = '') {
@@ -29,4 +30,38 @@ test.each([
   ['"root"', 'put it in [brackets]'],
 ])('users = %s is refused with the fix', (value, message) => {
   expect(() => load(`[tasks.include]\nusers = ${value}`)).toThrow(message);
+});
+
+/** Stands in for a user database that /etc/passwd knows nothing of. */
+function withDatabase(script: string, users: string): { root: FakeRoot; config: string } {
+  const root = new FakeRoot({
+    '/id': `#!/bin/sh\ncd "\${0%/*}"; echo "$2" >> asked; ${script}`,
+    '/kprio.toml': `tasks.include.users = ${users}\ntasks.ignore.users = ${users}`,
+  });
+  chmodSync(`${root.path}/id`, 0o755);
+  vi.stubEnv('PATH', `${root.path}:${process.env.PATH}`);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  return { root, config: `${root.path}/kprio.toml` };
+}
+
+test('the database is asked once for each name that /etc/passwd lacks', () => {
+  const { root, config } = withDatabase('echo 7000', '["ldap", "root", "ldap", 7000]');
+  expect(loadConfiguration({ config }).settings.ignoreTasks.users).toEqual([7000, 0]);
+  expect(readFileSync(`${root.path}/asked`, 'utf8')).toBe('ldap\n');
+});
+
+test('other work goes on while the database is slow', async () => {
+  const script = 'until [ -e go ]; do sleep 0.01; done; echo 7000';
+  const { root, config } = withDatabase(script, '["ldap"]');
+  const loading = loadConfigurationAsync({ config });
+  await vi.waitUntil(() => existsSync(`${root.path}/asked`), { timeout: 3000 });
+  root.write('/go', '');
+  expect((await loading).settings.includeTasks.users).toEqual([7000]);
+});
+
+test('a database that does not answer is named as the cause', async () => {
+  const { config } = withDatabase('exec sleep 60', '["a", "b"]');
+  await expect(loadConfigurationAsync({ config })).rejects.toThrow(
+    /kprio\.toml: tasks\.include\.users .*"a"; the user database gave no answer in 3 s/,
+  );
 });

@@ -1,5 +1,5 @@
 /**
- * Each folder here is one release. To add one, in a built checkout of it:
+ * Each folder here is one release, named by its commit. To add one, in a built checkout of it:
  *
  * - `KPRIO_RECORD=NAME npx vitest run --project unit promises/interface` writes NAME/interface/.
  * - NAME/stored/ takes what a user would have:
@@ -7,7 +7,8 @@
  *     them as `settings.json`;
  *   - from a daemon that was killed in a guest, `state.gz`, the guest's `boot_id`, and the output
  *     of `restore --json` as `restore.json`;
- *   - the `result.json` of a short `kprio bench`.
+ *   - the `result.json` of a short `kprio bench`;
+ *   - from a44063b on, the .deb's maintainer scripts in `deb/`, for test/packaging/upgrades.ts.
  *
  * A release's files never change afterwards.
  */

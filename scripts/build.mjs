@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
 import { bundle } from './lib/bundle.mjs';
+import { bundledLicenses } from './lib/licenses.mjs';
 import { bpfObject, compile, isUpToDate, workloadProgram } from './lib/native.mjs';
 import { ROOT, ScriptError, main, writeIfChanged } from './lib/project.mjs';
 import { describeSource } from './lib/source.mjs';
@@ -21,7 +22,8 @@ await main(async () => {
   const { values: flags } = parseArgs({
     options: { 'best-effort': { type: 'boolean' }, release: { type: 'boolean' } },
   });
-  await bundle(BUNDLES);
+  const bundles = await bundle(BUNDLES);
+  writeIfChanged(join(ROOT, 'dist/bundled-licenses.txt'), bundledLicenses(bundles));
   writeIfChanged(join(ROOT, 'dist/commit'), `${describeSource(ROOT).commit}\n`);
   const architectures = [process.arch, ...(flags.release ? FOREIGN_ARCHITECTURES : [])];
   for (const target of [bpfObject, ...architectures.map(workloadProgram)]) {

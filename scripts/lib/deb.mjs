@@ -4,24 +4,26 @@ import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { ARCHITECTURES } from './architectures.mjs';
 import { unpackNode } from './node-runtime.mjs';
-import { ROOT, capture, inScratchDir, readJson, run } from './project.mjs';
+import { ROOT, ScriptError, capture, inScratchDir, readJson, run } from './project.mjs';
 import { debianVersion, describeSource } from './source.mjs';
 import { unpackWithDependencies } from './tarball.mjs';
 
 const APP_DIR = 'usr/lib/kprio';
 const DOC_DIR = 'usr/share/doc/kprio';
+const UNIT_DIR = 'usr/lib/systemd/system';
 
 /** Where the tarball's files go, if they do not stay in APP_DIR. */
 const PLACES = {
-  'systemd/kprio.service': 'lib/systemd/system/kprio.service',
-  'systemd/kprio-wchan.socket': 'lib/systemd/system/kprio-wchan.socket',
-  'systemd/kprio-wchan@.service': 'lib/systemd/system/kprio-wchan@.service',
+  'systemd/kprio.service': `${UNIT_DIR}/kprio.service`,
+  'systemd/kprio-wchan.socket': `${UNIT_DIR}/kprio-wchan.socket`,
+  'systemd/kprio-wchan@.service': `${UNIT_DIR}/kprio-wchan@.service`,
   'config/kprio.toml': 'etc/kprio/kprio.toml',
   'man/kprio.8': 'usr/share/man/man8/kprio.8',
   kernel: 'usr/share/kprio/kernel',
   monitoring: 'usr/share/kprio/monitoring',
   docs: `${DOC_DIR}/docs`,
   'README.md': `${DOC_DIR}/README.md`,
+  'CHANGELOG.md': `${DOC_DIR}/CHANGELOG.md`,
 };
 
 /** The parts of the dependencies that are never loaded. */
@@ -32,6 +34,19 @@ const UNUSED = [
 
 const read = (...path) => fs.readFileSync(join(...path), 'utf8');
 const edit = (path, change) => fs.writeFileSync(path, change(read(path)));
+/** Puts the fields in a template. A line that is left with an empty value is dropped. */
+const fill = (text, fields) =>
+  text.replaceAll(/@(\w+)@/g, (_, name) => fields[name]).replaceAll(/^\w+: \n/gm, '');
+
+/** Shell words. Only the system's Node of the same architecture can load the package's koffi. */
+function execNode(arch) {
+  const { debian, betterNode } = ARCHITECTURES[arch];
+  const own = `/${APP_DIR}/node/bin/node`;
+  if (!betterNode) return `exec ${own}`;
+  const installed = `"$(dpkg-query -Wf '\${Version}' nodejs:${debian} 2>/dev/null)"`;
+  const isBetter = `dpkg --compare-versions ${installed} ge ${betterNode}`;
+  return `node=/usr/bin/node; [ -x $node ] && ${isBetter} || node=${own}; exec $node`;
+}
 
 function stageApplication(stage, tarball, arch) {
   const app = join(stage, APP_DIR);
@@ -41,9 +56,7 @@ function stageApplication(stage, tarball, arch) {
   for (const other of Object.keys(ARCHITECTURES).filter((name) => name !== arch)) {
     fs.rmSync(join(app, `dist/kprio-load-${other}`));
   }
-  edit(join(app, 'bin/kprio'), (text) =>
-    text.replace('exec node ', `exec /${APP_DIR}/node/bin/node `),
-  );
+  edit(join(app, 'bin/kprio'), (text) => text.replace('exec node ', () => `${execNode(arch)} `));
   fs.mkdirSync(join(stage, 'usr/bin'));
   fs.symlinkSync('../lib/kprio/bin/kprio', join(stage, 'usr/bin/kprio'));
 }
@@ -63,40 +76,54 @@ function stageSystemFiles(stage) {
   const manual = join(stage, PLACES['man/kprio.8']);
   fs.writeFileSync(`${manual}.gz`, gzipSync(read(manual), { level: 9 }));
   fs.rmSync(manual);
-  const changelog = gzipSync(read(ROOT, 'packaging/debian/changelog'), { level: 9 });
-  fs.writeFileSync(join(stage, DOC_DIR, 'changelog.gz'), changelog);
+}
+
+function turnMetricsOff(stage) {
+  const path = join(stage, PLACES['config/kprio.toml']);
+  const reason = "# Off in this package, whose own Node gets no security fixes. kprio's default is";
+  const text = read(path).replace(/^#metrics = (".*")$/m, `${reason} $1.\nmetrics = "off"`);
+  if (text === read(path)) throw new ScriptError('config/kprio.toml has no line "#metrics = ..."');
+  fs.writeFileSync(path, text);
+}
+
+function stageNotices(stage, fields) {
+  const changelog = fill(read(ROOT, 'packaging/debian/changelog'), fields);
+  fs.writeFileSync(join(stage, DOC_DIR, 'changelog.gz'), gzipSync(changelog, { level: 9 }));
   const notices = ['LICENSE', 'LICENSE.bpf', 'packaging/debian/bundled-notice'];
   const copyright = notices.map((file) => read(ROOT, file)).join('\n');
   fs.writeFileSync(join(stage, DOC_DIR, 'copyright'), copyright);
 }
 
 function stageControl(stage, fields) {
-  const sums = capture('sh', ['-c', 'find lib usr -type f -exec md5sum {} +'], { cwd: stage });
+  const sums = capture('sh', ['-c', 'find usr -type f -exec md5sum {} +'], { cwd: stage });
   const INSTALLED_KB = parseInt(capture('du', ['-sk', stage]));
   const control = join(stage, 'DEBIAN');
   fs.cpSync(join(ROOT, 'packaging/debian/control.d'), control, { recursive: true });
   fs.writeFileSync(join(control, 'md5sums'), `${sums}\n`);
-  edit(join(control, 'control'), (text) =>
-    text.replaceAll(/@(\w+)@/g, (_, name) => ({ ...fields, INSTALLED_KB })[name]),
-  );
+  edit(join(control, 'control'), (text) => fill(text, { ...fields, INSTALLED_KB }));
 }
 
 /** Builds the .deb for `arch` in `dir`, and returns its path. */
 export function buildDeb(tarball, arch, dir) {
   const { DEBFULLNAME = 'The kprio authors', DEBEMAIL = 'root@localhost' } = process.env;
-  const { debian, depends, node } = ARCHITECTURES[arch];
+  const { debian, depends, recommends, node, betterNode } = ARCHITECTURES[arch];
   const { version } = readJson(join(ROOT, 'package.json'));
   const source = describeSource(ROOT);
   return inScratchDir((stage) => {
     stageApplication(stage, tarball, arch);
     stageSystemFiles(stage);
+    if (betterNode) turnMetricsOff(stage);
     const fields = {
       VERSION: debianVersion(version, source),
+      COMMIT: source.commit,
+      DATE: source.time.toUTCString().replace('GMT', '+0000'),
       ARCHITECTURE: debian,
       DEPENDS: depends.join(', '),
+      RECOMMENDS: recommends.join(', '),
       MAINTAINER: `${DEBFULLNAME} <${DEBEMAIL}>`,
       NODE_VERSION: unpackNode(node, arch, join(stage, APP_DIR, 'node')),
     };
+    stageNotices(stage, fields);
     stageControl(stage, fields);
     run('chmod', ['-R', 'u=rwX,go=rX', stage]);
     const deb = join(dir, `kprio_${version}_${debian}.deb`);

@@ -19,11 +19,13 @@ export interface ArmSystem {
   /** The feeds to try, and the one that kprio is to take by itself. */
   feeds: FeedName[];
   usualFeed: FeedName;
+  /** Whether the .deb's own Node gets no security fixes. */
+  hasOldNode: boolean;
 }
 
 /** Gives where the packages are, once the tests run. */
 export function packageTests(system: ArmSystem): { dir: string; deb: string } {
-  const { platform, machine, node, feeds, usualFeed } = system;
+  const { platform, machine, node, feeds, usualFeed, hasOldNode } = system;
   const { arch } = platform;
   const scratch = useScratchDir();
   const built = { dir: '', deb: '' };
@@ -84,8 +86,24 @@ export function packageTests(system: ArmSystem): { dir: string; deb: string } {
       expect(findings.find(({ check }) => check === 'feed')?.summary).toContain(`use ${usualFeed}`);
       if (usualFeed === 'tracefs') expect(stdout).toContain('need a 64-bit system');
       expect(await journal(guest)).not.toContain('cannot bound its delay');
+      const { code } = await guest.exec('exec 5<>/dev/tcp/127.0.0.1/11947');
+      expect(code === 0, 'the metrics port is open').toBe(!hasOldNode);
       await expectBoostUntil('dpkg -r kprio');
     });
+
+    if (hasOldNode)
+      test("the .deb takes the system's Node if that is better than its own", async () => {
+        const versionWith = (nodejs: string) =>
+          guest.run(`
+            mkdir -p /tmp/nodejs/{DEBIAN,usr/bin}; cd /tmp/nodejs
+            printf '#!/bin/sh\\necho system' > usr/bin/node; chmod +x usr/bin/node
+            printf '%s\\n' Package:nodejs Version:${nodejs} Architecture:$(dpkg --print-architecture) > DEBIAN/control
+            { dpkg-deb -Znone -b . ../nodejs.deb; dpkg -i ../nodejs.deb; } >&2
+            kprio -V`);
+        await guest.run(`dpkg --unpack ${built.deb}`);
+        expect(await versionWith('18.20.4+dfsg-1~deb12u3')).toMatch(/^\d/);
+        expect(await versionWith('20.19.2+dfsg-1+deb13u3')).toBe('system\n');
+      });
   });
   return built;
 }

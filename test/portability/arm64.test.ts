@@ -8,4 +8,5 @@ packageTests({
   node: '24',
   feeds: selectedFeeds(),
   usualFeed: 'ebpf',
+  hasOldNode: false,
 });

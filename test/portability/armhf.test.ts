@@ -18,6 +18,7 @@ const built = packageTests({
   node: '20.11',
   feeds: ['tracefs'],
   usualFeed: 'tracefs',
+  hasOldNode: true,
 });
 
 /**

@@ -17,7 +17,7 @@ const PACKAGES_BY_PURPOSE = {
   build,
   release: [...build, ...cross],
   guest: [...build, ...guests],
-  test: [...build, ...cross, ...guests, 'git', 'systemd', 'prometheus'],
+  test: [...build, ...cross, ...guests, 'git', 'jq', 'man-db', 'systemd', 'prometheus'],
   portability: [...build, ...cross, ...guests, ...kernelBuild, 'qemu-system-arm'],
 };
 

@@ -1,11 +1,13 @@
-import { readdir } from 'node:fs/promises';
+import { readdir, readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { version } from '../../package.json';
 import { bootGuest, changedThreads, kernelThreads, pollUntil, selectedKernels } from '../harness';
 import type { Guest } from '../harness';
+import { hostShell } from '../harness/host';
 import { isMatrixChosen } from '../harness/matrix';
 import {
-  buildTarball,
+  buildDeb,
   installWithoutCompiler,
   publishToGit,
   useScratchDir,
@@ -16,9 +18,59 @@ import {
   startTerminalTask,
   waitForThreadAt,
 } from '../packaging/boosting';
+import { Run, shown } from '../packaging/manual';
+import { tourTests } from '../packaging/manual-tour';
+import { upgradeTests } from '../packaging/upgrades';
+
+const scratch = useScratchDir();
+const built = { dir: '', tarball: '', deb: '', gitUrl: '' };
+
+beforeAll(async () => {
+  const dir = scratch.path;
+  const gitUrl = await publishToGit(dir);
+  Object.assign(built, { dir, gitUrl }, await buildDeb('x64', `${dir}/release`));
+});
+
+describe('the packages', () => {
+  const field = async (name: string) =>
+    (await hostShell('dpkg-deb -f "$@"', built.deb, name)).trim();
+
+  test("the .deb's version names the commit, and it does without libbpf", async () => {
+    const commit = await hostShell('tar -xOf "$1" package/dist/commit', built.tarball);
+    const [release, build] = (await field('Version')).split(/\+\d{14}\.\d+\./);
+    expect([release, build]).toEqual([version, commit.trim()]);
+    expect(await field('Depends')).not.toContain('libbpf');
+    expect(await field('Recommends')).toBe('libbpf1');
+  });
+
+  test('the .deb has nothing under /lib, and has its notices', async () => {
+    const files = await hostShell('dpkg-deb --fsys-tarfile "$1" | tar -t', built.deb);
+    expect(files.match(/^\.\/[^/\n]+\/$/gm)).toEqual(['./etc/', './usr/']);
+    expect(files).toContain('./usr/share/doc/kprio/CHANGELOG.md');
+    expect(files).toContain('./usr/lib/kprio/dist/bundled-licenses.txt');
+  });
+
+  test("the manual's commands for Yocto and Buildroot fill an arm64 root", async () => {
+    const commands = shown(Run.Image).join('\n');
+    const setUp = 'cp -r systemd config "$1"; cd "$1"; ROOTFS=$1/rootfs';
+    // npm must not take a path for a repository's name, and go to look for it.
+    await hostShell(`export npm_config_git=false; ${setUp}\n${commands}`, built.dir);
+    const files = await hostShell('cd "$1/rootfs"; find . ! -type d', built.dir);
+    expect(files).toMatch(/linux.arm64.*\.node$/m);
+    for (const path of [
+      'usr/bin/kprio',
+      'usr/lib/systemd/system/kprio.service',
+      'etc/kprio/kprio.toml',
+    ])
+      expect(files).toContain(`./${path}\n`);
+  });
+});
+
+describe('an upgrade of the .deb', () => upgradeTests(built));
+
+if (isMatrixChosen()) describe('by the manual', () => tourTests(built));
 
 describe('ways to install', () => {
-  const scratch = useScratchDir();
   let guest: Guest;
   let fromTarball: { bin: string; packageDir: string };
   let fromGit: typeof fromTarball;
@@ -29,12 +81,19 @@ describe('ways to install', () => {
 
   beforeAll(async () => {
     const { path } = scratch;
-    fromTarball = await installWithoutCompiler(await buildTarball(path), `${path}/tarball`);
-    fromGit = await installWithoutCompiler(await publishToGit(path), `${path}/git`);
+    fromTarball = await installWithoutCompiler(built.tarball, `${path}/tarball`);
+    fromGit = await installWithoutCompiler(built.gitUrl, `${path}/git`);
     load = `${fromTarball.packageDir}/dist/kprio-load-x64`;
     guest = await bootGuest({ kernel: selectedKernels()[0], memoryMb: 1024 });
   });
   afterAll(() => guest?.stop());
+
+  test('an install knows its commit', async () => {
+    const versionOf = ({ bin }: { bin: string }) => hostShell('"$1/kprio" -V', bin);
+    const published = await hostShell('git -C "$1/kprio.git" rev-parse HEAD', built.dir);
+    expect(await versionOf(fromGit)).toBe(`${version}+${published.slice(0, 7)}\n`);
+    expect(await versionOf(fromTarball)).toBe(`${version}+${await readFile('dist/commit')}`);
+  });
 
   test('npm start passes its flags and SIGTERM on to the daemon', async () => {
     const before = await kernelThreads(guest);

@@ -14,11 +14,6 @@ export function useScratchDir(): { path: string } {
 
 const lines = (text: string): string[] => text.trim().split('\n');
 
-export async function buildTarball(dir: string): Promise<string> {
-  const output = await hostShell('npm pack --loglevel=error --pack-destination "$1"', dir);
-  return `${dir}/${lines(output).at(-1)}`;
-}
-
 export async function buildDeb(arch: Platform['arch'], dir: string) {
   const output = await hostShell('node scripts/package.mjs --arch "$1" --out "$2"', arch, dir);
   const [tarball, deb] = lines(output);

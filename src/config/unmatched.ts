@@ -1,6 +1,7 @@
 /** Which patterns of the configuration match nothing on this machine now? */
 import { readCgroups } from '../kernel/cgroups';
 import { listNumbered } from '../kernel/files';
+import { seesKernelThreads } from '../kernel/host';
 import { isKernelThread, peekProcStat } from '../kernel/proc-stat';
 import { describeThread } from '../kernel/threads';
 import { matchCgroup, matchesGlob, needsCgroups } from '../policy/cgroup-rules';
@@ -35,11 +36,10 @@ export function unmatchedPatterns(settings: Settings, root = ''): string[] {
   const wantsCgroups = needsCgroups(settings);
   const wantsTasks = wantsCgroups || includeTasks.names.length + ignoreTasks.names.length > 0;
   if (threadRules.length === 0 && !wantsTasks) return [];
-  const running = readRunning(wantsTasks, wantsCgroups, root);
-  // What hides kernel threads, a PID namespace or hidepid, hides other users' tasks too.
-  if (running.kernelThreads.length === 0) {
+  if (!seesKernelThreads(root)) {
     return ['patterns are not checked, since /proc hides threads here; run as root on the host'];
   }
+  const running = readRunning(wantsTasks, wantsCgroups, root);
   return findMisses(settings, running).map(({ key, glob, noun, candidates }, index) => {
     const likely = index < MOST_SUGGESTIONS && nearest(glob, candidates);
     const hint = REGEX_SYNTAX.test(glob) ? ' (only * and ? are special in a pattern)' : '';

@@ -10,6 +10,8 @@ import {
   readValue,
   unlessUnreadable,
 } from './files';
+import { isKernelThread, peekProcStat } from './proc-stat';
+import { KTHREADD_PID } from './thread-kind';
 
 export const CAPABILITY_BITS = {
   CAP_IPC_LOCK: 14n,
@@ -69,27 +71,50 @@ export function inInitialNamespaces(root = ''): boolean {
   });
 }
 
-/** True when RT_GROUP_SCHED gives this process's cgroup no real-time budget. */
-export function rtGroupRefusesFifo(root = ''): boolean {
+/** A PID namespace or `hidepid` hides them, and other users' processes too. */
+export function seesKernelThreads(root = ''): boolean {
+  const kthreadd = peekProcStat(KTHREADD_PID, root);
+  return kthreadd !== null && isKernelThread(kthreadd);
+}
+
+/** A time namespace shifts this process's clocks and /proc's start times, but not the times of events. */
+export function hasShiftedClocks(root = ''): boolean {
+  return readValue(`${root}/proc/self/timens_offsets`)
+    .split('\n')
+    .some((line) => line.split(/\s+/).slice(1).some(Number));
+}
+
+/** Whether RT_GROUP_SCHED gives this process's cgroup no real-time budget. Null where that cannot be told. */
+export function rtGroupRefusesFifo(root = ''): boolean | null {
   if (readValue(`${root}/proc/sys/kernel/sched_rt_runtime_us`) === '-1') return false;
   const cgroups = readCgroups(`${root}/proc/self`);
   const v1Path = cgroups.get('cpu');
-  if (v1Path) return readValue(`${root}/sys/fs/cgroup/cpu${v1Path}/cpu.rt_runtime_us`) === '0';
-  // Version 2 cannot give a budget, so any group under the cpu controller has none.
-  const controllers = readValue(`${root}/sys/fs/cgroup/cgroup.subtree_control`).split(' ');
-  return (cgroups.get('') ?? '/') !== '/' && controllers.includes('cpu') && hasRtGroups(root);
+  if (v1Path) {
+    const budget = readRecord(`${root}/sys/fs/cgroup/cpu${v1Path}/cpu.rt_runtime_us`);
+    if (budget !== null) return budget.trim() === '0';
+  } else {
+    if ((cgroups.get('') ?? '/') === '/') return false;
+    // Version 2 cannot give a budget, so any group under the cpu controller has none.
+    const controllers = readRecord(`${root}/sys/fs/cgroup/cgroup.subtree_control`);
+    if (controllers !== null) return controllers.split(/\s/).includes('cpu') && hasRtGroups(root);
+  }
+  return hasRtGroups(root) === false ? false : null;
 }
 
-export function isLockedDown(root = ''): boolean {
-  return readValue(`${root}/sys/kernel/security/lockdown`).includes('[confidentiality]');
+/** `integrity`, as with Secure Boot, closes most of debugfs. `confidentiality` also forbids tracing. */
+export function lockdownMode(root = ''): string {
+  return /\[(\w+)\]/.exec(readValue(`${root}/sys/kernel/security/lockdown`))?.[1] ?? 'none';
 }
 
-/** False where that cannot be told. */
-export function hasRtGroups(root = ''): boolean {
+export const isLockedDown = (root = ''): boolean => lockdownMode(root) === 'confidentiality';
+
+/** Null where that cannot be told. */
+export function hasRtGroups(root = ''): boolean | null {
   const option = /(?:^| )rt_group_sched=([01])/.exec(readValue(`${root}/proc/cmdline`));
   const config = readKernelConfig(root);
   // A vendor's kernel often comes without its configuration, but it still names its functions.
   const symbols = config ? '' : readSymbols(root);
+  if (!config && !symbols) return null;
   if (
     !config.includes('CONFIG_RT_GROUP_SCHED=y') &&
     !symbols.includes(' sched_group_set_rt_runtime\n')
@@ -97,7 +122,7 @@ export function hasRtGroups(root = ''): boolean {
     return false;
   if (option) return option[1] === '1';
   // A kernel that has the boot option may have it off by default.
-  if (!config) return !symbols.includes(' setup_rt_group_sched\n');
+  if (!config) return symbols.includes(' setup_rt_group_sched\n') ? null : true;
   return !config.includes('CONFIG_RT_GROUP_SCHED_DEFAULT_DISABLED=y');
 }
 

@@ -17,6 +17,8 @@ export interface Isolation {
   withUnboundWork: number[] | null;
   withKthreadd: number[];
   interrupts: { irq: number; name: string; cpus: number[] }[];
+  /** Files that could not be read, so that the lists above may be short. */
+  unread: string[];
 }
 
 /**
@@ -37,17 +39,24 @@ export function readIsolation(
 
   const among = (cpus: number[]): number[] => isolated.filter((cpu) => cpus.includes(cpu));
   const ticking = isolated.filter((cpu) => !tickless.includes(cpu));
-  const kthreadd = readRecord(`${root}/proc/${KTHREADD_PID}/status`);
+  const unread: string[] = [];
+  const read = (path: string): string => {
+    const text = readRecord(root + path);
+    if (text === null) unread.push(path);
+    return text?.trimEnd() ?? '';
+  };
+  const kthreadd = read(`/proc/${KTHREADD_PID}/status`);
   // nohz_full implies rcu_nocbs. Where /proc hides kernel threads, there is no telling.
-  const offloaded = kthreadd === null ? isolated : offloadedCpus(root);
+  const offloaded = kthreadd === '' ? isolated : offloadedCpus(root);
   return {
     isolated,
     housekeeping,
     ticking,
     withCallbacks: ticking.filter((cpu) => !offloaded.includes(cpu)),
-    withUnboundWork: duringStall ? null : among(parseCpuMask(readValue(root + WORKQUEUE_MASK))),
-    withKthreadd: among(parseCpuList(fieldOf(kthreadd ?? '', 'Cpus_allowed_list'))),
-    interrupts: strayInterrupts(isolated, root),
+    withUnboundWork: duringStall ? null : among(parseCpuMask(read(WORKQUEUE_MASK))),
+    withKthreadd: among(parseCpuList(fieldOf(kthreadd, 'Cpus_allowed_list'))),
+    interrupts: strayInterrupts(isolated, read, root),
+    unread,
   };
 }
 
@@ -61,15 +70,19 @@ function offloadedCpus(root: string): number[] {
 }
 
 /** One that is bound to isolated CPUs alone was put there on purpose, or is such a CPU's own queue. */
-function strayInterrupts(isolated: number[], root: string): Isolation['interrupts'] {
+function strayInterrupts(
+  isolated: number[],
+  read: (path: string) => string,
+  root: string,
+): Isolation['interrupts'] {
   const irqs = listNumbered(`${root}/proc/irq`).sort((a, b) => a - b);
   return irqs.flatMap((irq) => {
-    const allowed = readValue(`${root}/proc/irq/${irq}/smp_affinity_list`);
+    const allowed = read(`/proc/irq/${irq}/smp_affinity_list`);
     if (parseCpuList(allowed).every((cpu) => isolated.includes(cpu))) return [];
     const effective = readRecord(`${root}/proc/irq/${irq}/effective_affinity_list`) ?? allowed;
     const cpus = parseCpuList(effective).filter((cpu) => isolated.includes(cpu));
-    const name = readValue(`${root}/sys/kernel/irq/${irq}/actions`);
-    return cpus.length > 0 && name !== '' ? { irq, name, cpus } : [];
+    const name = cpus.length > 0 ? read(`/sys/kernel/irq/${irq}/actions`) : '';
+    return name !== '' ? { irq, name, cpus } : [];
   });
 }
 

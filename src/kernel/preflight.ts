@@ -1,4 +1,10 @@
-import { hasCapability, inInitialNamespaces, isLockedDown, rtGroupRefusesFifo } from './host';
+import {
+  hasCapability,
+  hasShiftedClocks,
+  inInitialNamespaces,
+  isLockedDown,
+  rtGroupRefusesFifo,
+} from './host';
 import { UserError } from '../user-error';
 
 /** Refuses, before anything has been changed, to start where the daemon cannot work. */
@@ -6,6 +12,11 @@ export function preflight(dryRun: boolean): void {
   if (!inInitialNamespaces()) {
     throw new UserError(
       'kernel threads cannot be seen or changed from a container or a PID or user namespace: run kprio on the host',
+    );
+  }
+  if (hasShiftedClocks()) {
+    throw new UserError(
+      "a time namespace shifts this process's clocks, so every age would be wrong: run kprio outside it",
     );
   }
   if (isLockedDown())

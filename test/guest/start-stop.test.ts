@@ -1,5 +1,6 @@
 /** The daemon's own start and stop. */
 import { afterEach, describe, expect, it } from 'vitest';
+import type { Finding } from '../../src/cli/checks/finding';
 import {
   changedThreads,
   kernelThreads,
@@ -24,6 +25,8 @@ const WITHOUT_PREEMPT_RT = withMounts(`
   for file in /sys/kernel/realtime /proc/sys/kernel/version; do
     [ ! -e $file ] || mount --bind /dev/null $file
   done`);
+
+const SHIFTED_CLOCKS = 'unshare --time --fork --monotonic 3600 --boottime 3600';
 
 const disks = [{ mount: '/mnt' }, { instant: true }, { instant: true }];
 
@@ -132,6 +135,7 @@ inGuest([['6.12', 'ebpf']], { disks }, (rig) => {
         wrapper: withMounts(`mount --bind /dev/null ${libbpf}`),
         fix: /install libbpf1/,
       },
+      { what: "the kernel's own clocks", wrapper: SHIFTED_CLOCKS, fix: /time namespace.*outside/ },
     ])('without $what, says so in one line and changes nothing', async ({ wrapper, fix }) => {
       const before = await kernelThreads(rig.guest);
       const { code, stderr } = await rig.guest.exec(
@@ -140,6 +144,21 @@ inGuest([['6.12', 'ebpf']], { disks }, (rig) => {
       expect(stderr.trimEnd().split('\n')).toEqual([expect.stringMatching(fix)]);
       expect(code).toBe(1);
       expect(changedThreads(before, await kernelThreads(rig.guest))).toEqual([]);
+    });
+
+    // Last, since lockdown holds until the next boot.
+    it('has doctor name a time namespace, and not guess at what lockdown hides', async () => {
+      // With that option its check of Node fails at once, which saves a warm-up.
+      const { code, stdout } = await rig.guest.exec(`
+        mountpoint -q /sys/kernel/security || mount -t securityfs none /sys/kernel/security
+        echo integrity > /sys/kernel/security/lockdown
+        KPRIO_NODE_OPTIONS=--no-such-option exec ${SHIFTED_CLOCKS} kprio doctor --json`);
+      const summaries = Object.fromEntries(
+        JSON.parse(stdout).findings.map(({ check, summary }: Finding) => [check, summary]),
+      );
+      expect(summaries.privileges).toContain('time namespace');
+      if (rig.kernel !== '6.1') expect(summaries.fair_server).toMatch(/^Not known, .*lockdown/);
+      expect(code).toBe(1);
     });
   });
 });

@@ -1,5 +1,6 @@
 import { defaultSettings, type FeedName, type Settings } from '../../policy/settings';
 import { loadConfiguration } from '../../config/load';
+import { unmatchedPatterns } from '../../config/unmatched';
 import { readIsolation } from '../../kernel/isolation';
 import { findPollers, type Poller } from '../../kernel/pollers';
 import { ask, NotReady } from '../client';
@@ -19,6 +20,7 @@ import {
   checkRtGroups,
   checkThrottling,
 } from './scheduler';
+import { withoutGuesses } from './unread';
 
 /** Every check of `doctor`. None leaves anything changed. */
 export async function examine(config: string | undefined, root = ''): Promise<Finding[]> {
@@ -29,7 +31,7 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
   const mayWaitForCpus = pollers.length === 0 && !hasStall;
   const situation = { choice: settings.feed, running: daemon.feed, mayWaitForCpus };
   const forecast = requireReactor().forecastFeed(situation, root);
-  return [
+  const findings = [
     checkPreemptRt(root),
     checkPrivileges(root),
     checkRtGroups(root),
@@ -42,8 +44,17 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
     checkHeadroom(root, settings.daemonPriority, daemon.pid),
     ...(daemon.pid === undefined ? [checkNode()] : []),
     finding,
+    ...checkPatterns(settings, root),
     ...daemon.findings,
   ];
+  return withoutGuesses(findings, finding.level === 'ok', root);
+}
+
+function checkPatterns(settings: Settings, root: string): Finding[] {
+  const fix = 'Correct the pattern, unless what it names comes later.';
+  return unmatchedPatterns(settings, root).map((warning) =>
+    problem('warn', 'patterns', `${warning}.`, fix),
+  );
 }
 
 function checkStarvation(

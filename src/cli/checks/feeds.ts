@@ -55,7 +55,12 @@ function checkLoader(loader: BpfLoader): Finding {
     loader === 'no-libbpf'
       ? ['libbpf.so.1', 'Install it (Debian: apt install libbpf1).']
       : ['the built BPF object', 'Install a released package, or run: npm run setup'];
-  return problem('warn', 'libbpf', `The eBPF feed needs ${what}, which is missing.`, fix);
+  return problem(
+    'warn',
+    'libbpf',
+    `The eBPF feed needs ${what}, which is missing or cannot be loaded.`,
+    fix,
+  );
 }
 
 function checkPrograms({ ebpf }: Forecast): Finding[] {

@@ -7,6 +7,7 @@ import {
 } from '../../kernel/isolation';
 import { describeCpus, listSome } from '../view/words';
 import { type Finding, ok, problem } from './finding';
+import { notChecked } from './unread';
 
 /** A leak is a warning only on one of `exposedCpus`, where a poller runs that relief cannot pass. */
 export function checkIsolation(isolation: Isolation | null, exposedCpus: number[]): Finding[] {
@@ -21,6 +22,8 @@ export function checkIsolation(isolation: Isolation | null, exposedCpus: number[
     const summary = 'Unbound workqueues are not checked during a stall, since that could hang too.';
     findings.push(problem('note', 'isolation', summary, 'Run kprio doctor again afterwards.'));
   }
+  if (isolation.unread.length > 0)
+    findings.push(notChecked('isolation', listSome(isolation.unread)));
   if (findings.length > 0) return findings;
   const cpus = describeCpus(isolation.isolated);
   return [ok('isolation', `The kernel work that can be moved is kept off ${cpus}.`)];

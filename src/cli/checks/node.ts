@@ -13,12 +13,16 @@ export function checkNode(): Finding {
     'require(process.argv[1]).checkNode() ?? ""',
     REACTOR_PATH,
   ];
-  const { status, stdout, stderr, error } = spawnSync(process.execPath, args, {
+  const { status, signal, stdout, stderr, error } = spawnSync(process.execPath, args, {
     encoding: 'utf8',
     env: { ...process.env, NODE_OPTIONS: reactorOptions() },
   });
   const name = `Node ${process.versions.node}`;
-  const cause = error?.message ?? /^.*(error|bad option).*$/im.exec(stderr)?.[0];
+  const cause =
+    error?.message ??
+    /^.*(error|bad option).*$/im.exec(stderr)?.[0] ??
+    signal ??
+    `exit status ${status}`;
   const fault = status === 0 ? stdout.trim() : `${name} cannot run the real-time loop (${cause})`;
   if (fault === '')
     return ok('node', `${name} keeps the real-time loop compiled, and free of garbage.`);

@@ -17,6 +17,7 @@ import {
 import { count, describeCpus } from '../view/words';
 import { type Finding, ok, problem } from './finding';
 import { cpusWithoutReserve } from './scheduler';
+import { notChecked } from './unread';
 
 const STALLS_NAMED = 3;
 const FIFO_THREADS = 'FIFO threads such as ktimers/N and rcuc/N';
@@ -37,7 +38,7 @@ export function checkRelief(root: string, settings: Settings, pollingCpus: numbe
     );
   }
   if (pollingCpus.length === 0) return ok('relief', 'Off. Stalls are only reported.');
-  const summary = `Off. RT throttling or the fair server lets ordinary kernel threads past a poller, but never ${FIFO_THREADS}.`;
+  const summary = `Off. Where RT throttling or the fair server is on, it lets ordinary kernel threads past a poller, but never ${FIFO_THREADS}.`;
   return problem('note', 'relief', summary, fix);
 }
 
@@ -68,9 +69,10 @@ export function checkWchan(root: string, { relief }: Settings, daemonPid?: numbe
   if (!existsSync(`${root}/bin/sh`)) return lack('There is no /bin/sh', 'Install any POSIX shell.');
   // Under systemd, that shell is a unit of its own.
   const hasUnit = existsSync(root + WCHAN_SOCKET_PATH);
-  const status = readRecord(`${root}/proc/${daemonPid ?? 'self'}/status`) ?? '';
-  const bound = fieldOf(status, 'CapBnd');
-  if (!hasUnit && bound !== '' && !maskHas(bound, 'CAP_SYS_PTRACE')) {
+  const status = `/proc/${daemonPid ?? 'self'}/status`;
+  const bound = fieldOf(readRecord(root + status) ?? '', 'CapBnd');
+  if (!hasUnit && bound === '') return notChecked('wchan', status);
+  if (!hasUnit && !maskHas(bound, 'CAP_SYS_PTRACE')) {
     return lack(
       `${daemonPid ? 'The daemon' : 'A daemon started from here'} is denied CAP_SYS_PTRACE, and kprio-wchan.socket is not active`,
       'Install kprio-wchan.socket and kprio-wchan@.service beside kprio.service, and restart kprio.',

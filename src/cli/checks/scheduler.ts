@@ -5,14 +5,19 @@ import { FAIR_SERVERS, hasFairServer } from '../../kernel/fair-server';
 import {
   hasCapability,
   hasRtGroups,
+  hasShiftedClocks,
   inInitialNamespaces,
   isPreemptRt,
+  lockdownMode,
   rtGroupRefusesFifo,
 } from '../../kernel/host';
 import { type Finding, ok, problem } from './finding';
+import { notChecked } from './unread';
+
+const SYSCTLS = '/proc/sys/kernel';
 
 export function checkPreemptRt(root: string): Finding {
-  const release = `Linux ${readValue(`${root}/proc/sys/kernel/osrelease`)}`;
+  const release = `Linux ${readValue(`${root}${SYSCTLS}/osrelease`)}`;
   if (isPreemptRt(root)) return ok('preempt_rt', `${release} is a PREEMPT_RT kernel.`);
   const threaded = readValue(`${root}/proc/cmdline`).split(' ').includes('threadirqs');
   return problem(
@@ -30,6 +35,10 @@ export function checkPrivileges(root: string): Finding {
       'This is a container, or a PID or user namespace: kernel threads are out of reach.';
     return problem('fail', 'privileges', summary, 'Run kprio on the host.');
   }
+  if (hasShiftedClocks(root)) {
+    const summary = 'This is a time namespace with shifted clocks: every age would be wrong.';
+    return problem('fail', 'privileges', summary, 'Run kprio outside it.');
+  }
   const admin = hasCapability('CAP_SYS_ADMIN', root);
   const missing = (['CAP_SYS_NICE', 'CAP_BPF', 'CAP_PERFMON'] as const).filter(
     (name) => !hasCapability(name, root) && (name === 'CAP_SYS_NICE' || !admin),
@@ -44,7 +53,10 @@ export function checkPrivileges(root: string): Finding {
 }
 
 export function checkRtGroups(root: string): Finding {
-  if (!rtGroupRefusesFifo(root)) return ok('rt_group_sched', 'Does not restrict this cgroup.');
+  const refuses = rtGroupRefusesFifo(root);
+  if (refuses === null)
+    return notChecked('rt_group_sched', "this cgroup's budget or the kernel's configuration");
+  if (!refuses) return ok('rt_group_sched', 'Does not restrict this cgroup.');
   return problem(
     'fail',
     'rt_group_sched',
@@ -53,17 +65,22 @@ export function checkRtGroups(root: string): Finding {
   );
 }
 
-/** Null when it is off. */
-function readThrottling(root: string): { runtimeUs: number; periodUs: number } | null {
-  const [runtimeUs, periodUs] = ['runtime', 'period'].map((name) =>
-    Number(readValue(`${root}/proc/sys/kernel/sched_rt_${name}_us`)),
+/** Null unless both can be read. The paths end in `runtime` and `period`, and then `suffix`. */
+function readShare(prefix: string, suffix = ''): { runtime: number; period: number } | null {
+  const [runtime, period] = ['runtime', 'period'].map((name) =>
+    parseInt(readValue(prefix + name + suffix)),
   );
-  return runtimeUs < 0 || runtimeUs >= periodUs ? null : { runtimeUs, periodUs };
+  return Number.isNaN(runtime + period) ? null : { runtime, period };
 }
 
-/** Where the kernel keeps no time for ordinary threads. A fair server that cannot be read counts as on. */
+function readThrottling(root: string): { runtime: number; period: number } | 'off' | null {
+  const share = readShare(`${root}${SYSCTLS}/sched_rt_`, '_us');
+  return share && (share.runtime < 0 || share.runtime >= share.period) ? 'off' : share;
+}
+
+/** Where the kernel is known to keep no time for ordinary threads. */
 export function cpusWithoutReserve(root: string): number[] {
-  if (!hasFairServer(root)) return readThrottling(root) ? [] : onlineCpus(root);
+  if (!hasFairServer(root)) return readThrottling(root) === 'off' ? onlineCpus(root) : [];
   return onlineCpus(root).filter(
     (cpu) => readValue(`${root}${FAIR_SERVERS}/cpu${cpu}/runtime`) === '0',
   );
@@ -71,11 +88,13 @@ export function cpusWithoutReserve(root: string): number[] {
 
 export function checkThrottling(root: string): Finding {
   const throttling = readThrottling(root);
-  if (!throttling) return ok('rt_throttling', 'Off.');
-  const { runtimeUs, periodUs } = throttling;
+  if (!throttling) return notChecked('rt_throttling', `${SYSCTLS}/sched_rt_*_us`);
+  if (throttling === 'off') return ok('rt_throttling', 'Off.');
+  const { runtime: runtimeUs, period: periodUs } = throttling;
   // With RT_GROUP_SCHED, a kernel has both.
-  if (hasFairServer(root) && !hasRtGroups(root))
-    return ok('rt_throttling', 'This kernel uses the fair server instead.');
+  const isInForce = !hasFairServer(root) || hasRtGroups(root);
+  if (isInForce === null) return notChecked('rt_throttling', "the kernel's configuration");
+  if (!isInForce) return ok('rt_throttling', 'This kernel uses the fair server instead.');
   return problem(
     'note',
     'rt_throttling',
@@ -89,20 +108,21 @@ export function checkThrottling(root: string): Finding {
 export function checkFairServer(root: string): Finding {
   if (!hasFairServer(root)) return ok('fair_server', 'This kernel has none.');
   const shares = listDirectory(root + FAIR_SERVERS).map((cpu) =>
-    ['runtime', 'period'].map(
-      (name) => Number(readValue(`${root}${FAIR_SERVERS}/${cpu}/${name}`)) / 1e6,
-    ),
+    readShare(`${root}${FAIR_SERVERS}/${cpu}/`),
   );
-  const active = shares.find(([runtimeMs]) => runtimeMs > 0);
-  if (shares.length > 0 && !active) return ok('fair_server', 'Off.');
-  const share = active
-    ? `${active[0]} ms of every ${active[1]} ms`
-    : '50 ms of every second, unless that was changed (debugfs cannot be read)';
+  const active = shares.find((share) => share && share.runtime > 0);
+  if (!active && shares.length > 0 && !shares.includes(null)) return ok('fair_server', 'Off.');
+  const isLocked = lockdownMode(root) !== 'none';
+  const taken = 'a CPU that real-time tasks fill, ordinary tasks take';
+  const cause = isLocked ? 'kernel lockdown closes debugfs' : 'debugfs cannot be read';
   return problem(
     'note',
     'fair_server',
-    `On a CPU that real-time tasks fill, ordinary tasks take ${share}.`,
-    `If that pause matters, write 0 to ${FAIR_SERVERS}/cpu*/runtime. A runaway task can then ` +
-      'lock up its CPU, so consider [relief].',
+    active
+      ? `On ${taken} ${active.runtime / 1e6} ms of every ${active.period / 1e6} ms.`
+      : `Not known, since ${cause}. By default, on ${taken} 50 ms of every second.`,
+    `If that pause matters, ${isLocked ? 'boot without lockdown (Secure Boot turns it on), and ' : ''}` +
+      `write 0 to ${FAIR_SERVERS}/cpu*/runtime. A runaway task can then lock up its CPU, so ` +
+      'consider [relief].',
   );
 }

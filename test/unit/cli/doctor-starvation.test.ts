@@ -182,7 +182,7 @@ test('what keeps kprio from reading wchan is named', () => {
   expect(check(on())).toMatch(/^ok/);
   expect(check(on(), 7)).toMatch(/^warn: The daemon is denied CAP_SYS_PTRACE/);
   // /proc can hide the daemon from an ordinary user.
-  expect(check(on(), 8)).toMatch(/^ok/);
+  expect(check(on(), 8)).toMatch(/^note: Not known/);
   root.write('/run/kprio-wchan.sock', '');
   expect(check(on(), 7)).toMatch(/^ok/);
 });

@@ -66,6 +66,7 @@ const HEALTHY: Record<string, string> = {
   [`${FAIR}/period`]: '1000000000',
   '/proc/sys/kernel/sched_rt_period_us': '1000000',
   '/sys/kernel/realtime': '1',
+  '/proc/kallsyms': '0 T schedule',
   '/proc/self/status': 'Name:\tkprio\nCapEff:\t000001ffffffffff',
   ...tracefsFiles(),
 };
@@ -100,6 +101,7 @@ test.each<[string, Record<string, string | null>, string[]]>([
   ['a healthy machine', {}, []],
   ['no PREEMPT_RT', { '/sys/kernel/realtime': null }, ['warn preempt_rt']],
   ['no capabilities', { '/proc/self/status': 'Name:\tx\nCapEff:\t0' }, ['fail privileges']],
+  ['shifted clocks', { '/proc/self/timens_offsets': 'boottime 60 0' }, ['fail privileges']],
   ['no BTF', { [BTF]: null }, ['warn btf']],
   ['an optional tracepoint missing', { [tracepoint(false)]: null }, ['warn tracepoints']],
   [

@@ -56,6 +56,19 @@ test.each([
   expect(host.inInitialNamespaces(root.path)).toBe(initial);
 });
 
+test.each([
+  ['monotonic           0         0\nboottime            0         0', false],
+  ['monotonic      172800         0\nboottime            0         0', true],
+  ['monotonic           0         0\nboottime           -1 500000000', true],
+  ['monotonic           0         1\nboottime            0         0', true],
+  // Linux 5.6 gives each clock by its number.
+  ['1 0 0\n7 0 0', false],
+  ['', false],
+])('a time namespace with the offsets %j', (offsets, isShifted) => {
+  const { path } = new FakeRoot({ '/proc/self/timens_offsets': offsets });
+  expect(host.hasShiftedClocks(path)).toBe(isShifted);
+});
+
 describe('RT_GROUP_SCHED', () => {
   const REFUSING = {
     '/proc/sys/kernel/sched_rt_runtime_us': '950000',
@@ -85,7 +98,9 @@ describe('RT_GROUP_SCHED', () => {
     ['turned on at boot', { ...DISABLED, '/proc/cmdline': 'rt_group_sched=1' }, true],
     ['no configuration, but its function', withSymbols('sched_group_set_rt_runtime'), true],
     ['no configuration, and no such function', withSymbols('sched_group_set_shares'), false],
-    ['no configuration, and an unknown default', SWITCHABLE, false],
+    ['no configuration, and an unknown default', SWITCHABLE, null],
+    ['neither configuration nor functions', { '/boot/config-6.18.0': '' }, null],
+    ['v1 with a budget that cannot be read', V1, null],
     [
       'no configuration, and on at boot',
       { ...SWITCHABLE, '/proc/cmdline': 'rt_group_sched=1' },

@@ -4,13 +4,14 @@ import { listNumbered } from '../kernel/files';
 import { seesKernelThreads } from '../kernel/host';
 import { isKernelThread, peekProcStat } from '../kernel/proc-stat';
 import { describeThread } from '../kernel/threads';
-import { matchCgroup, matchesGlob, needsCgroups } from '../policy/cgroup-rules';
+import { matchCgroup, needsCgroups } from '../policy/cgroup-rules';
+import { globMatches } from '../policy/rules';
 import { defaultSettings, type Settings } from '../policy/settings';
 import { printable } from '../text/printable';
 import { nearest } from './suggest';
 
-/** Each compares a pattern with every name on the machine, while the service answers nobody. */
-const MOST_SUGGESTIONS = 16;
+/** Pairs of characters that the search for nearest names compares, while the service answers nobody. */
+const MOST_COMPARISONS = 1_000_000;
 const REGEX_SYNTAX = /\.[*+]|^\^|\$$|[[|{]/;
 
 /** What runs now, under the names that the daemon matches. Sorted, and without repeats. */
@@ -40,8 +41,10 @@ export function unmatchedPatterns(settings: Settings, root = ''): string[] {
     return ['patterns are not checked, since /proc hides threads here; run as root on the host'];
   }
   const running = readRunning(wantsTasks, wantsCgroups, root);
-  return findMisses(settings, running).map(({ key, glob, noun, candidates }, index) => {
-    const likely = index < MOST_SUGGESTIONS && nearest(glob, candidates);
+  let comparisons = 0;
+  return findMisses(settings, running).map(({ key, glob, noun, candidates }) => {
+    const likely = comparisons < MOST_COMPARISONS && nearest(glob, candidates);
+    if (likely) comparisons += glob.length * candidates.join('').length;
     const hint = REGEX_SYNTAX.test(glob) ? ' (only * and ? are special in a pattern)' : '';
     const suggestion = likely ? `; the nearest is "${likely}"` : '';
     return printable(`${key} "${glob}" matches no ${noun} now${hint}${suggestion}`);
@@ -51,8 +54,10 @@ export function unmatchedPatterns(settings: Settings, root = ''): string[] {
 function findMisses(settings: Settings, { kernelThreads, tasks, cgroups }: Running): Miss[] {
   const misses: Miss[] = [];
   const byName = (key: string, globs: string[], noun: string, candidates: string[]): void => {
+    const names = candidates.map((name) => Buffer.from(`${name}\0`));
     for (const glob of new Set(globs)) {
-      if (!candidates.some((name) => matchesGlob(glob, name)))
+      const bytes = Buffer.from(glob);
+      if (!names.some((name) => globMatches(bytes, 0, bytes.length, name, 0)))
         misses.push({ key, glob, noun, candidates });
     }
   };

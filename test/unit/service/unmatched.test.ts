@@ -67,3 +67,9 @@ test('where /proc hides threads, no pattern is said to match nothing', () => {
   expect(warnings(rule('jbd2*'), new FakeRoot())).toEqual([expect.stringContaining('not checked')]);
   expect(warnings('', new FakeRoot())).toEqual([]);
 });
+
+test('each of very many gets its warning, but the search for names is bounded', () => {
+  const rules = Array.from({ length: 256 }, (_, index) => rule(`${index}${'x'.repeat(200)}`));
+  const hasName = warnings(rules.join('')).map((warning) => warning.includes('the nearest'));
+  expect([hasName.length, hasName[0], hasName[255]]).toEqual([256, true, false]);
+});

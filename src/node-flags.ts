@@ -12,9 +12,6 @@ export const NODE_FLAGS = [
   '--v8-pool-size=1',
 ];
 
-/** No optimising compiler, and a young generation that stays small. Unlike most, these are safe to set late. */
-export const SMALL_V8 = '--no-opt --no-maglev --semi-space-growth-factor=1';
-
 /** Node answers SIGUSR1 by opening a debugger, through which any local user could run code as us. */
 export function ignoreDebugSignal(): void {
   process.on('SIGUSR1', () => undefined);

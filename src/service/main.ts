@@ -1,7 +1,7 @@
 /** The daemon's normal-priority process. The reactor starts it, and it lives as long as their channel. */
 import { Socket } from 'node:net';
-import { setFlagsFromString } from 'node:v8';
-import { ignoreDebugSignal, SMALL_V8 } from '../node-flags';
+import { ignoreDebugSignal } from '../node-flags';
+import { setV8Flags, SMALL_V8 } from '../v8-flags';
 import { hear } from './channel';
 import { createLog, logFormatOf } from './log';
 import { LogSink } from './log-sink';
@@ -12,8 +12,8 @@ const STDOUT_FD = 1;
 const FLUSH_TIMEOUT_MS = 1000;
 
 ignoreDebugSignal();
-// What it parses comes from outside, and it is in no hurry, so it makes no machine code.
-setFlagsFromString(`${SMALL_V8} --no-sparkplug --regexp-interpret-all --optimize-for-size`);
+// What it parses comes from outside, and it is in no hurry, so its JavaScript is only interpreted.
+setV8Flags(...SMALL_V8, '--no-sparkplug', '--optimize-for-size');
 // A terminal or systemd signals both processes. The reactor decides what happens.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => undefined);
 process.title = 'kprio-service';

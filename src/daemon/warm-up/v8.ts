@@ -2,20 +2,20 @@
  * V8's optimiser makes the reactor several times faster and keeps its numbers off the heap, but a
  * compile takes milliseconds and comes whenever V8 likes. So it is off, except once at the start.
  */
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
-import { SMALL_V8 } from '../../node-flags';
+import { getHeapSpaceStatistics } from 'node:v8';
+import { setV8Flags, SMALL_V8 } from '../../v8-flags';
 
 export type Code = (...args: never[]) => unknown;
-
-/** The bit in what %GetOptimizationStatus gives. */
-const IS_OPTIMISED = 1 << 4;
 
 /** Compiling is most of the start. More inlining, and these passes, cost far more there than they save later. */
 const QUICK_COMPILER = [
   '--max-inlined-bytecode-size=80',
-  '--no-turbo-escape --no-turbo-loop-peeling --no-turbo-loop-variable',
-  '--no-turbo-store-elimination --no-turbo-move-optimization',
-].join(' ');
+  '--no-turbo-escape',
+  '--no-turbo-loop-peeling',
+  '--no-turbo-loop-variable',
+  '--no-turbo-store-elimination',
+  '--no-turbo-move-optimization',
+];
 
 /** Asking such a V8 for its compiler would abort the process. */
 const HAS_NO_COMPILER =
@@ -23,15 +23,27 @@ const HAS_NO_COMPILER =
   Boolean((process.config.variables as Record<string, unknown>).v8_enable_lite_mode);
 
 function native<Result>(body: string): (code: Code) => Result {
-  setFlagsFromString('--allow-natives-syntax');
+  setV8Flags('--allow-natives-syntax');
   const call = new Function('f', body) as (code: Code) => Result;
-  setFlagsFromString('--no-allow-natives-syntax');
+  setV8Flags('--no-allow-natives-syntax');
   return call;
 }
 
 /** From here on, V8 does nothing of its own accord but collect garbage, and there will be none. */
 export function takeOverV8(): void {
-  setFlagsFromString(`${SMALL_V8} --no-flush-bytecode`);
+  setV8Flags(...SMALL_V8, '--no-flush-bytecode');
+}
+
+/**
+ * For a Node on which there is garbage after all. It dies young, and its collection must not wait for
+ * a helper thread, which a hog can starve, or leave tasks to an event loop that never runs.
+ */
+export function expectGarbage(): void {
+  setV8Flags(
+    '--no-parallel-scavenge',
+    '--no-concurrent-array-buffer-sweeping',
+    '--no-minor-gc-task',
+  );
 }
 
 export function releaseGarbage(): void {
@@ -53,7 +65,7 @@ export function loosenFields(object: Record<string, unknown>): void {
 export function prepare(hot: Code[], cold: Code[]): void {
   if (HAS_NO_COMPILER) return;
   // So that what ends up inlined everywhere has machine code of its own all the same.
-  setFlagsFromString('--always-sparkplug');
+  setV8Flags('--always-sparkplug');
   hot.forEach(native('%PrepareFunctionForOptimization(f)'));
   cold.forEach(native('%NeverOptimizeFunction(f)'));
 }
@@ -62,20 +74,23 @@ export function prepare(hot: Code[], cold: Code[]): void {
 export function compile(code: Code[], exercise: () => void): void {
   if (HAS_NO_COMPILER) return;
   const mark = native('%OptimizeFunctionOnNextCall(f)');
-  // The second flag keeps a branch that has not yet run from throwing the compiled code away.
-  setFlagsFromString(`--opt --always-turbofan ${QUICK_COMPILER}`);
-  // From version 12 on, V8 would pass over a function that has run only once.
-  if (parseInt(process.versions.v8, 10) >= 12)
-    setFlagsFromString('--minimum-invocations-before-optimization=0');
+  setV8Flags(
+    '--opt',
+    // Keeps a branch that has not yet run from throwing the compiled code away. Node 26 lacks it.
+    '--always-turbofan',
+    // From Node 22 on, V8 would pass over a function that has run only once.
+    '--minimum-invocations-before-optimization=0',
+    ...QUICK_COMPILER,
+  );
   code.forEach((one) => mark(one));
   exercise();
-  setFlagsFromString('--no-opt --no-always-turbofan --no-always-sparkplug --no-sparkplug');
+  // In this order, or each --always flag would turn its compiler on again.
+  setV8Flags('--no-always-turbofan', '--no-opt', '--no-always-sparkplug', '--no-sparkplug');
 }
 
 /** Those that have compiled code. One that has been inlined into all its callers needs none. */
 export function compiled(code: Code[]): Code[] {
-  const statusOf = native<number>('return %GetOptimizationStatus(f)');
-  return code.filter((one) => (statusOf(one) & IS_OPTIMISED) !== 0);
+  return code.filter(native<boolean>('return %ActiveTierIsTurbofan(f)'));
 }
 
 /**

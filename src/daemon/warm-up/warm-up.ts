@@ -9,6 +9,7 @@ import {
   type Code,
   compile,
   compiled,
+  expectGarbage,
   loosenFields,
   prepare,
   releaseGarbage,
@@ -69,12 +70,13 @@ export class WarmUp {
     const bytes = bytesAllocatedBy(() => this.play(this.last));
     for (const object of reachableFrom([this.last.loop], false))
       if (object instanceof Int32Array) discardPages(object);
+    const isCompiled = compiled(this.wanted).length === this.wanted.length;
+    if (isCompiled && bytes === 0) return null;
+    expectGarbage();
     const node = `Node ${process.versions.node}`;
-    if (compiled(this.wanted).length < this.wanted.length)
-      return `${node} does not keep the real-time loop compiled`;
-    return bytes > 0
+    return isCompiled
       ? `${node} makes the real-time loop allocate, so it will be garbage-collected`
-      : null;
+      : `${node} does not keep the real-time loop compiled`;
   }
 
   private play(rehearsal: Rehearsal): void {

@@ -37,7 +37,7 @@ export function spawnService(
   flags: RunFlags,
   [engineTablesFd, feedTablesFd]: number[],
   listeningFd: number | null,
-): { channel: number } & Handed {
+): { channel: number; servicePid?: number } & Handed {
   const [ours, theirs] = socketPair(SOCK_NONBLOCK);
   // The kernel decides at the open whether /proc/kallsyms shows addresses.
   const stdio = [
@@ -70,13 +70,14 @@ export function spawnService(
 
   joinProcGroup();
   withholdCapabilities();
-  spawn(process.execPath, args, { env, stdio: stdio as number[] })
+  const { pid } = spawn(process.execPath, args, { env, stdio: stdio as number[] })
     // A failure to start shows as the end of the channel.
     .on('error', () => undefined);
   if (toReader) startWchanReader(toReader[1]);
   for (const fd of stdio.slice(3)) if (fd !== feedTablesFd) closeSync(fd as number);
   return {
     channel: ours,
+    servicePid: pid,
     configPath: configPath === config ? undefined : configPath,
     metricsFd,
     wchanFd,

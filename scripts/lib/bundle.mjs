@@ -1,7 +1,20 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { build } from 'esbuild';
-import { ROOT, ScriptError } from './project.mjs';
+import { ROOT, ScriptError, writeIfChanged } from './project.mjs';
+
+/** pino's dozens of files load much sooner as part of one. Other packages are installed beside dist/. */
+const onlyPino = {
+  name: 'only-pino',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /^[^./]/ }, ({ path, importer, kind }) => {
+      const isBundled =
+        kind === 'entry-point' ||
+        path === 'pino' ||
+        relative(ROOT, importer).includes('node_modules/');
+      return isBundled ? undefined : { external: true };
+    }),
+};
 
 /** esbuild silently makes an enum member undefined if it counts on from another file's member. */
 function refuseUndefinedEnumMember(code) {
@@ -16,7 +29,7 @@ export async function bundle(entryPointsByName) {
     entryPoints: entryPointsByName,
     outdir: 'dist',
     bundle: true,
-    packages: 'external',
+    plugins: [onlyPino],
     platform: 'node',
     target: 'node20',
     format: 'cjs',
@@ -29,7 +42,7 @@ export async function bundle(entryPointsByName) {
   return outputFiles.map(({ path, text }) => {
     refuseUndefinedEnumMember(text);
     // An unchanged bundle is left alone: a daemon or a guest may be reading it.
-    if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
+    writeIfChanged(path, text);
     return path;
   });
 }

@@ -1,4 +1,5 @@
 import { isatty } from 'node:tty';
+import { type LoggerOptions, pino, stdTimeFunctions } from 'pino';
 import type { LogFields, LogLevel } from '../protocol/messages';
 import { isJournal, withPriority } from '../text/journal';
 import type { LogSink } from './log-sink';
@@ -7,8 +8,6 @@ import { printable, printableJson } from '../text/printable';
 export type Log = Record<LogLevel, (fields: LogFields, message: string) => void> & {
   level: LogLevel;
 };
-
-const LEVELS: LogLevel[] = ['debug', 'info', 'warn', 'error'];
 
 /** JSON lines for programs, the same with a priority for the journal, and plain lines for a person. */
 const FORMATS = {
@@ -21,24 +20,20 @@ export function logFormatOf(fd: number): keyof typeof FORMATS {
   return isatty(fd) ? 'plain' : isJournal(fd) ? 'journal' : 'json';
 }
 
-/** Not a logging library: pino took a quarter of a second to load on a slow board, and a megabyte. */
+/** pino only makes the lines. Its own destinations can block, or queue without limit. */
 export function createLog(sink: Pick<LogSink, 'write'>, formatName: keyof typeof FORMATS): Log {
-  const writer =
-    (level: LogLevel) =>
-    (fields: LogFields, msg: string): void => {
-      if (LEVELS.indexOf(level) < LEVELS.indexOf(log.level)) return;
-      const line = JSON.stringify({ level, time: new Date().toISOString(), ...fields, msg });
-      sink.write(FORMATS[formatName](`${line}\n`));
-    };
-  const log: Log = {
-    level: 'info',
-    debug: writer('debug'),
-    info: writer('info'),
-    warn: writer('warn'),
-    error: writer('error'),
+  const options: LoggerOptions = {
+    base: null,
+    timestamp: stdTimeFunctions.isoTime,
+    formatters: { level: (level) => ({ level }) },
   };
-  return log;
+  const write = (json: string): void => sink.write(FORMATS[formatName](escapeHalves(json)));
+  return pino(options, { write }) as Log;
 }
+
+/** pino leaves half of a surrogate pair raw, and UTF-8 has no bytes for that. */
+const escapeHalves = (json: string): string =>
+  json.replace(/\p{Cs}/gu, (half) => JSON.stringify(half).slice(1, -1));
 
 function plainLine(json: string): string {
   const { time, level, msg, ...fields } = JSON.parse(json) as Record<string, string>;

@@ -1,5 +1,15 @@
 import { Notice } from '../protocol/messages';
-import { At, Followed, Kthread, Member, Queued, RSet, Task } from '../tables/engine-layout';
+import {
+  At,
+  ClassTotal,
+  Followed,
+  Kthread,
+  Member,
+  Queued,
+  RSet,
+  Task,
+  Total,
+} from '../tables/engine-layout';
 import { Control, Dependency, DependencyRelation, Limit, TargetKind } from '../tables/feed-layout';
 import { dependencyAt } from '../tables/feed-tables';
 import { classOf, entryOfRow, rowOfSlot } from '../tables/rows';
@@ -189,6 +199,15 @@ export class Dependencies extends Part {
   /** One that finds no room at all ends, so that the task's next request opens it again. */
   private join(dependency: number, set: number, isIo: boolean, nowUs: number): void {
     const isFirst = this.rows[dependency + Followed.Joined] === 0;
+    if (isFirst && set !== 0 && this.rows[set + RSet.Members] === 0)
+      this.countEarlyWaits(dependency, set);
     if (!this.members.join(dependency, set, isIo) && isFirst) this.endNow(dependency, nowUs);
+  }
+
+  /** Those that were over before the reactor heard of the dependency, as most are if a hog starves it too. */
+  private countEarlyWaits(dependency: number, set: number): void {
+    const ofClass = Total.Classes + this.rows[set + RSet.Class] * ClassTotal.Count;
+    const waitedUs = this.feed[entryOfRow(dependency) + Dependency.WaitedUs];
+    this.totals[ofClass + ClassTotal.WaitedUs] += Math.max(0, waitedUs);
   }
 }

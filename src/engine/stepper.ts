@@ -112,6 +112,13 @@ export class Stepper extends Part {
     const waitedUs = elapsedUs(rows[thread + Kthread.WaitedUs], this.observer.totalWaitedUs);
     if (rows[thread + Kthread.Top] > 0)
       this.count(threadClass, ClassTotal.WaitedUs, Math.max(0, waitedUs));
+    // Its dependents are news, and it has been waiting for as long as the news took.
+    else if (seen.top > 0 || next.lent > 0)
+      this.count(
+        seen.threadClass,
+        ClassTotal.WaitedUs,
+        Math.max(0, Math.min(waitedUs, seen.waitedUs)),
+      );
     if (before >= State.Inherited) {
       this.count(threadClass, ClassTotal.BoostedUs, sinceStepUs);
       this.count(threadClass, ClassTotal.BoostedCpuUs, seen.ranUs);

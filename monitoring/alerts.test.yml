@@ -243,3 +243,40 @@ tests:
             exp_annotations:
               summary: Tasks on bad keep waiting over a second for starved kernel threads.
               action: Read journalctl -u kprio -p warning, and run kprio doctor.
+
+  - name: a dry run beside a hog alerts only of stalls and problems, and hides nothing of a live daemon
+    interval: 1m
+    input_series:
+      - series: 'kprio_dry_run{job="devices", instance="dry"}'
+        values: 1x30
+      - series: 'kprio_events_lost_total{job="devices", instance="dry"}'
+        values: 0+5x30
+      - series: 'kprio_throttled_total{job="devices", instance="dry"}'
+        values: 0+5x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="dry", le="0.001"}'
+        values: 0+10x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="dry", le="0.025"}'
+        values: 0+100x30
+      - series: 'kprio_reaction_seconds_bucket{job="devices", instance="dry", le="+Inf"}'
+        values: 0+100x30
+      - series: 'kprio_recent_longest_stretch_seconds{job="devices", instance="dry"}'
+        values: 0.002x30
+      - series: 'kprio_wait_seconds_total{job="devices", instance="dry", class="kthread"}'
+        values: 0+30x30
+      - series: 'kprio_budget_exhausted_total{job="devices", instance="dry", class="worker"}'
+        values: 0+5x30
+      - series: 'kprio_stall_longest_seconds{job="devices", instance="dry"}'
+        values: 60x30
+      - series: 'kprio_problem{job="devices", instance="dry", kind="any"}'
+        values: 1x30
+      - series: 'kprio_dry_run{job="devices", instance="live"}'
+        values: 0x30
+      - series: 'kprio_throttled_total{job="devices", instance="live"}'
+        values: 0+5x30
+    promql_expr_test:
+      - expr: count by (instance, alertname) (ALERTS)
+        eval_time: 25m
+        exp_samples:
+          - { labels: '{instance="dry", alertname="KprioProblem"}', value: 1 }
+          - { labels: '{instance="dry", alertname="KprioStalled"}', value: 1 }
+          - { labels: '{instance="live", alertname="KprioOverloaded"}', value: 1 }

@@ -1,4 +1,5 @@
 # Prometheus alert rules for kprio. Each alert is per instance, so they suit one device or a fleet.
+# A dry run boosts nothing and runs at normal priority, so the alerts on how well kprio keeps up leave it out.
 groups:
   - name: kprio
     rules:
@@ -47,7 +48,9 @@ groups:
           action: 'Read journalctl -u kprio.'
 
       - alert: KprioLosingEvents
-        expr: rate(kprio_events_lost_total[5m]) > 0
+        expr: >-
+          rate(kprio_events_lost_total[5m]) > 0
+          unless on (job, instance) kprio_dry_run == 1
         for: 10m
         labels:
           severity: warning
@@ -56,7 +59,9 @@ groups:
           action: 'Find the busiest task with kprio top, and consider tasks.ignore.'
 
       - alert: KprioOverloaded
-        expr: rate(kprio_throttled_total[5m]) > 0
+        expr: >-
+          rate(kprio_throttled_total[5m]) > 0
+          unless on (job, instance) kprio_dry_run == 1
         for: 10m
         labels:
           severity: warning
@@ -65,7 +70,9 @@ groups:
           action: 'Find the busiest task with kprio top, and consider tasks.ignore.'
 
       - alert: KprioSlowReactions
-        expr: histogram_quantile(0.99, rate(kprio_reaction_seconds_bucket[10m])) > 0.001
+        expr: >-
+          histogram_quantile(0.99, rate(kprio_reaction_seconds_bucket[10m])) > 0.001
+          unless on (job, instance) kprio_dry_run == 1
         for: 10m
         labels:
           severity: warning
@@ -75,7 +82,9 @@ groups:
 
       # One stretch stays in the gauge for up to 10 minutes, so it takes a second one to fire.
       - alert: KprioLongStretches
-        expr: kprio_recent_longest_stretch_seconds > 0.0005
+        expr: >-
+          kprio_recent_longest_stretch_seconds > 0.0005
+          unless on (job, instance) kprio_dry_run == 1
         for: 15m
         labels:
           severity: warning
@@ -84,7 +93,9 @@ groups:
           action: 'Run kprio doctor. If it finds nothing, keep the daemon off the critical CPUs with daemon.cpus.'
 
       - alert: KprioThreadsStarving
-        expr: rate(kprio_wait_seconds_total{class!~"flush|kswapd"}[5m]) > 0.25
+        expr: >-
+          rate(kprio_wait_seconds_total{class!~"flush|kswapd"}[5m]) > 0.25
+          unless on (job, instance) kprio_dry_run == 1
         for: 10m
         labels:
           severity: warning
@@ -93,7 +104,9 @@ groups:
           action: 'Run kprio explain on the late task.'
 
       - alert: KprioBudgetExhausted
-        expr: rate(kprio_budget_exhausted_total[5m]) > 0
+        expr: >-
+          rate(kprio_budget_exhausted_total[5m]) > 0
+          unless on (job, instance) kprio_dry_run == 1
         for: 10m
         labels:
           severity: warning

@@ -8,6 +8,7 @@ import type { Heard } from './channel';
 export function lineFor(
   { kind, values: [pid, value], name }: Heard,
   settings: Settings,
+  dryRun = false,
 ): LogLine | null {
   const thread = { pid, thread: name };
   const task = { tid: pid, task: name, priority: value };
@@ -20,7 +21,11 @@ export function lineFor(
         { ...thread, priority: value },
       ];
     case Notice.Changed:
-      return ['debug', 'changed a priority', { ...thread, priority: value }];
+      return [
+        'debug',
+        dryRun ? 'would change a priority' : 'changed a priority',
+        { ...thread, priority: value },
+      ];
     case Notice.Refused:
       return [
         'error',
@@ -30,7 +35,9 @@ export function lineFor(
     case Notice.BudgetSpent:
       return [
         'warn',
-        'a boosted thread has used up its CPU budget',
+        dryRun
+          ? 'a thread would use up its CPU budget'
+          : 'a boosted thread has used up its CPU budget',
         { ...thread, budgetPercent, budgetPeriodMs },
       ];
     case Notice.TaskPriority:
@@ -61,10 +68,10 @@ export function unreadableFile({ values: [pid, file, errno] }: Heard): [string, 
   return [`/proc/${path}`, getSystemErrorName(-errno)];
 }
 
-export function linesAbout({ preemptRt, feed, feedGaps }: DaemonInfo): LogLine[] {
+export function linesAbout({ dryRun, preemptRt, feed, feedGaps }: DaemonInfo): LogLine[] {
   const notRt: LogLine = [
     'warn',
-    'this kernel is not PREEMPT_RT: managing the kernel threads that it has',
+    `this kernel is not PREEMPT_RT: ${dryRun ? 'would manage' : 'managing'} the kernel threads that it has`,
     {},
   ];
   return [

@@ -38,7 +38,7 @@ export function taskLines(screen: Screen, report: TasksExplanation): string[] {
   const isOnlyStalls = stalls.length > 0 && tasks[0].priority === 0;
   const body = isOnlyStalls
     ? [[titleOf(screen, tasks[0]), ...stalls[0]], ...stalls.slice(1)]
-    : [...tasks.flatMap((task) => paragraphsOf(screen, task)), ...stalls];
+    : [...tasks.flatMap((task) => paragraphsOf(screen, task, daemon.dryRun)), ...stalls];
   return [
     ...body,
     omitted > 0 ? wrap(screen, rest) : [],
@@ -55,7 +55,7 @@ function titleOf(screen: Screen, task: TaskExplanation): string {
   return paint(screen, 'bold', clip(`${task.name} (${task.tid}), ${kind}`, screen.columns));
 }
 
-function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
+function paragraphsOf(screen: Screen, task: TaskExplanation, dryRun: boolean): string[][] {
   const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
   const verdict = wrap(screen, verdictOf(task)).map((line) =>
     paint(screen, style, clip(line, screen.columns)),
@@ -64,7 +64,7 @@ function paragraphsOf(screen: Screen, task: TaskExplanation): string[][] {
     [titleOf(screen, task), ...verdict],
     dependencyTable(screen, task.dependencies),
     legend(screen, task.dependencies),
-    servingNow(screen, task.threads),
+    servingNow(screen, task.threads, dryRun),
   ];
 }
 
@@ -144,11 +144,16 @@ function legend(screen: Screen, dependencies: TaskDependency[]): string[] {
     .map((line) => paint(screen, 'dim', line));
 }
 
-function servingNow(screen: Screen, threads: TaskExplanation['threads']): string[] {
+function servingNow(
+  screen: Screen,
+  threads: TaskExplanation['threads'],
+  dryRun: boolean,
+): string[] {
   if (threads.length === 0) return [];
   const lines = threads.slice(0, THREADS_SHOWN).map((thread) => {
     const [now, before] = [thread.current, thread.default].map(describeSetting);
-    const setting = now === before ? `at its default, ${now}` : `${before} -> ${now}`;
+    const [kept, moved] = dryRun ? ['would stay at', ', would be'] : ['at', ' ->'];
+    const setting = now === before ? `${kept} its default, ${now}` : `${before}${moved} ${now}`;
     const guard = thread.guard ? ` (${thread.guard})` : '';
     return clip(`  ${thread.name} (${thread.pid}): ${setting}${guard}`, screen.columns);
   });

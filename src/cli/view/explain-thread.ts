@@ -27,7 +27,7 @@ export function threadLines(screen: Screen, report: ThreadExplanation): string[]
   const stalls = stallParagraphs(screen, report).flatMap((lines) => [...lines, '']);
   const body = thread
     ? [
-        `Default ${describeSetting(thread.default)}, now ${describeSetting(thread.current)}.`,
+        `Default ${describeSetting(thread.default)}, ${report.daemon.dryRun ? 'would be' : 'now'} ${describeSetting(thread.current)}.`,
         ...thread.sets.flatMap((set) => ['', ...setLines(screen, report, set)]),
         '',
         ...conclusions(report, thread).flatMap((sentence) => wrap(screen, sentence)),
@@ -72,25 +72,32 @@ function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport)
 }
 
 /** What stands between the equation's result and the thread's priority. */
-function conclusions({ ceiling }: ThreadExplanation, thread: ThreadReport): string[] {
+function conclusions({ ceiling, daemon }: ThreadExplanation, thread: ThreadReport): string[] {
   const { sets, guard, current } = thread;
-  const guarded = guard ? [`Guard "${guard}": ${GUARD_MEANINGS[guard]}.`] : [];
+  /** The verb as it is for a live daemon, or else its plain form after "would". */
+  const does = (live: string, plain: string): string => (daemon.dryRun ? `would ${plain}` : live);
+  const ifLive = daemon.dryRun ? ' would apply, which means' : '';
+  const guarded = guard ? [`Guard "${guard}"${ifLive}: ${GUARD_MEANINGS[guard]}.`] : [];
   if (sets.length === 0) {
     if (guard) return ['R is empty.', ...guarded];
     if (wakesDaemon(thread)) {
-      return ["It delivers kprio's own wake-ups, so it runs at the daemon's priority."];
+      return [
+        `It delivers kprio's own wake-ups, so it ${does('runs', 'run')} at the daemon's priority.`,
+      ];
     }
-    return [`R is empty, so it ${isMoved(thread) ? 'is about to return to' : 'has'} its default.`];
+    const verb = isMoved(thread) ? does('is about to return to', 'return to') : does('has', 'have');
+    return [`R is empty, so it ${verb} its default.`];
   }
   const { result } = sets[0];
-  const notes = sets.length > 1 ? [`The highest result, ${result}, wins.`] : [];
+  const notes = sets.length > 1 ? [`The highest result, ${result}, ${does('wins', 'win')}.`] : [];
   if (result > ceiling) notes.push(`The ceiling is ${ceiling}.`);
   if (guard) return [...notes, ...guarded];
-  if (current.priority === Math.min(result, ceiling)) return [...notes, 'No guard applies.'];
+  if (current.priority === Math.min(result, ceiling))
+    return [...notes, `No guard ${does('applies', 'apply')}.`];
   const reason = isMoved(thread)
-    ? 'A priority that it needed a moment ago still lingers.'
+    ? `A priority that it needed a moment ago ${does('still lingers', 'still linger')}.`
     : result < current.priority
       ? 'Its default is higher, and only the I/O of a task in R takes a thread below its default.'
-      : 'It stays at its default: it is not needed for this work, or the configuration leaves it alone.';
+      : `It ${does('stays', 'stay')} at its default: it is not needed for this work, or the configuration leaves it alone.`;
   return [...notes, reason];
 }

@@ -8,7 +8,7 @@ import {
   wakesDaemon,
 } from '../status-report';
 import { fittedStallLines } from './stalls';
-import { clip, columnOf, paint, type Row, type Screen, table, wrap } from './text';
+import { clip, type Column, columnOf, paint, type Row, type Screen, table, wrap } from './text';
 import {
   count,
   describeDuration,
@@ -22,12 +22,12 @@ const TASKS_SHOWN = 5;
 /** How much of a live screen the head may take while there are stalls. */
 const HEAD_SHARE = 0.75;
 
-const COLUMNS = [
+const columnsFor = (dryRun: boolean): Column[] => [
   { title: 'PID', right: true },
   { title: 'THREAD', maxWidth: 26 },
   { title: 'CLASS' },
   { title: 'DEFAULT' },
-  { title: 'NOW' },
+  { title: dryRun ? 'WOULD BE' : 'NOW' },
   { title: 'R', right: true },
   { title: 'GUARD' },
 ];
@@ -35,7 +35,7 @@ const COLUMNS = [
 /** What limits everything else in a report. */
 export function caveats(screen: Screen, daemon: DaemonSummary): string[] {
   const notes = [
-    ...(daemon.dryRun ? ['Dry run: these priorities are decided but not applied.'] : []),
+    ...(daemon.dryRun ? ['Dry run: kprio would give these priorities, but changes none.'] : []),
     ...(daemon.preemptRt ? [] : ['Not a PREEMPT_RT kernel: most interrupts have no thread.']),
     ...daemon.feedGaps.map((gap) => `Feed gap: ${gap}`),
     ...(daemon.problems ?? []).map(({ summary, fix }) => `Problem: ${summary}. ${fix}`),
@@ -49,7 +49,8 @@ function statusHeading(screen: Screen, report: StatusReport): string[] {
   return [
     `kprio ${daemon.version}, pid ${daemon.pid}, up ${uptime}, policy ${report.policy}, feed ${daemon.feed}`,
     `${count(report.taskCount, 'real-time task')}, ${threads.filter(isMoved).length} of ` +
-      `${count(threads.length, 'thread')} off default, rt_page_ratio ${describeNumber(report.rtPageRatio)}`,
+      `${count(threads.length, 'thread')} ${daemon.dryRun ? 'would be ' : ''}off default, ` +
+      `rt_page_ratio ${describeNumber(report.rtPageRatio)}`,
   ].flatMap((line) => wrap(screen, line));
 }
 
@@ -60,7 +61,7 @@ function describeDependent({ name, tid, priority, relation, entries, via }: Depe
 }
 
 /** Threads with dependents come first, highest first. Those that share one R list it once, below them. */
-function threadTable(screen: Screen, threads: ThreadReport[]): string[] {
+function threadTable(screen: Screen, threads: ThreadReport[], dryRun: boolean): string[] {
   const groups = new Map<string, ThreadReport[]>();
   const rank = (thread: ThreadReport): number =>
     (thread.sets.length > 0 ? 200 : isMoved(thread) ? 100 : 0) +
@@ -69,7 +70,11 @@ function threadTable(screen: Screen, threads: ThreadReport[]): string[] {
     const key = wakesDaemon(thread) ? 'daemon' : thread.sets.map(({ id }) => id).join();
     groups.set(key, [...(groups.get(key) ?? []), thread]);
   }
-  const [heading, ...lines] = table(screen, COLUMNS, [...groups.values()].flat().map(rowOf));
+  const [heading, ...lines] = table(
+    screen,
+    columnsFor(dryRun),
+    [...groups.values()].flat().map(rowOf),
+  );
   const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
   const body = [...groups.values()].flatMap((group) => [
     ...lines.splice(0, group.length),
@@ -111,7 +116,7 @@ export function statusParts(
   rows = Infinity,
 ): { head: string[]; body: string[] } {
   const threads = onlyActive ? report.threads.filter(isActive) : report.threads;
-  const [heading, ...body] = threadTable(screen, threads);
+  const [heading, ...body] = threadTable(screen, threads, report.daemon.dryRun);
   const notes = [...statusHeading(screen, report), ...caveats(screen, report.daemon), ''];
   // Many notes on a small terminal must not push the table out.
   // The first note stays, since it tells of a dry run.

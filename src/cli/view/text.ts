@@ -53,7 +53,7 @@ export function wrap(screen: Screen, raw: string, lead = ''): string[] {
   return lines.map((line, index) => (index === 0 ? lead : ' '.repeat(lead.length)) + line);
 }
 
-interface Column {
+export interface Column {
   title: string;
   right?: boolean;
   maxWidth?: number;

@@ -108,6 +108,34 @@ describe('status', () => {
   });
 });
 
+describe('a dry run', () => {
+  const info = { ...INFO, dryRun: true };
+
+  test('has status and top say "would"', async () => {
+    const text = await machine({ info }).status();
+    expect(unwrapped(text)).toMatch(/3 of 4 threads would be off default.*kprio would give/);
+    expect(text).toMatch(/DEFAULT +WOULD BE/);
+  });
+
+  test('has explain say "would" of the threads that serve a task', async () => {
+    const state = sampleState();
+    for (const thread of state.threads) if (thread.pid === 30) thread.current = thread.default;
+    const text = await machine({ info, state }).explain(100);
+    expect(text).toContain('kworker/u2:0 (11): nice 0, would be fifo 48');
+    expect(text).toContain('kswapd0 (30): would stay at its default, nice 0');
+  });
+
+  test.each([
+    [11, null, /Default nice 0, would be fifo 48.*No guard would apply/],
+    [11, 'lift', /Guard "lift" would apply/],
+    [20, null, /would be fifo 50.*it would have its default/],
+  ] as const)('has explain say "would" of thread %i with guard %s', async (pid, guard, words) => {
+    const state = sampleState();
+    for (const thread of state.threads) thread.guard = guard;
+    expect(unwrapped(await machine({ info, state }).explain(pid))).toMatch(words);
+  });
+});
+
 describe('explain for a task', () => {
   test('puts the longest wait first', async () => {
     expect(await machine().explain(100)).toMatchInlineSnapshot(`

@@ -107,7 +107,7 @@ export function parseState(file: Buffer): State | null {
 }
 
 export class StateFile {
-  private readonly words: Int32Array;
+  readonly words: Int32Array;
   private readonly freed = new Int32Array(RECORDS);
   private freeCount = 0;
   private used = 0;

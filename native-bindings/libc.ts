@@ -46,6 +46,28 @@ export const closeFile: (fd: number) => number = libc.func('int close(int)');
 export const read: (fd: number, into: Uint8Array, length: number) => number = libc.func(
   'long read(int, void *, size_t)',
 );
+export const writeFrom: (fd: number, address: bigint, length: number) => number = libc.func(
+  'long write(int, uintptr_t, size_t)',
+);
+export const renameFile: (from: Uint8Array, to: Uint8Array) => number = libc.func(
+  'int rename(void *, void *)',
+);
+export const dup3: (from: number, to: number, flags: number) => number =
+  libc.func('int dup3(int, int, int)');
+export const enum Lock {
+  /** LOCK_EX and LOCK_NB. */
+  ExclusiveNow = 6,
+}
+export const flock: (fd: number, operation: Lock) => number = libc.func('int flock(int, int)');
+/** mmap at a given address. Gives only the result's low byte, which allocates nothing: 0, or -1 for a failure. */
+export const mapOver: (
+  address: bigint,
+  bytes: number,
+  protection: number,
+  flags: number,
+  fd: number,
+  offset: number,
+) => number = libc.func('int8_t mmap(uintptr_t, size_t, int, int, int, long)');
 export const send: (fd: number, data: Int32Array, length: number, flags: number) => number =
   libc.func('long send(int, void *, size_t, int)');
 export const sendTo: (

@@ -5,6 +5,9 @@ export const DIST_DIR = __dirname;
 
 export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? '/run/kprio';
 export const STATE_PATH = join(RUN_DIR, 'state');
+/** Takes the place of a state file that has been removed. */
+export const SPARE_STATE_PATH = join(RUN_DIR, 'state.spare');
+export const LOCK_PATH = join(RUN_DIR, 'lock');
 export const SOCKET_PATH = join(RUN_DIR, 'kprio.sock');
 export const DEFAULT_CONFIG_PATH = '/etc/kprio/kprio.toml';
 /** Of kprio-wchan.socket. */

@@ -90,7 +90,7 @@ __noinline int claim_dependency(u32 first)
 	for (u32 way = 0; way < WAYS; way++)
 		if (__sync_val_compare_and_swap(&tables.dependencies[bounded(first + way)].refs, 0, 2) == 0)
 			return first + way;
-	count_loss();
+	count_full(&tables.control.full_dependencies);
 	return -1;
 }
 

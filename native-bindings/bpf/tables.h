@@ -85,8 +85,14 @@ struct control {
 	struct alarm_note alarms[NOTE_SLOTS];
 	s32 own_calls;
 	s32 earlier_task[CPU_SLOTS];
+	s32 full_threads;
+	s32 full_dependencies;
+	s32 full_inodes;
+	s32 full_tasks;
+	s32 scans_done;
+	s32 resume_below_cpu;
 	// The threads start on a cache line.
-	s32 padding[15];
+	s32 padding[9];
 };
 
 struct thread {
@@ -174,6 +180,12 @@ static __always_inline s32 now_us(void)
 static __always_inline void count_loss(void)
 {
 	__sync_fetch_and_add(&tables.control.lost, 1);
+}
+
+static __always_inline void count_full(s32 *table)
+{
+	__sync_fetch_and_add(table, 1);
+	count_loss();
 }
 
 // While the daemon sheds the work of low tasks, their events wait, and no higher task's event does.

@@ -26,7 +26,7 @@ __noinline int claim_slot(s32 pid)
 		if (owner == 0 || owner == pid)
 			return first + way;
 	}
-	count_loss();
+	count_full(&tables.control.full_threads);
 	return -1;
 }
 

@@ -80,7 +80,7 @@ int BPF_PROG(on_dirty, struct folio *folio, struct address_space *mapping)
 		record = bpf_map_lookup_elem(&dirty_inodes, &key);
 	}
 	if (!record) {
-		count_loss();
+		count_full(&tables.control.full_inodes);
 		return 0;
 	}
 	if (add_dirtier(record, task->pid)) {

@@ -1,6 +1,7 @@
 import { connect } from 'node:net';
 import { SOCKET_PATH } from '../paths';
 import { type Envelope, type Replies, type Request, ROOT_SOCKET_PATH } from '../protocol/control';
+import { announcedDaemonPid } from '../restore/beacon';
 import { onLines } from '../text/lines';
 import { UserError } from '../user-error';
 
@@ -45,8 +46,16 @@ function exchange(path: string, request: Request): Promise<string> {
   });
 }
 
+function explainAbsence(): UserError {
+  const pid = announcedDaemonPid();
+  if (pid === undefined) return new NotReady('stopped');
+  return new UserError(
+    `the daemon is running (pid ${pid}), but ${SOCKET_PATH} is gone; try again in a few seconds, and restart kprio if that lasts`,
+  );
+}
+
 function explainFailure({ code }: NodeJS.ErrnoException): UserError {
-  if (code === 'ENOENT' || code === 'ECONNREFUSED') return new NotReady('stopped');
+  if (code === 'ENOENT' || code === 'ECONNREFUSED') return explainAbsence();
   if (code === 'EACCES') return new UserError(`no permission to open ${SOCKET_PATH}; run as root`);
   return new UserError(
     'the daemon did not answer; real-time load may be leaving it no CPU time, so try again',

@@ -6,22 +6,24 @@ import type { OpenFeed } from '../feeds/feed';
 import { openFeed } from '../feeds/open-feed';
 import { onUnreadable } from '../kernel/files';
 import { bootId, isPreemptRt } from '../kernel/host';
+import { inodeAt } from '../kernel/inode';
 import { lockMemory } from '../kernel/own-memory';
 import { preflight } from '../kernel/preflight';
 import * as scheduler from '../kernel/scheduler';
 import { Report, Signal } from '../kernel/system';
 import { removeTracefsLeftovers } from '../kernel/trace-instance';
-import { STATE_PATH } from '../paths';
+import { LOCK_PATH, SPARE_STATE_PATH, STATE_PATH } from '../paths';
 import { configCommands } from '../protocol/commands';
 import { compileConfig, reactorCpus } from '../protocol/images';
 import type { Settings } from '../policy/settings';
-import type { LogLine, RunFlags } from '../protocol/messages';
-import { takeLock } from '../restore/lock';
+import type { Held, LogLine, RunFlags } from '../protocol/messages';
+import { announceLock, takeLock } from '../restore/lock';
 import { recover } from '../restore/recover';
 import { emptyState, StateFile } from '../restore/state-file';
 import { ENGINE_TABLES_BYTES } from '../tables/engine-layout';
 import { UserError } from '../user-error';
 import { Gateway } from './gateway';
+import { HeldFiles } from './held-files';
 import { KernelSystem, SIGNALS } from './kernel-system';
 import { Letters } from './letters';
 import type { Loop } from './loop';
@@ -99,6 +101,9 @@ export class Daemon {
     const cpus = reactorCpus(settings);
     pinTo(cpus);
     const stateFile = this.openStateFile();
+    const held: Held = { lock: inodeAt(LOCK_PATH) ?? '' };
+    if (!dryRun)
+      held.state = { inode: inodeAt(STATE_PATH) ?? '', bytes: stateFile.words.byteLength };
     const feed = (this.feed = openFeed(settings.feed, (reason) => {
       this.startUpLog.push(['warn', 'eBPF cannot be used, so falling back to tracefs', { reason }]);
     }));
@@ -125,10 +130,16 @@ export class Daemon {
       feed: feed.name,
       feedGaps: feed.gaps,
     };
-    letters.send({ type: 'start', flags, settings, info, filters: feed.filters, ...handed });
+    const { filters, hooksFunction } = feed;
+    letters.send({ type: 'start', flags, settings, info, filters, hooksFunction, held, ...handed });
 
     const system = new Gateway(this.system);
-    const equipment = { memory, system, stateFile, observesOnly: dryRun, pageKb: pageSize() >> 10 };
+    const files = new HeldFiles(
+      { path: LOCK_PATH, fd: this.lockFd },
+      held.state && { path: STATE_PATH, sparePath: SPARE_STATE_PATH, mapped: stateFile.words },
+    );
+    const pageKb = pageSize() >> 10;
+    const equipment = { memory, system, stateFile, files, observesOnly: dryRun, pageKb };
     const loop = (this.loop = assembleReactor(feed.feed(system), equipment, notifier.watchdogUs));
     for (const command of configCommands(compileConfig(settings, cpus)))
       loop.errands.execute(Uint8Array.from(command), system.nowUs());
@@ -136,6 +147,8 @@ export class Daemon {
     this.await(loop, letters, () => !loop.engine.parts.common.outbox.hasRequests);
     this.warmUp = new WarmUp(feed.understudy, [feed, realCalls()]);
     this.await(loop, letters, () => loop.errands.hasBeenScanned);
+    // The service has made its sockets by now, so a client that finds none can say that they are gone.
+    announceLock(this.lockFd);
 
     const nodeFault = this.warmUp.finish();
     touchTables(loop);

@@ -5,7 +5,9 @@ import { Part } from '../engine/part';
 import { Packed, type Setting } from '../kernel/setting';
 import { Report } from '../kernel/system';
 import { Command, Message, Notice } from '../protocol/messages';
+import { Control } from '../tables/feed-layout';
 import { Config } from '../tables/image-layout';
+import { HeldFiles } from './held-files';
 
 /** 8,192 CPUs, which is as many as the configuration can name. */
 const MASK_WORDS = 256;
@@ -48,6 +50,7 @@ export class Errands extends Part {
     private readonly engine: Engine,
     private readonly watchdogUs: number,
     private readonly mayChangeItself: boolean,
+    private readonly files = new HeldFiles(),
   ) {
     super(engine.parts.common);
   }
@@ -127,6 +130,9 @@ export class Errands extends Part {
     this.filled = 0;
     const kind = this.command[Message.Kind];
     if (kind === Command.ScanDone) this.hasBeenScanned = true;
+    if (kind === Command.ScanDone) this.feed[Control.ScansDone]++;
+    if (kind === Command.RetakeFiles) this.files.retake();
+    if (kind === Command.ResumeTracing) this.resumeTracing(this.command[Message.Values]);
     if (kind === Command.FiltersWritten) this.hasNewFilters = true;
     this.engine.onCommand(this.command, this.commandBytes, nowUs);
     if (kind !== Command.UseConfig && kind !== Command.ReloadRefused) return;
@@ -140,6 +146,10 @@ export class Errands extends Part {
     this.nextOwnThread = 0;
     if (this.isRealTime)
       this.due |= Due.OwnPriority | (wasPinned || this.isPinned ? Due.OwnCpus : 0);
+  }
+
+  private resumeTracing(cpuLimit: number): void {
+    this.feed[Control.ResumeBelowCpu] = Math.max(this.feed[Control.ResumeBelowCpu], cpuLimit);
   }
 
   private setOwnSetting(setting: Setting): number {

@@ -3,6 +3,7 @@ import type { Equipment } from '../engine/part';
 import { Parts } from '../engine/parts';
 import type { Feed } from '../feeds/feed';
 import { Errands } from './errands';
+import type { HeldFiles } from './held-files';
 import { Loop } from './loop';
 
 /** Joins a feed, the engine and the errands. The real reactor and each rehearsal are made here, so V8 sees one shape. */
@@ -14,7 +15,8 @@ export function assembleReactor(
     stateFile,
     observesOnly,
     pageKb,
-  }: Omit<Equipment, 'feedTables' | 'seesSettingChanges'>,
+    files,
+  }: Omit<Equipment, 'feedTables' | 'seesSettingChanges'> & { files?: HeldFiles },
   watchdogUs: number,
   seesSettingChanges = feed.seesSettingChanges,
 ): Loop {
@@ -28,5 +30,5 @@ export function assembleReactor(
     pageKb,
   });
   const engine = new Engine(parts, system.nowUs());
-  return new Loop(feed, engine, new Errands(engine, watchdogUs, !observesOnly));
+  return new Loop(feed, engine, new Errands(engine, watchdogUs, !observesOnly, files));
 }

@@ -46,6 +46,7 @@ export class Tasks extends Part {
   add(entry: number): number {
     const { rows, feed } = this;
     const task = this.pool.take();
+    feed[Control.FullTasks] += task === 0 ? 1 : 0;
     if (task === 0) return 0;
     rows[task + Queued.Pid] = feed[entry + Thread.Pid];
     rows[task + Queued.Entry] = entry;

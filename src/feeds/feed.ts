@@ -56,6 +56,8 @@ export interface OpenFeed {
   /** Maps its tables. */
   tablesFd: number;
   filters?: FilterSetUp;
+  /** It has a BPF hook on a function, which needs ftrace to stay on. */
+  hooksFunction?: boolean;
   /** Called once. */
   feed(system: System): Feed;
   understudy(system: System): Understudy;

@@ -92,6 +92,9 @@ function notOnZram(): string[] {
 }
 
 export class FilterTexts {
+  /** Those that a scan has found. The feed's list lacks any whose birth it has missed. */
+  scannedThreads: { pid: number; name: string }[] = [];
+
   constructor(
     private readonly ownPid: number,
     private readonly lists: Int32Array,
@@ -165,7 +168,11 @@ export class FilterTexts {
 
   /** One side of a scheduler record is a real-time task or a kernel thread. */
   private matters(side: string, isRealTime: string): string {
-    const ranges = rangesOf([KTHREADD_PID, ...this.list(FilterList.KernelThreads)]);
+    const scanned = this.scannedThreads
+      .filter(({ name }) => !COVERED_NAMES.some((start) => name.startsWith(start)))
+      .map(({ pid }) => pid);
+    const listed = this.list(FilterList.KernelThreads);
+    const ranges = rangesOf(new Set([KTHREADD_PID, ...listed, ...scanned]));
     const kinds = any([isRealTime, inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)]);
     // A new irq_work/N sets its own priority late, perhaps after kprio has raised it.
     return all([kinds, any([this.isNotOurs(side), `${side}prio == ${IRQ_WORK_DEFAULT}`])]);

@@ -2,12 +2,15 @@ import {
   appendFileSync,
   existsSync,
   mkdirSync,
+  readdirSync,
   readFileSync,
   rmdirSync,
   writeFileSync,
 } from 'node:fs';
 import { callOnce, errnoName } from '../../native-bindings/libc';
 import { UserError } from '../user-error';
+import { unlessAbsent } from './files';
+import { type Switches, valueOfSwitch } from './trace-switches';
 import { eventDirectory, GATES, type TracepointPath } from './tracepoints';
 
 const MOUNTS = ['/sys/kernel/tracing', '/sys/kernel/debug/tracing'];
@@ -18,6 +21,20 @@ const BUSY_PAUSE_MS = 50;
 
 /** A new instance copies these from the top level, where another user may have changed them. */
 const OPTIONS = { overwrite: 1, block: 0, stacktrace: 0, userstacktrace: 0 };
+
+/** An instance's files that can cost records or spoil them, in the order in which to set them back. */
+const SWITCHES = [
+  ...Object.keys(OPTIONS).map((option) => `options/${option}`),
+  'buffer_subbuf_size_kb',
+  'buffer_size_kb',
+  'buffer_percent',
+  'trace_clock',
+  'tracing_cpumask',
+  'set_event_pid',
+  'set_event_notrace_pid',
+  'set_event',
+  'tracing_on',
+];
 
 export const findTracefs = (): string | undefined =>
   MOUNTS.find((mount) => existsSync(`${mount}/instances`));
@@ -60,6 +77,28 @@ export class Instance {
 
   write(file: string, value: string | number): void {
     writeFileSync(`${this.path}/${file}`, String(value));
+  }
+
+  /** Every possible CPU, in ascending order. */
+  cpus(): number[] {
+    return readdirSync(`${this.path}/per_cpu`)
+      .map((name) => Number(name.slice('cpu'.length)))
+      .sort((a, b) => a - b);
+  }
+
+  /** As they are now, once these tracepoints have been enabled. Older kernels lack some. */
+  switches(tracepoints: TracepointPath[]): Switches {
+    const events = tracepoints.map((tracepoint) => eventDirectory(this.path, tracepoint));
+    const paths = [
+      ...events.flatMap((event) => [`${event}/filter`, `${event}/trigger`]),
+      ...SWITCHES.map((file) => `${this.path}/${file}`),
+    ];
+    const switches: Switches = {};
+    for (const path of paths) {
+      const shown = unlessAbsent(() => readFileSync(path, 'latin1'));
+      if (shown !== null) switches[path] = valueOfSwitch(path, shown);
+    }
+    return switches;
   }
 
   filterPath(tracepoint: TracepointPath): string {

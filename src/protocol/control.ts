@@ -23,6 +23,8 @@ export interface DaemonSummary extends DaemonInfo {
   uptimeSeconds: number;
   /** A daemon of an older version sends none. */
   problems?: Problem[];
+  /** Patterns that match nothing, one sentence each. In a reply to `status` only. */
+  warnings?: string[];
 }
 
 export interface StatusReply extends Omit<StateSnapshot, 'sets'> {

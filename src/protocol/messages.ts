@@ -2,6 +2,7 @@
  * What the reactor (real-time) and the service (normal priority) say to each other over their
  * socket. Every message is 32 words, and starts with its kind. The service exits when the socket closes.
  */
+import type { Switches } from '../kernel/trace-switches';
 import type { FeedChoice, FeedName, Settings } from '../policy/settings';
 import type { PolicyName } from '../policy/terms';
 
@@ -48,6 +49,10 @@ export const enum Command {
   TimersDue,
   /** The tracefs feed's filters are as its lists say. */
   FiltersWritten,
+  /** The tracefs feed has missed records. From now on it is to read at least the CPUs below the value. */
+  ResumeTracing,
+  /** There is a new lock, or a spare state file, to move into. */
+  RetakeFiles,
 }
 
 /** From the reactor. Those before `Unreadable` are sent again until they fit. Others can be dropped. */
@@ -111,7 +116,7 @@ export interface DaemonInfo {
   feedGaps: string[];
 }
 
-/** What the service needs to rewrite the tracefs feed's filters. */
+/** What the service needs to rewrite the tracefs feed's filters, and to keep its instances right. */
 export interface FilterSetUp {
   /** By tracepoint. */
   paths: Record<string, string>;
@@ -119,6 +124,15 @@ export interface FilterSetUp {
   texts: Record<string, string>;
   writebackRescuer: number;
   textFields: string[];
+  switches: Switches;
+  /** The feed reads the CPUs below this. */
+  cpuLimit: number;
+}
+
+/** The reactor's files in /run/kprio, as `inodeAt` gives them. A dry run has no state file. */
+export interface Held {
+  lock?: string;
+  state?: { inode: string; bytes: number };
 }
 
 export interface Start extends Handed {
@@ -127,6 +141,9 @@ export interface Start extends Handed {
   settings: Settings;
   info: DaemonInfo;
   filters?: FilterSetUp;
+  held?: Held;
+  /** The feed has a BPF hook on a function. */
+  hooksFunction?: boolean;
 }
 
 /** As JSON. The first message is a `Start`. */

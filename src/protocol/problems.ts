@@ -5,10 +5,15 @@ export const PROBLEM_KINDS = [
   'control',
   'capabilities',
   'node',
+  'feed',
+  'run_dir',
+  'config',
+  'table',
+  'scheduler',
 ] as const;
 export type ProblemKind = (typeof PROBLEM_KINDS)[number];
 
-/** Something that is wrong now, and does not stop the boosting. */
+/** Something that is wrong now, and does not stop the daemon. `summary` completes "The daemon ...". */
 export interface Problem {
   kind: ProblemKind;
   summary: string;

@@ -1,23 +1,39 @@
 import { mkdirSync, openSync } from 'node:fs';
-import { join } from 'node:path';
-import { callOnce } from '../../native-bindings/libc';
-import { RUN_DIR } from '../paths';
+import {
+  AF_UNIX,
+  callOnce,
+  flock,
+  Lock,
+  SOCK_CLOEXEC,
+  SOCK_DGRAM,
+} from '../../native-bindings/libc';
+import { LOCK_PATH, RUN_DIR } from '../paths';
 import { UserError } from '../user-error';
+import { beaconName, isLockHeldByDaemon } from './beacon';
 
-const LOCK_EXCLUSIVE_NOW = 2 | 4;
+/** Makes it if need be. Readable by root alone, or anyone could take it and keep the daemon from starting. */
+export const openLock = (): number => openSync(LOCK_PATH, 'a', 0o600);
 
-/** Returns the descriptor that holds the lock, or null if another kprio has it. */
+/** Returns the descriptor that holds the lock, or null if another kprio has it, even one that has been removed. */
 export function takeLock(): number | null {
+  if (isLockHeldByDaemon()) return null;
   let fd: number;
   try {
     mkdirSync(RUN_DIR, { recursive: true, mode: 0o755 });
-    // Readable by root alone, or anyone could take the lock and keep the daemon from starting.
-    fd = openSync(join(RUN_DIR, 'lock'), 'a', 0o600);
+    fd = openLock();
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     throw new UserError(
       `cannot write to ${RUN_DIR} (${code}): run as root, with /run writable and not full`,
     );
   }
-  return callOnce('int flock(int, int)', fd, LOCK_EXCLUSIVE_NOW) === 0 ? fd : null;
+  return flock(fd, Lock.ExclusiveNow) === 0 ? fd : null;
+}
+
+/** For the rest of this process's life: see beacon.ts. The daemon can do without. */
+export function announceLock(lockFd: number): void {
+  const family = Buffer.from(Uint16Array.of(AF_UNIX).buffer);
+  const address = Buffer.concat([family, Buffer.from(`\0${beaconName(lockFd)}`)]);
+  const fd = callOnce('int socket(int, int, int)', AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  callOnce('int bind(int, void *, unsigned int)', fd, address, address.length);
 }

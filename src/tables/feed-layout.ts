@@ -83,7 +83,16 @@ export const enum Control {
   OwnCalls = 3504,
   /** For each CPU, the task before `LastTask`: a hog, perhaps, that a polling task has just preempted. */
   EarlierTask,
-  Padding = 3569,
+  /** How often each table has had no room: `Thread`, `Dependency`, the dirty inodes, and the engine's tasks. */
+  FullThreads = 3569,
+  FullDependencies,
+  FullInodes,
+  FullTasks,
+  /** The service's scans that the reactor has taken in. */
+  ScansDone,
+  /** The value of a Command.ResumeTracing, until the feed has seen it. */
+  ResumeBelowCpu,
+  Padding,
   Words = 3584,
 }
 

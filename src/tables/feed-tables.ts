@@ -83,8 +83,14 @@ export class FeedTables {
       const owner = Atomics.compareExchange(this.words, at + Thread.Pid, 0, pid);
       if (owner === 0 || owner === pid) return at;
     }
-    this.countLoss();
+    this.countFull(Control.FullThreads);
     return 0;
+  }
+
+  /** The service only asks whether the count has moved, so a race with the kernel's does no harm. */
+  countFull(table: Control): void {
+    this.words[table] = wrappingSum(this.words[table], 1);
+    this.countLoss();
   }
 
   /** The kernel counts too, with eBPF. That feed needs a 64-bit CPU. */

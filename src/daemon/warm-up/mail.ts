@@ -31,6 +31,11 @@ function configWith(changes: Partial<Settings>, cpus: number[] = []): Uint8Array
   return join(configCommands(compileConfig({ ...defaultSettings(), ...changes }, cpus)));
 }
 
+/** Commands that follow a mishap. They are not among the letters, whose number is part of the dice. */
+export const MENDING = [encode(Command.ResumeTracing, [1]), encode(Command.RetakeFiles)].map(
+  (command) => Uint8Array.from(command),
+);
+
 /** A scan first, and then reloads that use every kind of rule between them. */
 export function writeMail(): Uint8Array[] {
   const threads = CAST_NAMES.map((name, index) => ({

@@ -7,12 +7,13 @@ import { Timing } from '../../policy/timing';
 import { emptyState, StateFile } from '../../restore/state-file';
 import { ENGINE_TABLES_BYTES } from '../../tables/engine-layout';
 import { Control, EventKind, Limit, RunState, TargetKind, Thread } from '../../tables/feed-layout';
+import { firstSlot, threadAt } from '../../tables/feed-tables';
 import { Gateway } from '../gateway';
 import type { Loop } from '../loop';
 import { assembleReactor } from '../reactor';
 import { Drill } from './drill';
 import { improvise } from './improvise';
-import { Disk, Mail } from './mail';
+import { Disk, Mail, MENDING } from './mail';
 import { Puppets } from './puppets';
 import { Stage } from './stage';
 
@@ -24,6 +25,7 @@ const CHANGES_PER_TURN = 3;
 const MOST_STEPS = 500;
 const BEFORE_THE_PLAY_US = 100_000_000;
 const UNUSED_SLOT = 100;
+const LEFT_OUT_PID = 1;
 
 export class Rehearsal {
   readonly loop: Loop;
@@ -65,6 +67,8 @@ export class Rehearsal {
     this.doubtAFlushersWait();
     this.loseRecords();
     this.drill.run();
+    this.mend();
+    this.fillTheTable();
   }
 
   /** While the reactor sleeps. Returns whether the play goes on. */
@@ -131,6 +135,19 @@ export class Rehearsal {
   private loseRecords(): void {
     this.understudy.act(0, castPid(Cast.Hog), this.stage.clockUs);
     this.pass(0);
+  }
+
+  private mend(): void {
+    for (let index = 0; index < MENDING.length; index++)
+      this.loop.errands.execute(MENDING[index], this.stage.clockUs);
+    this.pass(0);
+  }
+
+  private fillTheTable(): void {
+    const { tables } = this.puppets;
+    for (let way = 0; way < Limit.Ways; way++)
+      tables.words[threadAt(firstSlot(LEFT_OUT_PID) + way) + Thread.Pid] = -1;
+    tables.claimThread(LEFT_OUT_PID);
   }
 
   private relieveThreads(): void {

@@ -105,6 +105,7 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
     urgentFds: [urgent.fd],
     lazyFds: [lazy.fd],
     tablesFd,
+    hooksFunction: settingHook >= 0,
     feed: () => feed,
     understudy: ebpfUnderstudy,
     hotCode: [],

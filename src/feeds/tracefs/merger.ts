@@ -34,6 +34,8 @@ export class Merger {
   /** The CPUs that have a record in hand, earliest first. */
   private readonly queue: Int32Array;
   private readonly cpus: Int32Array;
+  /** Of `cpus`, which ascend, only those below this are read. A machine can have room for hundreds more. */
+  cpuLimit: number;
   private queued = 0;
   /**
    * Each round ends at the time when it began. A CPU found empty may write again meanwhile, so
@@ -54,6 +56,13 @@ export class Merger {
     this.pages = Array.from({ length: Math.max(...cpus) + 1 }, () => new Page(format));
     this.cpus = Int32Array.from(cpus);
     this.queue = new Int32Array(cpus.length);
+    this.cpuLimit = this.pages.length;
+  }
+
+  /** Records were never written, or have waited in a buffer that was not read. */
+  resume(cpuLimit: number): void {
+    this.cpuLimit = Math.max(this.cpuLimit, cpuLimit);
+    this.pages[this.cpus[0]].hasLoss = true;
   }
 
   /** Passes on about `most` records. Returns whether more from before `nowUs` may be waiting. */
@@ -105,7 +114,7 @@ export class Merger {
     this.horizonUs = nowUs;
     this.sink.onRound();
     this.queued = 0;
-    for (let i = 0; i < cpus.length; i++) {
+    for (let i = 0; i < cpus.length && cpus[i] < this.cpuLimit; i++) {
       const cpu = cpus[i];
       if (pages[cpu].at === 0) this.refill(cpu);
       if (pages[cpu].at === 0) continue;

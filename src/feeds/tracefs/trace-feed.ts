@@ -1,5 +1,6 @@
 import type { System } from '../../kernel/system';
 import type { TracepointPath } from '../../kernel/tracepoints';
+import { Control } from '../../tables/feed-layout';
 import type { FeedTables } from '../../tables/feed-tables';
 import type { EventSink, Feed } from '../feed';
 import { Dispatcher } from './dispatcher';
@@ -21,6 +22,8 @@ export interface Layouts {
 /** The kernel's side of the feed. */
 interface TraceSource {
   readonly cpus: number[];
+  /** Those from here on are not present yet. */
+  readonly cpuLimit?: number;
   readonly port: Port;
   readonly anUnboundPool: number;
 }
@@ -38,11 +41,12 @@ export class TraceFeed implements Feed {
     layouts: Layouts,
     private readonly filters: Filters,
     private readonly system: System,
-    { cpus, port, anUnboundPool }: TraceSource,
+    { cpus, cpuLimit, port, anUnboundPool }: TraceSource,
   ) {
     this.tracker = new Tracker(tables, system, filters, anUnboundPool);
     const dispatcher = new Dispatcher(this.tracker, layouts.events);
     this.merger = new Merger(layouts.page, cpus, port, dispatcher, system);
+    this.merger.cpuLimit = cpuLimit ?? this.merger.cpuLimit;
     this.pacer = new Pacer(port);
   }
 
@@ -63,6 +67,9 @@ export class TraceFeed implements Feed {
     const { tracker, pacer, system } = this;
     const { context } = tracker;
     context.sink = sink;
+    const { words } = this.tables;
+    if (words[Control.ResumeBelowCpu] !== 0) this.merger.resume(words[Control.ResumeBelowCpu]);
+    words[Control.ResumeBelowCpu] = 0;
     pacer.beforeRead(system.nowUs());
     const nowUs = system.nowUs();
     const isBehind = this.merger.drain(nowUs, RECORDS_PER_STEP);

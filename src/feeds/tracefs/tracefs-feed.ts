@@ -82,16 +82,16 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
   const bell = new PipeBell(open(`${ringing.path}/trace_pipe`));
   fds.push(bell.fd);
 
-  // A CPU that is offline has a pipe all the same, which has records once the CPU comes up.
+  // Each possible CPU has a pipe, which has records once the CPU comes up.
   const online = onlineCpus();
-  const cpus = [
-    ...new Set([...online, ...parseCpuList(readValue('/sys/devices/system/cpu/present'))]),
-  ];
+  const cpus = records.cpus();
+  const present = parseCpuList(readValue('/sys/devices/system/cpu/present'));
+  const cpuLimit = Math.max(...online, ...present) + 1;
   const pipeFds = new Int32Array(Math.max(...cpus) + 2).fill(-1);
   for (const cpu of cpus) pipeFds[cpu] = open(`${records.path}/per_cpu/cpu${cpu}/trace_pipe_raw`);
   const port = new Port(new TracePipes(pipeFds), bell);
   const pools = threads.flatMap(({ name, kind }) => (kind === Kind.Worker ? poolOf(name, 0) : []));
-  const source = { cpus, port, anUnboundPool: pools.find((pool) => pool < 0) ?? -1 };
+  const source = { cpus, cpuLimit, port, anUnboundPool: pools.find((pool) => pool < 0) ?? -1 };
   const paths = [...events.keys()];
   const pages = randomPages(layouts);
   for (const path of paths) records.enable(path, texts.of(path));
@@ -107,6 +107,11 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
       texts: Object.fromEntries(paths.map((path) => [path, texts.of(path)])),
       writebackRescuer,
       textFields,
+      switches: {
+        ...records.switches(paths),
+        ...ringing.switches(texts.ofBell().map(([path]) => path)),
+      },
+      cpuLimit,
     },
     feed: (system) => new TraceFeed(tables, layouts, filters, system, source),
     understudy: (system) => tracefsUnderstudy(layouts, pages, system),

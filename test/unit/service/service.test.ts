@@ -195,7 +195,14 @@ describe("the reactor's errands", () => {
     const dir = new FakeRoot({ '/filter': 'none' });
     const [gone, filter] = ['gone', 'filter'].map((name) => `${dir.path}/${name}`);
     const paths = { 'task/task_newtask': gone, 'writeback/writeback_dirty_folio': filter };
-    const filters = { paths, texts: {}, writebackRescuer: 0, textFields: [] };
+    const filters = {
+      paths,
+      texts: {},
+      writebackRescuer: 0,
+      textFields: [],
+      switches: {},
+      cpuLimit: 8192,
+    };
     const reactor = await FakeReactor.ready(`127.0.0.1:${port}`, {}, { filters });
     for (let pid = 200; pid >= 100; pid--) {
       reactor.tables.mute(pid);

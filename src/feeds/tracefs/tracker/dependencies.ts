@@ -89,7 +89,7 @@ export class Dependencies {
     const { words, context, source } = this;
     const slot = this.slotFor(kind, target);
     if (slot < 0) {
-      context.countLoss();
+      context.tables.countFull(Control.FullDependencies);
       return 0;
     }
     const at = dependencyAt(slot);

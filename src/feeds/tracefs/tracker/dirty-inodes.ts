@@ -1,5 +1,5 @@
 import { ageUs, elapsedUs } from '../../../elapsed';
-import { EventKind, Thread } from '../../../tables/feed-layout';
+import { Control, EventKind, Thread } from '../../../tables/feed-layout';
 import type { EventContext } from './event-context';
 import type { Roster } from './roster';
 import { Row, Cache } from '../../../tables/cache';
@@ -71,7 +71,7 @@ export class DirtyInodes {
       if (row === 0) {
         const evicted = table.roomFor(low);
         if (rows[evicted + Row.IsUsed] !== 0) {
-          context.countLoss();
+          context.tables.countFull(Control.FullInodes);
           this.releaseDirtiers(evicted);
         }
         row = table.claim(low, bdi, context.nowUs);

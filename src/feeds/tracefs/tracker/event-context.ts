@@ -35,10 +35,6 @@ export class EventContext {
     this.sink.onEvent(kind, id, this.nowUs, 0, 0, 0);
   }
 
-  countLoss(): void {
-    this.tables.countLoss();
-  }
-
   /** Whether the entry is that of a task whose priority is passed on. */
   counts(at: number): boolean {
     const { words } = this;

@@ -75,7 +75,7 @@ export class Tracker {
 
   onLoss(timeUs: number): void {
     this.context.nowUs = timeUs;
-    this.context.countLoss();
+    this.context.tables.countLoss();
     this.rhythm.hasLoss = true;
     this.scheduling.onLoss(timeUs);
     this.lifecycle.onLoss(timeUs);

@@ -1,0 +1,50 @@
+/**
+ * Reads and sets the files that control tracing. Any of them can wait for a lock whose holder waits
+ * for RCU, which beside a poller is for ever, so these calls go through a pool thread.
+ */
+import { constants } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
+import { basename } from 'node:path';
+
+/** By path, what each holds, in the order in which to set them. */
+export type Switches = Record<string, string>;
+
+const CHUNK_BYTES = 8192;
+
+/** What a file shows, in the form in which it is written. */
+export function valueOfSwitch(path: string, shown: string): string {
+  const text = shown.replace(/^#.*\n/gm, '').trim();
+  const name = basename(path);
+  if (name === 'trace_clock') return /\[(.*)]/.exec(text)?.[1] ?? text;
+  if (name === 'trigger') return text.replace(/(:unlimited|:count=\d+)?( .*)?$/gm, '');
+  return name === 'filter' && text === 'none' ? '' : text;
+}
+
+export async function readSwitch(path: string): Promise<string> {
+  const file = await open(path);
+  try {
+    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+    for (let shown = ''; ;) {
+      const { bytesRead } = await file.read(chunk, 0, chunk.length, null);
+      if (bytesRead === 0) return valueOfSwitch(path, shown);
+      shown += chunk.toString('latin1', 0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+/** Truncating empties a list of events or pids. A 0 takes a filter away. */
+export function writeSwitch(path: string, value: string): Promise<void> {
+  const text = value || (basename(path) === 'filter' ? '0' : '');
+  return writeFile(path, text, { flag: constants.O_WRONLY | constants.O_TRUNC });
+}
+
+/** Triggers are added and removed one at a time. */
+export async function changeSwitch(path: string, from: string, to: string): Promise<void> {
+  if (basename(path) !== 'trigger') return writeSwitch(path, to);
+  const linesOf = (text: string): string[] => text.split('\n').filter(Boolean);
+  // The kernel lists the newest first, and runs them in any order.
+  for (const command of [...linesOf(from).map((line) => `!${line}`), ...linesOf(to).reverse()])
+    await writeFile(path, command, { flag: constants.O_WRONLY | constants.O_APPEND });
+}

@@ -4,7 +4,7 @@ import { activeOption } from './options';
 import { printJson, printLines } from './output';
 import { onlyActiveThreads, toStatusReport } from './status-report';
 import { statusLines } from './view/status';
-import { screenOf } from './view/text';
+import { paint, screenOf, wrap } from './view/text';
 
 export function registerStatus(program: Command): void {
   program
@@ -21,8 +21,12 @@ export function registerStatus(program: Command): void {
     .action(async ({ active = false, json = false }) => {
       try {
         const report = toStatusReport(await ask({ query: 'status' }));
-        if (!json) printLines(statusLines(screenOf(process.stdout), report, active));
-        else printJson(active ? onlyActiveThreads(report) : report);
+        if (json) return printJson(active ? onlyActiveThreads(report) : report);
+        const screen = screenOf(process.stdout);
+        const warnings = (report.daemon.warnings ?? [])
+          .flatMap((warning) => wrap(screen, `Warning: ${warning}.`))
+          .map((line) => paint(screen, 'yellow', line));
+        printLines([...statusLines(screen, report, active), ...warnings]);
       } catch (error) {
         if (json) {
           const state = error instanceof NotReady ? error.state : 'unresponsive';

@@ -1,7 +1,7 @@
-import { constants } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ScannedThread } from '../kernel/scan-types';
 import type { FilterTexts } from '../kernel/trace-filters';
+import { writeSwitch } from '../kernel/trace-switches';
 import type { TracepointPath } from '../kernel/tracepoints';
 import type { FilterSetUp } from '../protocol/messages';
 import type { Log } from './log';
@@ -15,8 +15,9 @@ const SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM'];
  */
 export class FilterWriter {
   failures = 0;
+  /** Resolves when nothing is left to write. */
+  writing: Promise<void> | null = null;
   private readonly pending = new Map<string, string>();
-  private isWriting = false;
 
   constructor(
     private readonly setUp: FilterSetUp,
@@ -25,24 +26,35 @@ export class FilterWriter {
     private readonly onWritten: () => void,
   ) {}
 
+  /** What the file has, or is about to have. Undefined unless it is one of these filters. */
+  textAt(path: string): string | undefined {
+    const { paths, texts } = this.setUp;
+    const tracepoint = Object.keys(paths).find((name) => paths[name] === path);
+    return tracepoint && texts[tracepoint];
+  }
+
+  /** A scan of everything also follows a disk that the filters may have to drop. */
+  onScan(threads: ScannedThread[]): void {
+    this.texts.scannedThreads = threads;
+    this.update();
+  }
+
   /** The lists behind the filters have changed. */
   update(): void {
     const { paths, texts: written } = this.setUp;
     for (const [tracepoint, path] of Object.entries(paths)) {
       const text = this.texts.of(tracepoint as TracepointPath);
-      // A 0 takes the filter away.
-      if (text !== written[tracepoint]) this.pending.set(path, (written[tracepoint] = text) || '0');
+      if (text !== written[tracepoint]) this.pending.set(path, (written[tracepoint] = text));
     }
-    if (!this.isWriting && this.pending.size > 0) void this.drain();
+    if (this.pending.size > 0) this.writing ??= this.drain();
   }
 
   private async drain(): Promise<void> {
-    this.isWriting = true;
     // A Map's iterator also visits what is added on the way.
     for (const [path, text] of this.pending) {
       this.pending.delete(path);
       try {
-        await writeFile(path, text, { flag: constants.O_WRONLY | constants.O_TRUNC });
+        await writeSwitch(path, text);
       } catch (error) {
         const { code = '' } = error as NodeJS.ErrnoException;
         this.failures++;
@@ -52,7 +64,7 @@ export class FilterWriter {
         await sleep(RETRY_MS);
       }
     }
-    this.isWriting = false;
+    this.writing = null;
     this.onWritten();
   }
 }

@@ -1,6 +1,6 @@
 import { collectUnreadable } from '../kernel/files';
 import { scanProcesses, takeScan } from '../kernel/scan';
-import type { Scan, ScannedTask } from '../kernel/scan-types';
+import type { Scan, ScannedTask, ScannedThread } from '../kernel/scan-types';
 import { matchCgroup, needsCgroups } from '../policy/cgroup-rules';
 import type { Settings } from '../policy/settings';
 import {
@@ -23,6 +23,7 @@ export class Informant {
   readonly scanner: Scanner;
   readonly disks: KnownDisks = { names: new Map(), completers: new Map() };
   private readonly taskWatch: TaskWatch;
+  private scansSent = 0;
 
   constructor(
     private readonly send: (commands: Buffer[]) => void,
@@ -30,6 +31,7 @@ export class Informant {
     private readonly settings: () => Settings,
     /** Those that the reactor knows. Some may have no real-time thread just now. */
     private readonly knownProcesses: () => number[],
+    private readonly onKernelThreads: (threads: ScannedThread[]) => void,
     log: Log,
     problems: Problems,
   ) {
@@ -51,7 +53,15 @@ export class Informant {
     ]);
   }
 
+  /** Returns what Control.ScansDone is once the reactor has taken that scan in. */
+  scanAll(): number {
+    this.scanner.request(true);
+    return this.scansSent + 1;
+  }
+
   private deliver(scan: Scan): void {
+    this.scansSent++;
+    if (scan.threads.length > 0) this.onKernelThreads(scan.threads);
     const tasks = scan.tasks.filter(({ tgid }) => tgid !== this.reactorPid);
     const needsAll = scan.threads.length > 0 || needsCgroups(this.settings());
     const running = tasks.filter(({ runningOn }) => runningOn !== undefined);

@@ -1,17 +1,27 @@
+import { getSystemErrorName, isDeepStrictEqual } from 'node:util';
+import type { Configuration } from '../config/load';
 import { holdsAnyCapability } from '../kernel/host';
 import { releaseStartUpCode } from '../kernel/own-memory';
 import { FilterTexts } from '../kernel/trace-filters';
-import { SOCKET_PATH } from '../paths';
+import { DEFAULT_CONFIG_PATH } from '../paths';
 import type { Settings } from '../policy/settings';
 import { encode } from '../protocol/commands';
-import { type Envelope, type Replies, type Request, ROOT_SOCKET_PATH } from '../protocol/control';
+import type { Envelope, Replies, Request } from '../protocol/control';
 import { Command, Fd, type Letter, type LogLine, Notice, type Start } from '../protocol/messages';
 import { nodeProblem, type Problem } from '../protocol/problems';
 import type { Heard, Hearer } from './channel';
-import { listenForControl } from './control';
+import { type Check, Checkup } from './checks/checkup';
+import { FullTables } from './checks/full-tables';
+import { FunctionHooks } from './checks/function-hooks';
+import { OnlineCpus } from './checks/online-cpus';
+import { Refusals } from './checks/refusals';
+import { RefusedReload } from './checks/refused-reload';
+import { RunDirectory } from './checks/run-directory';
+import { Tracing } from './checks/tracing';
+import { UnmatchedPatterns } from './checks/unmatched-patterns';
+import { ControlSockets } from './control-sockets';
 import { FilterWriter } from './filter-writer';
 import { Informant } from './informant';
-import type { Listener } from './listener';
 import type { Log } from './log';
 import type { LogSink } from './log-sink';
 import type { Reading } from './metrics';
@@ -20,18 +30,12 @@ import { preload } from './preload';
 import { Problems } from './problems';
 import { lineFor, linesAbout, unreadableFile } from './reactor-log';
 import { Reports } from './reports';
-import { Retry } from './retry';
 import { lineForStall } from './stall-log';
 import { MappedTables } from './tables/mapped';
 import { WaitFinder } from './wait-finder';
 import { WorkNames } from './work-names';
 
 const BUDGET_LOG_SPACING_MS = 10_000;
-
-const CONTROL_SOCKETS = [
-  { path: ROOT_SOCKET_PATH, mode: 0o600, forRoot: true },
-  { path: SOCKET_PATH, mode: 0o666, forRoot: false },
-];
 
 const HOLDS_CAPABILITIES: Problem = {
   kind: 'capabilities',
@@ -42,20 +46,23 @@ const HOLDS_CAPABILITIES: Problem = {
 /** Everything that the daemon does at normal priority, driven by the reactor's messages. */
 export class Service implements Hearer {
   private settings: Settings;
-  private configLoaded = true;
   private clientsCutOff = 0;
   private budgetLoggedMs = -Infinity;
   private started?: Extract<Letter, { type: 'started' }>;
   /** The start and each reload run one after another. */
   private configuring: Promise<unknown>;
   private readonly listening: Promise<void>;
-  private readonly controls: Listener[] = [];
+  private readonly sockets: ControlSockets;
   private readonly problems: Problems;
   private readonly informant: Informant;
   private readonly filters?: FilterWriter;
   private readonly waitFinder: WaitFinder;
   private readonly reports: Reports;
   private readonly metrics: MetricsEndpoint;
+  private readonly refusals: Refusals;
+  private readonly refusedReload: RefusedReload;
+  private readonly unmatched: UnmatchedPatterns;
+  private readonly checkup: Checkup;
   private readonly countCutOff = (): void => void this.clientsCutOff++;
 
   constructor(
@@ -75,6 +82,7 @@ export class Service implements Hearer {
       info.pid,
       settings,
       () => tables.processes(),
+      (threads) => this.filters?.onScan(threads),
       log,
       this.problems,
     );
@@ -97,12 +105,28 @@ export class Service implements Hearer {
     );
     this.metrics = new MetricsEndpoint(async () => this.read(), this.countCutOff, this.problems);
     this.metrics.handedFd = start.metricsFd;
+    this.sockets = new ControlSockets(
+      (request, forRoot) => this.respond(request, forRoot),
+      this.countCutOff,
+      this.problems,
+    );
+    this.refusals = new Refusals(tables, this.problems);
+    this.refusedReload = new RefusedReload(
+      start.configPath ?? start.flags.config ?? DEFAULT_CONFIG_PATH,
+      () => this.reloadIfSame(),
+      this.problems,
+    );
+    this.unmatched = new UnmatchedPatterns(settings, log);
+    this.checkup = new Checkup(this.checks(tables), log);
     this.configuring = this.listening = this.listen();
   }
 
   onLetter(letter: Letter): void {
     if (letter.type === 'started') this.started = letter;
-    if (letter.type === 'log') this.write(letter.lines);
+    if (letter.type !== 'log') return;
+    // The reactor is stopping, and removes its files and instances itself.
+    this.checkup.stop();
+    this.write(letter.lines);
   }
 
   onNotice(notice: Heard): void {
@@ -112,8 +136,6 @@ export class Service implements Hearer {
         return this.announce();
       case Notice.ScanTasks:
       case Notice.ScanAll:
-        // A disk that the reactor does not know may be one that the filters should drop.
-        if (notice.kind === Notice.ScanAll) this.filters?.update();
         // The reactor waits for its first scan, so it is never ready before the sockets are.
         return void this.listening.then(() => scanner.request(notice.kind === Notice.ScanAll));
       case Notice.Reload:
@@ -126,6 +148,9 @@ export class Service implements Hearer {
         return this.waitFinder.ask(notice.values[0], notice.values[1]);
       case Notice.Stall:
         return void this.reports.stalls().then((all) => this.write([lineForStall(notice, all)]));
+      case Notice.Refused:
+        this.refusals.example = `${notice.name}: ${getSystemErrorName(-notice.values[1])}`;
+        break;
       case Notice.BudgetSpent:
         if (performance.now() - this.budgetLoggedMs < BUDGET_LOG_SPACING_MS) return;
         this.budgetLoggedMs = performance.now();
@@ -134,10 +159,27 @@ export class Service implements Hearer {
     if (line) this.write([line]);
   }
 
-  /** Closing a Unix socket also removes its file. */
   stop(): void {
-    for (const control of this.controls) control.close();
+    this.checkup.stop();
+    this.sockets.close();
     void this.metrics.moveTo('off');
+  }
+
+  private checks(tables: MappedTables): Check[] {
+    const { start, filters, informant, log, problems } = this;
+    const resume = (cpuLimit = 1): void => this.send([encode(Command.ResumeTracing, [cpuLimit])]);
+    const retake = (): void => this.send([encode(Command.RetakeFiles)]);
+    const switches = start.filters?.switches ?? {};
+    return [
+      ...(filters ? [new Tracing(switches, filters, resume, log, problems)] : []),
+      ...(start.hooksFunction ? [new FunctionHooks(problems)] : []),
+      new RunDirectory(start.held ?? {}, this.sockets, retake, log, problems),
+      new OnlineCpus(start.filters?.cpuLimit ?? Infinity, resume, () => informant.scanAll()),
+      new FullTables(tables, informant, problems),
+      this.refusals,
+      this.refusedReload,
+      this.unmatched,
+    ];
   }
 
   private write(lines: LogLine[]): void {
@@ -151,6 +193,8 @@ export class Service implements Hearer {
     this.write([...lines, ...linesAbout(this.start.info)]);
     if (nodeFault) this.problems.raise(nodeProblem(nodeFault));
     this.informant.scanner.noteUnreadable(new Map(unreadable));
+    this.unmatched.onNewSettings();
+    this.checkup.start();
     this.reports.isReady = true;
     this.log.info({ ...info, policy, metrics, feedGaps: feedGaps.length }, 'ready');
     releaseStartUpCode();
@@ -158,26 +202,17 @@ export class Service implements Hearer {
 
   private async listen(): Promise<void> {
     if (holdsAnyCapability()) this.problems.raise(HOLDS_CAPABILITIES);
-    await new Retry('control', this.problems).start(
-      () => this.listenForControl(),
-      ({ code }) => ({
-        summary: `cannot create its control sockets beside ${SOCKET_PATH} (${code})`,
-        fix: 'Check that root owns that directory, and that it has room.',
-      }),
-    );
+    await this.sockets.reopen();
     await this.metrics.moveTo(this.settings.metrics);
   }
 
-  private async listenForControl(): Promise<void> {
-    for (const socket of CONTROL_SOCKETS.slice(this.controls.length)) {
-      const respond = (request: Request): Promise<Envelope<unknown>> =>
-        this.respond(request, socket.forRoot);
-      this.controls.push(await listenForControl(socket, respond, this.countCutOff));
-    }
-  }
-
   private async respond(request: Request, forRoot: boolean): Promise<Envelope<unknown>> {
-    if (request.query !== 'reload') return this.reports.respond(request, forRoot);
+    if (request.query !== 'reload') {
+      const envelope = await this.reports.respond(request, forRoot);
+      if (request.query === 'status' && 'reply' in envelope)
+        envelope.reply.daemon.warnings = this.unmatched.current;
+      return envelope;
+    }
     if (!forRoot) return { error: 'only root can reload the daemon; run as root' };
     return this.reports.isReady ? this.reloadInTurn() : { starting: true };
   }
@@ -188,27 +223,39 @@ export class Service implements Hearer {
     return outcome;
   }
 
+  private async readFiles(): Promise<Configuration> {
+    preload('smol-toml');
+    const { reloadConfiguration } = await import('../config/reload');
+    return reloadConfiguration(this.start.flags, this.start.configPath);
+  }
+
+  private async reloadIfSame(): Promise<void> {
+    // The first settings came as JSON, which has no undefined.
+    const plain = (settings: Settings): unknown => JSON.parse(JSON.stringify(settings));
+    const { settings } = await this.readFiles();
+    if (isDeepStrictEqual(plain(settings), plain(this.settings))) await this.reloadInTurn();
+  }
+
   private async reload(): Promise<Envelope<Replies['reload']>> {
     try {
-      preload('smol-toml');
-      const { reloadConfiguration } = await import('../config/reload');
-      const { settings, files } = reloadConfiguration(this.start.flags, this.start.configPath);
+      const { settings, files } = await this.readFiles();
       await this.metrics.moveTo(settings.metrics);
       const { feed } = this.settings;
       this.settings = { ...settings, feed };
       this.log.level = settings.logLevel;
       this.informant.sendSettings();
-      this.configLoaded = true;
+      this.refusedReload.onReload(null);
+      this.unmatched.onNewSettings();
       if (settings.feed !== feed) {
         this.log.warn({ feed: settings.feed }, 'a change of feed takes effect at the next restart');
       }
       this.log.info({ files: files.join(' '), policy: settings.policy }, 'configuration reloaded');
       return { reply: { files } };
     } catch (error) {
-      this.configLoaded = false;
       this.send([encode(Command.ReloadRefused)]);
       const reason = (error as Error).message;
       this.log.error({ reason }, 'reload refused; the running configuration stays in force');
+      this.refusedReload.onReload(reason);
       return { error: `the daemon keeps its settings: ${reason}` };
     }
   }
@@ -225,7 +272,7 @@ export class Service implements Hearer {
       policy: this.settings.policy,
       serviceErrors: { log_dropped: this.sink.dropped, feed: this.filters?.failures },
       clientsCutOff: this.clientsCutOff,
-      configLoaded: this.configLoaded,
+      configLoaded: !this.refusedReload.isRefused,
       problems: this.currentProblems(),
     };
   }

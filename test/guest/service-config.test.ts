@@ -17,6 +17,16 @@ import {
 import { within } from '../harness/clock';
 import { scrape } from '../harness/metrics';
 import { Limit, Rig } from '../harness/rig';
+import {
+  expectLateCpuServed,
+  expectNoProblem,
+  expectProblem,
+  expectRunDirectoryWhole,
+  refusingChangesTo,
+  spareCpu,
+  THOROUGH_CHECKUP_MS,
+} from './healing';
+import { askStatus } from './reports';
 import { expectNoCapabilities, startSleeper, untilPriority } from './service-support';
 
 const BASE = 'policy = "max"\nmetrics = "127.0.0.1:80"\n';
@@ -34,10 +44,11 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
   let before: KernelThread[];
 
   beforeAll(async () => {
-    await rig.boot({ cpus: 2, disks: [{}] });
+    await rig.boot({ cpus: 2, disks: [{}], qemuArgs: spareCpu(2) });
     ({ guest } = rig);
     before = await kernelThreads(guest);
-    daemon = await startDaemon(guest, { config: BASE, feed, prefix: INHERITABLE });
+    const prefix = `${refusingChangesTo(await rig.pidOf(/^oom_reaper$/))} ${INHERITABLE}`;
+    daemon = await startDaemon(guest, { config: BASE, feed, prefix });
     await startSleeper(guest, 'low', 30);
     await startSleeper(guest, 'high', 60);
   });
@@ -45,7 +56,8 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
 
   /** Returns the log line that tells the outcome. */
   async function reload(dropIn: string) {
-    const outcomes = async () => (await daemon.log()).filter(({ msg }) => /reload/.test(msg));
+    const outcomes = async () =>
+      (await daemon.log()).filter(({ msg }) => /^reload|reloaded$/.test(msg));
     const earlier = (await outcomes()).length;
     await guest.writeFile(DROP_IN, dropIn);
     await guest.run(`kill -HUP ${daemon.pid}`);
@@ -93,6 +105,46 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
     // The one call is the move to 55, so neither reload before it touched the thread.
     expect(await changes()).toBe(1);
   });
+
+  test('refused files are a problem, until they are reloaded or say what runs', async () => {
+    await expectKswapd('', 60);
+    await reload('celing = 80');
+    await expectProblem(rig, daemon, 'config', 'unknown key celing');
+    await guest.writeFile(DROP_IN, 'ceiling = 55');
+    await expectProblem(rig, daemon, 'config', 'valid again');
+    await untilPriority(guest, /^kswapd0$/, 60);
+    await guest.run(`rm ${DROP_IN}`);
+    await expectNoProblem(rig, 'config');
+  });
+
+  test('a pattern that matches nothing is a warning and no problem, until it matches', async () => {
+    await reload('[tasks.ignore]\nnames = ["latecomer"]');
+    const warning = expect.stringContaining('"latecomer" matches no task');
+    expect(await daemon.log()).toContainEqual(
+      expect.objectContaining({ level: 'warn', msg: warning }),
+    );
+    expect((await askStatus(guest)).daemon).toMatchObject({ warnings: [warning], problems: [] });
+    const task = await startSleeper(guest, 'latecomer', 10);
+    onTestFinished(async () => void (await task.stop()));
+    await within(guest, Limit.ScanMs, async () =>
+      expect((await askStatus(guest)).daemon.warnings).toEqual([]),
+    );
+  });
+
+  test('a change that the kernel keeps refusing is a problem, until it is not wanted', async () => {
+    await reload('[[threads]]\nname = "oom_reaper"\nidle = 9');
+    await expectProblem(rig, daemon, 'scheduler', 'oom_reaper: EPERM', THOROUGH_CHECKUP_MS);
+    await reload('');
+    await expectNoProblem(rig, 'scheduler', THOROUGH_CHECKUP_MS);
+  });
+
+  if (feed === 'ebpf')
+    test("ftrace's main switch is a problem for as long as it is off", async () => {
+      await guest.run('echo 0 > /proc/sys/kernel/ftrace_enabled');
+      await expectProblem(rig, daemon, 'feed', 'ftrace_enabled', THOROUGH_CHECKUP_MS);
+      await guest.run('echo 1 > /proc/sys/kernel/ftrace_enabled');
+      await expectNoProblem(rig, 'feed');
+    });
 
   test('a rule caps, floors or protects a thread', async () => {
     await expectKswapd('[[threads]]\nname = "kswapd*"\ncap = 45', 45);
@@ -190,6 +242,22 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
     await expectKswapd('', 60);
     const listening = await guest.run(`awk '$4 == "0A" { print $2 }' /proc/net/tcp{,6}`);
     expect(listening).toBe('0100007F:0050\n');
+  });
+
+  test('a CPU that is plugged in after the start is served', () => expectLateCpuServed(rig, 2));
+
+  test('without /run/kprio it still counts as running, and then makes it again', async () => {
+    const service = await servicePid(guest, daemon.pid);
+    await guest.run(`kill -STOP ${service}; rm -r /run/kprio`);
+    const [status, second] = [await guest.exec('kprio status'), await guest.exec('kprio run')];
+    await guest.run(`kill -CONT ${service}`);
+    expect(status).toMatchObject({ code: 1, stderr: expect.stringContaining('is running') });
+    expect(second).toMatchObject({ code: 1, stderr: expect.stringContaining('already running') });
+    await expectRunDirectoryWhole(rig);
+    for (const file of ['kprio.sock', 'lock', 'state']) {
+      await guest.run(`rm /run/kprio/${file}`);
+      await expectRunDirectoryWhole(rig);
+    }
   });
 
   test('a stop undoes idle priorities too, and claims no success over a damaged record', async () => {

@@ -11,12 +11,15 @@ import {
   servicePid,
 } from '../harness';
 import type { Guest, Job, KernelThread } from '../harness';
+import { within } from '../harness/clock';
 import { isMatrixChosen } from '../harness/matrix';
+import { Limit } from '../harness/rig';
 import { x64 } from '../harness/x64';
 import { buildDeb, useScratchDir } from '../packaging/artifacts';
 import { WORKER_PRIORITY, startTerminalTask, waitForThreadAt } from '../packaging/boosting';
 import { prepareSmallRoot, smallRootDir } from '../packaging/small-root';
 import { journal, unitProperty, waitForUnit } from '../packaging/unit';
+import { expectRunDirectoryWhole } from './healing';
 import { expectNoCapabilities } from './service-support';
 
 const CONFIG = '/etc/kprio/kprio.toml';
@@ -165,21 +168,44 @@ describe('the .deb under systemd', () => {
   test('works fully on tracefs from inside its sandbox, and has it mounted', () =>
     expectFullService('tracefs'));
 
+  test('mends its tracing and its files from inside its sandbox', async () => {
+    const tracingOn = '/sys/kernel/tracing/instances/kprio/tracing_on';
+    await guest.run(`echo 0 > ${tracingOn}; rm /run/kprio/*`);
+    await within(guest, Limit.ScanMs, async () =>
+      expect(await guest.readFile(tracingOn)).toBe('1\n'),
+    );
+    await expectRunDirectoryWhole({ guest });
+    await guest.run(`${AS_NOBODY} kprio status`);
+  });
+
+  // The state file is the one that was made again, and has to record what changes from then on.
   test('cleans up after a kill with no restart to do it', async () => {
+    await configure('feed = "tracefs"\n[weights]\nworker = 0.5');
+    await guest.run('systemctl reload kprio');
+    await waitForBoost(30);
     const instances = () => guest.run('ls /sys/kernel/tracing/instances');
     await guest.writeFile('/run/systemd/system/kprio.service.d/a.conf', '[Service]\nRestart=no');
     await guest.run('systemctl daemon-reload');
     expect(await instances()).toContain('kprio');
-    await waitForBoost();
     await guest.run('systemctl kill -s KILL kprio');
     await waitForUnit(guest, 'ActiveState', 'failed');
     expect(await changes()).toEqual([]);
     expect(await instances()).toBe('');
   });
 
-  test('leaves nothing changed after the stop of a removal, and no file after a purge', async () => {
+  test('says so when /run/kprio is removed, which its sandbox cannot make again', async () => {
     await configure();
-    await guest.run('systemctl start kprio');
+    await guest.run('systemctl start kprio; rm -r /run/kprio');
+    await within(guest, Limit.ScanMs, async () =>
+      expect(await journal(guest)).toMatch(/"problem":"run_dir".*Restart kprio.*EROFS/),
+    );
+    expect(await guest.exec(`${AS_NOBODY} kprio status`)).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/is running.*restart kprio/),
+    });
+  });
+
+  test('leaves nothing changed after the stop of a removal, and no file after a purge', async () => {
     const invocation = await property('InvocationID');
     await waitForBoost();
     await guest.run('dpkg -r kprio');

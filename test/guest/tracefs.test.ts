@@ -1,8 +1,16 @@
 /** What only the tracefs feed has to get right. The other guest tests run against it as well. */
 import { beforeAll, describe, expect, it } from 'vitest';
 import { type Daemon, selectedFeeds, startDaemon } from '../harness';
+import { metric } from '../harness/metrics';
 import { Limit } from '../harness/rig';
 import { inGuest } from '../harness/suite';
+import {
+  expectLateCpuServed,
+  expectNoProblem,
+  expectProblem,
+  spareCpu,
+  THOROUGH_CHECKUP_MS,
+} from './healing';
 import { echoer, UNBOUND_WORKERS, WRITEBACK_RESCUER } from './fixtures';
 
 const TRACING = '/sys/kernel/tracing';
@@ -43,8 +51,29 @@ const ON_LESSER_KERNEL = `
   exec "$@"`;
 const LESSER = 'unshare --mount bash -e /tmp/lesser';
 
+/** What tools do to every instance that they find. Each runs in both of kprio's. */
+const MEDDLING = [
+  'echo 0 > tracing_on',
+  'echo 0 > events/enable',
+  'echo 0 > events/sched/sched_switch/enable',
+  'echo 0 > tracing_cpumask',
+  'echo 1 > set_event_pid',
+  'echo 2 > set_event_notrace_pid',
+  "echo 'common_pid == 1' > events/sched/sched_waking/filter",
+  "echo 'common_pid == 1' > events/sched/filter",
+  'echo > free_buffer',
+  'echo counter > trace_clock',
+  'echo traceoff > events/sched/sched_switch/trigger',
+];
+const inBoth = (script: string): string =>
+  `for name in kprio kprio-bell; do cd ${TRACING}/instances/$name; ${script}; done`;
+/** Less the list of pids in the scheduler's filters, which follows the machine. */
+const SET_UP = inBoth(`
+  cat tracing_on set_event tracing_cpumask set_event_*pid buffer_size_kb trace_clock
+  cat events/{sched,vmscan}/*/trigger; grep -c prio events/sched/sched_{switch,waking}/filter`);
+
 describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
-  inGuest([['6.1', 'tracefs']], { setUp: OTHER_USERS }, (rig) => {
+  inGuest([['6.1', 'tracefs']], { setUp: OTHER_USERS, qemuArgs: spareCpu(1) }, (rig) => {
     let before: string;
     let daemon: Daemon;
 
@@ -75,6 +104,37 @@ describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
       await rig.expectPriority(UNBOUND_WORKERS, 60);
     });
 
+    it('sets back whatever is done to its instances, says so, and reads the state again', async () => {
+      const { guest, clock } = rig;
+      const right = await guest.run(SET_UP);
+      const mendings = async (): Promise<number> =>
+        (await daemon.log()).filter(({ msg }) => msg.startsWith('tracing was changed')).length;
+      expect(await mendings()).toBe(0);
+      for (const meddling of MEDDLING) {
+        const [logged, lost] = [await mendings(), await metric(guest, 'kprio_events_lost_total')];
+        // As when memory is short.
+        await guest.run(`echo 2 > /proc/sys/vm/drop_caches; ${inBoth(meddling)}`);
+        await clock.within(Limit.ScanMs, async () => {
+          expect(await mendings(), meddling).toBeGreaterThan(logged);
+          expect(await guest.run(SET_UP), meddling).toBe(right);
+          expect(await metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(lost);
+        });
+      }
+      await expectNoProblem(rig, 'feed');
+      await rig.load(echoer(61));
+      await rig.expectPriority(UNBOUND_WORKERS, 61);
+    });
+
+    it('has a problem while it cannot keep tracing on, and then helps a task that began meanwhile', async () => {
+      const trigger = `${TRACING}/instances/kprio/events/sched/sched_wakeup/trigger`;
+      await rig.guest.run(`echo traceoff > ${trigger}`);
+      await expectProblem(rig, daemon, 'feed', 'kprio/set_event', THOROUGH_CHECKUP_MS);
+      await rig.load(echoer(62));
+      await rig.guest.run(`echo '!traceoff' > ${trigger}`);
+      await expectNoProblem(rig, 'feed');
+      await rig.expectPriority(UNBOUND_WORKERS, 62);
+    });
+
     it('has the kernel drop an ordinary bulk writer, until it becomes real-time', async () => {
       const { pid } = await rig.load('write --path /mnt/bulk --bytes 200000 --period-us 50000');
       const isDropped = async (): Promise<boolean> =>
@@ -87,6 +147,8 @@ describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
       await rig.clock.within(Limit.SettleMs, async () => expect(await isDropped()).toBe(false));
       await rig.expectPriority(WRITEBACK_RESCUER, 20);
     });
+
+    it('reads a CPU that is plugged in after the start', () => expectLateCpuServed(rig, 1));
 
     it('removes its instances on exit, and has disturbed no other user of ftrace', async () => {
       const meanwhile = await rig.guest.run(TRACING_STATE);

@@ -2,7 +2,14 @@ import { closeSync } from 'node:fs';
 import { mapShared } from '../../../native-bindings/libc';
 import { FilterList } from '../../kernel/trace-filters';
 import { Fd } from '../../protocol/messages';
-import { At, ENGINE_TABLES_BYTES, Header, Task } from '../../tables/engine-layout';
+import {
+  At,
+  ENGINE_TABLES_BYTES,
+  type ErrorKind,
+  Header,
+  Task,
+  Total,
+} from '../../tables/engine-layout';
 import { FEED_TABLES_BYTES } from '../../tables/feed-tables';
 
 const MOST_TRIES = 8;
@@ -32,6 +39,10 @@ export class MappedTables {
 
   get filterLists(): Int32Array {
     return this.feed.subarray(FEED_TABLES_BYTES / 4);
+  }
+
+  errors(kind: ErrorKind): number {
+    return new Float64Array(this.live.buffer, 0, Total.Count)[Total.Errors + kind];
   }
 
   /** Those that have a task, real-time now or not. */

@@ -1,9 +1,10 @@
 /** More events, threads and forks than the daemon can keep up with. */
-import { beforeAll, expect, it } from 'vitest';
+import { beforeAll, expect, it, onTestFinished } from 'vitest';
 import { disableThrottling } from '../../harness';
 import { Limit } from '../../harness/rig';
-import { LOAD, parseJsonLines } from '../../harness/workloads';
+import { LOAD, parseJsonLines, startLoad } from '../../harness/workloads';
 import { reader } from '../fixtures';
+import { expectNoProblem, expectProblem } from '../healing';
 import { metric } from '../../harness/metrics';
 import { usageOf } from './observe';
 import { onEachFeed } from './scene';
@@ -13,6 +14,7 @@ import { dirtyFiles } from './scripts';
 const MOST_CPU_SHARE = 0.13;
 const BURST_US = 20_000;
 const TABLE_THREADS = 8192;
+const LATECOMERS = 100;
 /** Below the 35 s after which a dependency that has leaked is dropped. */
 const FULL_TABLE_DRAIN_MS = 20_000;
 /** The tables are made at the start. What may still grow is the stack. */
@@ -87,7 +89,7 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await scene.expectHealthy();
   });
 
-  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
+  it('holds 1,000 real-time threads in bounded memory, and reports a full table until all are in', async () => {
     const { guest } = scene;
     const { pid } = await scene.share();
     const before = await usageOf(guest, pid);
@@ -100,8 +102,20 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await expect.poll(() => metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(0);
     await scene.expectPriority(scene.irq, 70);
     expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
+    await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads');
+
+    const counted = () => metric(guest, 'kprio_realtime_tasks');
+    const countedBefore = await counted();
+    const late = await startLoad(guest, `threads --priority 20 --count ${LATECOMERS}`);
+    onTestFinished(async () => void (await late.stop()));
+    expect((await counted()) - countedBefore).toBeLessThan(LATECOMERS);
     // The exits overflow the feed, and each task has then to be asked about.
-    await scene.expectToDrain(FULL_TABLE_DRAIN_MS);
+    await scene.clock.timed(`${scene.killJobs}; nap ${FULL_TABLE_DRAIN_MS / 1000}`);
+    await expectNoProblem(scene, 'table');
+    // They sleep, so no event has told of them.
+    expect(await counted()).toBe(LATECOMERS);
+    await late.stop();
+    await scene.expectToDrain(Limit.ScanMs);
     await scene.expectHealthy();
   });
 });

@@ -78,7 +78,8 @@ export async function expectLateCpuServed(rig: Rig, cpu: number): Promise<void> 
   await within(guest, Limit.ScanMs, () => guest.run(setCpu(cpu, 'online')));
   await rig.expectPriority(new RegExp(`^irq_work/${cpu}$`), 99, Limit.ScanMs);
   const task = await rig.spawn(`
-    exec taskset -c ${cpu} chrt -f 77 bash -c 'while :; do sysctl -q vm.stat_refresh=1; sleep 0.01; done'`);
+    taskset -cp ${cpu} $BASHPID; chrt -f -p 77 $BASHPID
+    while :; do echo 1 > /proc/sys/vm/stat_refresh; nap 0.01; done`);
   await rig.expectPriority(new RegExp(`^kworker/${cpu}:\\d+(?!H)`), 77, Limit.ScanMs);
   await task.stop();
   await guest.run(setCpu(cpu, 'offline'));

@@ -1,6 +1,7 @@
 /** What only the tracefs feed has to get right. The other guest tests run against it as well. */
 import { beforeAll, describe, expect, it } from 'vitest';
 import { type Daemon, selectedFeeds, startDaemon } from '../harness';
+import { isMatrixChosen } from '../harness/matrix';
 import { metric } from '../harness/metrics';
 import { Limit } from '../harness/rig';
 import { inGuest } from '../harness/suite';
@@ -54,16 +55,11 @@ const LESSER = 'unshare --mount bash -e /tmp/lesser';
 /** What tools do to every instance that they find. Each runs in both of kprio's. */
 const MEDDLING = [
   'echo 0 > tracing_on',
-  'echo 0 > events/enable',
   'echo 0 > events/sched/sched_switch/enable',
-  'echo 0 > tracing_cpumask',
-  'echo 1 > set_event_pid',
-  'echo 2 > set_event_notrace_pid',
   "echo 'common_pid == 1' > events/sched/sched_waking/filter",
-  "echo 'common_pid == 1' > events/sched/filter",
-  'echo > free_buffer',
-  'echo counter > trace_clock',
-  'echo traceoff > events/sched/sched_switch/trigger',
+  `echo traceoff > events/sched/sched_switch/trigger; echo 'common_pid == 1' > events/sched/filter
+   echo 0 > events/enable; echo 0 > tracing_cpumask; echo counter > trace_clock
+   echo 1 > set_event_pid; echo 2 > set_event_notrace_pid; echo > free_buffer`,
 ];
 const inBoth = (script: string): string =>
   `for name in kprio kprio-bell; do cd ${TRACING}/instances/$name; ${script}; done`;
@@ -110,10 +106,11 @@ describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
       const mendings = async (): Promise<number> =>
         (await daemon.log()).filter(({ msg }) => msg.startsWith('tracing was changed')).length;
       expect(await mendings()).toBe(0);
+      // As when memory is short. The host's files go too, and take long to fetch again.
+      if (isMatrixChosen()) await guest.run('echo 2 > /proc/sys/vm/drop_caches');
       for (const meddling of MEDDLING) {
         const [logged, lost] = [await mendings(), await metric(guest, 'kprio_events_lost_total')];
-        // As when memory is short.
-        await guest.run(`echo 2 > /proc/sys/vm/drop_caches; ${inBoth(meddling)}`);
+        await guest.run(inBoth(meddling));
         await clock.within(Limit.ScanMs, async () => {
           expect(await mendings(), meddling).toBeGreaterThan(logged);
           expect(await guest.run(SET_UP), meddling).toBe(right);

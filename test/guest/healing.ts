@@ -64,7 +64,7 @@ export async function expectRunDirectoryWhole({ guest }: InGuest): Promise<void>
   });
 }
 
-/** QEMU's arguments for an empty socket beside these CPUs. */
+/** QEMU's arguments for an empty socket beside these CPUs. Linux 6.12 ignores it without a hypervisor. */
 export const spareCpu = (cpus: number): string[] => [
   '-smp',
   `${cpus},sockets=${cpus + 1},cores=1,threads=1,maxcpus=${cpus + 1}`,

@@ -145,7 +145,8 @@ describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
       await rig.expectPriority(WRITEBACK_RESCUER, 20);
     });
 
-    it('reads a CPU that is plugged in after the start', () => expectLateCpuServed(rig, 1));
+    if (rig.kernel === '6.1')
+      it('reads a CPU that is plugged in after the start', () => expectLateCpuServed(rig, 1));
 
     it('removes its instances on exit, and has disturbed no other user of ftrace', async () => {
       const meanwhile = await rig.guest.run(TRACING_STATE);

@@ -5,19 +5,23 @@ import { DEFAULT_CONFIG_PATH } from '../paths';
 import { UserError } from '../user-error';
 import type { RunFlags } from '../protocol/messages';
 import { PERMISSION_DENIED } from './decode';
-import { type Configuration, loadConfiguration } from './load';
+import { type Configuration, loadConfigurationAsync } from './load';
 
 const NO_OVERRIDE =
   'permission denied, since a reload runs without capabilities; keep the configuration where root owns it or everyone can read it';
 
 /** `configPath` is the way to a file in a closed directory. Messages name the usual path. */
-export function reloadConfiguration(flags: RunFlags, configPath?: string): Configuration {
+export async function reloadConfiguration(
+  flags: RunFlags,
+  configPath?: string,
+): Promise<Configuration> {
   const usual = (text: string): string =>
     configPath
       ? text.replace(dirname(configPath), () => dirname(flags.config ?? DEFAULT_CONFIG_PATH))
       : text;
   try {
-    const { settings, files } = loadConfiguration({ ...flags, config: configPath ?? flags.config });
+    const config = configPath ?? flags.config;
+    const { settings, files } = await loadConfigurationAsync({ ...flags, config });
     checkCpus(settings.daemonCpus);
     return { settings, files: files.map(usual) };
   } catch (error) {

@@ -1,7 +1,9 @@
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfiguration, loadConfigurationAsync } from '../../../src/config/load';
+import { Notice } from '../../../src/protocol/messages';
 import { FakeRoot } from '../kernel/fake-root';
+import { FakeReactor } from './fake-reactor';
 
 function load(text: string, dropIn = '') {
   const { path } = new FakeRoot({ '/kprio.toml': text, '/kprio.d/a.toml': dropIn });
@@ -50,13 +52,15 @@ test('the database is asked once for each name that /etc/passwd lacks', () => {
   expect(readFileSync(`${root.path}/asked`, 'utf8')).toBe('ldap\n');
 });
 
-test('other work goes on while the database is slow', async () => {
+test('the service answers while a reload waits for the database', async () => {
   const script = 'until [ -e go ]; do sleep 0.01; done; echo 7000';
-  const { root, config } = withDatabase(script, '["ldap"]');
-  const loading = loadConfigurationAsync({ config });
-  await vi.waitUntil(() => existsSync(`${root.path}/asked`), { timeout: 3000 });
+  const { root } = withDatabase(script, '[]');
+  const reactor = await FakeReactor.ready();
+  const reloading = reactor.reload('tasks.include.users = ["ldap"]');
+  await vi.waitUntil(() => existsSync(`${root.path}/asked`), { timeout: 10_000 });
+  await reactor.scan(Notice.ScanTasks);
   root.write('/go', '');
-  expect((await loading).settings.includeTasks.users).toEqual([7000]);
+  expect(await reloading).toContain(7000);
 });
 
 test('a database that does not answer is named as the cause', async () => {

@@ -44,17 +44,16 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
     checkHeadroom(root, settings.daemonPriority, daemon.pid),
     ...(daemon.pid === undefined ? [checkNode()] : []),
     finding,
-    ...checkPatterns(settings, root),
+    ...checkPatterns([...unmatchedPatterns(settings, root), ...(daemon.warnings ?? [])]),
     ...daemon.findings,
   ];
   return withoutGuesses(findings, finding.level === 'ok', root);
 }
 
-function checkPatterns(settings: Settings, root: string): Finding[] {
+/** The daemon may run with other files, and otherwise repeats what these give. */
+function checkPatterns(warnings: string[]): Finding[] {
   const fix = 'Correct the pattern, unless what it names comes later.';
-  return unmatchedPatterns(settings, root).map((warning) =>
-    problem('warn', 'patterns', `${warning}.`, fix),
-  );
+  return [...new Set(warnings)].map((warning) => problem('warn', 'patterns', `${warning}.`, fix));
 }
 
 function checkStarvation(
@@ -93,6 +92,7 @@ interface DaemonFacts {
   pid?: number;
   feed?: FeedName;
   hasStall?: boolean;
+  warnings?: string[];
   findings: Finding[];
 }
 
@@ -116,7 +116,8 @@ async function checkDaemon(): Promise<DaemonFacts> {
     );
     const stalled = stalls ? checkStalls(stalls, { ceiling, daemon }) : [];
     const findings = [running, ...gaps, ...troubles, ...stalled];
-    return { pid: daemon.pid, feed: daemon.feed, hasStall: Boolean(stalls?.length), findings };
+    const { pid, feed, warnings } = daemon;
+    return { pid, feed, warnings, hasStall: Boolean(stalls?.length), findings };
   } catch (error) {
     const finding =
       error instanceof NotReady && error.state === 'stopped'

@@ -44,8 +44,8 @@ function healthyMachine(): FakeRoot {
   return root;
 }
 
-async function notOk(root: FakeRoot, problems: object[] = []): Promise<Finding[]> {
-  const daemon = { pid: 7, feed: 'ebpf', feedGaps: [], problems };
+async function notOk(root: FakeRoot, reported: object = {}): Promise<Finding[]> {
+  const daemon = { pid: 7, feed: 'ebpf', feedGaps: [], ...reported };
   vi.mocked(ask).mockResolvedValue({ daemon, policy: 'max', ceiling: 99, stalls: [] } as never);
   const findings = await examine(`${root.path}/kprio.toml`, root.path);
   return findings.filter(({ level }) => level !== 'ok');
@@ -96,10 +96,18 @@ test('a pattern that matches nothing is a warning', async () => {
   ]);
 });
 
+test("the daemon's own warnings are shown, but none twice", async () => {
+  const root = healthyMachine();
+  root.write('/kprio.d/a.toml', '[[threads]]\nname = "x"\ncap = 5');
+  const [{ summary }] = await notOk(root);
+  const findings = await notOk(root, { warnings: [summary.slice(0, -1), 'from other files'] });
+  expect(findings.map((finding) => finding.summary)).toEqual([summary, 'from other files.']);
+});
+
 test("each of the daemon's problems is shown, even of a kind that a later daemon adds", async () => {
   const kinds = [...PROBLEM_KINDS, 'later', 'later'];
   const problems = kinds.map((kind, index) => ({ kind, summary: `has ${index}`, fix: 'Mend.' }));
-  expect(await notOk(healthyMachine(), problems)).toEqual(
+  expect(await notOk(healthyMachine(), { problems })).toEqual(
     kinds.map((kind, index) => ({
       check: `daemon_${kind}`,
       level: 'warn',

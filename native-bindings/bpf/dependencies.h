@@ -42,20 +42,61 @@ static __always_inline struct dependency *open_dependency_of(s32 handle)
 	return dependency && dependency->refs > 1 ? dependency : NULL;
 }
 
-// Remembers the highest wait in progress, which the scheduler hook compares each runner with.
-__noinline int offer_as_top(s32 handle)
+// 0 if it is closed.
+__noinline int open_priority(s32 handle)
 {
-	struct dependency *dependency = open_dependency_of(handle), *top;
-	s32 *place = &tables.control.top_dependency;
+	struct dependency *dependency = open_dependency_of(handle);
+
+	return dependency ? dependency->priority : 0;
+}
+
+// Lists it among the highest waits in progress, which the scheduler hook compares each runner with.
+__noinline int list_wait(s32 handle, s32 priority, bool of_io)
+{
+	s32 *list = of_io ? tables.control.open_io : tables.control.open_waits, lowest = priority + 1;
+	u32 place = WAIT_SLOTS;
+
+	if (!of_io && tables.control.looks_are_sparse)
+		tables.control.contention_above = 0;
+	for (u32 index = 0; index < WAIT_SLOTS; index++) {
+		s32 listed = list[index], its;
+
+		if (listed == handle)
+			return 0;
+		its = open_priority(listed);
+		if (its < lowest) {
+			lowest = its;
+			place = index;
+		}
+		if (!listed)
+			break;
+	}
+	if (place < WAIT_SLOTS)
+		list[place] = handle;
+	return 0;
+}
+
+__noinline int offer_wait(s32 handle)
+{
+	struct dependency *dependency = open_dependency_of(handle);
 
 	if (!dependency || dependency->source == FLUSH_SOURCE)
 		return 0;
-	if (dependency->kind == TO_DISK && !tables.control.watch_disks)
-		place = &tables.control.top_io;
-	top = open_dependency_of(*place);
-	if (!top || top->priority <= dependency->priority)
-		*place = handle;
-	return 0;
+	return list_wait(handle, dependency->priority,
+			 dependency->kind == TO_DISK && !tables.control.watch_disks);
+}
+
+// The priority of the highest wait in progress, or 0.
+static __always_inline s32 top_wait_priority(void)
+{
+	s32 top = 0;
+
+	for (u32 index = 0; index < WAIT_SLOTS && tables.control.open_waits[index]; index++) {
+		s32 priority = open_priority(tables.control.open_waits[index]);
+
+		top = priority > top ? priority : top;
+	}
+	return top;
 }
 
 // Returns the count before the step, or 0 if the count is below `least`.
@@ -133,7 +174,7 @@ __noinline int open_dependency(struct demand *demand)
 		emit(&event, !demand->covered && is_urgent(demand->donor.priority, true));
 	}
 	if (tables.control.follow)
-		offer_as_top(handle);
+		offer_wait(handle);
 	return handle;
 }
 

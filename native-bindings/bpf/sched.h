@@ -272,25 +272,25 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 		return;
 	check_holdings(task, prev, open);
 	if (state == WAITING && task->last_dependency)
-		offer_as_top(task->last_dependency);
+		offer_wait(task->last_dependency);
 }
 
 // A task that has the CPU while a higher one waits for the kernel may be starving its helper.
-static __always_inline bool contends(struct thread *task, struct dependency *top)
+static __always_inline bool contends(struct thread *task, s32 waiter_priority)
 {
-	return top && top->priority > task->priority && top->priority > tables.control.contention_above;
+	return waiter_priority > task->priority && waiter_priority > tables.control.contention_above;
 }
 
-static __always_inline void report_contention(struct thread *task, struct dependency *top)
+static __always_inline void report_contention(struct thread *task, s32 waiter_priority)
 {
-	tables.control.contention_above = top->priority;
+	tables.control.contention_above = waiter_priority;
 	announce(CONTENTION, task->pid, true);
 }
 
 static __always_inline void task_entered(struct thread *task)
 {
 	u32 cpu = bpf_get_smp_processor_id() & (CPU_SLOTS - 1);
-	struct dependency *top;
+	s32 top;
 
 	if (!task)
 		return;
@@ -300,7 +300,7 @@ static __always_inline void task_entered(struct thread *task)
 		return;
 	if (tables.control.last_input[cpu])
 		check_input(slot_of(task));
-	top = open_dependency_of(tables.control.top_dependency);
+	top = top_wait_priority();
 	if (contends(task, top))
 		report_contention(task, top);
 }
@@ -347,17 +347,18 @@ __noinline int check_lowered(u32 index)
 }
 
 // Most I/O is done before a look would be due. The rest may stand behind a request that a hog holds up.
-__noinline int check_slow_io(int slot)
+__noinline int check_slow_io(s32 pid, u32 index)
 {
-	s32 handle = tables.control.top_io;
+	s32 *listed = &tables.control.open_io[index & (WAIT_SLOTS - 1)], handle = *listed;
 	struct dependency *io = open_dependency_of(handle);
-	struct thread *task = thread_at(slot);
+	struct thread *task = io ? find_thread(pid) : NULL;
 
-	if (!task || !contends(task, io) || now_us() - io->touched_us < SLOW_IO_US)
+	if (!task || !contends(task, io->priority) || now_us() - io->touched_us < SLOW_IO_US)
 		return 0;
-	tables.control.top_io = 0;
-	tables.control.top_dependency = handle;
-	report_contention(task, io);
+	// No handle, and not the end of the list.
+	*listed = -1;
+	list_wait(handle, io->priority, false);
+	report_contention(task, io->priority);
 	return 0;
 }
 
@@ -372,8 +373,9 @@ int BPF_PROG(on_timer)
 		check_run_time(thread, now_us() - thread->since_us);
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
-	if (is_real_time(current) && open_dependency_of(tables.control.top_io) && !(current->flags & PF_KTHREAD))
-		check_slow_io(find_slot(current->pid));
+	if (is_real_time(current) && !(current->flags & PF_KTHREAD))
+		for (u32 index = 0; index < WAIT_SLOTS && tables.control.open_io[index]; index++)
+			check_slow_io(current->pid, index);
 	if (*cpu_input())
 		check_input_of_current();
 	if (tables.control.ticking || !tables.control.follow)

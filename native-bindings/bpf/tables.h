@@ -9,7 +9,7 @@ enum { SLOT_BITS = 13, SLOTS = 1 << SLOT_BITS, WAYS = 8, CPU_SLOTS = 64 };
 enum { MAX_DEPTH = 10, WATCH_LIFETIME_US = 10000000, WATCH_MISSES = 8, CACHE_STEP_PAGES = 256 };
 enum { LONG_RUN_US = 3000, FLUSH_SOURCE = -1, DEADLINE_PRIORITY = 100 };
 enum { LOWERED_SLOTS = 32, LOWERED_REPORT_US = 400 };
-enum { ITEM_SLOTS = 16, VAIN_REPORTS_MOST = 8, HOG_US = 1000, SLOW_IO_US = 3000 };
+enum { ITEM_SLOTS = 16, WAIT_SLOTS = 8, VAIN_REPORTS_MOST = 8, HOG_US = 1000, SLOW_IO_US = 3000 };
 enum { NOTE_BITS = 8, NOTE_SLOTS = 1 << NOTE_BITS, SLEEPER_WAYS = 4, DISK_QUEUER = -1 };
 
 enum run_state { IDLE, RUNNING, RUNNABLE, WAITING, BLOCKED, LOCKED };
@@ -62,7 +62,7 @@ struct control {
 	s32 follow;
 	s32 ticking;
 	s32 contention_above;
-	s32 top_dependency;
+	s32 looks_are_sparse;
 	s32 lost;
 	s32 kswapd_awake;
 	s32 watch_disks;
@@ -74,7 +74,7 @@ struct control {
 	s32 lowered[LOWERED_SLOTS];
 	s32 top_listener;
 	s32 input_reported;
-	s32 top_io;
+	s32 own_calls;
 	s32 skipped;
 	s32 last_input[CPU_SLOTS];
 	s32 timer_thread[CPU_SLOTS];
@@ -83,8 +83,9 @@ struct control {
 	struct sleeper sleepers[NOTE_SLOTS];
 	struct request_note requests[NOTE_SLOTS];
 	struct alarm_note alarms[NOTE_SLOTS];
-	s32 own_calls;
 	s32 earlier_task[CPU_SLOTS];
+	s32 open_waits[WAIT_SLOTS];
+	s32 open_io[WAIT_SLOTS];
 	s32 full_threads;
 	s32 full_dependencies;
 	s32 full_inodes;
@@ -92,7 +93,7 @@ struct control {
 	s32 scans_done;
 	s32 resume_below_cpu;
 	// The threads start on a cache line.
-	s32 padding[9];
+	s32 padding[10];
 };
 
 struct thread {

@@ -60,10 +60,11 @@ export class Dependencies extends Part {
 
   /** The same for the highest open one. Returns whether that has queued it. */
   noticeTop(): boolean {
-    const slot = this.feed[Control.TopDependency] & (Limit.Slots - 1);
+    const handle = this.feedTables.topWait();
+    const slot = handle & (Limit.Slots - 1);
     const rankAt = rowOfSlot(slot) + Queued.Rank;
     const rank = this.rows[rankAt];
-    if (this.feed[dependencyAt(slot) + Dependency.Refs] > 1) this.notice(slot);
+    if (handle !== 0) this.notice(slot);
     return this.rows[rankAt] !== rank;
   }
 

@@ -29,8 +29,7 @@ export class Looks extends Part {
   }
 
   onContention(timeUs: number): void {
-    this.pauseUs = Timing.StarvedUs;
-    this.dueUs = wrappingSum(timeUs, Timing.StarvedUs);
+    this.lookIn(Timing.StarvedUs, timeUs);
     this.isUnreported = false;
   }
 
@@ -44,9 +43,7 @@ export class Looks extends Part {
 
   /** A thread has been helped, and the next one in its chain may need the same. */
   onHelp(nowUs: number): void {
-    if (this.pauseUs === 0) return;
-    this.pauseUs = Timing.AssistUs;
-    this.dueUs = wrappingSum(nowUs, Timing.AssistUs);
+    if (this.pauseUs !== 0) this.lookIn(Timing.AssistUs, nowUs);
   }
 
   /** The feed holds its reports back after one, and that one may have been lost. */
@@ -68,10 +65,15 @@ export class Looks extends Part {
         Cause.Deadline,
         Math.min(this.rows[task + Task.Priority], Rank.HighestTask),
       );
-    this.pauseUs = task !== 0 && this.pauseUs * 2 < Timing.TickUs ? this.pauseUs * 2 : 0;
-    this.dueUs = wrappingSum(nowUs, this.pauseUs);
-    // Until the looks end, only a higher waiter is worth another report.
+    this.lookIn(task !== 0 && this.pauseUs * 2 < Timing.TickUs ? this.pauseUs * 2 : 0, nowUs);
+    // Until the looks end, only a higher waiter or a new request is worth another report.
     const priority = this.pauseUs === 0 ? 0 : this.rows[task + Task.Priority];
     this.feed[Control.ContentionAbove] = Math.min(this.feed[Control.ContentionAbove], priority);
+  }
+
+  private lookIn(pauseUs: number, nowUs: number): void {
+    this.pauseUs = pauseUs;
+    this.dueUs = wrappingSum(nowUs, pauseUs);
+    this.feed[Control.LooksAreSparse] = pauseUs > Timing.SparseLooksUs ? 1 : 0;
   }
 }

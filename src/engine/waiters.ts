@@ -2,7 +2,7 @@ import { ageUs } from '../elapsed';
 import { Scope } from '../policy/terms';
 import { isStuck } from '../policy/waits';
 import { Followed, Kthread, Member, Queued, RSet, Task } from '../tables/engine-layout';
-import { Control, Dependency, Limit, RunState, TargetKind, Thread } from '../tables/feed-layout';
+import { Dependency, Limit, RunState, TargetKind, Thread } from '../tables/feed-layout';
 import { isAwake } from '../tables/feed-tables';
 import { entryOfRow, rowOfSlot } from '../tables/rows';
 import type { Members } from './members';
@@ -29,11 +29,10 @@ export class Waiters extends Part {
 
   /** The task that has the highest open dependency, as far as the feed knows, or 0. */
   top(): number {
-    const handle = this.feed[Control.TopDependency];
+    const handle = this.feedTables.topWait();
     const dependency = rowOfSlot(handle & (Limit.Slots - 1));
-    const isOpen =
-      handle !== 0 && this.rows[dependency + Followed.Handle] === handle && this.isOpen(dependency);
-    return isOpen ? this.rows[dependency + Followed.Task] : 0;
+    const isFollowed = handle !== 0 && this.rows[dependency + Followed.Handle] === handle;
+    return isFollowed ? this.rows[dependency + Followed.Task] : 0;
   }
 
   /** Notes what the task is waiting for, if it sleeps. Returns whether that is news. */

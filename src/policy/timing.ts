@@ -19,6 +19,8 @@ export const enum Timing {
   StarvedUs = 600,
   /** The same with no hog in sight, as when many small tasks fill the CPU. */
   StarvedAnywayUs = 100_000,
+  /** Looks at a lasting wait grow rarer. A new wait is not left to those that are further apart than this. */
+  SparseLooksUs = 3_000,
   /** A lift outlasts the starving, and a hog is remembered, for about this long. */
   LiftUs = 250_000,
 

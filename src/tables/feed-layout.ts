@@ -18,6 +18,8 @@ export const enum Limit {
   /** With a tick of 4 ms on top, a lowered thread's wait is still reported within the promised 5 ms. */
   LoweredReportUs = 400,
   ItemSlots = 16,
+  /** The size of Control.OpenWaits and Control.OpenIo. */
+  WaitSlots = 8,
   /** After this many reports of input behind a task that was no hog, it has to be awake for HogUs. */
   VainReportsMost = 8,
   HogUs = 1000,
@@ -42,12 +44,12 @@ export const enum Control {
   Ticking,
   /** Contention is reported only for a waiter above this. The feed raises it with each report. */
   ContentionAbove,
-  /** The handle of the open dependency of highest priority, as far as is known. */
-  TopDependency,
+  /** The engine's next look is far off, so a new request sets ContentionAbove back to 0. */
+  LooksAreSparse,
   /** Events that the engine has not had, and entries that did not fit. */
   Lost,
   KswapdAwake,
-  /** Some IRQ thread is below a task that needs it, so disk dependencies may be the top dependency. */
+  /** Some IRQ thread is below a task that needs it, so disk dependencies count among OpenWaits. */
   WatchDisks,
   /** The highest priority of any task. */
   TopPriority,
@@ -65,8 +67,8 @@ export const enum Control {
   TopListener = 108,
   /** The feed sets it with each InputWaits, and sends no other until the engine has cleared it. */
   InputReported,
-  /** The eBPF feed's own: the highest disk dependency, which is made the top one if it stays open. */
-  TopIo,
+  /** The reactor's changes to kernel threads, less those that the eBPF feed's hook has seen. */
+  OwnCalls,
   /** Those of `Lost` for which the kernel skipped the eBPF feed's program, so that the tables missed them too. */
   Skipped,
   /** For each CPU, the input that runs there last: a thread's pid, ~ an item's index, or 0. */
@@ -79,12 +81,17 @@ export const enum Control {
   Sleepers = 432,
   Requests = 944,
   Alarms = 2480,
-  /** The reactor's changes to kernel threads, less those that the eBPF feed's hook has seen. */
-  OwnCalls = 3504,
   /** For each CPU, the task before `LastTask`: a hog, perhaps, that a polling task has just preempted. */
-  EarlierTask,
+  EarlierTask = 3504,
+  /**
+   * Handles of the highest open dependencies, in no order, up to the first 0. One that has closed
+   * stays until another takes its place. With only the highest, its closing would hide the rest.
+   */
+  OpenWaits = 3568,
+  /** The eBPF feed's own: the same for disks. One that stays open moves to OpenWaits. */
+  OpenIo = 3576,
   /** How often each table has had no room: `Thread`, `Dependency`, the dirty inodes, and the engine's tasks. */
-  FullThreads = 3569,
+  FullThreads = 3584,
   FullDependencies,
   FullInodes,
   FullTasks,
@@ -93,7 +100,7 @@ export const enum Control {
   /** The value of a Command.ResumeTracing, until the feed has seen it. */
   ResumeBelowCpu,
   Padding,
-  Words = 3584,
+  Words = 3600,
 }
 
 /** Any thread, ordinary or not, that has gone into an uninterruptible sleep. It may have woken since. */

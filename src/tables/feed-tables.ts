@@ -1,4 +1,4 @@
-import { ageUs } from '../elapsed';
+import { ageUs, elapsedUs } from '../elapsed';
 import { SPARE_BITS, wrappingSum } from '../small';
 import { NameBytes } from '../kernel/system';
 import { Control, Dependency, Item, Limit, RunState, Thread, ThreadFlag } from './feed-layout';
@@ -130,6 +130,33 @@ export class FeedTables {
     const at = dependencyAt(handle & (Limit.Slots - 1));
     const alive = this.words[at + Dependency.Generation] === handle >>> Limit.SlotBits;
     return alive && this.words[at + Dependency.Refs] > 0 ? at : 0;
+  }
+
+  /** Its task's priority, or 0 if the dependency is not open. */
+  openPriority(handle: number): number {
+    const at = handle === 0 ? 0 : this.findDependency(handle);
+    return at !== 0 && this.words[at + Dependency.Refs] > 1
+      ? this.words[at + Dependency.Priority]
+      : 0;
+  }
+
+  /** The handle of the highest wait in progress, or 0. Among equals, that of the latest request. */
+  topWait(): number {
+    const { words } = this;
+    let top = 0;
+    let topPriority = 0;
+    let topUs = 0;
+    for (let index = 0; index < Limit.WaitSlots; index++) {
+      const handle = words[Control.OpenWaits + index];
+      if (handle === 0) break;
+      const priority = this.openPriority(handle);
+      const usedUs = words[dependencyAt(handle & (Limit.Slots - 1)) + Dependency.TouchedUs];
+      if (priority === 0 || (priority - topPriority || elapsedUs(topUs, usedUs)) < 0) continue;
+      top = handle;
+      topPriority = priority;
+      topUs = usedUs;
+    }
+    return top;
   }
 
   /** Fails if the dependency no longer has `refs`, as when it has been opened again meanwhile. */

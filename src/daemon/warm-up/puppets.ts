@@ -93,7 +93,7 @@ export class Puppets {
     words[at + Dependency.Refs] = isNew ? 2 : refs;
     words[at + Dependency.TouchedUs] = this.stage.clockUs;
     if (isNew) this.announce(EventKind.DependencyOpened, slot);
-    return (words[Control.TopDependency] =
+    return (words[Control.OpenWaits] =
       (words[at + Dependency.Generation] << Limit.SlotBits) | slot);
   }
 

@@ -1,5 +1,5 @@
 /** A refusal, a lost or late event, or a wrap of the clock must do no lasting harm. */
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { Cause } from '../../../src/engine/patrol';
 import { Rank } from '../../../src/engine/work-queue';
 import { Timing } from '../../../src/policy/timing';
@@ -79,6 +79,57 @@ test('a lift comes in time although the highest dependency has not been announce
   machine.run(HOG);
   machine.pass(1000);
   expect(machine.priorityOf(WORKER)).toBe(60);
+});
+
+describe.each([60, 80])('a lift comes in time although a task at %i', (priority) => {
+  const OTHER = 1002;
+
+  function machineWithTwoTasks(): Simulation {
+    const machine = machineWithHog(55);
+    machine.setPriority(TASK, 60);
+    machine.setPriority(OTHER, priority);
+    // The first raise brings looks of its own, which must be over.
+    machine.sleep(HOG, 'waiting');
+    machine.settle();
+    machine.queueWork(TASK, 0, 1);
+    machine.startWork(0, 1);
+    machine.endWork(0);
+    machine.pass(Timing.HogUs);
+    return machine;
+  }
+
+  function beginWait(machine: Simulation): void {
+    machine.queueWork(TASK, 0, 2);
+    machine.wake(WORKER, TASK);
+    machine.sleep(TASK, 'waiting');
+  }
+
+  test('has needed another thread for a moment since', () => {
+    const machine = machineWithTwoTasks();
+    beginWait(machine);
+    machine.wake(PID.journal, OTHER);
+    machine.run(PID.journal);
+    machine.sleep(PID.journal, 'waiting');
+    machine.run(HOG);
+    machine.pass(2 * Timing.HogUs);
+    expect(machine.priorityOf(WORKER)).toBe(60);
+  });
+
+  test('has long been waiting for something else', () => {
+    const machine = machineWithTwoTasks();
+    machine.wake(PID.journal, OTHER);
+    machine.run(PID.journal);
+    machine.sleep(PID.journal, 'blocked');
+    machine.sleep(OTHER, 'waiting');
+    machine.run(HOG);
+    machine.pass(0);
+    machine.sleep(HOG, 'waiting');
+    machine.pass(10_000);
+    beginWait(machine);
+    machine.run(HOG);
+    machine.pass(2 * Timing.HogUs);
+    expect(machine.priorityOf(WORKER)).toBe(60);
+  });
 });
 
 test('a backlog of old events brings no more ticks than fresh ones do', () => {

@@ -115,7 +115,7 @@ export class Dependencies {
       context.hasNews = true;
       context.announce(EventKind.DependencyOpened, slot);
     }
-    if (words[Control.Follow] !== 0) this.offerAsTop(handle);
+    if (words[Control.Follow] !== 0) this.offerWait(handle);
     return handle;
   }
 
@@ -158,17 +158,25 @@ export class Dependencies {
       words[at + Dependency.LongestWaitUs] = waitedUs;
   }
 
-  /** Remembers the highest wait in progress, which each task that gets a CPU is compared with. */
-  offerAsTop(handle: number): void {
+  /** Lists it among the highest waits in progress, which each task that gets a CPU is compared with. */
+  offerWait(handle: number): void {
     const { words } = this;
-    if (words[Control.TopDependency] === handle) return;
     const at = this.findOpen(handle);
     if (at === 0 || words[at + Dependency.Source] === Limit.FlushSource) return;
     if (words[at + Dependency.Kind] === TargetKind.ToDisk && words[Control.WatchDisks] === 0)
       return;
-    const top = this.findOpen(words[Control.TopDependency]);
-    if (top === 0 || words[top + Dependency.Priority] <= words[at + Dependency.Priority])
-      words[Control.TopDependency] = handle;
+    if (words[Control.LooksAreSparse] !== 0) words[Control.ContentionAbove] = 0;
+    let lowest = words[at + Dependency.Priority] + 1;
+    let place = 0;
+    for (let index = 0; index < Limit.WaitSlots; index++) {
+      const listed = words[Control.OpenWaits + index];
+      if (listed === handle) return;
+      const priority = this.context.tables.openPriority(listed);
+      if (priority < lowest) place = Control.OpenWaits + index;
+      lowest = Math.min(lowest, priority);
+      if (listed === 0) break;
+    }
+    if (place !== 0) words[place] = handle;
   }
 
   /** Gives a kernel thread the need as its job, unless it works for a higher task already. */

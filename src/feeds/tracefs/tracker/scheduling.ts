@@ -163,8 +163,8 @@ export class Scheduling {
 
   /** Of the highest wait in progress, or 0. */
   private topPriority(): number {
-    const top = this.dependencies.findOpen(this.words[Control.TopDependency]);
-    return top === 0 ? 0 : this.words[top + Dependency.Priority];
+    const { tables } = this.context;
+    return tables.openPriority(tables.topWait());
   }
 
   /** A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken. */
@@ -232,7 +232,7 @@ export class Scheduling {
     if (words[Control.Follow] === 0) return;
     const last = dependencies.findOpen(words[at + Thread.LastDependency]);
     if (state === RunState.Waiting && last !== 0)
-      dependencies.offerAsTop(words[at + Thread.LastDependency]);
+      dependencies.offerWait(words[at + Thread.LastDependency]);
     if (state !== RunState.Blocked) return;
     if (last !== 0 && words[last + Dependency.Kind] === TargetKind.ToDisk) return;
     if (!dependencies.takeDonorOf(at, DependencyRelation.ByBlocked)) return;

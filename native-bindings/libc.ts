@@ -21,13 +21,8 @@ export class NativeWords {
   }
 }
 
-export const schedSetScheduler: (pid: number, policy: number, param: bigint) => number = libc.func(
-  'int sched_setscheduler(int, int, void *)',
-);
-export const schedGetScheduler: (pid: number) => number = libc.func('int sched_getscheduler(int)');
-export const schedGetParam: (pid: number, param: bigint) => number = libc.func(
-  'int sched_getparam(int, void *)',
-);
+export const schedSetScheduler: (pid: number, policy: number | bigint, param: bigint) => number =
+  libc.func('int sched_setscheduler(int, int, void *)');
 export const getPriority: (which: number, pid: number) => number = libc.func(
   'int getpriority(int, int)',
 );

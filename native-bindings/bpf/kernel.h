@@ -26,6 +26,7 @@ enum { BPF_ANY = 0, BPF_NOEXIST = 1 };
 enum { BPF_RB_NO_WAKEUP = 1, BPF_RB_FORCE_WAKEUP = 2 };
 
 enum { SCHED_FIFO = 1, SCHED_RR = 2, SCHED_DEADLINE = 6 };
+enum { SCHED_FLAG_RESET_ON_FORK = 0x1, SCHED_FLAG_KEEP_PARAMS = 0x10 };
 enum { PF_EXITING = 0x4, PF_WQ_WORKER = 0x20, PF_KSWAPD = 0x20000, PF_KTHREAD = 0x200000 };
 enum {
 	TASK_UNINTERRUPTIBLE = 0x2,
@@ -80,7 +81,7 @@ struct spinlock { struct rt_mutex_base lock; };
 struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };
 struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
-struct sched_attr { u32 sched_policy; u32 sched_priority; };
+struct sched_attr { u32 sched_policy; u64 sched_flags; u32 sched_priority; };
 struct kthread_worker { struct task_struct *task; };
 
 struct block_device;

@@ -96,9 +96,15 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 	thread = find_thread(task->pid);
 	if (thread) {
 		// What was asked for, since the daemon may have raised the thread again by now.
-		u32 policy = (s32)attr->sched_policy < 0 ? task->policy : attr->sched_policy;
+		bool keeps_policy = (s32)attr->sched_policy < 0;
+		u32 policy = keeps_policy ? task->policy : attr->sched_policy;
+		bool resets = keeps_policy ? thread->setting & RESET_ON_FORK :
+					     attr->sched_flags & SCHED_FLAG_RESET_ON_FORK;
 
-		thread->foreign = SET_TO | policy << 8 | attr->sched_priority;
+		if (!(attr->sched_flags & SCHED_FLAG_KEEP_PARAMS))
+			thread->foreign = SET_TO | (resets ? RESET_ON_FORK : 0) | policy << 8 | attr->sched_priority;
+		else if (thread->foreign < SET_TO)
+			thread->foreign = KEPT;
 		announce(THREAD_CHANGED, task->pid, false);
 	}
 	return 0;

@@ -40,7 +40,8 @@ static __always_inline bool hand_off(struct thread *from, struct thread *to)
 // Catches chrt and the like, and a new thread that resets its own policy.
 static __always_inline void check_setting(struct thread *thread, s32 setting)
 {
-	if (thread->setting != setting && !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
+	if ((thread->setting & ~RESET_ON_FORK) != setting &&
+	    !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
 		announce(THREAD_CHANGED, thread->pid, true);
 }
 

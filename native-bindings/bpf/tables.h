@@ -19,7 +19,9 @@ enum thread_flag {
 	SHARES_LINE = 64, RUNS_SOFTIRQS = 128,
 };
 enum progress { DONE, QUEUED, STARTED };
-enum foreign { SUSPECTED = 1, SET_TO = 0x10000 };
+// In a setting: see src/kernel/setting.ts.
+enum { RESET_ON_FORK = 0x8000 };
+enum foreign { SUSPECTED = 1, KEPT, SET_TO = 0x10000 };
 enum target_kind { TO_DISK = 1, TO_POOL, TO_THREAD, TO_RECLAIM, TO_UNKNOWN };
 enum dependency_relation {
 	BY_IO, BY_WORK, BY_DIRTY, BY_MEMORY, BY_RECLAIM, BY_HANDOFF, BY_CHAIN, BY_LEARNED, BY_BLOCKED,

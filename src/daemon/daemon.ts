@@ -205,7 +205,10 @@ export class Daemon {
   }
 
   private undoEarlierRun(): void {
-    const { restored, warnings } = recover(scheduler);
+    const { restored, failed, warnings } = recover(scheduler);
+    // A new state file would take their boosts for their defaults.
+    if (failed.length > 0)
+      throw new UserError(`an earlier run has left threads changed: ${warnings.join('; ')}`);
     for (const warning of warnings) this.startUpLog.push(['warn', warning, {}]);
     if (restored.length === 0) return;
     this.startUpLog.push([

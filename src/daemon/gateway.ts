@@ -52,6 +52,14 @@ export class Gateway implements System {
     return this.system.setSetting(pid, setting);
   }
 
+  ioPriorityOf(pid: number): number {
+    return this.system.ioPriorityOf(pid);
+  }
+
+  setIoPriority(pid: number, ioPriority: number): number {
+    return this.system.setIoPriority(pid, ioPriority);
+  }
+
   moveOwnThread(index: number, mask: Int32Array): number {
     return this.system.moveOwnThread(index, mask);
   }

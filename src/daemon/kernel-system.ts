@@ -13,7 +13,7 @@ import type { SignalWatch } from '../../native-bindings/signals';
 import { Clock, NANOSECONDS, readClock, readUs, splitTicks } from '../kernel/clock';
 import { listNumbered } from '../kernel/files';
 import { ProcReader } from '../kernel/proc-reader';
-import { setSetting, settingOf } from '../kernel/scheduler';
+import { ioPriorityOf, setIoPriority, setSetting, settingOf } from '../kernel/scheduler';
 import { Listen, type Report, Signal, type System } from '../kernel/system';
 import { Message } from '../protocol/messages';
 import type { Notifier } from './notify';
@@ -36,6 +36,8 @@ interface Descriptors {
 export class KernelSystem extends ProcReader implements System {
   readonly settingOf = settingOf;
   readonly setSetting = setSetting;
+  readonly ioPriorityOf = ioPriorityOf;
+  readonly setIoPriority = setIoPriority;
   private readonly channel: number;
   /** Pairs of words: the descriptor, then the wanted and the returned events as two halves. */
   private readonly polled: NativeWords;

@@ -1,10 +1,12 @@
-import { Packed, type Setting } from '../kernel/setting';
+import { Packed, type Setting, stillHas } from '../kernel/setting';
+import { Kind } from '../kernel/thread-kind';
 import { Notice } from '../protocol/messages';
 import type { StateFile } from '../restore/state-file';
 import { wrappingSum } from '../small';
 import { ErrorKind, Kthread, KthreadFlag, Queued, Total } from '../tables/engine-layout';
 import { Control, Foreign, Thread } from '../tables/feed-layout';
 import { Config } from '../tables/image-layout';
+import { IoPriorities } from './io-priorities';
 import { type Common, Part } from './part';
 
 /** Makes changes: never to the wrong thread, and never before they can be undone. */
@@ -16,6 +18,7 @@ export class Actuator extends Part {
   readonly seesSettingChanges: boolean;
   private readonly observesOnly: boolean;
   private readonly stateFile: StateFile;
+  private readonly ioPriorities: IoPriorities;
   private hasLoggedRefusal = false;
 
   constructor(common: Common) {
@@ -23,6 +26,7 @@ export class Actuator extends Part {
     this.seesSettingChanges = common.seesSettingChanges;
     this.observesOnly = common.observesOnly;
     this.stateFile = common.stateFile;
+    this.ioPriorities = new IoPriorities(common);
   }
 
   /** The feed clears a thread's entry as it exits, before its pid can be used again. */
@@ -47,15 +51,15 @@ export class Actuator extends Part {
   /** Records what the thread would have without kprio, and what it has. */
   setBase(thread: number, base: Setting, applied: Setting): void {
     const { rows, stateFile } = this;
-    if (base !== rows[thread + Kthread.Base] || rows[thread + Kthread.Record] < 0) {
-      this.forget(thread);
-      rows[thread + Kthread.Record] = stateFile.open(rows[thread + Queued.Pid], base, this.system);
-    }
+    let record = rows[thread + Kthread.Record];
+    if (record < 0) record = stateFile.open(rows[thread + Queued.Pid], base, this.system);
+    else if (base !== rows[thread + Kthread.Base]) record = stateFile.replace(record, base);
+    rows[thread + Kthread.Record] = record;
     rows[thread + Kthread.Base] = base;
     rows[thread + Kthread.Applied] = this.feed[rows[thread + Queued.Entry] + Thread.Setting] =
       applied;
-    if (rows[thread + Kthread.Record] >= 0)
-      stateFile.note(rows[thread + Kthread.Record], applied, applied);
+    if (record >= 0) stateFile.note(record, applied, applied);
+    if (applied === base) this.check(thread, this.ioPriorities.release(thread));
   }
 
   forget(thread: number): void {
@@ -71,12 +75,17 @@ export class Actuator extends Part {
     const report = Atomics.exchange(feed, entry + Thread.Foreign, 0);
     const actual = this.system.settingOf(rows[thread + Queued.Pid]);
     if (actual === Packed.Gone) return false;
-    let given = actual;
-    if (actual === feed[entry + Thread.Setting]) {
-      // This is our own value. Someone's may lie under it, or may be the very same on purpose.
-      given = report - Foreign.SetTo;
-      if (given < 0 || given === base) return false;
-    }
+    const believed = feed[entry + Thread.Setting];
+    const isWorker = rows[thread + Kthread.Kind] === Kind.Worker;
+    let given = stillHas(actual, believed, base, isWorker) ? base : actual;
+    // Under our own value may lie someone's, or theirs may be the very same on purpose.
+    const isOurValue = (actual | Packed.ResetOnFork) === (believed | Packed.ResetOnFork);
+    if (isOurValue && report >= Foreign.SetTo) given = report - Foreign.SetTo;
+    if (isOurValue && report === Foreign.Kept) given = base;
+    // A tool that writes back what it has read would, without kprio, have written the base.
+    const baseUnderBoost = rows[thread + Kthread.BaseUnderBoost];
+    if (given === rows[thread + Kthread.LastBoost]) given = baseUnderBoost;
+    if (given === base && actual === believed) return false;
     if (this.isReplaced(thread)) return false;
 
     this.setBase(thread, given, actual);
@@ -88,28 +97,11 @@ export class Actuator extends Part {
 
   /** Returns whether the thread now has the setting. */
   change(thread: number, setting: Setting): boolean {
-    const { rows, feed, stateFile } = this;
+    const { rows } = this;
     const record = rows[thread + Kthread.Record];
     if (record < 0) this.totals[Total.Errors + ErrorKind.StateFile]++;
     if (record < 0 || this.isReplaced(thread)) return false;
-    const before = rows[thread + Kthread.Applied];
-    let error = 0;
-    if (!this.observesOnly) {
-      const believed = rows[thread + Queued.Entry] + Thread.Setting;
-      stateFile.note(record, before, setting);
-      // First, or the feed on another CPU would take our change for someone else's.
-      feed[believed] = setting;
-      feed[Control.OwnCalls] = wrappingSum(feed[Control.OwnCalls], 1);
-      error = this.system.setSetting(rows[thread + Queued.Pid], setting);
-      const after = (feed[believed] = error === 0 ? setting : before);
-      stateFile.note(record, after, after);
-    }
-    if (error !== 0) {
-      this.totals[Total.Errors + ErrorKind.Scheduler]++;
-      if (!this.hasLoggedRefusal) this.log(Notice.Refused, thread, error);
-      this.hasLoggedRefusal = true;
-      return false;
-    }
+    if (!this.observesOnly && !this.apply(thread, setting)) return false;
     rows[thread + Kthread.Applied] = setting;
     if (this.config.get(Config.IsDebug) !== 0)
       this.log(Notice.Changed, thread, setting & Packed.PriorityMask);
@@ -133,5 +125,35 @@ export class Actuator extends Part {
       this.bytes,
       (thread + Kthread.Name) * 4,
     );
+  }
+
+  private apply(thread: number, setting: Setting): boolean {
+    const { rows, feed, stateFile, ioPriorities } = this;
+    const record = rows[thread + Kthread.Record];
+    const base = rows[thread + Kthread.Base];
+    const before = rows[thread + Kthread.Applied];
+    const believed = rows[thread + Queued.Entry] + Thread.Setting;
+    if (setting !== base) {
+      rows[thread + Kthread.LastBoost] = setting;
+      rows[thread + Kthread.BaseUnderBoost] = base;
+      this.check(thread, ioPriorities.hold(thread));
+    }
+    stateFile.note(record, before, setting);
+    // First, or the feed on another CPU would take our change for someone else's.
+    feed[believed] = setting;
+    feed[Control.OwnCalls] = wrappingSum(feed[Control.OwnCalls], 1);
+    const error = this.system.setSetting(rows[thread + Queued.Pid], setting);
+    const after = (feed[believed] = error === 0 ? setting : before);
+    stateFile.note(record, after, after);
+    if (after === base) this.check(thread, ioPriorities.release(thread));
+    this.check(thread, error);
+    return error === 0;
+  }
+
+  private check(thread: number, error: number): void {
+    if (error === 0) return;
+    this.totals[Total.Errors + ErrorKind.Scheduler]++;
+    if (!this.hasLoggedRefusal) this.log(Notice.Refused, thread, error);
+    this.hasLoggedRefusal = true;
   }
 }

@@ -1,5 +1,5 @@
 import { smallAt } from '../small';
-import { Packed } from '../kernel/setting';
+import { Packed, taskPriorityOf } from '../kernel/setting';
 import { NameBytes } from '../kernel/system';
 import { TaskFlag } from '../kernel/thread-kind';
 import { Match } from '../policy/rules';
@@ -137,8 +137,7 @@ export class Entries extends Part {
       this.feedTables.freeThread(entry);
       return true;
     }
-    const priority =
-      setting === Packed.Deadline ? Limit.DeadlinePriority : setting & Packed.PriorityMask;
+    const priority = taskPriorityOf(setting);
     const before = this.feed[entry + Thread.Priority];
     this.feed[entry + Thread.Priority] = priority;
     return priority !== before;

@@ -76,7 +76,7 @@ export class Observer extends Part {
     seen.idle = rows[thread + Kthread.Idle];
     seen.isTouchable =
       rows[thread + Kthread.Kind] !== Kind.Untouchable &&
-      rows[thread + Kthread.Base] !== Packed.Deadline &&
+      (rows[thread + Kthread.Base] & Packed.PolicyMask) !== Packed.Deadline &&
       (rows[thread + Kthread.Flags] & KthreadFlag.NeverTouch) === 0 &&
       config.indexIn(Config.LeaveAloneCpus, rows[thread + Kthread.Cpu]) < 0;
   }

@@ -62,7 +62,9 @@ export class Stepper extends Part {
     step(next, seen, sinceStepUs);
 
     const policy = takesTurns(next, seen) ? Packed.RoundRobin : Packed.Fifo;
-    const setting = next.priority > 0 ? policy | next.priority : rows[thread + Kthread.Base];
+    const base = rows[thread + Kthread.Base];
+    const isBase = next.priority === 0 || (policy | next.priority) === base;
+    const setting = isBase ? base : policy | next.priority | Packed.ResetOnFork;
     const applied = rows[thread + Kthread.Applied];
     if (setting !== applied) {
       const isRaise = (setting & Packed.PriorityMask) > (applied & Packed.PriorityMask);

@@ -60,7 +60,7 @@ export class Threads extends Part {
     return thread;
   }
 
-  /** It starts with a copy of kthreadd's setting, boost and all, and then resets itself. */
+  /** It starts as SCHED_OTHER, unless kthreadd's own default is another, and then resets itself. */
   addBorn(entry: number, nowUs: number): number {
     const thread = this.add(entry, Packed.Normal, this.feed[entry + Thread.Setting], nowUs);
     if (thread === 0) return 0;

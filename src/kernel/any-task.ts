@@ -1,5 +1,5 @@
 import { fieldOf, readRecord } from './files';
-import { Packed } from './setting';
+import { Packed, taskPriorityOf } from './setting';
 import { settingOf } from './scheduler';
 
 export interface TaskFacts {
@@ -22,7 +22,7 @@ export function describeTask(tid: number): TaskFacts | null {
     name: status
       .slice('Name:\t'.length, status.indexOf('\n'))
       .replace(/\\(.)/g, (_, escaped) => (escaped === 'n' ? '\n' : escaped)),
-    priority: setting === Packed.Deadline ? 100 : setting & Packed.PriorityMask,
+    priority: taskPriorityOf(setting),
     state: fieldOf(status, 'State').charAt(0),
   };
 }

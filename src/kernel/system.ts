@@ -60,6 +60,10 @@ export interface System {
   niceOf(pid: number): number;
   /** Returns 0, or the errno. A thread that has just gone is no error. */
   setSetting(pid: number, setting: Setting): number;
+  /** -1 when unknown. */
+  ioPriorityOf(pid: number): number;
+  /** Returns as `setSetting` does. */
+  setIoPriority(pid: number, ioPriority: number): number;
   /** Moves the daemon's own `index`th thread. Returns 0, the errno, or -1 if there is no such thread. */
   moveOwnThread(index: number, mask: Int32Array): number;
 

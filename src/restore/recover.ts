@@ -1,18 +1,29 @@
 import { readFileSync, renameSync, rmSync } from 'node:fs';
-import { errnoName } from '../../native-bindings/libc';
-import { bootId } from '../kernel/host';
-import { isSameKernelThread, readProcStat } from '../kernel/proc-stat';
-import { unpack } from '../kernel/setting';
+import { errno, errnoName } from '../../native-bindings/libc';
+import { bootId, hasCapability } from '../kernel/host';
+import { isSameKernelThread, type ProcStat, readProcStat } from '../kernel/proc-stat';
+import { IoPriority, Packed, stillHas, unpack } from '../kernel/setting';
 import type { System } from '../kernel/system';
+import { TaskFlag } from '../kernel/thread-kind';
 import { STATE_PATH } from '../paths';
 import type { SchedSetting } from '../policy/terms';
+import { printable } from '../text/printable';
 import { parseState, STATE_VERSION, type StateRecord } from './state-file';
 import { UserError } from '../user-error';
 
-type Scheduler = Pick<System, 'settingOf' | 'setSetting'>;
+type Scheduler = Pick<System, 'settingOf' | 'setSetting' | 'ioPriorityOf' | 'setIoPriority'>;
+
+const REFUSALS: Record<string, string> = {
+  EPERM: 'a security module, a seccomp filter or a cgroup without real-time budget forbids it',
+  EACCES: 'a security module forbids it',
+  EINVAL: 'the kernel does not take that setting for this thread',
+  EBUSY: 'SCHED_DEADLINE has no bandwidth left for it',
+};
 
 export interface Recovery {
   restored: { pid: number; name: string; from: SchedSetting; to: SchedSetting }[];
+  /** Those that it could not restore. They stay in the state file. Each also has a warning. */
+  failed: { pid: number; name: string | null; cause: string }[];
   /** One sentence each. */
   warnings: string[];
   /** Some thread may have been left with a priority that kprio gave it. */
@@ -29,27 +40,60 @@ function readStateFile(): Buffer | null {
   }
 }
 
-function restore(record: StateRecord, scheduler: Scheduler, recovery: Recovery): void {
-  const { pid, original } = record;
-  if (record.from === original && record.to === original) return;
-  const stat = readProcStat(pid);
-  if (!stat || !isSameKernelThread(stat, record.seenTicks)) return;
-  const current = scheduler.settingOf(pid);
-  // Any other value has been set by someone else since, and is theirs to keep.
-  if (current === original || (current !== record.from && current !== record.to)) return;
-  const error = scheduler.setSetting(pid, original);
-  if (error) throw new UserError(`cannot restore thread ${pid} (${errnoName(error)}): run as root`);
-  recovery.restored.push({
-    pid,
-    name: stat.name,
-    from: unpack(current, stat.nice),
-    to: unpack(original, stat.nice),
-  });
+function refusal(call: string, error: number): Error {
+  const code = errnoName(error);
+  const mayBeOurs = (code === 'EPERM' || code === 'EACCES') && !hasCapability('CAP_SYS_NICE');
+  const cause = mayBeOurs
+    ? 'this process lacks CAP_SYS_NICE, so run it as root'
+    : (REFUSALS[code] ?? 'the kernel gives no other reason');
+  return new Error(`${call} failed with ${code}: ${cause}`);
 }
 
-/** Undoes what the state file records, and removes it. Needs the lock. */
+/** Throws the cause if it cannot. Any value but kprio's has been set by someone else since, and is theirs to keep. */
+function restoreSetting(
+  { pid, original, from, to }: StateRecord,
+  stat: ProcStat,
+  scheduler: Scheduler,
+): Recovery['restored'] {
+  const current = scheduler.settingOf(pid);
+  if (current === Packed.Gone) {
+    const error = errno();
+    if (readProcStat(pid)) throw refusal('sched_getattr', error);
+  }
+  const isWorker = (stat.flags & TaskFlag.Worker) !== 0;
+  const isOurs = [from, to].some((given) => stillHas(current, given, original, isWorker));
+  if (current === original || !isOurs) return [];
+  const error = scheduler.setSetting(pid, original);
+  if (error) throw refusal('sched_setscheduler', error);
+  const { name, nice } = stat;
+  return [{ pid, name, from: unpack(current, nice), to: unpack(original, nice) }];
+}
+
+function restoreIoPriority({ pid, ioPriority }: StateRecord, scheduler: Scheduler): void {
+  if (ioPriority === IoPriority.None || scheduler.ioPriorityOf(pid) !== ioPriority) return;
+  const error = scheduler.setIoPriority(pid, IoPriority.None);
+  if (error) throw refusal('ioprio_set', error);
+}
+
+function restore(record: StateRecord, scheduler: Scheduler, recovery: Recovery): void {
+  const { pid, original, from, to, ioPriority } = record;
+  if (from === original && to === original && ioPriority === IoPriority.None) return;
+  let stat: ProcStat | null = null;
+  try {
+    stat = readProcStat(pid);
+    if (!stat || !isSameKernelThread(stat, record.seenTicks)) return;
+    recovery.restored.push(...restoreSetting(record, stat, scheduler));
+    restoreIoPriority(record, scheduler);
+  } catch (error) {
+    const [name, cause] = [stat?.name ?? null, (error as Error).message];
+    recovery.failed.push({ pid, name, cause });
+    recovery.warnings.push(`cannot restore ${printable(name ?? 'the thread')} (${pid}): ${cause}`);
+  }
+}
+
+/** Undoes what the state file records, and removes it unless some thread is left to restore. Needs the lock. */
 export function recover(scheduler: Scheduler): Recovery {
-  const recovery: Recovery = { restored: [], warnings: [], incomplete: false };
+  const recovery: Recovery = { restored: [], failed: [], warnings: [], incomplete: false };
   const file = readStateFile();
   if (file === null) return recovery;
   const state = parseState(file);
@@ -64,8 +108,9 @@ export function recover(scheduler: Scheduler): Recovery {
     );
   } else {
     for (const record of state?.records ?? []) restore(record, scheduler, recovery);
-    recovery.incomplete = !state || state.damaged > 0;
+    recovery.incomplete = !state || state.damaged > 0 || recovery.failed.length > 0;
   }
+  if (recovery.failed.length > 0) return recovery;
   if (!recovery.incomplete) {
     rmSync(STATE_PATH);
     return recovery;

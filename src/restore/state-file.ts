@@ -2,8 +2,9 @@
  * The state file: each kernel thread's original setting, and the one that kprio gave it. The daemon
  * maps it, so recording a change is a store to memory that a kill cannot lose or tear.
  *
- * Format 1, in 32-bit words of the machine's byte order: a header of 16 (two of magic, the version,
- * the number of records, then the boot id as text), and records of 8.
+ * Format 2, in 32-bit words of the machine's byte order: a header of 16 (two of magic, the version,
+ * the number of records, then the boot id as text), and records of 8. Format 1 is the same,
+ * but its settings never have Packed.ResetOnFork, and its I/O priorities are all 0.
  */
 import { closeSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { mapShared } from '../../native-bindings/libc';
@@ -11,8 +12,9 @@ import type { Setting } from '../kernel/setting';
 import type { System } from '../kernel/system';
 
 const MAGIC = 'kprio\0st';
-export const STATE_VERSION = 1;
-const RECORDS = 4096;
+export const STATE_VERSION = 2;
+/** One for each thread, and a spare. */
+const RECORDS = 4097;
 const TICKS_PER_WORD = 2 ** 30;
 
 const enum Header {
@@ -32,7 +34,9 @@ const enum Field {
   /** The two settings that kprio may have left it with. They differ only during a change. */
   From,
   To,
-  Words = 8,
+  /** One that kprio may have left it with, or 0. It had none before. */
+  IoPriority,
+  Words,
 }
 
 export interface StateRecord {
@@ -42,6 +46,7 @@ export interface StateRecord {
   original: Setting;
   from: Setting;
   to: Setting;
+  ioPriority: number;
 }
 
 export interface State {
@@ -101,6 +106,7 @@ export function parseState(file: Buffer): State | null {
       original: words[at + Field.Original],
       from: words[at + Field.From],
       to: words[at + Field.To],
+      ioPriority: words[at + Field.IoPriority],
     });
   }
   return state;
@@ -111,6 +117,7 @@ export class StateFile {
   private readonly freed = new Int32Array(RECORDS);
   private freeCount = 0;
   private used = 0;
+  private spare = RECORDS - 1;
 
   constructor(memory: ArrayBuffer) {
     this.words = new Int32Array(memory);
@@ -133,15 +140,34 @@ export class StateFile {
 
   /** Returns the record's number, or -1 when there is no room. */
   open(pid: number, original: Setting, system: Pick<System, 'readBootTicks'>): number {
-    if (this.freeCount === 0 && this.used === RECORDS) return -1;
+    if (this.freeCount === 0 && this.used === RECORDS - 1) return -1;
     const record = this.freeCount > 0 ? this.freed[--this.freeCount] : this.used++;
     const { words } = this;
     const at = Header.Words + record * Field.Words;
     system.readBootTicks(words, at + Field.SeenTicksLow);
     words[at + Field.Original] = words[at + Field.From] = words[at + Field.To] = original;
+    words[at + Field.IoPriority] = 0;
     writeChecksum(words, at, pid);
     Atomics.store(words, at + Field.Pid, pid);
     return record;
+  }
+
+  /**
+   * Gives the thread another original, and returns its new record. The original and its checksum
+   * cannot change in one store, so the old record stays until the new one is whole.
+   */
+  replace(record: number, original: Setting): number {
+    const { words, spare } = this;
+    const old = Header.Words + record * Field.Words;
+    const at = Header.Words + spare * Field.Words;
+    for (let field = Field.SeenTicksLow; field < Field.Words; field++)
+      words[at + field] = words[old + field];
+    words[at + Field.Original] = original;
+    writeChecksum(words, at, words[old + Field.Pid]);
+    Atomics.store(words, at + Field.Pid, words[old + Field.Pid]);
+    Atomics.store(words, old + Field.Pid, 0);
+    this.spare = record;
+    return spare;
   }
 
   /** Before each change, and again after it with both the same. */
@@ -149,6 +175,11 @@ export class StateFile {
     const at = Header.Words + record * Field.Words;
     this.words[at + Field.From] = from;
     this.words[at + Field.To] = to;
+  }
+
+  /** Before it is set, and with 0 after it is taken away. */
+  noteIoPriority(record: number, ioPriority: number): void {
+    this.words[Header.Words + record * Field.Words + Field.IoPriority] = ioPriority;
   }
 
   /** Whether the record's pid has gone to another thread since it was opened. */

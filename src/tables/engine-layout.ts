@@ -126,6 +126,11 @@ export const enum Kthread {
   /** The setting that it would have without kprio, and the one that it has. */
   Base,
   Applied,
+  /** Its latest boost, and the base under that. */
+  LastBoost,
+  BaseUnderBoost,
+  /** The I/O priority at which it is held, or 0. */
+  IoPriority,
   /** Its record in the state file, or -1. */
   Record,
   /** What the rules give it, and how many of them have been matched under which configuration. */

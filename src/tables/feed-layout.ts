@@ -278,6 +278,8 @@ export const enum ThreadFlag {
 export const enum Foreign {
   /** It differed from the tables, as it also does in the middle of the engine's own change. */
   Suspected = 1,
+  /** A call with SCHED_FLAG_KEEP_PARAMS, which changes no priority but can clear Packed.ResetOnFork. */
+  Kept,
   /** Added to the setting that someone was seen to give it. */
   SetTo = 0x10000,
 }

@@ -54,6 +54,18 @@ export function changedThreads(before: KernelThread[], after: KernelThread[]): s
   });
 }
 
+export const NO_IO_CLASS = 'none: prio 0';
+
+/** The different I/O priorities of the workers, as ionice prints them. */
+export async function workerIoClasses(guest: Guest, pids?: number[]): Promise<string[]> {
+  pids ??= (await kernelThreads(guest)).flatMap(({ pid, name }) =>
+    /^kworker/.test(name) ? pid : [],
+  );
+  // It stops at a worker that has gone meanwhile.
+  const { stdout } = await guest.exec(`exec ionice -p ${pids.join(' ')}`);
+  return [...new Set(stdout.trim().split('\n'))];
+}
+
 /** Linux 6.12 can refuse a write that changes nothing. */
 export function throttlingScript(isOn: boolean): string {
   return `

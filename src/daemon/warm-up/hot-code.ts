@@ -2,6 +2,7 @@
 import * as elapsed from '../../elapsed';
 import * as classifier from '../../engine/classifier';
 import * as stateRows from '../../engine/state-rows';
+import { ioPriorityFrom, stillHas, taskPriorityOf } from '../../kernel/setting';
 import { cpuOf, isDigit, kindOf, lineOf, numberAt, poolOf, rowFor } from '../../kernel/thread-kind';
 import * as budget from '../../policy/budget';
 import * as demand from '../../policy/demand';
@@ -46,6 +47,7 @@ export const FREE_FUNCTIONS: Code[] = [
     .flatMap((module) => Object.values(module))
     .filter(isPlainFunction),
   ...[cpuOf, isDigit, kindOf, lineOf, numberAt, poolOf, rowFor, writeChecksum],
+  ...[ioPriorityFrom, stillHas, taskPriorityOf],
 ];
 
 /** The roots, and every object that their fields lead to. The rehearsal's stand-ins for the kernel say that they are. */

@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { readClock, readUs, splitTicks } from '../../kernel/clock';
-import { setSetting, settingOf } from '../../kernel/scheduler';
-import { Packed } from '../../kernel/setting';
+import * as scheduler from '../../kernel/scheduler';
+import { IoPriority, Packed } from '../../kernel/setting';
 import { Listen, NameBytes, Report } from '../../kernel/system';
 import { KTHREADD_PID } from '../../kernel/thread-kind';
 import { Message } from '../../protocol/messages';
@@ -27,12 +27,14 @@ export function realCalls(): RealCode {
   const noCpu = new Int32Array(2);
   const name = new Uint8Array(NameBytes.Full);
   return {
-    hotCode: [system, kernel, settingOf, setSetting, readUs, readClock, splitTicks],
+    hotCode: [system, kernel, ...Object.values(scheduler), readUs, readClock, splitTicks],
     exercise() {
       for (let index = 0; index < pids.length; index++) {
         const pid = pids[index];
         system.settingOf(pid);
         system.niceOf(pid);
+        system.ioPriorityOf(pid);
+        system.setSetting(NOBODY, index === 0 ? Packed.Normal : Packed.ResetOnFork);
         system.readName(pid, name, 0);
         system.readTask(pid, name, 0);
         system.readBootTicks(words, 0);
@@ -44,7 +46,7 @@ export function realCalls(): RealCode {
         system.moveOwnThread(index * 1000, noCpu);
         system.tellSystemd(index === 0 ? Report.Reloading : Report.Alive);
       }
-      system.setSetting(NOBODY, Packed.Normal);
+      system.setIoPriority(NOBODY, IoPriority.None);
       system.lruKb();
       system.takeUnreadable(words, 0);
       system.wait(Listen.LazyEvents, 1);

@@ -23,6 +23,7 @@ export class Stage implements System {
   /** What the service is sending, and how far that has got. */
   mail: Uint8Array = new Uint8Array(0);
   private delivered = 0;
+  private readonly ioPriorities = new Int32Array(Cast.Size);
 
   private ownChanges = 0;
   private isOver = false;
@@ -97,6 +98,15 @@ export class Stage implements System {
   setSetting(pid: number, setting: Setting): number {
     if (pid === 0 ? this.ownChanges++ === 2 : this.isOneIn(30)) return EPERM;
     this.settings[placeOf(pid)] = setting;
+    return 0;
+  }
+
+  ioPriorityOf(pid: number): number {
+    return this.ioPriorities[placeOf(pid)];
+  }
+
+  setIoPriority(pid: number, ioPriority: number): number {
+    this.ioPriorities[placeOf(pid)] = ioPriority;
     return 0;
   }
 

@@ -1,4 +1,4 @@
-import { bpfCall, SYS_BPF } from '../../../native-bindings/bpf-call';
+import { SYS_BPF, syscallWithStruct } from '../../../native-bindings/syscalls';
 import { NativeWords } from '../../../native-bindings/libc';
 import { Control } from '../../tables/feed-layout';
 
@@ -46,7 +46,7 @@ export class Skips {
     request.words[Request.Fd] = this.programFds[program];
     // The kernel would take the lengths in its last answer for those of buffers to fill.
     info.words.fill(0);
-    bpfCall(SYS_BPF, BPF_OBJ_GET_INFO_BY_FD, request.address, Request.Words * 4);
+    syscallWithStruct(SYS_BPF, BPF_OBJ_GET_INFO_BY_FD, request.address, Request.Words * 4, 0);
     const added = Math.max(0, (info.words[Info.RecursionMisses] - counted[program]) | 0);
     counted[program] += added;
     const lost = Math.max(0, added - this.takeOwnCalls(program));

@@ -75,8 +75,11 @@ export class TraceFeed implements Feed {
     const isBehind = this.merger.drain(nowUs, RECORDS_PER_STEP);
     pacer.onSleeps(context.sleeps);
     context.sleeps = 0;
-    if (isBehind) tracker.onBehind();
-    if (isBehind || tracker.onCaughtUp()) return true;
+    if (isBehind) {
+      tracker.onBehind();
+      return true;
+    }
+    tracker.onCaughtUp();
     pacer.afterRead(nowUs, context.hasNews);
     context.hasNews = false;
     return false;

@@ -13,6 +13,7 @@ import {
   type Pair,
 } from '../../harness';
 import { Limit, Rig } from '../../harness/rig';
+import { NO_IO_CLASS, workerIoClasses } from '../../harness/threads';
 import { IRQ_DEFAULT, reader, virtioIrq } from '../fixtures';
 import { kernelComplaints, leftovers } from './observe';
 
@@ -88,6 +89,7 @@ export class Scene extends Rig {
 
   async expectOriginals(message?: string): Promise<void> {
     expect((await this.changes()).join('; '), message).toBe('');
+    expect(await workerIoClasses(this.guest), message).toEqual([NO_IO_CLASS]);
   }
 
   /** Ends the load. Every R must empty, and only irq_work/N may stay raised. */

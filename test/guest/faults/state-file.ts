@@ -1,5 +1,6 @@
 /** A state file that cannot be trusted or written. */
 import { expect, it } from 'vitest';
+import type { Recovery } from '../../../src/restore/recover';
 import { changesDuring } from '../../harness/workloads';
 import type { Scene } from './scene';
 
@@ -8,13 +9,20 @@ const FILL = 'cat /dev/zero > /tmp/small/filler 2> /dev/null || true';
 const ON_SMALL_DISK = 'env KPRIO_RUN_DIR=/tmp/small/kprio';
 
 export function stateFileTests(scene: Scene): void {
-  it('reports a file that is torn or from another boot, and takes nothing false from it', async () => {
+  it('reports refusals, and a file that is torn or from another boot, and takes nothing false from it', async () => {
     const { guest } = scene;
     await scene.start();
     await scene.boost(70);
     await scene.daemon.stop('SIGKILL');
     await scene.stopJobs();
     const left = await scene.changes();
+    const refused = await guest.exec('exec setpriv --bounding-set -sys_nice kprio restore --json');
+    const { failed } = JSON.parse(refused.stdout) as Recovery;
+    expect(refused.code).toBe(1);
+    expect(failed).toHaveLength(left.length);
+    expect(failed.map(({ name }) => name)).toContainEqual(expect.stringMatching(scene.irq));
+    for (const { cause } of failed) expect(cause).toMatch(/EPERM.*CAP_SYS_NICE/);
+
     const stale = await guest.exec(`
       cp ${STATE} /tmp/whole
       sed "s/$(< /proc/sys/kernel/random/boot_id)/$(< /proc/sys/kernel/random/uuid)/" /tmp/whole > ${STATE}

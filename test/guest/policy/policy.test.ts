@@ -14,6 +14,7 @@ import { inputTests } from './input';
 import { lifeCycleTests } from './life-cycle';
 import { pageRatioTests } from './page-ratio';
 import { scenarioTests } from './play';
+import { sideEffectTests } from './side-effects';
 import { starvationTests, stockTests } from './starvation';
 
 /** /dev/vdf, on which every read fails. */
@@ -69,6 +70,7 @@ inGuest(
           describe('scenarios', () => scenarioTests(rig, policy));
           describe('harm', () => harmTests(rig, policy));
           if (policy !== 'max') describe('starvation', () => starvationTests(rig, policy));
+          if (policy === 'max') describe('side effects', () => sideEffectTests(rig));
           if (policy === 'adaptive') holderTests(rig);
           if (policy === 'adaptive' && (rig.feed === 'ebpf' || isMatrixChosen()))
             explainDeviceTests(rig);

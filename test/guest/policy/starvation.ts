@@ -1,8 +1,9 @@
 /** Each wait that a hog can make endless: it is without the daemon, and is not with it. */
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import type { PolicyName } from '../../../src/policy/terms';
 import { BRIEF_HOG_SECONDS, raceCommand, type Race } from '../../harness/race';
-import type { Rig } from '../../harness/rig';
+import { Limit, type Rig } from '../../harness/rig';
+import { runTogether } from '../../harness/together';
 import { OPEN_PTY } from '../fixtures';
 
 interface Scenario extends Race {
@@ -129,6 +130,24 @@ export function stockTests(rig: Rig): void {
   });
 }
 
+/** Each expiry of the timer is a dependency of the task at 80, and is over at once. */
+export async function expectLiftBesideBriefWaits(rig: Rig): Promise<void> {
+  // Or the daemon would come for the timers that the hog holds up, and find the worker by chance.
+  const pinTimers = (priority: number) =>
+    rig.guest.run(`chrt -f -p ${priority} $(pgrep ^ktimers/)`);
+  await pinTimers(90);
+  onTestFinished(() => pinTimers(1).then(() => undefined));
+  // By then the daemon has forgotten the hog's start. A tick would come too late for one of these.
+  for (const delayMs of [400, 408, 416]) {
+    const [echoes] = await runTogether(rig.guest, 0.5, [
+      'pty --priority 60 --period-us 5000',
+      'timerfd --priority 80 --period-us 500',
+      `hog --nops --priority 55 --delay-us ${delayMs * 1000}`,
+    ]);
+    expect(echoes.maxUs / 1000, `a hog after ${delayMs} ms`).toBeLessThan(Limit.ResponseMs);
+  }
+}
+
 export function starvationTests(rig: Rig, policy: PolicyName): void {
   const finishes = (scenario: Scenario): Promise<void> =>
     around(rig, scenario, () => rig.expectToOutrunHog(scenario));
@@ -139,6 +158,8 @@ export function starvationTests(rig: Rig, policy: PolicyName): void {
     return;
   }
   it.each([...SUBMITTED, ...FOLLOWED, ...TOPMOST])('$name finishes', finishes);
+  it("a higher task's brief waits do not hide a lower one's", () =>
+    expectLiftBesideBriefWaits(rig));
   it.each(UNANNOUNCED)('$name ends', async (contest) => {
     // A thread is probed once a second, and tracefs can take another to notice the hog.
     const hogSeconds = BRIEF_HOG_SECONDS + (rig.feed === 'tracefs' ? 2 : 1);

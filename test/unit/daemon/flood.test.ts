@@ -7,7 +7,7 @@ import { Timing } from '../../../src/policy/timing';
 import { encode } from '../../../src/protocol/commands';
 import { Command, Message } from '../../../src/protocol/messages';
 import { Control } from '../../../src/tables/feed-layout';
-import { fifo, IRQ_DEFAULT, PID, Simulation } from '../engine/simulation';
+import { boost, fifo, IRQ_DEFAULT, PID, Simulation } from '../engine/simulation';
 
 const [LOW, HIGH] = [1000, 1001];
 const [IRQ] = PID.irqs;
@@ -55,9 +55,9 @@ class Reactor {
     const askedUs = machine.nowUs;
     machine.submit(HIGH, 0, 1);
     this.turnUntil(() => machine.priorityOf(IRQ) === 90);
-    const boost = machine.kernel.changes.find(({ pid }) => pid === IRQ)!;
-    expect(boost.setting).toBe(fifo(90));
-    return (boost.atUs - askedUs) | 0;
+    const raise = machine.kernel.changes.find(({ pid }) => pid === IRQ)!;
+    expect(raise.setting).toBe(boost(fifo(90)));
+    return (raise.atUs - askedUs) | 0;
   }
 }
 

@@ -1,14 +1,14 @@
 /** Events that the kernel skips, or never finishes writing. */
 import koffi from 'koffi';
 import { expect, test, vi } from 'vitest';
-import { bpfCall } from '../../../native-bindings/bpf-call';
+import { syscallWithStruct } from '../../../native-bindings/syscalls';
 import { RingWriter } from '../../../src/feeds/ebpf/ring';
 import { Skips } from '../../../src/feeds/ebpf/skips';
 import { Control, EventKind } from '../../../src/tables/feed-layout';
 import { FeedTables } from '../../../src/tables/feed-tables';
 import { IRQ_DEFAULT, PID, Simulation } from '../engine/simulation';
 
-vi.mock('../../../native-bindings/bpf-call');
+vi.mock('../../../native-bindings/syscalls');
 
 /** In `struct bpf_prog_info`. */
 const RECURSION_MISSES_BYTE = 208;
@@ -31,7 +31,7 @@ function countingSkips() {
     [7, 0],
     [8, 0],
   ]);
-  vi.mocked(bpfCall).mockImplementation((_call, _command, attributes) => {
+  vi.mocked(syscallWithStruct).mockImplementation((_call, _command, attributes) => {
     const request = Buffer.from(koffi.view(attributes, 16));
     const info = Buffer.from(koffi.view(request.readBigUInt64LE(8), request.readUInt32LE(4)));
     expect(info.some((byte) => byte !== 0)).toBe(false);

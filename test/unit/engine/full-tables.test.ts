@@ -4,7 +4,7 @@ import { Timing } from '../../../src/policy/timing';
 import { ErrorKind, Most, Total } from '../../../src/tables/engine-layout';
 import { Control, Limit } from '../../../src/tables/feed-layout';
 import { NO_ROWS, rowsInUse } from './rows-in-use';
-import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
+import { boost, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [READER, LATECOMER, FIRST_OF_MANY] = [1000, 1001, 2000];
 const many = (count: number): number[] =>
@@ -45,7 +45,7 @@ function expectNoHarm(machine: Simulation, tasks: number[]): void {
   const realTime = [...machine.settings].filter(([, setting]) => setting !== 0);
   expect(realTime).toEqual([
     ...PID.irqs.map((pid) => [pid, fifo(IRQ_DEFAULT)]),
-    [PID.irqWork, fifo(99)],
+    [PID.irqWork, boost(fifo(99))],
     [PID.migration, fifo(99)],
   ]);
 }

@@ -2,7 +2,7 @@ import { Packed, type Setting } from '../../../src/kernel/setting';
 import { type Listen, NameBytes, Signal, type System } from '../../../src/kernel/system';
 import { nameBytes } from '../../../src/kernel/thread-kind';
 import { Message, type Notice } from '../../../src/protocol/messages';
-import { emptyState, parseState } from '../../../src/restore/state-file';
+import { emptyState, parseState, type StateRecord } from '../../../src/restore/state-file';
 import { SPARE_BITS, wrappingSum } from '../../../src/small';
 
 export const LRU_KB = 100_000;
@@ -14,6 +14,7 @@ export class SimulatedKernel implements System {
   /** For threads and tasks alike. */
   readonly settings = new Map<number, Setting>();
   /** Of the kernel threads. */
+  readonly ioPriorities = new Map<number, number>();
   readonly names = new Map<number, string>();
   readonly taskNames = new Map<number, string>();
   readonly uids = new Map<number, number>();
@@ -73,12 +74,27 @@ export class SimulatedKernel implements System {
   /** Fails any test in which a change comes before its record, or goes to a task. */
   setSetting(pid: number, setting: Setting): number {
     if (pid === 0) return 0;
-    const records = parseState(Buffer.from(this.stateFile))?.records;
-    if (!this.names.has(pid) || records?.find((record) => record.pid === pid)?.to !== setting)
+    if (!this.names.has(pid) || this.recordOf(pid)?.to !== setting)
       throw new Error(`${pid} was changed without a record`);
     this.settings.set(pid, setting);
     this.changes.push({ pid, setting, atUs: this.clockUs });
     return 0;
+  }
+
+  ioPriorityOf(pid: number): number {
+    return this.ioPriorities.get(pid) ?? 0;
+  }
+
+  /** Fails any test in which it comes before its record. */
+  setIoPriority(pid: number, ioPriority: number): number {
+    if (this.recordOf(pid)?.ioPriority !== (ioPriority || this.ioPriorityOf(pid)))
+      throw new Error(`${pid} was given an I/O priority without a record`);
+    this.ioPriorities.set(pid, ioPriority);
+    return 0;
+  }
+
+  recordOf(pid: number): StateRecord | undefined {
+    return parseState(Buffer.from(this.stateFile))?.records.find((record) => record.pid === pid);
   }
 
   moveOwnThread(): number {

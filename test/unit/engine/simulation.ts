@@ -72,6 +72,7 @@ const SECTORS = 8;
 /** More steps than full tables need at one moment. */
 const MOST_STEPS = 1_000_000;
 
+export const boost = (setting: Setting): Setting => setting | Packed.ResetOnFork;
 export const fifo = (priority: number): Setting => (priority ? Packed.Fifo | priority : 0);
 
 export class Simulation {
@@ -196,7 +197,7 @@ export class Simulation {
   /** One wake-up, in which the engine does all that is due. The feed is `lagUs` behind. */
   work(lagUs = 0): void {
     const { engine, nowUs } = this;
-    while (this.tracker.onCaughtUp());
+    this.tracker.onCaughtUp();
     for (const event of this.pending.splice(0)) engine.onEvent(...event);
     engine.ticks.expire(nowUs, lagUs);
     for (let left = MOST_STEPS; left > 0; left--) {
@@ -229,10 +230,11 @@ export class Simulation {
     this.scan({ threads: [], disks: [], tasks: [task] });
   }
 
-  /** kthreadd makes a thread, which starts with a copy of its setting. */
+  /** kthreadd makes a thread, which starts with a copy of its setting unless that resets on fork. */
   spawn(pid: number, name: string): void {
     this.kernel.names.set(pid, name);
-    this.settings.set(pid, this.settings.get(PID.kthreadd) as Setting);
+    const parent = this.settings.get(PID.kthreadd) as Setting;
+    this.settings.set(pid, parent & Packed.ResetOnFork ? Packed.Normal : parent);
     this.as(PID.kthreadd).lifecycle.onBirth(pid, nameBytes(name), 0, name.length);
   }
 

@@ -7,7 +7,7 @@ import { Timing } from '../../../src/policy/timing';
 import { encode } from '../../../src/protocol/commands';
 import { Command, Notice } from '../../../src/protocol/messages';
 import { countStalls, reportStalls } from '../../../src/service/tables/stalls';
-import { PID, Simulation } from './simulation';
+import { boost, PID, Simulation } from './simulation';
 
 const [POLLER, WAITER, OTHER] = [100, 101, 102];
 const [RCU, TIMERS] = [30, 31];
@@ -177,7 +177,7 @@ describe('with relief', () => {
       expect(machine.raised).toEqual([WORKER]);
       const settings = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
       expect(new Set(settings.map(({ setting }) => setting))).toEqual(
-        new Set([Packed.Fifo | 51, 0]),
+        new Set([boost(Packed.Fifo | 51), 0]),
       );
     },
   );
@@ -291,7 +291,7 @@ describe('with relief', () => {
     machine.flush();
     machine.live(1.5 * SECOND_US);
     const [up, down] = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
-    expect(up.setting).toBe(Packed.RoundRobin | 99);
+    expect(up.setting).toBe(boost(Packed.RoundRobin | 99));
     expect((down.atUs - up.atUs) | 0).toBeGreaterThan(100_000);
     expect(machine.stalls).toMatchObject([{ relief: 'no-higher' }]);
   });

@@ -22,7 +22,9 @@ test('format 1 opens whole', () => {
     version: 1,
     bootId: 'a-boot',
     damaged: 0,
-    records: [{ pid: 11, seenTicks: 27242, original: 0x132, from: 0x128, to: 0x13c }],
+    records: [
+      { pid: 11, seenTicks: 27242, original: 0x132, from: 0x128, to: 0x13c, ioPriority: 0 },
+    ],
   });
 });
 

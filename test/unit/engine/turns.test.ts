@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { Packed } from '../../../src/kernel/setting';
 import { POLICIES } from '../../../src/policy/terms';
-import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
+import { boost, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const TASK = 1000;
 const [IRQ] = PID.irqs;
@@ -15,9 +15,9 @@ test.each(POLICIES)('under %s, a boost to 99 is round-robin and one to 98 is not
     machine.pass(0);
     return machine.settings.get(IRQ);
   };
-  expect(settingFor(99)).toBe(Packed.RoundRobin | 99);
-  expect(settingFor(98)).toBe(fifo(98));
-  expect(settingFor(99)).toBe(Packed.RoundRobin | 99);
+  expect(settingFor(99)).toBe(boost(Packed.RoundRobin | 99));
+  expect(settingFor(98)).toBe(boost(fifo(98)));
+  expect(settingFor(99)).toBe(boost(Packed.RoundRobin | 99));
   machine.exit(TASK);
   machine.settle();
   expect(machine.settings.get(IRQ)).toBe(fifo(IRQ_DEFAULT));
@@ -28,5 +28,5 @@ test('below a reactor that outranks the ceiling, the highest boost is FIFO', () 
   machine.setPriority(TASK, 99);
   machine.submit(TASK, 0, 1);
   machine.pass(0);
-  expect(machine.settings.get(IRQ)).toBe(fifo(97));
+  expect(machine.settings.get(IRQ)).toBe(boost(fifo(97)));
 });

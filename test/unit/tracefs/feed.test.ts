@@ -279,45 +279,13 @@ it('has the kernel drop a noisy ordinary task, until it becomes real-time', () =
   expect(isMuted()).toBe(false);
 });
 
-describe('a new kernel thread that is found to be real-time', () => {
-  const CHILD = 300;
-
-  /** `meanwhile` happens between the read of the records and that of the thread's setting. */
-  function bear(...meanwhile: Step[]): { setting: number; foreign: number } {
-    const kernel = new FakeKernel();
-    kernel.priorities.set(CHILD, 50);
-    kernel.buffers[0].push(
-      kernel.page(['task/task_newtask', KTHREADD_PID, { pid: CHILD, comm: 'kthreadd' }]),
-    );
-    kernel.feed.drainUrgent(kernel);
-    kernel.trace(...meanwhile);
-    expect(kernel.events).toMatchObject([{ kind: EventKind.ThreadChanged, id: CHILD }]);
-    const at = kernel.tables.findThread(CHILD);
-    const { words } = kernel.tables;
-    return { setting: words[at + Thread.Setting], foreign: words[at + Thread.Foreign] };
-  }
-
-  it("has inherited kthreadd's boost, if it has not yet slept", () => {
-    expect(bear()).toEqual({ setting: Packed.Fifo | 50, foreign: 0 });
-  });
-
-  it('has a default of its own, if it has slept since the records were read', () => {
-    const sleep = { prev_pid: CHILD, prev_prio: 120, prev_state: 2, next_prio: 120 };
-    expect(bear(['sched/sched_switch', CHILD, sleep])).toEqual({
-      setting: Packed.Normal,
-      foreign: Foreign.Suspected,
-    });
-  });
-
-  it('has one too if it runs again, and the filters have dropped its waking', () => {
-    const sleep = { prev_pid: CHILD, prev_prio: 120, prev_state: 2, next_prio: 120 };
-    const enter = { prev_pid: WORKER, prev_prio: 120, next_pid: CHILD, next_prio: 120 };
-    const steps: Step[] = [
-      ['sched/sched_switch', CHILD, sleep],
-      ['sched/sched_switch', WORKER, enter],
-    ];
-    expect(bear(...steps).foreign).toBe(Foreign.Suspected);
-  });
+it('has the engine ask about a new kernel thread, which may have set its own priority', () => {
+  const kernel = new FakeKernel();
+  kernel.trace(['task/task_newtask', KTHREADD_PID, { pid: 300, comm: 'kthreadd' }]);
+  expect(kernel.events).toMatchObject([{ kind: EventKind.ThreadChanged, id: 300 }]);
+  const at = kernel.tables.findThread(300);
+  expect(kernel.tables.words[at + Thread.Setting]).toBe(Packed.Normal);
+  expect(kernel.tables.words[at + Thread.Foreign]).toBe(Foreign.Suspected);
 });
 
 it('asks the kernel about a thread whose records it may have missed, once the filters know it', () => {

@@ -9,17 +9,14 @@ import type { Dependencies } from './dependencies';
 import type { Pools } from './pools';
 import { StateLetter, type System } from '../../../kernel/system';
 import type { Filters } from '../filters';
-import { PidList } from '../pid-list';
 
 const HEALED_PER_SLICE = 256;
-const MOST_UNANNOUNCED = 64;
+const MOST_LATECOMERS = 64;
 
 /** Threads that appear, change and go. */
 export class Lifecycle {
-  /** New kernel threads that the engine has not been told of. Thread.Work has the setting last read. */
-  private readonly unannounced = new PidList(new Int32Array(1 + MOST_UNANNOUNCED));
   /** The latest threads that the filters did not cover at first, and how many are yet to be asked about. */
-  private readonly latecomers = new Int32Array(MOST_UNANNOUNCED);
+  private readonly latecomers = new Int32Array(MOST_LATECOMERS);
   private nextLatecomer = 0;
   private latecomersLeft = 0;
   private filteredUs = 0;
@@ -51,8 +48,9 @@ export class Lifecycle {
     words[at + Thread.State] = RunState.Runnable;
     words[at + Thread.SinceUs] = context.nowUs;
     this.name(at, bytes, start, end);
-    if (this.unannounced.add(pid)) return;
+    // It may have given itself a priority by now.
     words[at + Thread.Foreign] = Foreign.Suspected;
+    context.hasNews = true;
     this.announce(at, pid);
   }
 
@@ -61,7 +59,7 @@ export class Lifecycle {
     const at = tables.findThread(pid);
     if (at === 0 || tables.hasName(at, bytes, start, end)) return;
     this.name(at, bytes, start, end);
-    if (!this.unannounced.has(pid)) this.announce(at, pid);
+    this.announce(at, pid);
   }
 
   onExit(pid: number): void {
@@ -73,7 +71,6 @@ export class Lifecycle {
     const isKernel = this.words[at + Thread.Tgid] === 0;
     this.dependencies.finishJob(at);
     this.pools.forget(pid);
-    this.unannounced.remove(pid);
     context.tables.freeThread(at);
     context.announce(isKernel ? EventKind.ThreadChanged : EventKind.TaskChanged, pid);
   }
@@ -82,46 +79,12 @@ export class Lifecycle {
   checkSetting(at: number): void {
     const { words } = this;
     const pid = words[at + Thread.Pid];
-    if (words[at + Thread.Foreign] !== 0 || this.unannounced.has(pid)) return;
+    if (words[at + Thread.Foreign] !== 0) return;
     const setting = this.system.settingOf(pid);
     if (setting === Packed.Gone || setting === words[at + Thread.Setting]) return;
     words[at + Thread.Foreign] = Foreign.Suspected;
     this.context.hasNews = true;
     this.announce(at, pid);
-  }
-
-  /**
-   * A thread starts with kthreadd's setting, boost and all, and resets it before it first sleeps.
-   * A real-time setting is therefore inherited only if the records show no sleep up to the moment
-   * when it was read. Returns whether they must be read once more to tell.
-   */
-  announceBirths(): boolean {
-    const { words, context, unannounced } = this;
-    if (unannounced.count === 0) return false;
-    for (let index = unannounced.count - 1; index >= 0; index--) {
-      const pid = unannounced.at(index);
-      const at = context.tables.findThread(pid);
-      if (at !== 0) {
-        const state = words[at + Thread.State];
-        const isAwake = state === RunState.Runnable || state === RunState.Running;
-        const hasSlept = !isAwake || words[at + Thread.AwakeUs] !== 0;
-        const earlier = words[at + Thread.Work];
-        const setting = this.system.settingOf(pid);
-        if (!hasSlept && earlier > Packed.Normal) {
-          words[at + Thread.Setting] = earlier;
-        } else if (setting > Packed.Normal) {
-          if (!hasSlept) {
-            words[at + Thread.Work] = setting;
-            continue;
-          }
-          words[at + Thread.Foreign] = Foreign.Suspected;
-        }
-        this.announce(at, pid);
-      }
-      unannounced.remove(pid);
-    }
-    context.hasNews = true;
-    return unannounced.count > 0;
   }
 
   onLoss(timeUs: number): void {
@@ -131,7 +94,7 @@ export class Lifecycle {
 
   onFiltersWritten(timeUs: number): void {
     this.filteredUs = timeUs;
-    this.latecomersLeft = MOST_UNANNOUNCED;
+    this.latecomersLeft = MOST_LATECOMERS;
   }
 
   /** Only some of their records have passed until now. Returns whether more is to do. */
@@ -193,7 +156,7 @@ export class Lifecycle {
     words[at + Thread.SinceUs] = context.nowUs;
     // Its start may be among the lost records.
     if (state !== RunState.Runnable) words[at + Thread.RanUs] ||= 1;
-    if (!this.unannounced.has(pid)) this.announce(at, pid);
+    this.announce(at, pid);
   }
 
   private name(at: number, bytes: Uint8Array, start: number, end: number): void {
@@ -204,7 +167,7 @@ export class Lifecycle {
     this.pools.forget(pid);
     if (this.hints.onKernelThread(pid, bytes, start, end)) return;
     this.latecomers[this.nextLatecomer] = pid;
-    this.nextLatecomer = (this.nextLatecomer + 1) % MOST_UNANNOUNCED;
+    this.nextLatecomer = (this.nextLatecomer + 1) % MOST_LATECOMERS;
   }
 
   private announce(at: number, pid: number): void {

@@ -1,8 +1,8 @@
-import { Packed } from '../../../kernel/setting';
+import { Packed, taskPriorityOf } from '../../../kernel/setting';
 import { NameBytes, type System } from '../../../kernel/system';
 import type { Filters } from '../filters';
 import { Taken } from '../merger';
-import { Control, EventKind, Limit, RunState, Thread } from '../../../tables/feed-layout';
+import { Control, EventKind, RunState, Thread } from '../../../tables/feed-layout';
 import type { FeedTables } from '../../../tables/feed-tables';
 import { type EventContext, InInterrupt } from './event-context';
 
@@ -95,8 +95,7 @@ export class Roster {
 
     const setting = this.system.settingOf(tid);
     if (setting === Packed.Gone) return known;
-    const priority =
-      setting === Packed.Deadline ? Limit.DeadlinePriority : setting & Packed.PriorityMask;
+    const priority = taskPriorityOf(setting);
     if (priority === (known === 0 ? 0 : words[known + Thread.Priority])) return known;
     if (known === 0 && this.mayPutOff) {
       asked[slot] = 0;

@@ -61,11 +61,10 @@ export class Tracker {
     this.memory = new Memory(context, roster, dependencies, this.inodes);
   }
 
-  /** No more records are waiting. Returns whether they must be read once more. */
-  onCaughtUp(): boolean {
+  /** No more records are waiting. */
+  onCaughtUp(): void {
     this.scheduling.announceContention();
     this.input.announce(0);
-    return this.lifecycle.announceBirths();
   }
 
   /** A task that polls can keep the reading from ever catching up. */

@@ -13,6 +13,9 @@ function canInclude(compiler, header) {
   return spawnSync(compiler, ['-E', '-x', 'c', '-o', '/dev/null', '-'], { input }).status === 0;
 }
 
+/** Times are signed and wrap. Without -fwrapv, clang may turn `a - b < 0` into `a < b`. */
+export const BPF_FLAGS = ['-O2', '-g', '-Wall', '-fwrapv', '-target', 'bpf', '-mcpu=v3'];
+
 export const bpfObject = {
   output: 'dist/kprio.bpf.o',
   sourceDir: 'native-bindings/bpf',
@@ -22,8 +25,7 @@ export const bpfObject = {
   compile(output) {
     const source = join(this.sourceDir, 'kprio.bpf.c');
     // -g gives the BTF that CO-RE needs; the DWARF that comes with it is then dropped.
-    const flags = ['-O2', '-g', '-Wall', '-target', 'bpf', '-mcpu=v3', '-fdebug-compilation-dir=.'];
-    run('clang', [...flags, '-c', source, '-o', output]);
+    run('clang', [...BPF_FLAGS, '-fdebug-compilation-dir=.', '-c', source, '-o', output]);
     run('llvm-strip', ['-g', output]);
   },
 };

@@ -36,10 +36,10 @@ export async function expectProblem(
 ): Promise<void> {
   const summary = expect.stringContaining(words);
   await patiently(rig, limitMs, async () => {
-    expect(await problemsOf(rig, kind)).toEqual([summary]);
     expect(await daemon.log()).toContainEqual(
       expect.objectContaining({ level: 'warn', problem: kind, msg: summary }),
     );
+    expect(await problemsOf(rig, kind)).toEqual([summary]);
   });
 }
 

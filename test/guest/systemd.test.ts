@@ -27,6 +27,8 @@ const CGROUP = '/sys/fs/cgroup/system.slice/kprio.service';
 const AS_NOBODY = 'prlimit --rtprio=99 setpriv --reuid=nobody --regid=nogroup --clear-groups';
 /** A copy, since the task outlives the package. */
 const LOAD = '/tmp/kprio-load';
+/** The daemon may make a file there just before the directory goes. */
+const REMOVE_RUN_DIR = 'until rm -r /run/kprio; do :; done';
 const DROP_IN = '/etc/kprio/kprio.d/test.toml';
 
 describe('the .deb under systemd', () => {
@@ -170,7 +172,7 @@ describe('the .deb under systemd', () => {
 
   test('mends its tracing and its files from inside its sandbox', async () => {
     const tracingOn = '/sys/kernel/tracing/instances/kprio/tracing_on';
-    await guest.run(`echo 0 > ${tracingOn}; rm /run/kprio/*`);
+    await guest.run(`echo 0 > ${tracingOn}; ${REMOVE_RUN_DIR}`);
     await within(guest, Limit.ScanMs, async () =>
       expect(await guest.readFile(tracingOn)).toBe('1\n'),
     );
@@ -193,9 +195,13 @@ describe('the .deb under systemd', () => {
     expect(await instances()).toBe('');
   });
 
-  test('says so when /run/kprio is removed, which its sandbox cannot make again', async () => {
+  test('says so when /run/kprio is removed, and its sandbox has /run read-only', async () => {
     await configure();
-    await guest.run('systemctl start kprio; rm -r /run/kprio');
+    await guest.run('systemctl start kprio');
+    // This systemd leaves /run writable in spite of ProtectSystem=strict.
+    await guest.run(`
+      nsenter --target ${await property('MainPID')} --mount mount -o remount,bind,ro /run
+      ${REMOVE_RUN_DIR}`);
     await within(guest, Limit.ScanMs, async () =>
       expect(await journal(guest)).toMatch(/"problem":"run_dir".*Restart kprio.*EROFS/),
     );

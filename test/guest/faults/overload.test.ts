@@ -1,8 +1,9 @@
 /** More events, threads and forks than the daemon can keep up with. */
-import { beforeAll, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, expect, it } from 'vitest';
+import { firstSlot } from '../../../src/tables/feed-tables';
 import { disableThrottling } from '../../harness';
 import { Limit } from '../../harness/rig';
-import { LOAD, parseJsonLines, startLoad } from '../../harness/workloads';
+import { LOAD, parseJsonLines } from '../../harness/workloads';
 import { reader } from '../fixtures';
 import { expectNoProblem, expectProblem } from '../healing';
 import { metric } from '../../harness/metrics';
@@ -14,7 +15,8 @@ import { dirtyFiles } from './scripts';
 const MOST_CPU_SHARE = 0.13;
 const BURST_US = 20_000;
 const TABLE_THREADS = 8192;
-const LATECOMERS = 100;
+/** Of that table, the entries that one pid can have. */
+const TABLE_WAYS = 8;
 /** Below the 35 s after which a dependency that has leaked is dropped. */
 const FULL_TABLE_DRAIN_MS = 20_000;
 /** The tables are made at the start. What may still grow is the stack. */
@@ -89,7 +91,34 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await scene.expectHealthy();
   });
 
-  it('holds 1,000 real-time threads in bounded memory, and reports a full table until all are in', async () => {
+  it('names a table that has no room for a task, and takes the task in once it has', async () => {
+    const { guest, clock } = scene;
+    await scene.share();
+    // Pids that compete for the same entries fill those as thousands of threads would.
+    const free = Array.from({ length: 12_000 }, (_, index) => 20_000 + index);
+    const pids = free.filter((pid) => firstSlot(pid) === firstSlot(free[0]));
+    const [early, late] = [pids.slice(0, TABLE_WAYS), pids[TABLE_WAYS]];
+    await scene.spawn(`
+      for pid in ${early.join(' ')} ${late}; do
+        echo $((pid - 1)) > /proc/sys/kernel/ns_last_pid
+        chrt --fifo 10 sleep 1000 &
+        until [ "$(< /proc/$pid/comm)" = sleep ]; do nap 0.01; done
+        nap 0.05
+      done
+      echo 10000 > /proc/sys/kernel/ns_last_pid; wait`);
+    await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads');
+    await clock.timed('nap 10');
+    await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads', 0);
+    expect(await metric(guest, 'kprio_realtime_tasks')).toBeLessThanOrEqual(TABLE_WAYS);
+
+    await guest.run(`kill ${early.join(' ')}`);
+    await expectNoProblem(scene, 'table', 2 * Limit.ScanMs);
+    // It sleeps, so no event has told of it.
+    expect(await metric(guest, 'kprio_realtime_tasks')).toBe(1);
+    await scene.expectToDrain();
+  });
+
+  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
     const { guest } = scene;
     const { pid } = await scene.share();
     const before = await usageOf(guest, pid);
@@ -102,20 +131,8 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await expect.poll(() => metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(0);
     await scene.expectPriority(scene.irq, 70);
     expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
-    await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads');
-
-    const counted = () => metric(guest, 'kprio_realtime_tasks');
-    const countedBefore = await counted();
-    const late = await startLoad(guest, `threads --priority 20 --count ${LATECOMERS}`);
-    onTestFinished(async () => void (await late.stop()));
-    expect((await counted()) - countedBefore).toBeLessThan(LATECOMERS);
     // The exits overflow the feed, and each task has then to be asked about.
-    await scene.clock.timed(`${scene.killJobs}; nap ${FULL_TABLE_DRAIN_MS / 1000}`);
-    await expectNoProblem(scene, 'table');
-    // They sleep, so no event has told of them.
-    expect(await counted()).toBe(LATECOMERS);
-    await late.stop();
-    await scene.expectToDrain(Limit.ScanMs);
+    await scene.expectToDrain(FULL_TABLE_DRAIN_MS);
     await scene.expectHealthy();
   });
 });

@@ -18,12 +18,10 @@ import { within } from '../harness/clock';
 import { scrape } from '../harness/metrics';
 import { Limit, Rig } from '../harness/rig';
 import {
-  expectLateCpuServed,
   expectNoProblem,
   expectProblem,
   expectRunDirectoryWhole,
   refusingChangesTo,
-  spareCpu,
   THOROUGH_CHECKUP_MS,
 } from './healing';
 import { askStatus } from './reports';
@@ -44,7 +42,7 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
   let before: KernelThread[];
 
   beforeAll(async () => {
-    await rig.boot({ cpus: 2, disks: [{}], qemuArgs: spareCpu(2) });
+    await rig.boot({ cpus: 2, disks: [{}] });
     ({ guest } = rig);
     before = await kernelThreads(guest);
     const prefix = `${refusingChangesTo(await rig.pidOf(/^oom_reaper$/))} ${INHERITABLE}`;
@@ -243,9 +241,6 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
     const listening = await guest.run(`awk '$4 == "0A" { print $2 }' /proc/net/tcp{,6}`);
     expect(listening).toBe('0100007F:0050\n');
   });
-
-  if (kernel === '6.1')
-    test('a CPU that is plugged in after the start is served', () => expectLateCpuServed(rig, 2));
 
   test('without /run/kprio it still counts as running, and then makes it again', async () => {
     const service = await servicePid(guest, daemon.pid);

@@ -31,6 +31,7 @@ import { bindLowPort } from './low-port';
 import { Notifier } from './notify';
 import { assembleReactor } from './reactor';
 import { dropPriority, limitRunTime, pinTo, refusedPriority } from './real-time';
+import { describeServiceEnd } from './service-end';
 import { spawnService } from './spawn-service';
 import { touchTables } from './warm-up/touch-tables';
 import { realCalls } from './warm-up/real-calls';
@@ -50,6 +51,7 @@ export class Daemon {
   private lockFd: number | null = null;
   private hasStateFile = false;
   private feed?: OpenFeed;
+  private servicePid?: number;
   private letters?: Letters;
   private system?: KernelSystem;
   private loop?: Loop;
@@ -73,7 +75,9 @@ export class Daemon {
     const error = loop.run();
     if (error !== 0) throw refusedPriority(settings.daemonPriority, error);
     if (loop.errands.hasServiceGone)
-      throw new UserError('the service process has ended, so the daemon stops: start it again');
+      throw new UserError(
+        `the service process ${describeServiceEnd(this.servicePid)}, so the daemon stops: start it again`,
+      );
   }
 
   /** Puts everything back, from whatever point the daemon had reached. */
@@ -109,13 +113,14 @@ export class Daemon {
     }));
 
     const { fd, memory } = createShared('kprio-engine', ENGINE_TABLES_BYTES);
-    const { channel, ...handed } = spawnService(
+    const { channel, servicePid, ...handed } = spawnService(
       flags,
       [fd, feed.tablesFd],
       await bindLowPort(settings.metrics),
     );
+    this.servicePid = servicePid;
     const status = (policy: string): string =>
-      `${dryRun ? 'Observing' : 'Managing'} kernel threads: policy ${policy}, feed ${feed.name}`;
+      `${dryRun ? 'Dry run, would manage' : 'Managing'} kernel threads: policy ${policy}, feed ${feed.name}`;
     const notifier = new Notifier(process.env, status);
     this.system = new KernelSystem(this.signals, notifier, {
       channel,
@@ -182,7 +187,7 @@ export class Daemon {
       while (!letters.hasOutgoing && errands.isBusy && !isDone()) errands.step(system.nowUs());
       if (errands.hasServiceGone || letters.isBroken) {
         throw new UserError(
-          'the service process ended while starting: check that the installation is whole, and that root owns it or everyone can read it',
+          `the service process ${describeServiceEnd(this.servicePid)} while starting, on Node ${process.versions.node}: see what it printed above, or the kernel's log`,
         );
       }
       if (isDone()) return;
@@ -195,10 +200,10 @@ export class Daemon {
     const warnings = this.hasStateFile ? recover(scheduler).warnings : [];
     this.hasStateFile = false;
     const doubt = 'stopped, but cannot confirm that every thread has its default again';
-    const outcome: LogLine =
-      warnings.length > 0
-        ? ['error', doubt, {}]
-        : ['info', 'stopped; every thread has its default again', {}];
+    const done = this.dryRun
+      ? 'stopped; the dry run changed no thread'
+      : 'stopped; every thread has its default again';
+    const outcome: LogLine = warnings.length > 0 ? ['error', doubt, {}] : ['info', done, {}];
     const lines = [...warnings.map((warning): LogLine => ['warn', warning, {}]), outcome];
     if (this.loop) this.letters?.send({ type: 'log', lines });
     if (warnings.length > 0) throw new UserError(`${doubt}: ${warnings.join('; ')}`);

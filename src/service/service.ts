@@ -155,7 +155,7 @@ export class Service implements Hearer {
         if (performance.now() - this.budgetLoggedMs < BUDGET_LOG_SPACING_MS) return;
         this.budgetLoggedMs = performance.now();
     }
-    const line = lineFor(notice, this.settings);
+    const line = lineFor(notice, this.settings, this.start.info.dryRun);
     if (line) this.write([line]);
   }
 

@@ -67,6 +67,17 @@ test('a start that waits for its service process obeys SIGTERM', async () => {
   expect((await start.wait()).code).toBe(0);
 });
 
+test('a start whose service process dies says how', async () => {
+  const die = "if (process.argv[1].endsWith('service.js')) process.kill(process.pid, 'SIGKILL');";
+  await guest.writeFile('/tmp/die.js', die);
+  expect(
+    await guest.exec(`KPRIO_NODE_OPTIONS=--require=/tmp/die.js kprio run --feed ${feed}`),
+  ).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('the service process was killed by SIGKILL while starting'),
+  });
+});
+
 describe('with a running daemon', () => {
   let portHolder: Job;
 

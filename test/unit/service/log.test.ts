@@ -6,6 +6,7 @@ import { type LogFields, type LogLevel, Notice } from '../../../src/protocol/mes
 import { createLog } from '../../../src/service/log';
 import { lineFor, linesAbout } from '../../../src/service/reactor-log';
 import { printableJson } from '../../../src/text/printable';
+import { eventually, FakeReactor } from './fake-reactor';
 import { INFO } from './samples';
 
 const NOW = new Date(2026, 0, 2, 3, 4, 5, 6);
@@ -74,4 +75,13 @@ test.each([true, false])('with dryRun %s, what kprio does is put as "would" or n
     ),
   ];
   expect(lines.map((line) => line?.[1].includes('would'))).toEqual([dryRun, dryRun, dryRun]);
+});
+
+test('the service of a dry run logs what it would change', async () => {
+  vi.useRealTimers();
+  const info = { ...INFO, pid: process.pid, dryRun: true };
+  const reactor = await FakeReactor.ready('off', { logLevel: 'debug' }, { info });
+  reactor.notify(Notice.Changed, [11, 48], 'kworker/0:1');
+  await eventually(() => reactor.log.includes('a priority'));
+  expect(reactor.log).toContain('"msg":"would change a priority"');
 });

@@ -20,6 +20,8 @@ export type Routed<T extends { via: Via }> = Omit<T, 'via'> & { via: Route };
 
 export interface DaemonSummary extends DaemonInfo {
   version: string;
+  /** A daemon of an older version sends none. */
+  commit?: string;
   uptimeSeconds: number;
   /** A daemon of an older version sends none. */
   problems?: Problem[];

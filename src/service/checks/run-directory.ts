@@ -1,4 +1,4 @@
-import { chmodSync, closeSync, mkdirSync, openSync, rmSync } from 'node:fs';
+import { chmodSync, closeSync, existsSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { basename } from 'node:path';
 import { callOnce, errnoName, flock, Lock } from '../../../native-bindings/libc';
 import { inodeAt } from '../../kernel/inode';
@@ -9,6 +9,12 @@ import type { ControlSockets } from '../control-sockets';
 import type { Log } from '../log';
 import type { Problems } from '../problems';
 import type { Check } from './checkup';
+
+/** Not recursive, since Node would then give ENOENT for EROFS. The service's umask is 077. */
+function makeDirectory(): void {
+  mkdirSync(RUN_DIR);
+  chmodSync(RUN_DIR, 0o755);
+}
 
 /** Brings back what has been removed from /run/kprio. daemon/held-files.ts is the reactor's half. */
 export class RunDirectory implements Check {
@@ -34,7 +40,7 @@ export class RunDirectory implements Check {
     if (files === '') return this.problems.clear('run_dir');
     if (!wasIncomplete) this.log.warn({ files }, `making files in ${RUN_DIR} again`);
     try {
-      if (mkdirSync(RUN_DIR, { recursive: true })) chmodSync(RUN_DIR, 0o755);
+      if (!existsSync(RUN_DIR)) makeDirectory();
       if (isLockGone) this.makeLock();
       if (sockets.length > 0) void this.sockets.reopen();
       const isOverdue = isStateGone && !this.makeSpare(state);

@@ -16,7 +16,8 @@ export function reactionTimesUs(
   for (const [, pid, seconds, event] of trace.matchAll(LINE)) {
     const nowUs = Math.round(Number(seconds) * 1e6);
     const queued = /^workqueue_queue_work: work struct=(\w+) function=flush_to_ldisc/.exec(event);
-    const raised = /^sys_sched_setscheduler\(pid: (\w+), policy: (?:0x)?1,/.exec(event);
+    // SCHED_FIFO, with or without SCHED_RESET_ON_FORK.
+    const raised = /^sys_sched_setscheduler\(pid: (\w+), policy: (?:0x)?(?:4000000)?1,/.exec(event);
     const started = /^workqueue_execute_start: work struct (\w+)/.exec(event);
     if (queued && Number(pid) === taskPid) {
       item = { work: queued[1], queuedUs: nowUs, raisedUs: new Map() };

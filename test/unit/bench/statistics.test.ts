@@ -37,7 +37,7 @@ test('a reaction ends with the raise of the worker that ran the item, or else wi
   const trace = [
     line(100, '1.000000', queue),
     line(50, '1.000020', 'sys_sched_setscheduler(pid: 9, policy: 1, param: 0)'),
-    line(50, '1.000030', 'sys_sched_setscheduler(pid: a, policy: 1, param: 0)'),
+    line(50, '1.000030', 'sys_sched_setscheduler(pid: a, policy: 40000001, param: 0)'),
     line(10, '1.000050', start),
     line(100, '2.000000', queue),
     line(10, '2.090000', start),

@@ -1,7 +1,7 @@
 /** More events, threads and forks than the daemon can keep up with. */
 import { beforeAll, expect, it } from 'vitest';
 import { firstSlot } from '../../../src/tables/feed-tables';
-import { disableThrottling } from '../../harness';
+import { disableThrottling, pollUntil } from '../../harness';
 import { Limit } from '../../harness/rig';
 import { LOAD, parseJsonLines } from '../../harness/workloads';
 import { reader } from '../fixtures';
@@ -98,14 +98,19 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     const free = Array.from({ length: 12_000 }, (_, index) => 20_000 + index);
     const pids = free.filter((pid) => firstSlot(pid) === firstSlot(free[0]));
     const [early, late] = [pids.slice(0, TABLE_WAYS), pids[TABLE_WAYS]];
-    await scene.spawn(`
+    const sleepers = await scene.spawn(`
       for pid in ${early.join(' ')} ${late}; do
-        echo $((pid - 1)) > /proc/sys/kernel/ns_last_pid
-        chrt --fifo 10 sleep 1000 &
+        # Any other fork can take the pid first.
+        while echo $((pid - 1)) > /proc/sys/kernel/ns_last_pid; do
+          chrt --fifo 10 sleep 1000 &
+          (($! != pid)) || break
+          kill -KILL $!; nap 0.05
+        done
         until [ "$(< /proc/$pid/comm)" = sleep ]; do nap 0.01; done
         nap 0.05
       done
-      echo 10000 > /proc/sys/kernel/ns_last_pid; wait`);
+      echo 10000 > /proc/sys/kernel/ns_last_pid; echo done; wait`);
+    await pollUntil('the tasks', async () => (await sleepers.output()).stdout.includes('done'));
     await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads');
     await clock.timed('nap 10');
     await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads', 0);

@@ -10,6 +10,12 @@ const BOOST = 60;
 const WORKERS = `$(pgrep '^kworker/u[0-9]+:')`;
 const [KEEP_POLICY, KEEP_PARAMS] = [0x08, 0x10];
 
+const HELPERS = [
+  { setting: 'modprobe', value: '/tmp/helper', trigger: 'ip link add x type nosuchkind' },
+  { setting: 'core_pattern', value: '|/tmp/helper', trigger: "bash -c 'kill -SEGV $$'" },
+];
+type Helper = (typeof HELPERS)[number];
+
 /** Reads each worker's `struct sched_attr`, and writes it back after `change` has seen its `$flags`. */
 const rewriteWorkers = (change: string): string => `perl -e '
   for my $pid (@ARGV) {
@@ -28,21 +34,36 @@ export function sideEffectTests(rig: Rig): void {
     await rig.expectPriority(UNBOUND_WORKERS, BOOST);
   }
 
-  it.each([
-    ['modprobe', '/tmp/helper', 'ip link add x type nosuchkind'],
-    ['core_pattern', '|/tmp/helper', "bash -c 'kill -SEGV $$'"],
-  ])('the helper that %s names is an ordinary process', async (setting, value, trigger) => {
+  /** What `tool` says of the helper that a boosted worker starts. */
+  async function askOfHelper(tool: string, { setting, value, trigger }: Helper): Promise<string> {
     const { guest } = rig;
     const path = `/proc/sys/kernel/${setting}`;
     const before = await guest.readFile(path);
     onTestFinished(() => guest.writeFile(path, before));
-    await guest.writeFile('/tmp/helper', '#!/bin/sh\nchrt -p $$ > /tmp/own; mv /tmp/own /tmp/seen');
+    await guest.writeFile(
+      '/tmp/helper',
+      `#!/bin/sh\n${tool} -p $$ > /tmp/own; mv /tmp/own /tmp/seen`,
+    );
     await boostWorkers();
-    const seen = await guest.run(`
+    return guest.run(`
       chmod +x /tmp/helper; rm -f /tmp/seen; echo '${value}' > ${path}
       ${trigger} 2> /dev/null || true
       until [ -e /tmp/seen ]; do nap 0.01; done; cat /tmp/seen`);
-    expect(seen).toMatch(/policy: SCHED_OTHER\n.*priority: 0\n/);
+  }
+
+  it.each(HELPERS)('the helper that $setting names is an ordinary process', async (helper) => {
+    expect(await askOfHelper('chrt', helper)).toMatch(/policy: SCHED_OTHER\n.*priority: 0\n/);
+  });
+
+  it('a helper does its I/O at the level of an ordinary process', async () => {
+    expect(await askOfHelper('ionice', HELPERS[0])).toMatch(
+      /^(none: prio 0|best-effort: prio 4)$/m,
+    );
+  });
+
+  // A fork copies the I/O priority at which the worker is held, and SCHED_RESET_ON_FORK does not cover it.
+  it.fails("a helper's I/O priority follows its nice value", async () => {
+    expect(await askOfHelper('ionice', HELPERS[0])).toBe(`${NO_IO_CLASS}\n`);
   });
 
   it.each([

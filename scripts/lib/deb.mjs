@@ -78,6 +78,7 @@ function stageSystemFiles(stage) {
   fs.rmSync(manual);
 }
 
+/** postinst knows this file by the comment's first words. */
 function turnMetricsOff(stage) {
   const path = join(stage, PLACES['config/kprio.toml']);
   const reason = "# Off in this package, whose own Node gets no security fixes. kprio's default is";

@@ -23,6 +23,12 @@ export interface ArmSystem {
   hasOldNode: boolean;
 }
 
+/** Installs a package of that name and version, with whatever files are in /tmp/NAME. */
+const installStandIn = (name: string, version: string): string => `(
+  mkdir -p /tmp/${name}/DEBIAN; cd /tmp/${name}
+  printf '%s\\n' Package:${name} Version:${version} Architecture:$(dpkg --print-architecture) > DEBIAN/control
+  dpkg-deb -Znone -b . ../${name}.deb; dpkg -i ../${name}.deb) >&2`;
+
 /** Gives where the packages are, once the tests run. */
 export function packageTests(system: ArmSystem): { dir: string; deb: string } {
   const { platform, machine, node, feeds, usualFeed, hasOldNode } = system;
@@ -45,6 +51,9 @@ export function packageTests(system: ArmSystem): { dir: string; deb: string } {
   describe.each(selectedKernels())('the packages on Linux %s', (kernel) => {
     let guest: Guest;
     let before: KernelThread[];
+
+    const isMetricsPortOpen = async (): Promise<boolean> =>
+      (await guest.exec('exec 5<>/dev/tcp/127.0.0.1/11947')).code === 0;
 
     async function expectBoostUntil(removal: string): Promise<void> {
       expect(await unitProperty(guest, 'ActiveState'), await journal(guest)).toBe('active');
@@ -86,19 +95,24 @@ export function packageTests(system: ArmSystem): { dir: string; deb: string } {
       expect(findings.find(({ check }) => check === 'feed')?.summary).toContain(`use ${usualFeed}`);
       if (usualFeed === 'tracefs') expect(stdout).toContain('need a 64-bit system');
       expect(await journal(guest)).not.toContain('cannot bound its delay');
-      const { code } = await guest.exec('exec 5<>/dev/tcp/127.0.0.1/11947');
-      expect(code === 0, 'the metrics port is open').toBe(!hasOldNode);
+      expect(await isMetricsPortOpen()).toBe(!hasOldNode);
       await expectBoostUntil('dpkg -r kprio');
     });
+
+    if (hasOldNode)
+      test('an upgrade from 0.1.0 keeps the metrics port, and a purge leaves no file of that', async () => {
+        await guest.run(`dpkg -P kprio; ${installStandIn('kprio', '0.1.0')}; dpkg -i ${built.deb}`);
+        expect(await isMetricsPortOpen(), await journal(guest)).toBe(true);
+        expect(await guest.run('dpkg -P kprio >&2; find /etc -path "/etc/kprio*"')).toBe('');
+      });
 
     if (hasOldNode)
       test("the .deb takes the system's Node if that is better than its own", async () => {
         const versionWith = (nodejs: string) =>
           guest.run(`
-            mkdir -p /tmp/nodejs/{DEBIAN,usr/bin}; cd /tmp/nodejs
-            printf '#!/bin/sh\\necho system' > usr/bin/node; chmod +x usr/bin/node
-            printf '%s\\n' Package:nodejs Version:${nodejs} Architecture:$(dpkg --print-architecture) > DEBIAN/control
-            { dpkg-deb -Znone -b . ../nodejs.deb; dpkg -i ../nodejs.deb; } >&2
+            node=/tmp/nodejs/usr/bin/node; mkdir -p $(dirname $node)
+            printf '#!/bin/sh\\necho system' > $node; chmod +x $node
+            ${installStandIn('nodejs', nodejs)}
             kprio -V`);
         await guest.run(`dpkg --unpack ${built.deb}`);
         expect(await versionWith('18.20.4+dfsg-1~deb12u3')).toMatch(/^\d/);

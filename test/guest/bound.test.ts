@@ -31,6 +31,22 @@ interface Result {
 const resultOf = (mode: string, output: string): Result | undefined =>
   parseJsonLines<Result>(output).find((line) => line.mode === mode);
 
+/**
+ * The tasks that woke the traced one from an interruptible sleep. On PREEMPT_RT it can also block on a
+ * spinlock of any task that it has preempted, whose unlock then wakes it.
+ */
+function wakersFromSleep(trace: string): string[] {
+  const wakers: string[] = [];
+  let state = 'S';
+  for (const line of trace.split('\n')) {
+    state = /sched_switch: .* prev_state=(\S+)/.exec(line)?.[1] ?? state;
+    // In an interrupt, the task that is named only happened to run.
+    const name = /^ *(.+)-\d+ +\[\d+\] [^hHs ]+ .* sched_waking/.exec(line)?.[1];
+    if (name !== undefined && state === 'S') wakers.push(name);
+  }
+  return wakers;
+}
+
 inGuest(
   [
     ['6.1', 'ebpf'],
@@ -52,20 +68,21 @@ inGuest(
           mountpoint -q /sys/kernel/tracing || mount -t tracefs nodev /sys/kernel/tracing
           cd /sys/kernel/tracing
           echo 'pid == ${pid}' > events/sched/sched_waking/filter
-          echo 1 > events/sched/sched_waking/enable
+          echo 'prev_pid == ${pid}' > events/sched/sched_switch/filter
+          echo sched_switch sched_waking > set_event
           for ((left = ${SCRAPES}; left > 0; left--)); do ${SCRAPE}; nap 0.15; done
           kprio status > /dev/null
           kprio explain $$ > /dev/null
           timeout 2 script -qc 'kprio top' /dev/null > /dev/null || [ $? = 124 ]
           # Shows that a wake-up is seen.
           bash -c 'printf control > /proc/$$/comm; kill -HUP ${pid}'
-          echo 0 > events/sched/sched_waking/enable
+          echo > set_event
           cat trace`);
-          // In an interrupt, the task that is named only happened to run.
-          const wakers = [...output.matchAll(/^ *(.+)-\d+ +\[\d+\] [^hHs ]+ .* sched_waking/gm)];
-          const names = wakers.map(([, name]) => name);
-          expect(names).toContainEqual(expect.stringMatching(/^control/));
-          expect(names.filter((name) => /^(kprio|node)/.test(name))).toEqual([]);
+          const wakers = wakersFromSleep(output);
+          expect(wakers).toContain('control');
+          // The control's signal starts a reload, for which the service does wake the reactor.
+          const earlier = wakers.slice(0, wakers.indexOf('control'));
+          expect(earlier.filter((name) => /^(kprio|node)/.test(name))).toEqual([]);
         });
 
         it('costs a loop that needs nothing no period, through churn, reloads and scrapes', async () => {

@@ -1,4 +1,4 @@
-import type { FeedChoice } from '../src/policy/settings';
+import type { FeedChoice } from '../src/protocol/settings';
 
 /** The flags of `kprio bench`, as typed. */
 export interface BenchOptions {

@@ -1,5 +1,5 @@
 /** The result file. docs/benchmark.md describes it; a change in meaning needs a new version. */
-import { POLICIES } from '../src/policy/terms';
+import { POLICIES } from '../src/protocol/names';
 
 export const RESULT_FORMAT = 'kprio-bench';
 export const RESULT_VERSION = 1;

@@ -1,6 +1,6 @@
 /** What kprio aims for. A relative limit compares rows of the same run. */
-import { defaultSettings } from '../src/policy/settings';
-import { POLICIES } from '../src/policy/terms';
+import { defaultSettings } from '../src/protocol/settings';
+import { POLICIES } from '../src/protocol/names';
 import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { OPERATIONS } from './experiments/overhead';
 import { POLLING_EXPERIMENTS } from './experiments/polling';

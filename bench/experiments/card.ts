@@ -1,6 +1,6 @@
 /** Tasks that wait for an SD card or eMMC, whose completions pass through several threads. */
 import { join } from 'node:path';
-import { POLICIES } from '../../src/policy/terms';
+import { POLICIES } from '../../src/protocol/names';
 import { temporaryDir } from '../machine/scratch';
 import { hogAt, type Experiment, type Trial } from './experiment';
 import { withQuietTwin, type Cast, type ResponseScenario } from './response';

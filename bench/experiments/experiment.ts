@@ -1,4 +1,4 @@
-import { POLICIES } from '../../src/policy/terms';
+import { POLICIES } from '../../src/protocol/names';
 import type { Daemon } from '../machine/daemon';
 import type { Launcher } from '../machine/launcher';
 import type { FixedPriority } from '../machine/priorities';

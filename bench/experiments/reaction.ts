@@ -1,6 +1,6 @@
 /** From a work item's queueing to the call that raises its worker, as ftrace sees both. */
 import { mkdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
-import { POLICIES } from '../../src/policy/terms';
+import { POLICIES } from '../../src/protocol/names';
 import { fixPriorities } from '../machine/priorities';
 import type { Scope } from '../machine/scope';
 import { BURSTS, hogs, type Experiment } from './experiment';

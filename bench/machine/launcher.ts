@@ -1,7 +1,7 @@
 /** Starts daemons as the options of the run ask. */
 import { copyFileSync, cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { POLICIES, type PolicyName } from '../../src/policy/terms';
+import { POLICIES, type PolicyName } from '../../src/protocol/names';
 import type { BenchOptions } from '../options';
 import type { Variant } from '../result';
 import { withBrake } from './brake';

@@ -24,7 +24,7 @@ struct {
 __noinline int end_bio(u64 bio, int completer_slot)
 {
 	struct pending *pending = bpf_map_lookup_elem(&bios, &bio);
-	struct thread *completer = thread_at(completer_slot);
+	struct entry *completer = thread_at(completer_slot);
 
 	if (!pending)
 		return 0;
@@ -45,7 +45,7 @@ static __always_inline int begin_bio(void *ctx, struct bio *bio)
 {
 	struct demand demand = { .kind = TO_DISK, .relation = BY_IO };
 	struct gendisk *disk = read_now(bio->bi_bdev->bd_disk);
-	struct thread *submitter;
+	struct entry *submitter;
 	struct pending pending;
 	u64 key = (u64)bio;
 
@@ -110,12 +110,12 @@ int BPF_PROG(on_request_complete, struct request *request)
 {
 	u32 device = request->q->disk->part0->bd_dev;
 	struct pending *top = top_pending(TO_DISK, device);
-	struct thread *completer = actor(ctx);
+	struct entry *completer = actor(ctx);
 	struct bio_walk walk = { .completer_slot = slot_of(completer) };
 
 	if (completer && completer->flags & INTERRUPT_SIDE) {
 		if (completer->disk != device) {
-			struct event event = { DISK_COMPLETER, completer->pid, .device = device };
+			struct feed_event event = { DISK_COMPLETER, completer->pid, .device = device };
 			u64 pair = (u64)completer->pid << 32 | device;
 
 			if (!bpf_map_update_elem(&completers, &pair, &device, BPF_NOEXIST))

@@ -20,24 +20,24 @@ struct demand {
 	// The target already serves a task at least as high, so the daemon need not hurry.
 	s32 covered;
 	// Set by open_dependency, so that its caller need not read the clock again.
-	s32 opened_us;
+	s64 opened_us;
 	u64 work_function;
 };
 
 // A handle is a slot with its generation, so one that outlives its dependency finds nothing.
-static __always_inline struct dependency *dependency_of(s32 handle)
+static __always_inline struct dependency_entry *dependency_of(s32 handle)
 {
-	struct dependency *dependency;
+	struct dependency_entry *dependency;
 
 	if (!handle)
 		return NULL;
-	dependency = &tables.dependencies[bounded(handle)];
+	dependency = &tables.dependency_entries[bounded(handle)];
 	return dependency->generation == (u32)handle >> SLOT_BITS && dependency->refs > 0 ? dependency : NULL;
 }
 
-static __always_inline struct dependency *open_dependency_of(s32 handle)
+static __always_inline struct dependency_entry *open_dependency_of(s32 handle)
 {
-	struct dependency *dependency = dependency_of(handle);
+	struct dependency_entry *dependency = dependency_of(handle);
 
 	return dependency && dependency->refs > 1 ? dependency : NULL;
 }
@@ -45,7 +45,7 @@ static __always_inline struct dependency *open_dependency_of(s32 handle)
 // 0 if it is closed.
 __noinline int open_priority(s32 handle)
 {
-	struct dependency *dependency = open_dependency_of(handle);
+	struct dependency_entry *dependency = open_dependency_of(handle);
 
 	return dependency ? dependency->priority : 0;
 }
@@ -53,10 +53,10 @@ __noinline int open_priority(s32 handle)
 // Lists it among the highest waits in progress, which the scheduler hook compares each runner with.
 __noinline int list_wait(s32 handle, s32 priority, bool of_io)
 {
-	s32 *list = of_io ? tables.control.open_io : tables.control.open_waits, lowest = priority + 1;
+	s32 *list = of_io ? tables.open_io : tables.open_waits, lowest = priority + 1;
 	u32 place = WAIT_SLOTS;
 
-	if (!of_io && tables.control.looks_are_sparse)
+	if (!of_io && tables.control.checks_are_sparse)
 		tables.control.contention_above = 0;
 	for (u32 index = 0; index < WAIT_SLOTS; index++) {
 		s32 listed = list[index], its;
@@ -78,7 +78,7 @@ __noinline int list_wait(s32 handle, s32 priority, bool of_io)
 
 __noinline int offer_wait(s32 handle)
 {
-	struct dependency *dependency = open_dependency_of(handle);
+	struct dependency_entry *dependency = open_dependency_of(handle);
 
 	if (!dependency || dependency->source == FLUSH_SOURCE)
 		return 0;
@@ -91,8 +91,8 @@ static __always_inline s32 top_wait_priority(void)
 {
 	s32 top = 0;
 
-	for (u32 index = 0; index < WAIT_SLOTS && tables.control.open_waits[index]; index++) {
-		s32 priority = open_priority(tables.control.open_waits[index]);
+	for (u32 index = 0; index < WAIT_SLOTS && tables.open_waits[index]; index++) {
+		s32 priority = open_priority(tables.open_waits[index]);
 
 		top = priority > top ? priority : top;
 	}
@@ -102,7 +102,7 @@ static __always_inline s32 top_wait_priority(void)
 // Returns the count before the step, or 0 if the count is below `least`.
 __noinline int step_refs(u32 slot, s32 step, s32 least)
 {
-	struct dependency *dependency = &tables.dependencies[bounded(slot)];
+	struct dependency_entry *dependency = &tables.dependency_entries[bounded(slot)];
 
 	for (int attempt = 0; attempt < 4; attempt++) {
 		s32 refs = *(volatile s32 *)&dependency->refs;
@@ -118,7 +118,7 @@ __noinline int step_refs(u32 slot, s32 step, s32 least)
 __noinline int find_dependency(s32 source, s32 kind, s32 target, u32 first)
 {
 	for (u32 way = 0; way < WAYS; way++) {
-		struct dependency *dependency = &tables.dependencies[bounded(first + way)];
+		struct dependency_entry *dependency = &tables.dependency_entries[bounded(first + way)];
 
 		if (dependency->source == source && dependency->target == target && dependency->kind == kind)
 			return first + way;
@@ -129,7 +129,7 @@ __noinline int find_dependency(s32 source, s32 kind, s32 target, u32 first)
 __noinline int claim_dependency(u32 first)
 {
 	for (u32 way = 0; way < WAYS; way++)
-		if (__sync_val_compare_and_swap(&tables.dependencies[bounded(first + way)].refs, 0, 2) == 0)
+		if (__sync_val_compare_and_swap(&tables.dependency_entries[bounded(first + way)].refs, 0, 2) == 0)
 			return first + way;
 	count_full(&tables.control.full_dependencies);
 	return -1;
@@ -141,18 +141,19 @@ __noinline int open_dependency(struct demand *demand)
 	if (!demand)
 		return 0;
 
-	s32 source = demand->donor.source, now = now_us(), handle;
+	s32 source = demand->donor.source, handle;
+	s64 now = now_us();
 	u32 first = first_slot(source + demand->target * 8191 + demand->kind * 131);
 	int slot = find_dependency(source, demand->kind, demand->target, first);
 	s32 before = slot < 0 ? 0 : step_refs(slot, 1, 1);
-	struct dependency *dependency;
+	struct dependency_entry *dependency;
 
 	demand->opened_us = now;
 	if (!before)
 		slot = claim_dependency(first);
 	if (slot < 0)
 		return 0;
-	dependency = &tables.dependencies[bounded(slot)];
+	dependency = &tables.dependency_entries[bounded(slot)];
 	if (!before) {
 		dependency->generation = (dependency->generation & 0xffff) + 1;
 		dependency->source = source;
@@ -169,7 +170,7 @@ __noinline int open_dependency(struct demand *demand)
 	dependency->uses++;
 	handle = dependency->generation << SLOT_BITS | slot;
 	if (!before) {
-		struct event event = { DEPENDENCY_OPENED, slot, now };
+		struct feed_event event = { DEPENDENCY_OPENED, slot, now };
 
 		emit(&event, !demand->covered && is_urgent(demand->donor.priority, true));
 	}
@@ -180,7 +181,7 @@ __noinline int open_dependency(struct demand *demand)
 
 __noinline int close_dependency(s32 handle)
 {
-	struct dependency *dependency = dependency_of(handle);
+	struct dependency_entry *dependency = dependency_of(handle);
 
 	if (dependency) {
 		dependency->touched_us = now_us();
@@ -189,9 +190,9 @@ __noinline int close_dependency(s32 handle)
 	return 0;
 }
 
-__noinline int charge_wait(s32 handle, s32 wait_us)
+__noinline int charge_wait(s32 handle, s64 wait_us)
 {
-	struct dependency *dependency = dependency_of(handle);
+	struct dependency_entry *dependency = dependency_of(handle);
 
 	if (dependency && wait_us > 0) {
 		dependency->waited_us += wait_us;
@@ -202,7 +203,7 @@ __noinline int charge_wait(s32 handle, s32 wait_us)
 }
 
 // Fills in who needs it: a real-time task itself, or whoever a kernel thread is working for.
-static __always_inline bool on_behalf_of(struct thread *actor, struct demand *demand)
+static __always_inline bool on_behalf_of(struct entry *actor, struct demand *demand)
 {
 	if (counts(actor)) {
 		demand->donor = (struct donor){ actor->pid, actor->priority, 0 };
@@ -216,14 +217,14 @@ static __always_inline bool on_behalf_of(struct thread *actor, struct demand *de
 	return true;
 }
 
-static __always_inline void take_donor(struct thread *thread, struct donor *donor)
+static __always_inline void take_donor(struct entry *thread, struct donor *donor)
 {
 	thread->donor_source = donor->source;
 	thread->donor_priority = donor->priority;
 	thread->donor_depth = donor->depth;
 }
 
-static __always_inline void finish_job(struct thread *thread)
+static __always_inline void finish_job(struct entry *thread)
 {
 	if (thread->held_dependency)
 		close_dependency(thread->held_dependency);
@@ -235,7 +236,7 @@ static __always_inline void finish_job(struct thread *thread)
 struct pending {
 	struct donor donor;
 	s32 dependency;
-	s32 queued_us;
+	s64 queued_us;
 };
 
 // The highest recent request on each disk and pool, keyed by kind and target.
@@ -254,7 +255,7 @@ static __always_inline struct pending *top_pending(s32 kind, u32 target)
 }
 
 // Opens a dependency on a target that many tasks share.
-static __always_inline struct pending open_pending(struct thread *actor, struct demand *demand)
+static __always_inline struct pending open_pending(struct entry *actor, struct demand *demand)
 {
 	struct pending *top = top_pending(demand->kind, demand->target);
 	struct pending pending = { demand->donor };
@@ -273,7 +274,7 @@ static __always_inline struct pending open_pending(struct thread *actor, struct 
 	return pending;
 }
 
-static __always_inline bool serves_disk(struct thread *thread)
+static __always_inline bool serves_disk(struct entry *thread)
 {
 	return thread->disk && (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == INTERRUPT_SIDE;
 }
@@ -282,7 +283,7 @@ static __always_inline bool serves_disk(struct thread *thread)
 // the highest task that has I/O on its disk, also where it leaves the completion to a work item.
 __noinline int work_for_disk(int slot)
 {
-	struct thread *thread = thread_at(slot);
+	struct entry *thread = thread_at(slot);
 	struct pending *top;
 
 	if (!thread)

@@ -4,7 +4,7 @@
 #include "threads.h"
 
 // This runs inside the scheduler, so a process with more files is taken to hold a device.
-enum { FILES_READ = 32, FILES_TRUSTED_US = 1000000 };
+enum { FILES_READ = 32 };
 
 __noinline int is_device(u64 descriptors, u32 fd)
 {
@@ -37,7 +37,7 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 	struct fdtable *table = BPF_CORE_READ((struct task_struct *)address, files, fdt);
 	u64 descriptors = (u64)BPF_CORE_READ(table, fd);
 	bool holds = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64;
-	struct thread *task = thread_at(slot);
+	struct entry *task = thread_at(slot);
 	bool is_first, is_top;
 
 	if (!task)
@@ -57,9 +57,9 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 }
 
 // As a task goes to sleep. A descriptor can be closed and used again unseen, so the answer also ages.
-static __always_inline void check_holdings(struct thread *task, struct task_struct *process, u64 open)
+static __always_inline void check_holdings(struct entry *task, struct task_struct *process, u64 open)
 {
 	if (task->open_files != (s32)open || !task->files_read_us ||
-	    (u32)(task->awake_us + 1 - task->files_read_us) > FILES_TRUSTED_US)
+	    task->awake_us - task->files_read_us > FILES_TRUSTED_US)
 		read_holdings(slot_of(task), address_of(process), open);
 }

@@ -8,20 +8,15 @@ enum { ITEM_RANK = 2, NOT_WAITING = 1000 };
 
 static __always_inline u32 item_index(u32 work)
 {
-	return work * 0x9e3779b1u >> 28;
+	return work * 0x9e3779b1u >> (32 - ITEM_BITS);
 }
 
-static __always_inline struct item *item_at(u32 index)
+static __always_inline struct input_item *item_at(u32 index)
 {
-	return &tables.control.items[bounded(index) & (ITEM_SLOTS - 1)];
+	return &tables.input_items[bounded(index) & (ITEM_SLOTS - 1)];
 }
 
-static __always_inline s32 *cpu_input(void)
-{
-	return &tables.control.last_input[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)];
-}
-
-static __always_inline bool serves_device(struct thread *thread)
+static __always_inline bool serves_device(struct entry *thread)
 {
 	return thread && (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == INTERRUPT_SIDE && !thread->disk;
 }
@@ -29,8 +24,8 @@ static __always_inline bool serves_device(struct thread *thread)
 // The IRQ thread whose input a kernel thread is passing on, or 0.
 __noinline int input_origin(int slot)
 {
-	struct thread *thread = thread_at(slot);
-	struct item *item;
+	struct entry *thread = thread_at(slot);
+	struct input_item *item;
 
 	if (!thread || thread->tgid)
 		return 0;
@@ -46,7 +41,7 @@ __noinline int input_origin(int slot)
 // A timer comes first, since any task may want it, then an item, and then the lowest thread.
 __noinline int rank_of_input(s32 id)
 {
-	struct thread *thread = find_thread(id);
+	struct entry *thread = find_thread(id);
 
 	if (id < 0)
 		return item_at(~id)->progress == DONE ? NOT_WAITING : ITEM_RANK;
@@ -58,8 +53,8 @@ __noinline int rank_of_input(s32 id)
 // Reports this CPU's input if the task, which is running here, keeps it waiting.
 __noinline int check_input(int task_slot)
 {
-	struct thread *task = thread_at(task_slot), *thread;
-	s32 *input = cpu_input(), id = *input, listener = tables.control.top_listener;
+	struct entry *task = thread_at(task_slot), *thread;
+	s32 *input = &this_cpu()->last_input, id = *input, listener = tables.control.top_listener;
 
 	if (!task || !id)
 		return 0;
@@ -76,7 +71,7 @@ __noinline int check_input(int task_slot)
 	// A task that has always made way soon is not worth a wake-up until it runs long.
 	if (task->vain_reports < VAIN_REPORTS_MOST)
 		task->vain_reports++;
-	else if ((u32)(now_us() - task->awake_us) < HOG_US)
+	else if (now_us() - task->awake_us < HOG_US)
 		return 0;
 	*input = 0;
 	tables.control.input_reported = 1;
@@ -91,10 +86,10 @@ static __always_inline void check_input_of_current(void)
 		check_input(find_slot(current->pid));
 }
 
-// A CPU remembers one input, the likeliest to be kept waiting. A report of that brings a look at all.
+// A CPU remembers one input, the likeliest to be kept waiting. A report of that brings a walk over all.
 static __always_inline void remember_input(s32 id)
 {
-	s32 *input = cpu_input();
+	s32 *input = &this_cpu()->last_input;
 
 	if (!*input || rank_of_input(id) <= rank_of_input(*input))
 		*input = id;
@@ -103,7 +98,7 @@ static __always_inline void remember_input(s32 id)
 // Returns whether the thread brings input.
 __noinline int note_input_thread(int slot)
 {
-	struct thread *thread = thread_at(slot);
+	struct entry *thread = thread_at(slot);
 
 	if (!thread || !tables.control.top_priority || !tables.control.follow)
 		return false;
@@ -118,7 +113,7 @@ __noinline int note_input_thread(int slot)
 static __always_inline void count_ordinary_wake(void *ctx)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct thread *waker;
+	struct entry *waker;
 
 	if (!(current->flags & PF_KTHREAD) || !current->pid || !tables.control.top_listener)
 		return;
@@ -127,8 +122,8 @@ static __always_inline void count_ordinary_wake(void *ctx)
 		waker->ordinary_wakes++;
 }
 
-// These spare the daemon its looks at a thread that it has raised to deliver input.
-static __always_inline void report_if_metered(struct thread *thread)
+// These spare the daemon its timed checks of a thread that it has raised to deliver input.
+static __always_inline void report_if_metered(struct entry *thread)
 {
 	if (!thread->report_at_us)
 		return;
@@ -137,18 +132,10 @@ static __always_inline void report_if_metered(struct thread *thread)
 }
 
 // `running_us` is not yet in `ran_us`.
-static __always_inline void check_run_time(struct thread *thread, s32 running_us)
+static __always_inline void check_run_time(struct entry *thread, s64 running_us)
 {
-	if (thread->ran_us + running_us - thread->report_at_us >= 0)
+	if (thread->ran_us + running_us >= thread->report_at_us)
 		report_if_metered(thread);
-}
-
-// For each CPU: the thread that raised the last softirq there, or 0 if an interrupt did.
-s32 softirq_raisers[CPU_SLOTS] SEC(".data");
-
-static __always_inline s32 *softirq_raiser(void)
-{
-	return &softirq_raisers[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)];
 }
 
 // The timer thread may be runnable already, and is then not woken.
@@ -157,17 +144,18 @@ int BPF_PROG(on_softirq_raise, unsigned int vector)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 	bool is_own = matters(current) && !in_interrupt(ctx, current) && !is_outside_system_call(current);
-	struct thread *thread;
+	struct cpu_entry *cpu = this_cpu();
+	struct entry *thread;
 
-	*softirq_raiser() = is_own ? current->pid : 0;
+	cpu->softirq_raiser = is_own ? current->pid : 0;
 	if (vector != HRTIMER_SOFTIRQ)
 		return 0;
-	thread = find_thread(tables.control.timer_thread[bpf_get_smp_processor_id() & (CPU_SLOTS - 1)]);
+	thread = find_thread(cpu->timer_thread);
 	if (!thread || thread->tgid)
 		return 0;
 	thread->hrtimers_due = 1;
-	if (!*timers_due_us(bpf_get_smp_processor_id()))
-		*timers_due_us(bpf_get_smp_processor_id()) = now_us() | 1;
+	if (!cpu->timers_due_us)
+		cpu->timers_due_us = now_us();
 	if (thread->state == RUNNABLE && note_input_thread(slot_of(thread)))
 		check_input_of_current();
 	return 0;
@@ -178,7 +166,7 @@ __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 {
 	u32 index = item_index(work);
 
-	*item_at(index) = (struct item){ work, QUEUED, pool, origin, function, now_us() };
+	*item_at(index) = (struct input_item){ work, QUEUED, pool, origin, function, now_us() };
 	remember_input(~index);
 	return 0;
 }
@@ -186,7 +174,7 @@ __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 // Returns whether the item is input.
 static __always_inline bool advance_item(u32 work, s32 from, s32 to)
 {
-	struct item *item = item_at(item_index(work));
+	struct input_item *item = item_at(item_index(work));
 
 	if (item->work != work)
 		return false;
@@ -198,7 +186,7 @@ static __always_inline bool advance_item(u32 work, s32 from, s32 to)
 // Something other than an interrupt has queued it this time.
 static __always_inline void forget_item(u32 work)
 {
-	struct item *item = item_at(item_index(work));
+	struct input_item *item = item_at(item_index(work));
 
 	if (item->work == work)
 		item->work = item->progress = 0;

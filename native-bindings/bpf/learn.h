@@ -5,8 +5,8 @@
 #include "dependencies.h"
 
 struct watch {
+	s64 confirmed_us;
 	s32 tid;
-	s32 confirmed_us;
 	s32 misses;
 };
 
@@ -17,20 +17,20 @@ struct {
 	__type(value, struct watch);
 } watched_work SEC(".maps");
 
-static __always_inline struct watch *watch_of(struct thread *thread)
+static __always_inline struct watch *watch_of(struct entry *thread)
 {
-	return (struct watch *)&thread->watch_tid;
+	return (struct watch *)&thread->watch_us;
 }
 
 static __always_inline bool is_old(struct watch *watch)
 {
-	return (u32)(now_us() - watch->confirmed_us) > WATCH_LIFETIME_US;
+	return now_us() - watch->confirmed_us > WATCH_LIFETIME_US;
 }
 
 // Age alone does not end a watch: a button that is pressed once an hour keeps its own.
 static __always_inline bool use_watch(struct watch *watch, struct demand *demand)
 {
-	struct thread *task;
+	struct entry *task;
 
 	if (!watch || !watch->tid || !tables.control.follow)
 		return false;
@@ -46,21 +46,21 @@ static __always_inline bool use_watch(struct watch *watch, struct demand *demand
 }
 
 // Only the highest waiter is kept: what is soon enough for it is soon enough for the others.
-static __always_inline void confirm(struct watch *watch, struct thread *task)
+static __always_inline void confirm(struct watch *watch, struct entry *task)
 {
 	if (watch->tid && watch->tid != task->pid && !is_old(watch)) {
-		struct thread *holder = find_thread(watch->tid);
+		struct entry *holder = find_thread(watch->tid);
 
 		if (counts(holder) && holder->priority > task->priority)
 			return;
 	}
-	*watch = (struct watch){ task->pid, now_us(), 0 };
+	*watch = (struct watch){ now_us(), task->pid, 0 };
 }
 
 // `waker` has ended a wait of `task`. So, in turn, did the threads that woke the waker.
 __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 {
-	struct thread *waker = thread_at(waker_slot), *task = thread_at(task_slot);
+	struct entry *waker = thread_at(waker_slot), *task = thread_at(task_slot);
 
 	if (!waker || !task)
 		return 0;
@@ -69,7 +69,7 @@ __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 		return 0;
 	// An uninterruptible wait is mostly for a lock, a page or a commit that was someone else's
 	// business. Learning it would lend the task's priority to all of that business.
-	if (task->state != WAITING && task->state != IDLE &&
+	if (task->state != WAITING && task->state != ASLEEP &&
 	    !(task->state == BLOCKED && waker->flags & INTERRUPT_SIDE && !waker->disk))
 		return 0;
 

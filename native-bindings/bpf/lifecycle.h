@@ -7,7 +7,7 @@
 SEC("tp_btf/task_newtask")
 int BPF_PROG(on_new_task, struct task_struct *task)
 {
-	struct thread *thread;
+	struct entry *thread;
 
 	// A new real-time task is found when it is first scheduled.
 	if (!(task->flags & PF_KTHREAD))
@@ -27,7 +27,7 @@ int BPF_PROG(on_new_task, struct task_struct *task)
 SEC("tp_btf/task_rename")
 int BPF_PROG(on_rename, struct task_struct *task, const char *name)
 {
-	struct thread *thread = find_thread(task->pid);
+	struct entry *thread = find_thread(task->pid);
 
 	if (thread) {
 		copy_name(thread, name);
@@ -38,7 +38,7 @@ int BPF_PROG(on_rename, struct task_struct *task, const char *name)
 
 __noinline int forget(s32 pid)
 {
-	struct thread *thread = find_thread(pid);
+	struct entry *thread = find_thread(pid);
 	bool is_kernel;
 
 	if (!thread)
@@ -73,7 +73,7 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 	     int error)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct thread *thread;
+	struct entry *thread;
 
 	if (current->tgid == tables.control.own_tgid) {
 		if (task->flags & PF_KTHREAD)
@@ -87,10 +87,10 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 
 		thread = track_task(task);
 		if (thread && is_new && task->pid != current->pid)
-			thread->state = IDLE;
+			thread->state = ASLEEP;
 		// It may never leave its CPU again.
 		if (thread && task->pid == current->pid)
-			note_last_task(bpf_get_smp_processor_id() & (CPU_SLOTS - 1), task->pid);
+			note_last_task(this_cpu(), task->pid);
 		return 0;
 	}
 	thread = find_thread(task->pid);

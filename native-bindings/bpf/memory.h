@@ -16,7 +16,7 @@ struct {
 	__type(value, struct cached_file);
 } cached_files SEC(".maps");
 
-static __always_inline void count_pages(struct cached_file *file, struct thread *owner, s32 pages)
+static __always_inline void count_pages(struct cached_file *file, struct entry *owner, s32 pages)
 {
 	s32 before;
 
@@ -33,7 +33,7 @@ static __always_inline void count_pages(struct cached_file *file, struct thread 
 SEC("?tp_btf/mm_filemap_add_to_page_cache")
 int BPF_PROG(on_cache_add, struct folio *folio)
 {
-	struct thread *task = current_task(), *owner;
+	struct entry *task = current_task(), *owner;
 	struct cached_file *file;
 	u64 key;
 
@@ -67,7 +67,7 @@ int BPF_PROG(on_cache_delete, struct folio *folio)
 	if (file) {
 		s32 pages = folio_pages(folio);
 
-		count_pages(file, find_thread(file->tid), pages < file->pages ? -pages : -file->pages);
+		count_pages(file, find_task(file->tid), pages < file->pages ? -pages : -file->pages);
 		if (file->pages <= 0)
 			bpf_map_delete_elem(&cached_files, &key);
 	}

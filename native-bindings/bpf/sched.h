@@ -8,7 +8,7 @@
 // A thread works for one task at a time, the highest. Another's dependency only lingers.
 __noinline int assign(int slot, struct demand *demand)
 {
-	struct thread *thread = thread_at(slot);
+	struct entry *thread = thread_at(slot);
 	s32 dependency;
 
 	if (!thread || !demand)
@@ -27,7 +27,7 @@ __noinline int assign(int slot, struct demand *demand)
 	return dependency;
 }
 
-static __always_inline bool hand_off(struct thread *from, struct thread *to)
+static __always_inline bool hand_off(struct entry *from, struct entry *to)
 {
 	struct demand demand = { .relation = BY_HANDOFF };
 
@@ -38,7 +38,7 @@ static __always_inline bool hand_off(struct thread *from, struct thread *to)
 }
 
 // Catches chrt and the like, and a new thread that resets its own policy.
-static __always_inline void check_setting(struct thread *thread, s32 setting)
+static __always_inline void check_setting(struct entry *thread, s32 setting)
 {
 	if ((thread->setting & ~RESET_ON_FORK) != setting &&
 	    !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
@@ -51,16 +51,16 @@ static __always_inline bool is_asleep(s32 state)
 }
 
 // An interrupt wakes ksoftirqd on its way out, when it may be back on the interrupted thread's stack.
-static __always_inline bool is_bystander(struct thread *waker, struct thread *wakee)
+static __always_inline bool is_bystander(struct entry *waker, struct entry *wakee)
 {
 	if (wakee->flags & RUNS_SOFTIRQS)
-		return *softirq_raiser() != waker->pid;
+		return this_cpu()->softirq_raiser != waker->pid;
 	return wakee->flags & INTERRUPT_SIDE && is_outside_system_call(bpf_get_current_task_btf());
 }
 
 __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 {
-	struct thread *wakee = thread_at(slot), *waker = thread_at(waker_slot);
+	struct entry *wakee = thread_at(slot), *waker = thread_at(waker_slot);
 	struct demand demand = {};
 
 	if (!wakee)
@@ -80,14 +80,14 @@ __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *task)
 {
 	int slot = find_slot(task->pid);
-	struct thread *wakee = thread_at(slot);
+	struct entry *wakee = thread_at(slot);
 	s32 state;
 
 	if (!wakee)
 		return;
 	state = wakee->state;
 	// Handing over a lock is no request, and the kernel passes priority through locks itself.
-	if (state != LOCKED)
+	if (state != ON_RT_MUTEX)
 		kernel_thread_woken(slot, slot_of(actor(ctx)), task->flags);
 	if (is_asleep(state)) {
 		wakee->since_us = wakee->awake_us = now_us();
@@ -100,7 +100,7 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 // A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
 __noinline int learn_and_assign(int waker_slot, int task_slot, bool is_worker)
 {
-	struct thread *waker = thread_at(waker_slot), *task = thread_at(task_slot);
+	struct entry *waker = thread_at(waker_slot), *task = thread_at(task_slot);
 	struct demand demand = {};
 
 	learn(waker_slot, task_slot, is_worker);
@@ -113,7 +113,7 @@ __noinline int learn_and_assign(int waker_slot, int task_slot, bool is_worker)
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct thread *wakee = track_task(task);
+	struct entry *wakee = track_task(task);
 	u32 waker_flags = current->flags;
 	s32 state;
 
@@ -121,7 +121,7 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 		return;
 	state = wakee->state;
 	// Only a kernel thread can be learned, and not from a lock that it hands over.
-	if (waker_flags & PF_KTHREAD && current->pid && state != LOCKED && tables.control.follow &&
+	if (waker_flags & PF_KTHREAD && current->pid && state != ON_RT_MUTEX && tables.control.follow &&
 	    counts(wakee) && !in_interrupt(ctx, current))
 		learn_and_assign(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
 	if (wakee->held_dependency)
@@ -151,7 +151,7 @@ SEC("?tp_btf/sched_kthread_work_queue_work")
 int BPF_PROG(on_kthread_work, struct kthread_worker *worker)
 {
 	struct task_struct *task = read_now(worker->task);
-	struct thread *from = actor(ctx);
+	struct entry *from = actor(ctx);
 
 	if (from)
 		hand_off(from, find_thread(task->pid));
@@ -163,15 +163,15 @@ static __always_inline s32 state_after(struct task_struct *task, bool preempted,
 	if (preempted || !kernel_state)
 		return RUNNABLE;
 	if (kernel_state & TASK_RTLOCK_WAIT || task->pi_blocked_on)
-		return LOCKED;
+		return ON_RT_MUTEX;
 	if (kernel_state & TASK_UNINTERRUPTIBLE)
-		return kernel_state & TASK_NOLOAD ? IDLE : BLOCKED;
+		return kernel_state & TASK_NOLOAD ? ASLEEP : BLOCKED;
 	// nanosleep, futex and sigwait sleep freezably; read, poll and epoll do not.
-	return kernel_state & TASK_FREEZABLE ? IDLE : WAITING;
+	return kernel_state & TASK_FREEZABLE ? ASLEEP : WAITING;
 }
 
 // The kernel may have skipped the program for the end of its last item. It never skips this one.
-static __always_inline void check_end_of_item(struct thread *worker)
+static __always_inline void check_end_of_item(struct entry *worker)
 {
 	struct task_struct *current = (void *)bpf_get_current_task();
 	struct kthread *kthread = BPF_CORE_READ(current, worker_private);
@@ -182,10 +182,10 @@ static __always_inline void check_end_of_item(struct thread *worker)
 }
 
 // Returns the time, which is also when the next thread enters.
-__noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_flags)
+__noinline s64 kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_flags)
 {
-	struct thread *thread = find_thread(pid);
-	s32 now = now_us();
+	struct entry *thread = find_thread(pid);
+	s64 now = now_us();
 
 	if (!thread)
 		return now;
@@ -195,14 +195,14 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 	thread->state = state;
 	check_setting(thread, setting);
 	check_run_time(thread, 0);
-	if (state == IDLE || state == WAITING) {
+	if (state == ASLEEP || state == WAITING) {
 		if (thread->hrtimers_due)
-			*timers_due_us(bpf_get_smp_processor_id()) = 0;
+			this_cpu()->timers_due_us = 0;
 		thread->hrtimers_due = 0;
 		if (kernel_flags & PF_KSWAPD)
 			tables.control.kswapd_awake = 0;
 		// A work item may sleep in any way, and has an event for its end.
-		if (state == IDLE && thread->activity != BETWEEN_ITEMS)
+		if (state == ASLEEP && thread->activity != BETWEEN_ITEMS)
 			check_end_of_item(thread);
 		if (thread->activity == BETWEEN_ITEMS)
 			finish_job(thread);
@@ -214,10 +214,10 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 }
 
 // `now` is 0 if the clock has not been read yet.
-__noinline int kernel_thread_entered(s32 pid, s32 now)
+__noinline int kernel_thread_entered(s32 pid, s64 now)
 {
-	struct thread *thread = find_thread(pid);
-	s32 wait_us;
+	struct entry *thread = find_thread(pid);
+	s64 wait_us;
 
 	if (!thread)
 		return 0;
@@ -235,8 +235,8 @@ __noinline int kernel_thread_entered(s32 pid, s32 now)
 __noinline int task_blocked(int slot)
 {
 	struct demand demand = { .kind = TO_UNKNOWN, .relation = BY_BLOCKED, .covered = true };
-	struct thread *task = thread_at(slot);
-	struct dependency *last;
+	struct entry *task = thread_at(slot);
+	struct dependency_entry *last;
 
 	if (!task)
 		return 0;
@@ -255,7 +255,7 @@ __noinline int task_blocked(int slot)
 // Reading the clock is costly, so of a task's sleeps only the uninterruptible ones are timed.
 static __always_inline void task_left(struct task_struct *prev, s32 state, u64 open)
 {
-	struct thread *task = track_task(prev);
+	struct entry *task = track_task(prev);
 	s32 faults = prev->min_flt + prev->maj_flt;
 
 	if (!task)
@@ -269,7 +269,7 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 		return;
 	}
 	task->state = state;
-	if ((state != WAITING && state != IDLE) || !tables.control.follow)
+	if ((state != WAITING && state != ASLEEP) || !tables.control.follow)
 		return;
 	check_holdings(task, prev, open);
 	if (state == WAITING && task->last_dependency)
@@ -277,20 +277,20 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 }
 
 // A task that has the CPU while a higher one waits for the kernel may be starving its helper.
-static __always_inline bool contends(struct thread *task, s32 waiter_priority)
+static __always_inline bool contends(struct entry *task, s32 waiter_priority)
 {
 	return waiter_priority > task->priority && waiter_priority > tables.control.contention_above;
 }
 
-static __always_inline void report_contention(struct thread *task, s32 waiter_priority)
+static __always_inline void report_contention(struct entry *task, s32 waiter_priority)
 {
 	tables.control.contention_above = waiter_priority;
 	announce(CONTENTION, task->pid, true);
 }
 
-static __always_inline void task_entered(struct thread *task)
+static __always_inline void task_entered(struct entry *task)
 {
-	u32 cpu = bpf_get_smp_processor_id() & (CPU_SLOTS - 1);
+	struct cpu_entry *cpu = this_cpu();
 	s32 top;
 
 	if (!task)
@@ -299,7 +299,7 @@ static __always_inline void task_entered(struct thread *task)
 	note_last_task(cpu, task->pid);
 	if (!tables.control.follow)
 		return;
-	if (tables.control.last_input[cpu])
+	if (cpu->last_input)
 		check_input(slot_of(task));
 	top = top_wait_priority();
 	if (contends(task, top))
@@ -310,7 +310,7 @@ SEC("tp_btf/sched_switch")
 int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_struct *next,
 	     unsigned int prev_state)
 {
-	s32 now = 0;
+	s64 now = 0;
 
 	if (is_uninterruptible(prev_state) && !preempted)
 		note_sleeper(prev->pid);
@@ -336,10 +336,10 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 // Reports a lowered IRQ thread that is kept waiting, on whichever CPU.
 __noinline int check_lowered(u32 index)
 {
-	s32 *pid = &tables.control.lowered[index & (LOWERED_SLOTS - 1)];
-	struct thread *thread = find_thread(*pid);
+	s32 *pid = &tables.lowered_pids[index & (LOWERED_SLOTS - 1)];
+	struct entry *thread = find_thread(*pid);
 
-	if (!thread || (thread->state != RUNNABLE && thread->state != LOCKED && thread->state != BLOCKED))
+	if (!thread || (thread->state != RUNNABLE && thread->state != ON_RT_MUTEX && thread->state != BLOCKED))
 		return 0;
 	if (now_us() - thread->since_us < LOWERED_REPORT_US)
 		return 0;
@@ -347,12 +347,12 @@ __noinline int check_lowered(u32 index)
 	return announce(THREAD_CHANGED, thread->pid, true);
 }
 
-// Most I/O is done before a look would be due. The rest may stand behind a request that a hog holds up.
+// Most I/O is done before a check would be due. The rest may stand behind a request that a hog holds up.
 __noinline int check_slow_io(s32 pid, u32 index)
 {
-	s32 *listed = &tables.control.open_io[index & (WAIT_SLOTS - 1)], handle = *listed;
-	struct dependency *io = open_dependency_of(handle);
-	struct thread *task = io ? find_thread(pid) : NULL;
+	s32 *listed = &tables.open_io[index & (WAIT_SLOTS - 1)], handle = *listed;
+	struct dependency_entry *io = open_dependency_of(handle);
+	struct entry *task = io ? find_thread(pid) : NULL;
 
 	if (!task || !contends(task, io->priority) || now_us() - io->touched_us < SLOW_IO_US)
 		return 0;
@@ -368,22 +368,22 @@ SEC("?tp_btf/hrtimer_expire_entry")
 int BPF_PROG(on_timer)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct thread *thread = current->flags & PF_KTHREAD ? find_thread(current->pid) : NULL, *task;
+	struct entry *thread = current->flags & PF_KTHREAD ? find_thread(current->pid) : NULL, *task;
 
 	if (thread && thread->report_at_us)
 		check_run_time(thread, now_us() - thread->since_us);
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
 	if (is_real_time(current) && !(current->flags & PF_KTHREAD))
-		for (u32 index = 0; index < WAIT_SLOTS && tables.control.open_io[index]; index++)
+		for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
 			check_slow_io(current->pid, index);
-	if (*cpu_input())
+	if (this_cpu()->last_input)
 		check_input_of_current();
 	if (tables.control.ticking || !tables.control.follow)
 		return 0;
 	task = current_task();
 	if (task && task->priority < tables.control.top_priority &&
-	    (u32)(now_us() - task->awake_us) >= LONG_RUN_US)
+	    now_us() - task->awake_us >= LONG_RUN_US)
 		announce(HOG, task->pid, false);
 	return 0;
 }

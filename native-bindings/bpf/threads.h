@@ -10,7 +10,7 @@ __noinline int find_slot(s32 pid)
 	if (pid <= 0)
 		return -1;
 	for (u32 way = 0; way < WAYS; way++)
-		if (tables.threads[bounded(first + way)].pid == pid)
+		if (tables.entries[bounded(first + way)].pid == pid)
 			return first + way;
 	return -1;
 }
@@ -21,34 +21,42 @@ __noinline int claim_slot(s32 pid)
 	u32 first = first_slot(pid);
 
 	for (u32 way = 0; way < WAYS; way++) {
-		s32 owner = __sync_val_compare_and_swap(&tables.threads[bounded(first + way)].pid, 0, pid);
+		s32 owner = __sync_val_compare_and_swap(&tables.entries[bounded(first + way)].pid, 0, pid);
 
 		if (owner == 0 || owner == pid)
 			return first + way;
 	}
-	count_full(&tables.control.full_threads);
+	count_full(&tables.control.full_entries);
 	return -1;
 }
 
-static __always_inline struct thread *thread_at(int slot)
+static __always_inline struct entry *thread_at(int slot)
 {
-	return slot < 0 ? NULL : &tables.threads[bounded(slot)];
+	return slot < 0 ? NULL : &tables.entries[bounded(slot)];
 }
 
-static __always_inline int slot_of(struct thread *thread)
+static __always_inline int slot_of(struct entry *thread)
 {
-	return thread ? (u64)((char *)thread - (char *)tables.threads) / sizeof(*thread) : -1;
+	return thread ? (u64)((char *)thread - (char *)tables.entries) / sizeof(*thread) : -1;
 }
 
-static __always_inline struct thread *find_thread(s32 pid)
+static __always_inline struct entry *find_thread(s32 pid)
 {
 	return thread_at(find_slot(pid));
 }
 
-// Nearly every thread is in the first of its ways, so the hottest paths look there without a call.
-static __always_inline struct thread *first_way(s32 pid)
+// For a tid that has been kept, and may be a kernel thread's by now.
+static __always_inline struct entry *find_task(s32 tid)
 {
-	return &tables.threads[first_slot(pid)];
+	struct entry *task = find_thread(tid);
+
+	return task && task->tgid ? task : NULL;
+}
+
+// Nearly every thread is in the first of its ways, so the hottest paths look there without a call.
+static __always_inline struct entry *first_way(s32 pid)
+{
+	return &tables.entries[first_slot(pid)];
 }
 
 static __always_inline bool is_real_time(struct task_struct *task)
@@ -62,21 +70,21 @@ static __always_inline bool matters(struct task_struct *task)
 	return task->flags & PF_KTHREAD ? task->pid != 0 : is_real_time(task);
 }
 
-static __always_inline bool counts(struct thread *task)
+static __always_inline bool counts(struct entry *task)
 {
 	return task && task->priority && !(task->flags & IGNORED);
 }
 
-static __always_inline void copy_name(struct thread *thread, const char *name)
+static __always_inline void copy_name(struct entry *thread, const char *name)
 {
-	bpf_probe_read_kernel_str(thread->name, sizeof(thread->name), name);
+	bpf_probe_read_kernel_str(&thread->name_start, 2 * sizeof(u64), name);
 }
 
 // Takes an address, since a function that is verified only once cannot take a kernel pointer.
 __noinline int add_task(u64 address, s32 pid)
 {
 	struct task_struct *task = (void *)address;
-	struct thread *entry;
+	struct entry *entry;
 	int slot;
 
 	if (BPF_CORE_READ(task, flags) & PF_EXITING)
@@ -95,7 +103,7 @@ __noinline int add_task(u64 address, s32 pid)
 __noinline int update_task(u64 address, s32 pid, s32 priority)
 {
 	int slot = find_slot(pid);
-	struct thread *entry;
+	struct entry *entry;
 
 	if (slot < 0 && priority)
 		slot = add_task(address, pid);
@@ -109,10 +117,10 @@ __noinline int update_task(u64 address, s32 pid, s32 priority)
 }
 
 // Finds a task's entry and brings its priority up to date. A real-time task gets one if need be.
-static __always_inline struct thread *track_task(struct task_struct *task)
+static __always_inline struct entry *track_task(struct task_struct *task)
 {
 	s32 pid = task->pid, priority = task->rt_priority;
-	struct thread *entry = first_way(pid);
+	struct entry *entry = first_way(pid);
 
 	if (!priority && task->policy == SCHED_DEADLINE)
 		priority = DEADLINE_PRIORITY;
@@ -123,14 +131,16 @@ static __always_inline struct thread *track_task(struct task_struct *task)
 	return thread_at(update_task(address_of(task), pid, priority));
 }
 
-static __always_inline void note_last_task(u32 cpu, s32 pid)
+static __always_inline void note_last_task(struct cpu_entry *cpu, s32 pid)
 {
-	s32 last = tables.control.last_task[cpu];
+	s32 seen = (u64)((char *)cpu - (char *)tables.cpu_entries) / sizeof(*cpu) + 1;
 
-	if (last != pid) {
-		tables.control.earlier_task[cpu] = last;
-		tables.control.last_task[cpu] = pid;
-	}
+	if (cpu->last_task == pid)
+		return;
+	cpu->earlier_task = cpu->last_task;
+	cpu->last_task = pid;
+	if (seen > tables.control.cpus_seen)
+		tables.control.cpus_seen = seen;
 }
 
 // Every task's kernel stack has the same size, so it is looked up once.
@@ -171,7 +181,7 @@ static __always_inline bool in_softirq(void *ctx, struct task_struct *current)
 }
 
 // The entry of whoever causes this event, if it is a kernel thread or a real-time task.
-static __always_inline struct thread *actor(void *ctx)
+static __always_inline struct entry *actor(void *ctx)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 
@@ -180,10 +190,10 @@ static __always_inline struct thread *actor(void *ctx)
 	return current->flags & PF_KTHREAD ? find_thread(current->pid) : track_task(current);
 }
 
-static __always_inline struct thread *current_task(void)
+static __always_inline struct entry *current_task(void)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct thread *task;
+	struct entry *task;
 
 	if (!is_real_time(current) || current->flags & PF_KTHREAD)
 		return NULL;

@@ -9,9 +9,9 @@ static __always_inline u32 note_index(u32 key)
 	return key * 0x9e3779b1u >> (32 - NOTE_BITS);
 }
 
-static __always_inline struct sleeper *sleeper_at(s32 pid, u32 way)
+static __always_inline struct sleeper_note *sleeper_at(s32 pid, u32 way)
 {
-	return &tables.control.sleepers[bounded((note_index(pid) & ~(SLEEPER_WAYS - 1)) + way) & (NOTE_SLOTS - 1)];
+	return &tables.sleeper_notes[bounded((note_index(pid) & ~(SLEEPER_WAYS - 1)) + way) & (NOTE_SLOTS - 1)];
 }
 
 static __always_inline bool is_uninterruptible(u32 kernel_state)
@@ -31,7 +31,7 @@ __noinline int forget_sleeper(s32 pid)
 __noinline int note_sleeper(s32 pid)
 {
 	for (u32 way = 0; way < SLEEPER_WAYS; way++) {
-		struct sleeper *sleeper = sleeper_at(pid, way);
+		struct sleeper_note *sleeper = sleeper_at(pid, way);
 
 		if (sleeper->pid == pid || !__sync_val_compare_and_swap(&sleeper->pid, 0, pid)) {
 			sleeper->since_us = now_us();
@@ -43,14 +43,9 @@ __noinline int note_sleeper(s32 pid)
 
 __noinline int note_request(s32 queuer, s32 pool, u64 function)
 {
-	tables.control.requests[bounded(note_index(queuer + (pool << 22))) & (NOTE_SLOTS - 1)] =
+	tables.request_notes[bounded(note_index(queuer + (pool << 22))) & (NOTE_SLOTS - 1)] =
 		(struct request_note){ queuer, pool, function, now_us() };
 	return 0;
-}
-
-static __always_inline s32 *timers_due_us(u32 cpu)
-{
-	return &tables.control.timers_due_us[bounded(cpu) & (CPU_SLOTS - 1)];
 }
 
 // On PREEMPT_RT, an ordinary task's timers are soft: they expire in the timer thread of their CPU.
@@ -66,7 +61,7 @@ int BPF_PROG(on_timer_start, struct hrtimer *timer)
 	if (current->flags & PF_KTHREAD)
 		return 0;
 	address = address_of(timer);
-	tables.control.alarms[bounded(note_index(address)) & (NOTE_SLOTS - 1)] =
+	tables.alarm_notes[bounded(note_index(address)) & (NOTE_SLOTS - 1)] =
 		(struct alarm_note){ current->pid, bpf_get_smp_processor_id(), timer->node.expires };
 	return 0;
 }

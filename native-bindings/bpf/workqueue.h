@@ -12,7 +12,7 @@ struct {
 	__type(value, struct pending);
 } queued_work SEC(".maps");
 
-// The same number follows from a worker's name: see poolOf in src/kernel/thread-kind.ts.
+// The same number follows from a worker's name: see poolOf in src/core/os/thread-kind.ts.
 static __always_inline s32 pool_key(struct worker_pool *pool)
 {
 	return pool->cpu < 0 ? -1 - pool->id : pool->cpu * 2 + (pool->attrs->nice < 0);
@@ -32,7 +32,7 @@ static __always_inline bool flushes_dirty_inodes(struct workqueue_struct *wq, u6
 	return has_dirty_inodes((u64)BPF_CORE_READ(wb, bdi));
 }
 
-static __always_inline s32 queuer_of(struct thread *thread)
+static __always_inline s32 queuer_of(struct entry *thread)
 {
 	return thread && thread->flags & INTERRUPT_SIDE && thread->disk ? DISK_QUEUER : bpf_get_current_pid_tgid();
 }
@@ -45,7 +45,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	struct workqueue_struct *wq = pwq->wq;
 	struct worker_pool *pool = read_now(pwq->pool);
 	struct pending *earlier, pending;
-	struct thread *queuer;
+	struct entry *queuer;
 	s32 origin;
 
 	if (wq->flags & WQ_BH)
@@ -89,7 +89,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 }
 
 // An item of a BH workqueue runs in a softirq, which can come in the middle of a worker's own item.
-static __always_inline struct thread *current_worker(void *ctx)
+static __always_inline struct entry *current_worker(void *ctx)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 
@@ -105,7 +105,7 @@ static __always_inline bool is_barrier(u64 work)
 SEC("tp_btf/workqueue_execute_start")
 int BPF_PROG(on_execute_start, struct work_struct *work)
 {
-	struct thread *worker = current_worker(ctx);
+	struct entry *worker = current_worker(ctx);
 	u64 key = address_of(work);
 	struct pending *pending;
 
@@ -134,7 +134,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 SEC("tp_btf/workqueue_execute_end")
 int BPF_PROG(on_execute_end)
 {
-	struct thread *worker = current_worker(ctx);
+	struct entry *worker = current_worker(ctx);
 
 	if (worker) {
 		advance_item(worker->work, STARTED, DONE);

@@ -60,7 +60,7 @@ static __always_inline bool add_dirtier(struct dirty_inode *record, s32 tid)
 SEC("?tp_btf/writeback_dirty_folio")
 int BPF_PROG(on_dirty, struct folio *folio, struct address_space *mapping)
 {
-	struct thread *task = current_task();
+	struct entry *task = current_task();
 	struct dirty_inode *record;
 	struct inode *inode;
 	u64 key;
@@ -84,7 +84,7 @@ int BPF_PROG(on_dirty, struct folio *folio, struct address_space *mapping)
 		return 0;
 	}
 	if (add_dirtier(record, task->pid)) {
-		struct event event = { INODE_DIRTIED, task->pid, 0, inode->i_sb->s_dev, inode->i_ino };
+		struct feed_event event = { INODE_DIRTIED, task->pid, 0, inode->i_ino, inode->i_sb->s_dev };
 
 		__sync_fetch_and_add(&task->dirty_inodes, 1);
 		emit(&event, is_urgent(task->priority, false));
@@ -94,8 +94,8 @@ int BPF_PROG(on_dirty, struct folio *folio, struct address_space *mapping)
 
 __noinline int release_dirtier(s32 tid, u32 device, u64 inode)
 {
-	struct event event = { INODE_CLEANED, tid, 0, device, inode };
-	struct thread *task = find_thread(tid);
+	struct feed_event event = { INODE_CLEANED, tid, 0, inode, device };
+	struct entry *task = find_task(tid);
 
 	if (task && task->dirty_inodes > 0) {
 		__sync_fetch_and_add(&task->dirty_inodes, -1);
@@ -142,7 +142,7 @@ int BPF_PROG(on_inode_visited, struct inode *inode)
 	return release_if_clean(inode);
 }
 
-static __always_inline void set_activity(struct thread *worker, s32 activity)
+static __always_inline void set_activity(struct entry *worker, s32 activity)
 {
 	bool flush_changed = (worker->activity == FLUSHING) != (activity == FLUSHING);
 
@@ -157,7 +157,7 @@ int BPF_PROG(on_flush_pass, struct bdi_writeback *wb)
 {
 	struct demand demand = { .donor = { FLUSH_SOURCE }, .relation = BY_DIRTY };
 	int slot = find_slot(bpf_get_current_pid_tgid());
-	struct thread *worker = thread_at(slot);
+	struct entry *worker = thread_at(slot);
 
 	if (!worker || worker->tgid || worker->donor_source > 0)
 		return 0;

@@ -4,7 +4,7 @@ import { fieldOf, readRecord } from '../kernel/files';
 import { type InputSource, inputSourcesOf } from '../kernel/input-sources';
 import { isKernelThread, readProcStat } from '../kernel/proc-stat';
 import { realTimeTasksOf } from '../kernel/tasks';
-import type { PolicyName } from '../policy/terms';
+import type { PolicyName } from '../protocol/names';
 import type { DaemonSummary } from '../protocol/control';
 import { UserError } from '../user-error';
 import type { ask as askDaemon } from './client';

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { InvalidArgumentError, Option } from 'commander';
 import { type Check, oneOf } from '../config/values';
 import { DEFAULT_CONFIG_PATH } from '../paths';
-import { FEED_CHOICES } from '../policy/settings';
+import { FEED_CHOICES } from '../protocol/settings';
 
 export const CONFIG_HELP = `configuration file (default: ${DEFAULT_CONFIG_PATH})`;
 

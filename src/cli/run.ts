@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { POLICIES } from '../policy/terms';
+import { POLICIES } from '../protocol/names';
 import { loadConfiguration } from '../config/load';
 import { metricsAddress } from '../config/values';
 import type { RunFlags } from '../protocol/messages';

@@ -1,6 +1,6 @@
 /** The report behind `status`, `top`, and `explain` of a kernel thread. `--json` prints it as it is. */
 import type { Member, SetSnapshot, TaskSnapshot, ThreadSnapshot } from '../protocol/snapshot';
-import type { PolicyName } from '../policy/terms';
+import type { PolicyName } from '../protocol/names';
 import type { DaemonSummary, Routed, StatusReply } from '../protocol/control';
 import type { Stall } from '../protocol/stalls';
 

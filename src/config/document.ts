@@ -1,5 +1,5 @@
 /** Converts between one parsed TOML document and Settings. */
-import type { Settings, ThreadRule } from '../policy/settings';
+import type { Settings, ThreadRule } from '../protocol/settings';
 import { Most } from './limits';
 import { RULE_SCHEMA, RULES_KEY, type Schema, SETTINGS_SCHEMA } from './schema';
 import { closest } from './suggest';

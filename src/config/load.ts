@@ -1,7 +1,7 @@
 import { lstatSync, opendirSync } from 'node:fs';
 import { join } from 'node:path';
 import { DEFAULT_CONFIG_PATH } from '../paths';
-import { defaultSettings, type Settings } from '../policy/settings';
+import { defaultSettings, type Settings } from '../protocol/settings';
 import { UserError } from '../user-error';
 import type { RunFlags } from '../protocol/messages';
 import { readConfigTexts, unreadable } from './decode';

@@ -1,6 +1,6 @@
 /** Every key of the configuration file, and where it goes in Settings. */
-import { FEED_CHOICES, type Settings, type TaskFilter, type ThreadRule } from '../policy/settings';
-import { POLICIES, THREAD_CLASSES } from '../policy/terms';
+import { FEED_CHOICES, type Settings, type TaskFilter, type ThreadRule } from '../protocol/settings';
+import { POLICIES, THREAD_CLASSES } from '../protocol/names';
 import { Most } from './limits';
 import { user } from './users';
 import {

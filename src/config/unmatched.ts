@@ -4,9 +4,9 @@ import { listNumbered } from '../kernel/files';
 import { seesKernelThreads } from '../kernel/host';
 import { isKernelThread, peekProcStat } from '../kernel/proc-stat';
 import { describeThread } from '../kernel/threads';
-import { matchCgroup, needsCgroups } from '../policy/cgroup-rules';
+import { matchCgroup, needsCgroups } from '../protocol/cgroup-rules';
 import { globMatches } from '../policy/rules';
-import { defaultSettings, type Settings } from '../policy/settings';
+import { defaultSettings, type Settings } from '../protocol/settings';
 import { printable } from '../text/printable';
 import { nearest } from './suggest';
 

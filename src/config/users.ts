@@ -2,7 +2,7 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { unlessUnreadable } from '../kernel/files';
-import type { Settings } from '../policy/settings';
+import type { Settings } from '../protocol/settings';
 import { UserError } from '../user-error';
 import { closest } from './suggest';
 import { type Check, mustBe, refuse } from './values';

@@ -1,4 +1,4 @@
-import type { SchedPolicy, SchedSetting } from '../policy/terms';
+import type { SchedPolicy, SchedSetting } from '../protocol/names';
 
 /** A policy and a priority in one integer: `policy << 8 | priority`, and Packed.ResetOnFork. Nice is never changed. */
 export type Setting = number;

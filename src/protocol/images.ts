@@ -3,11 +3,11 @@ import { wrappingSum } from '../small';
 import { housekeepingCpus, maskOf, onlineCpus } from '../kernel/cpus';
 import type { Scan } from '../kernel/scan-types';
 import { cpuOf, Kind, kindOf, nameBytes } from '../kernel/thread-kind';
-import { hasCgroupPatterns, needsCgroups } from '../policy/cgroup-rules';
+import { hasCgroupPatterns, needsCgroups } from './cgroup-rules';
 import { Ppm } from '../policy/equations';
 import { Match } from '../policy/rules';
-import type { Settings } from '../policy/settings';
-import { POLICIES, THREAD_CLASSES } from '../policy/terms';
+import type { Settings } from './settings';
+import { POLICIES, THREAD_CLASSES } from './names';
 import { Config, Disks, ImageWords, Pattern } from '../tables/image-layout';
 
 const sorted = (values: Iterable<number>): number[] => [...Int32Array.from(values).sort()];

@@ -3,8 +3,8 @@
  * socket. Every message is 32 words, and starts with its kind. The service exits when the socket closes.
  */
 import type { Switches } from '../kernel/trace-switches';
-import type { FeedChoice, FeedName, Settings } from '../policy/settings';
-import type { PolicyName } from '../policy/terms';
+import type { FeedChoice, FeedName, Settings } from './settings';
+import type { PolicyName } from './names';
 
 /** The service's descriptors. */
 export const enum Fd {

@@ -6,7 +6,7 @@ import { IoPriority, Packed, stillHas, unpack } from '../kernel/setting';
 import type { System } from '../kernel/system';
 import { TaskFlag } from '../kernel/thread-kind';
 import { STATE_PATH } from '../paths';
-import type { SchedSetting } from '../policy/terms';
+import type { SchedSetting } from '../protocol/names';
 import { printable } from '../text/printable';
 import { parseState, STATE_VERSION, type StateRecord } from './state-file';
 import { UserError } from '../user-error';

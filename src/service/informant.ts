@@ -1,8 +1,8 @@
 import { collectUnreadable } from '../kernel/files';
 import { scanProcesses, takeScan } from '../kernel/scan';
 import type { Scan, ScannedTask, ScannedThread } from '../kernel/scan-types';
-import { matchCgroup, needsCgroups } from '../policy/cgroup-rules';
-import type { Settings } from '../policy/settings';
+import { matchCgroup, needsCgroups } from '../protocol/cgroup-rules';
+import type { Settings } from '../protocol/settings';
 import {
   configCommands,
   diskCommands,

@@ -3,7 +3,7 @@ import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { ERROR_KINDS, REACTION_BUCKETS_US } from '../tables/engine-layout';
 import { commit, version } from '../version';
 import type { ClassCounters, Counters } from '../protocol/snapshot';
-import type { PolicyName } from '../policy/terms';
+import type { PolicyName } from '../protocol/names';
 import { type Problem, PROBLEM_KINDS } from '../protocol/problems';
 import type { DaemonInfo } from '../protocol/messages';
 

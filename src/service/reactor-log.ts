@@ -1,7 +1,7 @@
 /** The words for what the reactor has to say. */
 import { getSystemErrorName } from 'node:util';
 import { ProcFile } from '../kernel/system';
-import type { Settings } from '../policy/settings';
+import type { Settings } from '../protocol/settings';
 import { type DaemonInfo, type LogLine, Notice } from '../protocol/messages';
 import type { Heard } from './channel';
 

@@ -3,7 +3,7 @@ import { describeTask } from '../kernel/any-task';
 import { Clock, readUs } from '../kernel/clock';
 import { peekProcStat } from '../kernel/proc-stat';
 import { taskAgeUs } from '../kernel/task-age';
-import type { Settings } from '../policy/settings';
+import type { Settings } from '../protocol/settings';
 import type {
   DaemonSummary,
   Envelope,

@@ -4,7 +4,7 @@ import { holdsAnyCapability } from '../kernel/host';
 import { releaseStartUpCode } from '../kernel/own-memory';
 import { FilterTexts } from '../kernel/trace-filters';
 import { DEFAULT_CONFIG_PATH } from '../paths';
-import type { Settings } from '../policy/settings';
+import type { Settings } from '../protocol/settings';
 import { encode } from '../protocol/commands';
 import type { Envelope, Replies, Request } from '../protocol/control';
 import { Command, Fd, type Letter, type LogLine, Notice, type Start } from '../protocol/messages';

@@ -1,6 +1,6 @@
 import type { ScannedTask } from '../kernel/scan-types';
-import { needsCgroups } from '../policy/cgroup-rules';
-import type { Settings } from '../policy/settings';
+import { needsCgroups } from '../protocol/cgroup-rules';
+import type { Settings } from '../protocol/settings';
 
 export const REFRESH_MS = 2000;
 

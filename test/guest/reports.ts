@@ -1,7 +1,7 @@
 /** What the daemon says about itself. */
 import { expect } from 'vitest';
 import { toStatusReport, type StatusReport } from '../../src/cli/status-report';
-import type { Guard, Relation, ThreadClass } from '../../src/policy/terms';
+import type { Guard, Relation, ThreadClass } from '../../src/protocol/names';
 import type { Guest } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
 

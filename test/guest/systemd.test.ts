@@ -1,7 +1,7 @@
 /** One machine's life with the .deb, in order. The machine has no Node of its own. */
 import { copyFile } from 'node:fs/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import {
   bootGuest,
   changedThreads,

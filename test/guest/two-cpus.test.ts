@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { PolicyName } from '../../src/policy/terms';
+import type { PolicyName } from '../../src/protocol/names';
 import type { Pair } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';

@@ -1,6 +1,6 @@
 /** How long a kernel thread is kept from running, as the kernel's own trace shows it. */
 import { expect } from 'vitest';
-import type { PolicyName } from '../../src/policy/terms';
+import type { PolicyName } from '../../src/protocol/names';
 import type { Guest } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
 

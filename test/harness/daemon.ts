@@ -1,5 +1,5 @@
-import type { FeedChoice } from '../../src/policy/settings';
-import type { PolicyName } from '../../src/policy/terms';
+import type { FeedChoice } from '../../src/protocol/settings';
+import type { PolicyName } from '../../src/protocol/names';
 import type { Guest, Job, Result } from './guest';
 import { quote } from './host';
 import { pollUntil } from './poll';

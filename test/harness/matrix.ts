@@ -1,5 +1,5 @@
 /** Which kernels and feeds a run covers. */
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import { KERNELS, type KernelVersion } from './options';
 import { x64 } from './x64';
 

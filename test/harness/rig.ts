@@ -1,6 +1,6 @@
 /** What the tests in one guest share, and the checks that they make on it. */
 import { expect } from 'vitest';
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import { GuestClock } from './clock';
 import type { Daemon } from './daemon';
 import { bootGuest, type Guest, type Job } from './guest';

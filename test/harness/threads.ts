@@ -1,5 +1,5 @@
 /** The scheduler's state as /proc shows it, with no help from the daemon. */
-import type { SchedPolicy, SchedSetting } from '../../src/policy/terms';
+import type { SchedPolicy, SchedSetting } from '../../src/protocol/names';
 import type { Guest } from './guest';
 
 const FAIR_SERVERS = '/sys/kernel/debug/sched/fair_server/cpu*/runtime';

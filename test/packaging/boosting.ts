@@ -1,6 +1,6 @@
 /** The one check that every way of installing kprio must pass. */
 import { expect } from 'vitest';
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import { changedThreads, kernelThreads, pollUntil, startDaemon } from '../harness';
 import type { Guest, Job } from '../harness';
 

@@ -2,7 +2,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { unpackNode } from '../../scripts/lib/node-runtime.mjs';
 import type { Finding } from '../../src/cli/checks/finding';
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import { bootGuest, changedThreads, kernelThreads, selectedKernels } from '../harness';
 import type { Guest, KernelThread } from '../harness';
 import type { Platform } from '../harness/options';

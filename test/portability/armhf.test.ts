@@ -1,6 +1,6 @@
 /** 32-bit ARM, where tracefs is the only feed and V8's small integers have 31 bits. */
 import { beforeAll, describe, expect, it } from 'vitest';
-import { POLICIES } from '../../src/policy/terms';
+import { POLICIES } from '../../src/protocol/names';
 import { dirtier, echoer, NO_PERIODIC_WRITEBACK, reader, UNBOUND_WORKERS } from '../guest/fixtures';
 import { scenarioTests } from '../guest/policy/play';
 import { selectedKernels } from '../harness';

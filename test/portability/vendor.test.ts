@@ -1,6 +1,6 @@
 /** kprio on a kernel like a vendor's: few options, no BTF, and RT_GROUP_SCHED. */
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { POLICIES } from '../../src/policy/terms';
+import { POLICIES } from '../../src/protocol/names';
 import { NO_PERIODIC_WRITEBACK } from '../guest/fixtures';
 import { scenarioTests } from '../guest/policy/play';
 import { disableThrottling } from '../harness';

@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import { Random } from '../guest/faults/random';
 import { selectedFeeds, withGuest, type GuestOptions, type KernelVersion } from '../harness';
 import { installWorkloads } from '../harness/workloads';

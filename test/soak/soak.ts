@@ -1,5 +1,5 @@
 /** One daemon, through rounds of random load with one fault each. */
-import type { FeedName } from '../../src/policy/settings';
+import type { FeedName } from '../../src/protocol/settings';
 import { metric } from '../harness/metrics';
 import { kernelComplaints, leftovers, usageOf, type Usage } from '../guest/faults/observe';
 import type { Random } from '../guest/faults/random';

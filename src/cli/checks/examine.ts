@@ -1,4 +1,4 @@
-import { defaultSettings, type FeedName, type Settings } from '../../policy/settings';
+import { defaultSettings, type FeedName, type Settings } from '../../protocol/settings';
 import { loadConfiguration } from '../../config/load';
 import { unmatchedPatterns } from '../../config/unmatched';
 import { readIsolation } from '../../kernel/isolation';

@@ -2,7 +2,7 @@
 import type { Forecast, Hindrance } from '../../feeds/forecast';
 import { hasBtf, isLockedDown } from '../../kernel/host';
 import { TRACEPOINTS } from '../../kernel/tracepoints';
-import type { FeedChoice } from '../../policy/settings';
+import type { FeedChoice } from '../../protocol/settings';
 import { type Finding, ok, problem } from './finding';
 
 export type BpfLoader = 'ready' | 'no-libbpf' | 'no-object' | 'no-use';

@@ -4,7 +4,7 @@ import { onlineCpus } from '../../kernel/cpus';
 import { fieldOf, readRecord } from '../../kernel/files';
 import { maskHas } from '../../kernel/host';
 import { WCHAN_SOCKET_PATH } from '../../paths';
-import type { Settings } from '../../policy/settings';
+import type { Settings } from '../../protocol/settings';
 import type { Stall } from '../../protocol/stalls';
 import {
   describeRelief,

@@ -1,6 +1,6 @@
 /** How the reports put the daemon's terms into words. */
 import { formatCpuList } from '../../kernel/isolation';
-import type { Guard, Relation, SchedSetting } from '../../policy/terms';
+import type { Guard, Relation, SchedSetting } from '../../protocol/names';
 import type { Route } from '../../protocol/control';
 
 /** Each reads on from a task's name. */

@@ -1,5 +1,5 @@
 import { unmatchedPatterns } from '../../config/unmatched';
-import type { Settings } from '../../policy/settings';
+import type { Settings } from '../../protocol/settings';
 import type { Log } from '../log';
 import type { Check } from './checkup';
 

@@ -1,7 +1,7 @@
 /** The numbers behind the metrics. */
 import { Packed } from '../../kernel/setting';
 import { Kind } from '../../kernel/thread-kind';
-import { GUARDS, RELATIONS, THREAD_CLASSES } from '../../policy/terms';
+import { GUARDS, RELATIONS, THREAD_CLASSES } from '../../protocol/names';
 import type { Counters } from '../../protocol/snapshot';
 import {
   ClassTotal,

@@ -1,7 +1,7 @@
 /** What `explain` shows of one task: each thing that it has depended on, and for how long that kept it waiting. */
 import { Age, elapsedUs } from '../../elapsed';
 import { Kind } from '../../kernel/thread-kind';
-import { RELATIONS } from '../../policy/terms';
+import { RELATIONS } from '../../protocol/names';
 import type { Dependency as Shown, TaskHistory } from '../../protocol/snapshot';
 import { Row } from '../../tables/cache';
 import {

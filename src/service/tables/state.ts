@@ -2,7 +2,7 @@
 import { unpack } from '../../kernel/setting';
 import { Kind } from '../../kernel/thread-kind';
 import { inherit, Ppm } from '../../policy/equations';
-import { GUARDS, POLICIES, Scope, THREAD_CLASSES } from '../../policy/terms';
+import { GUARDS, POLICIES, Scope, THREAD_CLASSES } from '../../protocol/names';
 import type { Member, SetSnapshot, StateSnapshot } from '../../protocol/snapshot';
 import { Kthread, Queued } from '../../tables/engine-layout';
 import { type KnownDisks, targetAt, viaInodes, viaTarget } from './routes';

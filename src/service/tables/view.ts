@@ -1,14 +1,14 @@
 /** One moment of the reactor's tables, as objects. */
 import { NameBytes } from '../../kernel/system';
 import { Kind, KTHREADD_PID } from '../../kernel/thread-kind';
-import type { Settings } from '../../policy/settings';
+import type { Settings } from '../../protocol/settings';
 import {
   type Relation,
   RELATIONS,
   Scope,
   THREAD_CLASSES,
   type ThreadClass,
-} from '../../policy/terms';
+} from '../../protocol/names';
 import { State } from '../../policy/thread-state';
 import type { TaskSnapshot } from '../../protocol/snapshot';
 import { classOf, entryOfRow } from '../../tables/rows';

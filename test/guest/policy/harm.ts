@@ -1,6 +1,6 @@
 /** A change of priority must not stall what the stock kernel would run. */
 import { expect, it, onTestFinished } from 'vitest';
-import type { PolicyName } from '../../../src/policy/terms';
+import type { PolicyName } from '../../../src/protocol/names';
 import { metric } from '../../harness/metrics';
 import type { Rig } from '../../harness/rig';
 import { disableThrottling, enableThrottling } from '../../harness/threads';

@@ -1,6 +1,6 @@
 /** Plays the table of scenarios. Priorities come from the kernel, and R from the daemon's status. */
 import { expect, it } from 'vitest';
-import type { PolicyName, ThreadClass } from '../../../src/policy/terms';
+import type { PolicyName, ThreadClass } from '../../../src/protocol/names';
 import { Limit, type Priority, type Rig } from '../../harness/rig';
 import { KSOFTIRQD, KSWAPD, UNBOUND_WORKERS, virtioIrq, WRITEBACK_RESCUER } from '../fixtures';
 import { askStatus } from '../reports';

@@ -1,6 +1,6 @@
 /** What the policies do, on each feed. One guest and one daemon serve all of it. */
 import { describe } from 'vitest';
-import { POLICIES } from '../../../src/policy/terms';
+import { POLICIES } from '../../../src/protocol/names';
 import { CARD_VOLUMES, makeCrypt, makeExt4, SD_CARD } from '../../harness/equipment';
 import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite';

@@ -2,7 +2,7 @@
  * The tracker is written twice, in BPF and for tracefs. This one table holds both to the same R
  * sets and the same priorities, within the same limits.
  */
-import type { PolicyName } from '../../../src/policy/terms';
+import type { PolicyName } from '../../../src/protocol/names';
 import { Limit } from '../../harness/rig';
 import { dirtier, echoer, reader } from '../fixtures';
 

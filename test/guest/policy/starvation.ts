@@ -1,6 +1,6 @@
 /** Each wait that a hog can make endless: it is without the daemon, and is not with it. */
 import { expect, it, onTestFinished } from 'vitest';
-import type { PolicyName } from '../../../src/policy/terms';
+import type { PolicyName } from '../../../src/protocol/names';
 import { BRIEF_HOG_SECONDS, raceCommand, type Race } from '../../harness/race';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';

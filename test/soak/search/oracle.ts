@@ -1,5 +1,5 @@
 /** Decides whether kprio harmed a task, from a run without it and a run with it. */
-import type { PolicyName } from '../../../src/policy/terms';
+import type { PolicyName } from '../../../src/protocol/names';
 import type { Outcome, Run } from './run';
 import { shareResource, type System, type Task } from './system';
 

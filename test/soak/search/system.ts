@@ -1,6 +1,6 @@
 /** The small random system that a seed stands for. */
-import type { FeedName } from '../../../src/policy/settings';
-import type { PolicyName } from '../../../src/policy/terms';
+import type { FeedName } from '../../../src/protocol/settings';
+import type { PolicyName } from '../../../src/protocol/names';
 import { Random } from '../../guest/faults/random';
 
 export type Disk = 'single-queue' | 'multi-queue';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
 import { registerRun } from '../../../src/cli/run';
-import { GUARDS, RELATIONS } from '../../../src/policy/terms';
+import { GUARDS, RELATIONS } from '../../../src/protocol/names';
 import { RELIEF_STATES, WAIT_KINDS } from '../../../src/protocol/stalls';
 import { SETTINGS_SCHEMA } from '../../../src/config/schema';
 import { PID, Simulation } from '../engine/simulation';

@@ -14,7 +14,7 @@ import {
   WORKQUEUE_MASK,
 } from '../../../src/kernel/isolation';
 import { findPollers } from '../../../src/kernel/pollers';
-import { defaultSettings, type Settings } from '../../../src/policy/settings';
+import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { sampleStall, sampleWaiter } from '../service/samples';
 

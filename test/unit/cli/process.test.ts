@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { closeSync, fstatSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { version } from '../../../package.json';
-import { defaultSettings } from '../../../src/policy/settings';
+import { defaultSettings } from '../../../src/protocol/settings';
 import type { Letter } from '../../../src/protocol/messages';
 import { FakeRoot } from '../kernel/fake-root';
 import { envelope, eventually, FakeReactor } from '../service/fake-reactor';

@@ -4,7 +4,7 @@ import { elapsedUs } from '../../../src/elapsed';
 import { Rank } from '../../../src/engine/work-queue';
 import { Timing } from '../../../src/policy/timing';
 import { Control, EventKind, RunState, Thread } from '../../../src/tables/feed-layout';
-import { POLICIES, type PolicyName } from '../../../src/policy/terms';
+import { POLICIES, type PolicyName } from '../../../src/protocol/names';
 import { IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [TASK, HOG, HIGHER] = [1000, 1001, 1002];

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import * as layout from '../../../src/tables/feed-layout';
 import { FEED_TABLES_BYTES } from '../../../src/tables/feed-tables';
-import { RELATIONS } from '../../../src/policy/terms';
+import { RELATIONS } from '../../../src/protocol/names';
 
 const HEADER = 'native-bindings/bpf/tables.h';
 const STRUCTS = ['Control', 'Thread', 'Dependency', 'Item', 'Sleeper', 'RequestNote', 'AlarmNote'];

@@ -10,8 +10,8 @@ import type { Scan } from '../../../src/kernel/scan-types';
 import { Packed, type Setting } from '../../../src/kernel/setting';
 import { cpuOf, nameBytes, TaskFlag } from '../../../src/kernel/thread-kind';
 import { FilterList, Sleep } from '../../../src/kernel/trace-filters';
-import { matchCgroup } from '../../../src/policy/cgroup-rules';
-import { defaultSettings, type Settings } from '../../../src/policy/settings';
+import { matchCgroup } from '../../../src/protocol/cgroup-rules';
+import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { Timing } from '../../../src/policy/timing';
 import {
   configCommands,

@@ -1,7 +1,7 @@
 /** A poller holds CPU 1, and the kernel threads there starve. */
 import { describe, expect, test } from 'vitest';
 import { Packed } from '../../../src/kernel/setting';
-import { defaultSettings, type ReliefSettings, type Settings } from '../../../src/policy/settings';
+import { defaultSettings, type ReliefSettings, type Settings } from '../../../src/protocol/settings';
 import { Wait } from '../../../src/policy/stalls';
 import { Timing } from '../../../src/policy/timing';
 import { encode } from '../../../src/protocol/commands';

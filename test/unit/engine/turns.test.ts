@@ -1,7 +1,7 @@
 /** A FIFO thread at the reactor's own priority could keep it off the CPU for good. */
 import { expect, test } from 'vitest';
 import { Packed } from '../../../src/kernel/setting';
-import { POLICIES } from '../../../src/policy/terms';
+import { POLICIES } from '../../../src/protocol/names';
 import { boost, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const TASK = 1000;

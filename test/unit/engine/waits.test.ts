@@ -1,6 +1,6 @@
 /** `explain` and kprio_wait_seconds_total tell of the same waits, however late the reactor hears of them. */
 import { expect, test } from 'vitest';
-import type { ThreadClass } from '../../../src/policy/terms';
+import type { ThreadClass } from '../../../src/protocol/names';
 import { reportCounters } from '../../../src/service/tables/counters';
 import { reportHistory } from '../../../src/service/tables/history';
 import { wrappingSum } from '../../../src/small';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { inherit, Ppm } from '../../../src/policy/equations';
-import { PolicyId } from '../../../src/policy/terms';
+import { PolicyId } from '../../../src/protocol/names';
 import { totalsOf } from './moments';
 
 test.each([

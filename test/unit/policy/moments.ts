@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { addDemand, clearDemand, SetSummary } from '../../../src/policy/demand';
 import { Observation } from '../../../src/policy/observation';
 import { step } from '../../../src/policy/step';
-import { ClassId, PolicyId, Scope } from '../../../src/policy/terms';
+import { ClassId, PolicyId, Scope } from '../../../src/protocol/names';
 import { ThreadState } from '../../../src/policy/thread-state';
 import { Timing } from '../../../src/policy/timing';
 

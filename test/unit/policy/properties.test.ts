@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { clearDemand } from '../../../src/policy/demand';
 import type { Observation } from '../../../src/policy/observation';
 import { step } from '../../../src/policy/step';
-import { ClassId, PolicyId } from '../../../src/policy/terms';
+import { ClassId, PolicyId } from '../../../src/protocol/names';
 import { State, ThreadState } from '../../../src/policy/thread-state';
 import { Timing } from '../../../src/policy/timing';
 import { changed, copyOf, live, lives, type Moment } from './moments';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { matchesGlob } from '../../../src/policy/cgroup-rules';
-import { defaultSettings, type Settings, type TaskFilter } from '../../../src/policy/settings';
+import { matchesGlob } from '../../../src/protocol/cgroup-rules';
+import { defaultSettings, type Settings, type TaskFilter } from '../../../src/protocol/settings';
 import { Kthread, KthreadFlag } from '../../../src/tables/engine-layout';
 import { fifo, Simulation } from '../engine/simulation';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Observation } from '../../../src/policy/observation';
 import { step } from '../../../src/policy/step';
-import { GUARDS, PolicyId } from '../../../src/policy/terms';
+import { GUARDS, PolicyId } from '../../../src/protocol/names';
 import { State, ThreadState } from '../../../src/policy/thread-state';
 import { Timing } from '../../../src/policy/timing';
 

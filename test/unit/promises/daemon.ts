@@ -1,7 +1,7 @@
 /** The built service and CLI, with the real engine's tables for a simulated machine. */
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { PolicyName } from '../../../src/policy/terms';
+import type { PolicyName } from '../../../src/protocol/names';
 import { PID } from '../engine/simulation';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { BUSY_SETTINGS, busyMachine, TASK } from '../service/busy-machine';

@@ -7,7 +7,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
-import * as terms from '../../../src/policy/terms';
+import * as terms from '../../../src/protocol/names';
 import { FakeReactor, freePort } from '../service/fake-reactor';
 import { TASK } from '../service/busy-machine';
 import { startDaemon, THREAD } from './daemon';

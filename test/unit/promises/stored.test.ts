@@ -9,7 +9,7 @@ import { markdownReport, textReport } from '../../../bench/report/text';
 import type { Result } from '../../../bench/result';
 import type { Recovery } from '../../../src/restore/recover';
 import type { Setting } from '../../../src/kernel/setting';
-import { SCHED_POLICIES, type SchedSetting } from '../../../src/policy/terms';
+import { SCHED_POLICIES, type SchedSetting } from '../../../src/protocol/names';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { FakeReactor } from '../service/fake-reactor';
 import './redirect-proc.mjs';

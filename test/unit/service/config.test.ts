@@ -3,7 +3,7 @@ import { readFileSync, truncateSync } from 'node:fs';
 import fc from 'fast-check';
 import { stringify } from 'smol-toml';
 import { describe, expect, test } from 'vitest';
-import { defaultSettings } from '../../../src/policy/settings';
+import { defaultSettings } from '../../../src/protocol/settings';
 import { toDocument } from '../../../src/config/document';
 import { loadConfiguration } from '../../../src/config/load';
 import { SETTINGS_SCHEMA } from '../../../src/config/schema';

@@ -1,6 +1,6 @@
 /** What reports and `[tasks]` may and may not do to the real engine. */
 import { expect, test } from 'vitest';
-import { defaultSettings, type Settings } from '../../../src/policy/settings';
+import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { lineFor } from '../../../src/service/reactor-log';
 import { reportCounters } from '../../../src/service/tables/counters';
 import { pageRatioOf } from '../../../src/service/tables/page-ratio';

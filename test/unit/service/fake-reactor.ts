@@ -4,7 +4,7 @@ import { closeSync, openSync } from 'node:fs';
 import { type AddressInfo, createServer, type Server } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { onTestFinished, vi } from 'vitest';
-import { defaultSettings, type Settings } from '../../../src/policy/settings';
+import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { encode } from '../../../src/protocol/commands';
 import { Command, type Letter, Message, Notice, type Start } from '../../../src/protocol/messages';
 import type { Problem } from '../../../src/protocol/problems';

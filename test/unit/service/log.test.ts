@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { defaultSettings } from '../../../src/policy/settings';
+import { defaultSettings } from '../../../src/protocol/settings';
 import { type LogFields, type LogLevel, Notice } from '../../../src/protocol/messages';
 import { createLog } from '../../../src/service/log';
 import { lineFor, linesAbout } from '../../../src/service/reactor-log';

@@ -2,7 +2,7 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { takeScan } from '../../../src/kernel/scan';
 import type { Scan, ScannedTask } from '../../../src/kernel/scan-types';
-import { defaultSettings, type Settings } from '../../../src/policy/settings';
+import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { createLog } from '../../../src/service/log';
 import { Problems } from '../../../src/service/problems';
 import { LONGEST_RETRY_MS, SPACING_MS, Scanner } from '../../../src/service/scanner';

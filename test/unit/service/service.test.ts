@@ -15,7 +15,7 @@ import { constants as osConstants } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ProcFile } from '../../../src/kernel/system';
-import { POLICIES } from '../../../src/policy/terms';
+import { POLICIES } from '../../../src/protocol/names';
 import { Command, Notice } from '../../../src/protocol/messages';
 import { MAX_CLIENTS } from '../../../src/service/listener';
 import { Header } from '../../../src/tables/engine-layout';

@@ -1,0 +1,32 @@
+import { Region } from '../memory/regions';
+import { tableIn } from '../memory/table';
+import { Kthread, Stall } from '../tables/engine-tables';
+import { cpuEntries, CpuEntry } from '../tables/feed-tables';
+import { Limit } from '../tables/feed-terms';
+
+/** What the engine knows of one CPU, beside the feed's CpuEntry. */
+@unmanaged
+export class Cpu {
+  /** The real-time task that a scan has found running here, and when that last woke. */
+  scannedRunner!: i32;
+  scannedRunnerAwakeUs!: i64;
+  /** The thread whose slice of relief it is or was, and for how long it has run in that. */
+  relieved!: Kthread | null;
+  /** The stall that has the best claim to the next slice so far. */
+  claimant!: Stall | null;
+  sliceRanUs!: i64;
+  sliceEndedUs!: i64;
+  pauseUs!: i64;
+}
+
+export const cpus = tableIn<Cpu>(Region.Private, Limit.Cpus);
+
+export function isCpu(cpu: i32): bool {
+  return cpu >= 0 && cpu < Limit.Cpus;
+}
+
+/** The CPU whose timers the thread expires. */
+export function timerCpuOf(thread: Kthread): CpuEntry | null {
+  if (!isCpu(thread.cpu)) return null;
+  return cpuEntries[thread.cpu].timerThread === thread.pid ? cpuEntries[thread.cpu] : null;
+}

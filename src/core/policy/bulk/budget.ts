@@ -1,0 +1,29 @@
+/** Bounds the CPU time that a thread may use while boosted, so that lower tasks and RCU get the rest. */
+import { Observation } from '../observation';
+import { ThreadState } from '../thread-state';
+import { LEAST_BUDGET_US } from './bulk-times';
+
+export function hasBudget(seen: Observation): bool {
+  return seen.isAdaptive && seen.budgetPercent < 100;
+}
+
+export function budgetLeftUs(thread: ThreadState, seen: Observation): i64 {
+  return (seen.budgetPeriodUs * seen.budgetPercent) / 100 - thread.usedUs;
+}
+
+export function isBudgetSpent(thread: ThreadState, seen: Observation): bool {
+  return thread.usedUs > 0 && budgetLeftUs(thread, seen) <= LEAST_BUDGET_US;
+}
+
+/** A thread that has overrun, as one at the reactor's own priority can, pays with a longer period. */
+export function periodLeftUs(thread: ThreadState, seen: Observation): i64 {
+  return max(seen.budgetPeriodUs, (thread.usedUs * 100) / seen.budgetPercent) - thread.periodUs;
+}
+
+/** A period begins with a boost. */
+export function chargeBudget(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
+  if (thread.isBoosted) thread.usedUs += seen.ranUs;
+  thread.periodUs += elapsedUs;
+  const isRunning = hasBudget(seen) && (thread.isBoosted || thread.usedUs > 0);
+  if (!isRunning || periodLeftUs(thread, seen) <= 0) thread.periodUs = thread.usedUs = 0;
+}

@@ -1,0 +1,8 @@
+/** Flushers and kswapd are boosted once one of their threads has waited this long behind a hog. */
+export const BACKGROUND_STARVED_US: i64 = 3_000;
+/** After this they go back down, to see whether they still starve. */
+export const BACKGROUND_US: i64 = 500_000;
+/** A rescuer that is awake has its boost for this long, and then does without it for as long. */
+export const RESCUER_TURN_US: i64 = 25_000;
+/** A budget counts as spent when this little is left, which is not worth another wake-up. */
+export const LEAST_BUDGET_US: i64 = 500;

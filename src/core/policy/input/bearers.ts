@@ -1,0 +1,96 @@
+/** Which threads have an interrupt's input in hand, and how high the tasks are that may want it. */
+import { timerCpuOf } from '../../model/cpus';
+import { addInput } from '../../model/history';
+import { trustsWaits } from '../../model/lag';
+import { priorityIn } from '../../os/setting';
+import { Kind, KTHREADD_PID } from '../../os/thread-kind';
+import { header, Kthread } from '../../tables/engine-tables';
+import { findInputItem, findThread, servesDevice, waitingUs } from '../../tables/feed-lookup';
+import { control, InputItem, inputItems } from '../../tables/feed-tables';
+import { Activity, EntryFlag, Limit, Progress, RunState } from '../../tables/feed-terms';
+import { ABANDONED_US } from '../inheritance/inheritance-times';
+import { highestHog, recentHogBelow, suspectHog } from '../starvation/hogs';
+import { STARVED_US } from '../starvation/starvation-times';
+import { rivals } from '../starvation/starved';
+import { ageUs, TICK_US } from '../times';
+import { walkBy } from '../walk-requests';
+
+/** After `bringsInput`: the work item, and the IRQ thread that the input came through, or 0. */
+let foundItem: InputItem | null = null;
+let foundOrigin = 0;
+let reportedUs: i64 = 0;
+
+/** The feed has found this task in front of some input. */
+export function onInputWaits(tid: i32, timeUs: i64): void {
+  reportedUs = timeUs;
+  walkBy(timeUs + suspectHog(tid, timeUs));
+}
+
+/** Any task may have set a timer. Only one that holds a device open can want the rest. */
+export function listenerOf(thread: Kthread): i32 {
+  return timerCpuOf(thread) ? control.topPriority : control.topListener;
+}
+
+/** While the feed is behind, input need not wait for trust once the records show it starved. */
+export function believesInputWaits(thread: Kthread, nowUs: i64): bool {
+  if (thread.entry.state !== RunState.Runnable) return false;
+  return trustsWaits || waitingUs(thread.entry, nowUs) - header.lagUs >= STARVED_US;
+}
+
+/** For a thread that is awake. */
+export function bringsInput(thread: Kthread): bool {
+  const kind = thread.kind;
+  const entry = thread.entry;
+  foundItem = null;
+  foundOrigin = 0;
+  if (kind === Kind.Irq) return servesDevice(entry) || (entry.flags & EntryFlag.SharesLine) !== 0;
+  if (kind === Kind.Ktimers) return entry.hrtimersDue;
+  if (kind === Kind.Ksoftirqd || kind === Kind.Napi) return true;
+  const makesWorker = thread.pid === KTHREADD_PID || thread.isNewborn;
+  if (kind === Kind.Worker || makesWorker) {
+    const item = itemFor(thread, makesWorker);
+    foundItem = item;
+    if (item) foundOrigin = item.origin;
+    return item !== null;
+  }
+  foundOrigin = entry.wokenBy;
+  return kind === Kind.Other && servesDevice(findThread(foundOrigin));
+}
+
+/** For a thread that waits for a CPU. Returns the priority that its next step may give it to deliver input, or 0. */
+export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, nowUs: i64): i32 {
+  const listener = listenerOf(thread);
+  const applied = priorityIn(thread.applied);
+  if (listener <= applied || !bringsInput(thread)) return 0;
+  const isBarred = thread.machine.noInputUs > sinceStepUs;
+  const rival = rivals.hog > 0 && rivals.hog < listener ? recentHogBelow(listener) : -1;
+  if (rival >= applied) {
+    const item = foundItem;
+    const delayUs = item ? min(waitedUs, ageUs(item.queuedUs, nowUs)) : waitedUs;
+    addInput(thread, item, foundOrigin, delayUs, nowUs);
+    return isBarred ? 0 : rival + 1;
+  }
+  // The feed reports an input once, and a later task in front of it may turn into a hog. With no
+  // report it waits for ordinary tasks. Walks would only disturb those, or a hog it may not pass.
+  if (reportedUs >= thread.entry.awakeUs && !isBarred && highestHog < listener)
+    walkBy(nowUs + max(STARVED_US, min(header.lagUs, TICK_US)));
+  return 0;
+}
+
+/** The one that it runs, or else one that waits for it. A new worker may be for any pool. */
+function itemFor(thread: Kthread, isForAnyPool: bool): InputItem | null {
+  const entry = thread.entry;
+  const pool = thread.poolSet ? thread.poolSet!.pool : 0;
+  if (entry.activity !== Activity.BetweenItems) {
+    const own = findInputItem(entry.work);
+    // A per-CPU pool starts no item while a worker is runnable. An unbound one wakes another.
+    if (own || pool < 0) return own;
+  }
+  for (let index = 0; index < Limit.ItemSlots; index++) {
+    const item = inputItems[index];
+    // A cancelled item has no event. One that is still queued would have woken the thread sooner.
+    if (item.progress !== Progress.Queued || entry.awakeUs - item.queuedUs >= ABANDONED_US) continue;
+    if (isForAnyPool || item.pool === pool) return item;
+  }
+  return null;
+}

@@ -1,0 +1,61 @@
+/**
+ * A thread that an interrupt woke may be bringing a task's input. Nothing says so for a task that
+ * polls, or that waits for the first time. So such a thread may pass a hog while it needs little time.
+ */
+import { Observation } from '../observation';
+import { State } from '../terms';
+import { ThreadState } from '../thread-state';
+import { TICK_US } from '../times';
+import {
+  BULK_BAR_US,
+  INPUT_BURST_US,
+  INPUT_LINGER_US,
+  INPUT_ONE_IN,
+  INPUT_STEP_US,
+  LEAST_CREDIT_US,
+  ORDINARY_WAKE_US,
+} from './input-times';
+
+export function creditUs(thread: ThreadState): i64 {
+  return INPUT_BURST_US - thread.inputDebtUs;
+}
+
+/**
+ * A thread that runs out of credit, boosted or not, is doing bulk work. One that stays light while
+ * Delivering earns longer between steps.
+ */
+export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
+  const isDelivering = thread.state === State.Delivering;
+  // A worker's other items say nothing about its next.
+  const ranUs: i64 = seen.isWorker && (!isDelivering || seen.isOnOtherWork) ? 0 : seen.ranUs;
+  const costUs = ranUs + ORDINARY_WAKE_US * seen.ordinaryWakes;
+  const debtUs = thread.inputDebtUs + costUs - elapsedUs / INPUT_ONE_IN;
+  thread.inputDebtUs = max(debtUs, isDelivering ? -INPUT_BURST_US : 0);
+  thread.noInputUs = max(thread.noInputUs - elapsedUs, 0);
+  if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
+  if (creditUs(thread) > LEAST_CREDIT_US) return;
+  thread.inputDebtUs = 0;
+  thread.noInputUs = BULK_BAR_US;
+}
+
+/** The least priority at which the thread delivers its input, or 0 if it is not to. */
+export function priorityToDeliver(thread: ThreadState, seen: Observation): i32 {
+  const hog = seen.hogBelowListener;
+  if (hog === 0 || hog < max(seen.inherited, seen.idle || seen.base)) return 0;
+  if (thread.noInputUs > 0 || !seen.mayBorrow || seen.isOnOtherWork) return 0;
+  const isDue = seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
+  const goesOn = thread.state === State.Delivering && thread.inStateUs < INPUT_LINGER_US;
+  return isDue || goesOn ? hog + 1 : 0;
+}
+
+/** Steps that come faster than the feed's lag would take the very time that it needs to catch up. */
+export function deliveringStepUs(thread: ThreadState, seen: Observation): i64 {
+  return max(untilCreditInDoubtUs(thread, seen), min(seen.lagUs, TICK_US));
+}
+
+/** A feed may take a timer tick to notice a long run, so a thread that is awake is watched by the clock. */
+function untilCreditInDoubtUs(thread: ThreadState, seen: Observation): i64 {
+  if (seen.isAwake) return creditUs(thread);
+  if (seen.isMeteredByFeed) return INPUT_LINGER_US;
+  return thread.inputDebtUs < 0 ? INPUT_STEP_US : creditUs(thread);
+}

@@ -1,0 +1,180 @@
+/** Gathers the facts about one thread for its step. It judges nothing, and changes nothing. */
+import { Region } from '../memory/regions';
+import { rowIn } from '../memory/table';
+import { config, isListed, weightOf } from '../model/compiled';
+import { hasOwnLine } from '../model/disks';
+import { isBelowPrimary } from '../model/irq-lines';
+import { canFeedReport, canFeedWatch } from '../model/roles';
+import { serves, summarise, summary } from '../model/sets';
+import { kthreadd } from '../model/threads';
+import { Packed, priorityIn } from '../os/setting';
+import { classOf, Kind } from '../os/thread-kind';
+import {
+  flushSet,
+  header,
+  Kthread,
+  managers,
+  memorySet,
+  reclaimSet,
+  RSet,
+  threads,
+} from '../tables/engine-tables';
+import { control } from '../tables/feed-tables';
+import { Activity, EntryFlag, RunState } from '../tables/feed-terms';
+import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
+import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
+import { believesInputWaits, bringsInput, listenerOf } from './input/bearers';
+import { Observation } from './observation';
+import { lastingHogs, recentHogBelow, reviewLastingHogs } from './starvation/hogs';
+import { rivals } from './starvation/starved';
+import {
+  awaitedBy,
+  isStillBlocked,
+  isStuckExplained,
+  stuckPriority,
+  stuckSinceUs,
+} from './starvation/waiters';
+import { ClassId, State } from './terms';
+import { ageUs, NEVER_US } from './times';
+
+const seen = rowIn<Observation>(Region.Private);
+/** The observed thread's time on a CPU and in the queue for one, since the feed has known it. */
+export let totalRanUs: i64 = 0;
+export let totalWaitedUs: i64 = 0;
+/** Not before the reactor is real-time: a hog that starves the thread would starve it too. */
+let allowsLowering = false;
+
+export function allowLowering(): void {
+  allowsLowering = true;
+}
+
+/** Valid until the next call. */
+export function observe(thread: Kthread, nowUs: i64): Observation {
+  readConfig(thread);
+  readNature(thread);
+  readActivity(thread, nowUs);
+  readSets(thread);
+  if (isBelowPrimary(thread)) stayBelowPrimary(seen);
+  readTasks(thread, nowUs);
+  readInput(thread, nowUs);
+  return seen;
+}
+
+function readConfig(thread: Kthread): void {
+  seen.policy = config.policy;
+  seen.ceiling = config.ceiling;
+  seen.reactorPriority = config.reactorPriority;
+  seen.budgetPercent = config.budgetPercent;
+  seen.budgetPeriodUs = config.budgetPeriodUs;
+  seen.sliceUs = config.reliefSliceUs;
+  seen.floor = thread.floor;
+  seen.cap = thread.cap;
+  seen.idle = thread.idle;
+  seen.isTouchable =
+    thread.kind !== Kind.Untouchable &&
+    (thread.base & Packed.PolicyMask) !== Packed.Deadline &&
+    !thread.neverTouch &&
+    !isListed(config.leaveAloneCpus, thread.cpu);
+}
+
+function readNature(thread: Kthread): void {
+  const kind = thread.kind;
+  const entry = thread.entry;
+  seen.base = priorityIn(thread.base);
+  seen.isFlushing = entry.activity === Activity.Flushing;
+  seen.isWorker = kind === Kind.Worker;
+  seen.isUnbound = seen.isWorker && thread.cpu < 0;
+  seen.isIrq = kind === Kind.Irq;
+  seen.hasOwnLine = seen.isIrq && hasOwnLine(thread);
+  seen.mayLower = allowsLowering && !thread.wasSetFromOutside;
+  seen.isRescuer = kind === Kind.Rescuer || kind === Kind.FlushRescuer;
+  seen.carriesWakeUps = kind === Kind.IrqWork;
+  seen.isNewborn = thread.isNewborn;
+  seen.doesBulkWork = seen.isFlushing || kind === Kind.Kswapd || kind === Kind.Housekeeping;
+  const isLearnable = (entry.flags & EntryFlag.Learnable) !== 0;
+  seen.mayBringInput = seen.isWorker
+    ? !seen.isFlushing
+    : isLearnable && (entry.disk === 0 || kind === Kind.Ksoftirqd);
+}
+
+function readActivity(thread: Kthread, nowUs: i64): void {
+  const entry = thread.entry;
+  const state = entry.state;
+  const spellUs = ageUs(entry.sinceUs, nowUs);
+  seen.isAwake = entry.isAwake;
+  seen.isStarved = thread.isStarved && state === RunState.Runnable;
+  seen.waitedUs = state === RunState.Runnable ? spellUs : 0;
+  // A lock's holder inherits only the thread's own priority, so a wait for one counts too.
+  const isHeldUp = state === RunState.OnRtMutex || state === RunState.Blocked;
+  seen.stalledUs = isHeldUp ? spellUs : seen.waitedUs;
+  seen.lagUs = header.lagUs;
+  // It may have left its CPU in a record that has yet to be read.
+  totalRanUs = entry.ranUs + (state === RunState.Running ? max(0, spellUs - seen.lagUs) : 0);
+  totalWaitedUs = entry.waitedUs + seen.waitedUs;
+  // Another CPU may be between two of its writes, and a counter must never go down.
+  seen.ranUs = max(totalRanUs - thread.ranUs, 0);
+  seen.ordinaryWakes = entry.ordinaryWakes - thread.ordinaryWakes;
+  seen.isMeteredByFeed = canFeedReport();
+  // Its waking may be among the records that were lost.
+  seen.blindUs = thread.losses === control.lost ? seen.lagUs : NEVER_US;
+  seen.isWatchedByFeed = seen.isIrq && seen.stalledUs < LOWERED_REPORT_US && canFeedWatch();
+}
+
+function readSets(thread: Kthread): void {
+  const ownClass = classOf(thread.kind);
+  clearDemand(seen, ownClass);
+  seen.mayBorrow = weightOf(ownClass) !== 0;
+  addSetsOf(thread, ownClass);
+  // A pool's wait for a new worker takes its manager, kthreadd and the child.
+  const parent = kthreadd;
+  if (thread !== parent && !thread.isNewborn) return;
+  if (parent && thread !== parent) addSetsOf(parent, ownClass);
+  for (let index = 0; index < header.managers; index++)
+    addSetsOf(threads[managers[index]], ownClass);
+}
+
+function addSetsOf(thread: Kthread, ownClass: ClassId): void {
+  addSet(thread.ownSet, ownClass);
+  addSet(thread.poolSet, ownClass);
+  if (serves(thread, flushSet)) addSet(flushSet, ownClass);
+  if (thread.kind !== Kind.Kswapd) return;
+  addSet(memorySet, ownClass);
+  addSet(reclaimSet, ownClass);
+}
+
+function addSet(set: RSet | null, ownClass: ClassId): void {
+  if (!set || !summarise(set)) return;
+  summary.awaitedBy = seen.isStarved ? awaitedBy(set) : 0;
+  addDemand(seen, summary, ownClass);
+}
+
+function readTasks(thread: Kthread, nowUs: i64): void {
+  seen.starver = thread.starver;
+  seen.hog = rivals.hog;
+  seen.runner = rivals.runner;
+  seen.waiter = rivals.waiter;
+  seen.lastingHog = reviewLastingHogs(nowUs);
+  seen.lastingHogs = lastingHogs;
+  seen.hogBelowTop = recentHogBelow(seen.foregroundTop);
+  seen.blocked = seen.isStarved ? stuckPriority() : 0;
+  seen.isBlockExplained = isStuckExplained;
+  seen.blockedUs = ageUs(stuckSinceUs, nowUs);
+
+  const state = thread.machine.state;
+  const donor = thread.donor;
+  seen.hasDonor =
+    state >= State.Assisting &&
+    donor !== null &&
+    donor.serial === thread.donorSerial &&
+    donor.priority >= thread.machine.lent &&
+    (state === State.OnTrial || isStillBlocked(donor, thread.donorSinceUs));
+}
+
+function readInput(thread: Kthread, nowUs: i64): void {
+  const isDelivering = thread.machine.state === State.Delivering;
+  const waitsBesideHog = seen.hog > 0 && believesInputWaits(thread, nowUs);
+  const hasInput = (waitsBesideHog || isDelivering) && bringsInput(thread);
+  seen.bringsInput = waitsBesideHog && hasInput;
+  seen.isOnOtherWork = !hasInput && thread.entry.activity !== Activity.BetweenItems;
+  seen.hogBelowListener = hasInput || isDelivering ? recentHogBelow(listenerOf(thread)) : 0;
+}

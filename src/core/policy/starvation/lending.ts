@@ -1,0 +1,58 @@
+/** Under `adaptive`, a thread that starves gets more than the equation gives: from a task in its R, or from another. */
+import { Observation } from '../observation';
+import { State } from '../terms';
+import { ThreadState } from '../thread-state';
+import {
+  ASSIST_BULK_US,
+  ASSIST_EXPLAINED_BULK_US,
+  LIFT_US,
+  STARVED_ANYWAY_US,
+  STARVED_US,
+  TRIAL_SPACING_US,
+  TRIAL_US,
+} from './starvation-times';
+
+function presentPriority(thread: ThreadState, seen: Observation): i32 {
+  return thread.priority || seen.base;
+}
+
+/** It starves while a task in its R sleeps. */
+export function beginsLift(thread: ThreadState, seen: Observation): bool {
+  const isAwaited = seen.awaitedBy > presentPriority(thread, seen);
+  return seen.isStarved && isAwaited && thread.state !== State.Lifted;
+}
+
+/** That lift goes on, or what the equation gives would not get the thread past a hog. */
+export function holdsLift(thread: ThreadState, seen: Observation): bool {
+  if (thread.state === State.Lifted && thread.inStateUs < LIFT_US && seen.foregroundTop > 0)
+    return true;
+  return seen.hogBelowTop > 0 && seen.hogBelowTop >= max(seen.inherited, seen.resting);
+}
+
+export function liftLeftUs(thread: ThreadState): i64 {
+  return thread.inStateUs < LIFT_US ? LIFT_US - thread.inStateUs : LIFT_US;
+}
+
+/** If a lower task is starving kernel threads while a task is stuck, it must be one of those. */
+export function beginsAssist(thread: ThreadState, seen: Observation): bool {
+  if (!seen.isStarved || !seen.mayBorrow) return false;
+  if (seen.blocked <= max(presentPriority(thread, seen), seen.hog)) return false;
+  if (seen.doesBulkWork && seen.blockedUs < ASSIST_BULK_US) return false;
+  const mayBeBulk = seen.doesBulkWork || seen.isUnbound;
+  if (mayBeBulk && seen.isBlockExplained && seen.blockedUs < ASSIST_EXPLAINED_BULK_US) return false;
+  return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);
+}
+
+/** Whether or not it begins, the next is put off. */
+export function beginsTrial(thread: ThreadState, seen: Observation): bool {
+  if (!seen.isStarved || seen.waiter < 0 || thread.noTrialUs > 0) return false;
+  thread.noTrialUs = TRIAL_SPACING_US;
+  const hog = seen.hog;
+  const isBehindHog = hog > 0 && presentPriority(thread, seen) <= hog && hog < seen.waiter;
+  const isUnclaimed = seen.top === 0 && thread.state === State.Base;
+  return seen.mayBorrow && seen.mayBringInput && isUnclaimed && isBehindHog;
+}
+
+export function trialLeftUs(thread: ThreadState): i64 {
+  return TRIAL_US - thread.inStateUs;
+}

@@ -1,0 +1,32 @@
+/** Throttling keeps 5% of a CPU for normal threads, and a FIFO thread below a hog gets none of it. */
+import { Observation } from '../observation';
+import { ThreadState } from '../thread-state';
+import { REST_US } from '../times';
+import { OUTRANKED_BY_HOG_US, OUTRANKED_HOLD_US, OUTRANKED_US } from './starvation-times';
+
+/** For a thread that is boosted. */
+export function barBoostIfFutile(thread: ThreadState, seen: Observation): void {
+  if (!seen.isStarved || seen.resting > 0) return;
+  const limitUs = seen.lastingHog >= thread.priority ? OUTRANKED_BY_HOG_US : OUTRANKED_US;
+  if (min(seen.waitedUs, thread.inStateUs) < limitUs) return;
+  thread.outrankedAt = thread.priority;
+  thread.outrankedForUs = OUTRANKED_HOLD_US;
+}
+
+export function reviewOutranked(thread: ThreadState, seen: Observation): void {
+  if (thread.outrankedAt > 0 && !isStillOutranked(thread, seen)) thread.outrankedAt = 0;
+  thread.outrankedBy = seen.lastingHogs;
+}
+
+/** No event says that a hog has begun to starve a boosted thread. */
+export function untilFutileUs(seen: Observation): i64 {
+  return seen.resting === 0 ? OUTRANKED_US : REST_US;
+}
+
+function isStillOutranked(thread: ThreadState, seen: Observation): bool {
+  if (seen.lastingHogs < thread.outrankedBy) return false;
+  if (seen.lastingHog >= thread.outrankedAt) return true;
+  // Many small tasks can fill a CPU too. Only a lower task's getting one says that they have stopped.
+  if (seen.runner > 0 && seen.runner < thread.outrankedAt) return false;
+  return seen.waitedUs >= OUTRANKED_US && thread.outrankedForUs > 0;
+}

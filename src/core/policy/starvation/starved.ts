@@ -1,0 +1,63 @@
+/** Which threads are starved, and for whom that matters. A walk finds this out for the steps that follow it. */
+import { Region } from '../../memory/regions';
+import { rowIn } from '../../memory/table';
+import { isAdaptive } from '../../model/compiled';
+import { priorityIn } from '../../os/setting';
+import { Kthread, memorySet } from '../../tables/engine-tables';
+import { Cause, walk } from '../walk-requests';
+import { beginTaskSearch, findHogs, inputWaiter, lowestHog } from './hogs';
+import { OUTRANKED_BY_HOG_US } from './starvation-times';
+import { inspectWaiter, stuckPriority, topWaiter } from './waiters';
+
+/** The priorities of the tasks that mattered as the last walk began: see Observation. */
+@unmanaged
+class Rivals {
+  hog!: i32;
+  runner!: i32;
+  waiter!: i32;
+  stuck!: i32;
+}
+
+export const rivals = rowIn<Rivals>(Region.Private);
+/** The longest wait of a starved thread in that walk, or 0. */
+export let longestWaitUs: i64 = 0;
+/** A task that has got a CPU since. */
+let nextRunner = 0;
+
+export function noteRunner(priority: i32): void {
+  nextRunner = priority;
+}
+
+export function isHogBelowTop(): bool {
+  return rivals.hog > 0 && rivals.hog < memorySet.max;
+}
+
+export function findRivals(nowUs: i64): void {
+  longestWaitUs = 0;
+  rivals.runner = nextRunner;
+  nextRunner = 0;
+  const waiter = inputWaiter;
+  rivals.waiter = (walk.causes & Cause.Search) === 0 ? -1 : waiter ? waiter.priority : 0;
+  rivals.hog = rivals.stuck = 0;
+  if (!isAdaptive()) return;
+  findHogs(nowUs);
+  rivals.hog = lowestHog;
+  const top = topWaiter();
+  if (top) inspectWaiter(top, nowUs);
+  rivals.stuck = stuckPriority();
+}
+
+/** Returns the highest task for which its next step may raise it, or 0. */
+export function weighStarved(thread: Kthread, waitedUs: i64, sinceStepUs: i64): i32 {
+  longestWaitUs = max(longestWaitUs, waitedUs);
+  const isTrialDue = isHogBelowTop() && thread.machine.noTrialUs <= sinceStepUs;
+  const mayBeOutranked = thread.machine.isBoosted && waitedUs >= OUTRANKED_BY_HOG_US;
+  const isUnsearchedTick = (walk.causes & (Cause.Tick | Cause.Search)) === Cause.Tick;
+  if ((isTrialDue || mayBeOutranked) && isUnsearchedTick) beginTaskSearch();
+
+  const forAssist = rivals.stuck > priorityIn(thread.applied) ? rivals.stuck : 0;
+  const forTrial = isTrialDue && rivals.waiter >= 0 ? max(1, rivals.waiter) : 0;
+  const lender = max(thread.top, max(forAssist, forTrial));
+  if (lender > 0) thread.isStarved = true;
+  return lender;
+}

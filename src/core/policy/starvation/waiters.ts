@@ -1,0 +1,90 @@
+/** The tasks that sleep while they need a kernel thread. What is noted here is checked before each use. */
+import { dependencyFor } from '../../model/dependencies';
+import { isCurrent } from '../../model/members';
+import { MOST_WORKERS_ASKED, nextThreadOf } from '../../model/sets';
+import { Kthread, Member, RSet, Task } from '../../tables/engine-tables';
+import { handleOf, topWait } from '../../tables/feed-lookup';
+import { RunState, TargetKind } from '../../tables/feed-terms';
+import { ageUs } from '../times';
+import { ASSIST_EXPLAINED_US, ASSIST_US } from './starvation-times';
+
+/**
+ * The highest task that has been seen to be stuck in the kernel, and when its sleep began. It can block
+ * on a commit, a page or a work item that someone else began, and no event says whose it is.
+ */
+export let stuckTask: Task | null = null;
+export let stuckSinceUs: i64 = 0;
+/** A disk, or a thread that is awake, is working for it. */
+export let isStuckExplained = false;
+
+/** The task that has the highest open dependency, as far as the feed knows. */
+export function topWaiter(): Task | null {
+  const entry = topWait();
+  return entry && dependencyFor(entry).handle === handleOf(entry) ? dependencyFor(entry).task : null;
+}
+
+/** Notes what the task is waiting for, if it sleeps. Returns whether that is news. */
+export function inspectWaiter(task: Task, nowUs: i64): bool {
+  const priority = priorityIfAsleep(task);
+  if (priority === 0) return false;
+  let isNews = false;
+  let isExplained = false;
+  for (let member = task.firstMember; member; member = member!.nextOfTask) {
+    if (!isWaiting(member)) continue;
+    const set = member.set!;
+    isExplained = isExplained || member.dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
+    if (awaitedBy(set) >= priority) continue;
+    set.awaited = member;
+    isNews = true;
+  }
+
+  const entry = task.entry!;
+  const sinceUs = entry.sinceUs;
+  const leastUs = isExplained ? ASSIST_EXPLAINED_US : ASSIST_US;
+  if (entry.state !== RunState.Blocked || ageUs(sinceUs, nowUs) < leastUs) {
+    if (task === stuckTask) stuckTask = null;
+    return isNews;
+  }
+  if (task === stuckTask) isStuckExplained = isExplained;
+  if (stuckPriority() >= priority) return isNews;
+  isStuckExplained = isExplained;
+  stuckTask = task;
+  stuckSinceUs = sinceUs;
+  return true;
+}
+
+/** The priority of the highest task that is known to sleep with a request open there, or 0. */
+export function awaitedBy(set: RSet): i32 {
+  const member = set.awaited;
+  return member && member.set === set && isWaiting(member) ? priorityIfAsleep(member.task) : 0;
+}
+
+export function stuckPriority(): i32 {
+  const task = stuckTask;
+  return task && isStillBlocked(task, stuckSinceUs) ? task.priority : 0;
+}
+
+/** Another sleep is another matter. */
+export function isStillBlocked(task: Task, sinceUs: i64): bool {
+  const entry = task.entry;
+  return entry !== null && entry.state === RunState.Blocked && entry.sinceUs === sinceUs;
+}
+
+export function priorityIfAsleep(task: Task): i32 {
+  const entry = task.entry;
+  if (!entry) return 0;
+  return entry.state === RunState.Waiting || entry.state === RunState.Blocked ? task.priority : 0;
+}
+
+function isWaiting(member: Member): bool {
+  return isCurrent(member) && member.dependency.entry.refs > 1;
+}
+
+function isAtWork(set: RSet): bool {
+  let thread: Kthread | null = set.thread;
+  for (let asked = 0; thread && asked < MOST_WORKERS_ASKED; asked++) {
+    if (thread.entry.isAwake) return true;
+    thread = nextThreadOf(set, thread);
+  }
+  return thread !== null;
+}

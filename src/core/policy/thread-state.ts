@@ -1,0 +1,34 @@
+import { GuardId, State } from './terms';
+
+/** All that the policy remembers of one thread. Its times are spans, so it needs no clock. */
+@unmanaged
+export class ThreadState {
+  state!: State;
+  /** The real-time priority to apply, or 0 for the thread's base setting. */
+  priority!: i32;
+  guard!: GuardId;
+  /** The priority that a task has lent it, from Delivering on. */
+  lent!: i32;
+  /** How soon the next step is due, if nothing happens first. */
+  nextStepUs!: i64;
+  /** How long it has been in this state and, for a boost, at this priority. */
+  inStateUs!: i64;
+  /** How long it may not be lowered, not be boosted, and not be put on trial. */
+  noLoweringUs!: i64;
+  noBoostUs!: i64;
+  noTrialUs!: i64;
+  /** The CPU time that it has used while Delivering, less what it has earned, and its bar from that. */
+  inputDebtUs!: i64;
+  noInputUs!: i64;
+  /** The time into its budget's period, and the CPU time that it has used in that while boosted. */
+  periodUs!: i64;
+  usedUs!: i64;
+  /** A boost up to this priority has proved futile, beside this many lasting hogs. */
+  outrankedAt!: i32;
+  outrankedBy!: i32;
+  outrankedForUs!: i64;
+
+  get isBoosted(): bool {
+    return this.state >= State.Inherited;
+  }
+}

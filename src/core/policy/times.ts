@@ -1,0 +1,13 @@
+/** The times that every concern shares. Each folder has its own beside its rules. */
+
+/** Between rounds of releases and bookkeeping, while there is anything to release. */
+export const TICK_US: i64 = 25_000;
+/** Between rounds at rest: the backstop for a wake-up that never came. */
+export const REST_US: i64 = 1_000_000;
+/** For what needs nothing until something happens. Thirty years, so that sums do not overflow. */
+export const NEVER_US: i64 = 1_000_000_000_000_000;
+
+/** Never negative, though another CPU may have noted a time since our clock was read. */
+export function ageUs(sinceUs: i64, nowUs: i64): i64 {
+  return nowUs > sinceUs ? nowUs - sinceUs : 0;
+}

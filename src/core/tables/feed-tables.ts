@@ -1,0 +1,249 @@
+/**
+ * What a feed knows about CPUs, threads and dependencies. With eBPF, the kernel writes these tables
+ * while the core reads them. The build makes the C header and the service's reader from this file.
+ * Times are CLOCK_MONOTONIC.
+ */
+import { Region } from '../memory/regions';
+import { addressOf, Bytes, rowIn, tableIn } from '../memory/table';
+import {
+  Activity,
+  EventKind,
+  Limit,
+  Progress,
+  RelationId,
+  RunState,
+  TargetKind,
+} from './feed-terms';
+
+/** What the engine asks of the feed, and the feed's counts. */
+@unmanaged
+export class Control {
+  ownTgid!: i32;
+  /** The engine wants learned dependencies, blocked tasks, reclaim and contention. */
+  follow!: bool;
+  /** The engine will soon read the lazy events, so they need not wake it. */
+  ticking!: bool;
+  /** The engine's next check on a wait is far off, so a new request sets `contentionAbove` back to 0. */
+  checksAreSparse!: bool;
+  kswapdAwake!: bool;
+  /** Set by a feed that checks the `loweredPids` at least every 4 ms while a CPU is busy. */
+  reportsWaits!: bool;
+  /** The feed sets it with each InputWaits, and sends no other until the engine has cleared it. */
+  inputReported!: bool;
+  /** Contention is reported only for a waiter above this. The feed raises it with each report. */
+  contentionAbove!: i32;
+  /** The IRQ threads that are below a task that needs them. With any, disks count among `openWaits`. */
+  watchDisks!: i32;
+  /** The highest priority of any task, and of any that may hold a device open. */
+  topPriority!: i32;
+  topListener!: i32;
+  /** How many of `loweredPids` the feed is to check. It clears each one that it reports. */
+  loweredCount!: i32;
+  /** The daemon is at its CPU cap for tasks up to this priority, so they do not wake it. */
+  wakeAbove!: i32;
+  /** No CPU from this one on has had a task or input. */
+  cpusSeen!: i32;
+  /** The reactor's changes to kernel threads, less those that the eBPF feed's hook has seen. */
+  ownCalls!: i32;
+  /** Events that the engine has not had, and entries that did not fit. */
+  lost!: i64;
+  /** Those of them for which the kernel skipped a BPF program, so that the tables missed them too. */
+  skipped!: i64;
+  /** With tracefs, when records were last lost. Any dependency may have been used in those. */
+  lossUs!: i64;
+  /** How often each table has had no room. */
+  fullEntries!: i32;
+  fullDependencies!: i32;
+  fullInodes!: i32;
+}
+
+@unmanaged
+export class CpuEntry {
+  /** The real-time task that ran here last. */
+  lastTask!: i32;
+  /** The one before: a hog, perhaps, that a polling task has just preempted. */
+  earlierTask!: i32;
+  /** The input that is likeliest to be kept waiting here: a thread's pid, ~ an item's index, or 0. */
+  lastInput!: i32;
+  /** The pid of ktimers, or of ksoftirqd on a kernel without that. */
+  timerThread!: i32;
+  /** Since when a soft high-resolution timer has been due, or 0. */
+  timersDueUs!: i64;
+  /** The thread that raised the last softirq, or 0 if an interrupt did. */
+  softirqRaiser!: i32;
+}
+
+/** A kernel thread or a real-time task. A free entry is all zeroes. */
+@unmanaged
+export class Entry {
+  pid!: i32;
+  /** 0 for a kernel thread. */
+  tgid!: i32;
+  /** A task's own priority. 0 for a kernel thread, and for a task that has stopped being real-time. */
+  priority!: i32;
+  /** EntryFlag bits. Only the engine writes them. */
+  flags!: i32;
+  state!: RunState;
+  /** The dependency that closes when it finishes its job or, for a task, wakes up. */
+  heldDependency!: i32;
+  /** When its state began. Of a task's states, eBPF times only Blocked. */
+  sinceUs!: i64;
+  /** When it last woke up. */
+  awakeUs!: i64;
+  /** The dependency that it opened last. */
+  lastDependency!: i32;
+  /** Whom a kernel thread is working for, at which priority, and how many hops away. */
+  donorSource!: i32;
+  donorPriority!: i32;
+  donorDepth!: i32;
+  /** The sixteen bytes of its name. */
+  nameStart!: u64;
+  nameEnd!: u64;
+
+  get name(): Bytes {
+    return changetype<Bytes>(addressOf(this) + offsetof<Entry>('nameStart'));
+  }
+
+  get isAwake(): bool {
+    return this.state === RunState.Running || this.state === RunState.Runnable;
+  }
+}
+
+@unmanaged
+export class ThreadEntry extends Entry {
+  /** Its time on a CPU, and runnable without one, before its present state. */
+  ranUs!: i64;
+  waitedUs!: i64;
+  lastWaitUs!: i64;
+  /** 0, or the `ranUs` at which a feed that `reportsWaits` reports it. So does other work than input. */
+  reportAtUs!: i64;
+  /** The work item that it runs. */
+  work!: u64;
+  /** When it last woke the task that it has been seen to wake, and how often it has not since. */
+  watchUs!: i64;
+  watchTid!: i32;
+  watchMisses!: i32;
+  activity!: Activity;
+  /** The kernel thread that woke it, or 0. */
+  wokenBy!: i32;
+  /** The setting that the engine believes it has. */
+  setting!: i32;
+  /** 0, or a `Foreign`. The engine clears this. */
+  foreign!: i32;
+  /** For a thread on the interrupt side: how often it has woken a task that is not real-time. */
+  ordinaryWakes!: i32;
+  /** The disk that it works for: an IRQ thread's own, or the last whose I/O it completed or submitted. */
+  disk!: i32;
+  /** TaskFlag bits. */
+  kernelFlags!: i32;
+  /** For a timer thread: it has more to run than the timer wheel, which holds no task's timer. */
+  hrtimersDue!: bool;
+}
+
+@unmanaged
+export class TaskEntry extends Entry {
+  /** When its descriptors were read, or 0. Then the first of them, as bits. */
+  filesReadUs!: i64;
+  openFiles!: i32;
+  /** Its count of page faults, when it last left a CPU. */
+  faults!: i32;
+  /** How often input has been reported behind it, since the engine last saw it as a hog. */
+  vainReports!: i32;
+  dirtyInodes!: i32;
+  /** 1 while a change of its priority has an event that the engine has not read. Further ones need none. */
+  isAnnounced!: i32;
+  cachePages!: i32;
+  /** Its process holds nothing that a device's input could go to. */
+  holdsNoDevice!: bool;
+}
+
+/** One source's need of one target, however many requests it has open. */
+@unmanaged
+export class DependencyEntry {
+  /** 0: free. 1: lingering. More: that many less one are open. */
+  refs!: i32;
+  /** A _handle_ is this and the slot, so one that outlives its dependency finds nothing. */
+  generation!: i32;
+  /** A task's id, or Pseudo.FlushSource. */
+  source!: i32;
+  kind!: TargetKind;
+  target!: i32;
+  relation!: RelationId;
+  priority!: i32;
+  /** For a chain, the kernel thread that passed the work on. */
+  upstream!: i32;
+  openedUs!: i64;
+  touchedUs!: i64;
+  uses!: i64;
+  waitedUs!: i64;
+  longestWaitUs!: i64;
+  /** The address of the latest work function. */
+  workFunction!: u64;
+}
+
+/** A work item that an interrupt has queued, itself or through its thread. */
+@unmanaged
+export class InputItem {
+  /** The low word of its address. */
+  work!: u32;
+  progress!: Progress;
+  pool!: i32;
+  /** The IRQ thread, or 0. */
+  origin!: i32;
+  workFunction!: u64;
+  queuedUs!: i64;
+}
+
+/** Any thread, ordinary or not, that has gone into an uninterruptible sleep. It may have woken since. */
+@unmanaged
+export class SleeperNote {
+  pid!: i32;
+  sinceUs!: i64;
+}
+
+/** The last work item that one thread has given to one pool. */
+@unmanaged
+export class RequestNote {
+  queuer!: i32;
+  pool!: i32;
+  workFunction!: u64;
+  queuedUs!: i64;
+}
+
+/** A soft high-resolution timer that a task has set. It may have been cancelled since. */
+@unmanaged
+export class AlarmNote {
+  pid!: i32;
+  cpu!: i32;
+  /** On the timer's own clock. */
+  expiresNs!: i64;
+}
+
+/** In a ring buffer. */
+@unmanaged
+export class FeedEvent {
+  kind!: EventKind;
+  id!: i32;
+  timeUs!: i64;
+  inode!: u64;
+  device!: i32;
+}
+
+export const control = rowIn<Control>(Region.Feed);
+/** The IRQ threads that are below their default. */
+export const loweredPids = tableIn<i32>(Region.Feed, Limit.LoweredSlots);
+/**
+ * Handles of the highest open dependencies, in no order, up to the first 0. One that has closed
+ * stays until another takes its place. With only the highest, its closing would hide the rest.
+ */
+export const openWaits = tableIn<i32>(Region.Feed, Limit.WaitSlots);
+/** The eBPF feed's own: the same for disks. One that stays open moves to `openWaits`. */
+export const openIo = tableIn<i32>(Region.Feed, Limit.WaitSlots);
+export const inputItems = tableIn<InputItem>(Region.Feed, Limit.ItemSlots);
+export const sleeperNotes = tableIn<SleeperNote>(Region.Feed, Limit.NoteSlots);
+export const requestNotes = tableIn<RequestNote>(Region.Feed, Limit.NoteSlots);
+export const alarmNotes = tableIn<AlarmNote>(Region.Feed, Limit.NoteSlots);
+export const cpuEntries = tableIn<CpuEntry>(Region.Feed, Limit.Cpus);
+/** Tasks too: a thread's entry is the larger. */
+export const entries = tableIn<ThreadEntry>(Region.Feed, Limit.Slots);
+export const dependencyEntries = tableIn<DependencyEntry>(Region.Feed, Limit.Slots);

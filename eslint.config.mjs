@@ -3,16 +3,14 @@ import typescript from 'typescript-eslint';
 
 /** Each may import only from those before it, so that data keeps flowing one way. */
 const LAYERS = [
-  'policy',
+  'core',
+  'rows',
   'kernel',
-  'tables',
   'protocol',
   'text',
   'config',
   'restore',
-  'feeds',
-  'engine',
-  'daemon',
+  'startup',
   'service',
   'cli',
 ];
@@ -26,8 +24,14 @@ const layering = LAYERS.slice(0, -1).map((layer, index) => ({
   },
 }));
 
+/** What src/core/assemblyscript.d.ts declares. Node has none of it. */
+const CORE_BUILTINS = [
+  ...['changetype', 'isReference', 'sizeof', 'offsetof', 'load', 'store', 'unreachable'],
+  ...['min', 'max', 'abs', 'clz', 'ctz', 'bswap', 'memory', 'atomic'],
+];
+
 export default typescript.config(
-  { ignores: ['dist/', 'release/', 'results/'] },
+  { ignores: ['dist/', 'release/', 'results/', 'generated/'] },
   js.configs.recommended,
   layering,
   typescript.configs.recommended,
@@ -39,8 +43,13 @@ export default typescript.config(
     files: ['src/**', 'native-bindings/**', 'bench/**'],
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
-      // Const enums hold the constants that the real-time loop wants inlined.
+      // Const enums hold limits, which the build hands on to the BPF programs.
       '@typescript-eslint/no-duplicate-enum-values': 'off',
     },
+  },
+  {
+    files: ['src/**', 'native-bindings/**', 'bench/**'],
+    ignores: ['src/core/**'],
+    rules: { 'no-restricted-globals': ['error', ...CORE_BUILTINS] },
   },
 );

@@ -97,16 +97,13 @@ export class BpfObject {
     return true;
   }
 
-  map(name: string): { fd: number; maxEntries: number } {
+  mapDescriptor(name: string): number {
     const map = this.call<Pointer>(
       'void *bpf_object__find_map_by_name(void *, str)',
       this.object,
       name,
     );
-    return {
-      fd: this.keep(this.call('int bpf_map__fd(void *)', map)),
-      maxEntries: this.call('unsigned int bpf_map__max_entries(void *)', map),
-    };
+    return this.keep(this.call('int bpf_map__fd(void *)', map));
   }
 
   /** Frees libbpf and its memory. What is attached stays so, and only `close` may follow. */

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { FOREIGN_ARCHITECTURES } from './lib/architectures.mjs';
 import { bundle } from './lib/bundle.mjs';
+import { CORE, buildCore, generateReaders } from './lib/core.mjs';
 import { bundledLicenses } from './lib/licenses.mjs';
 import { bpfObject, compile, isUpToDate, workloadProgram } from './lib/native.mjs';
 import { ROOT, ScriptError, main, writeIfChanged } from './lib/project.mjs';
@@ -12,9 +13,9 @@ import { describeSource } from './lib/source.mjs';
 
 // A few large files start faster than many small ones.
 const BUNDLES = {
-  kprio: 'src/cli/main.ts',
-  reactor: 'src/daemon/main.ts',
-  service: 'src/service/main.ts',
+  kprio: 'src/cli/cli-main.ts',
+  reactor: 'src/startup/reactor-main.ts',
+  service: 'src/service/service-main.ts',
   bench: 'bench/main.ts',
 };
 
@@ -22,6 +23,8 @@ await main(async () => {
   const { values: flags } = parseArgs({
     options: { 'best-effort': { type: 'boolean' }, release: { type: 'boolean' } },
   });
+  await generateReaders();
+  await buildCore(CORE);
   const bundles = await bundle(BUNDLES);
   writeIfChanged(join(ROOT, 'dist/bundled-licenses.txt'), bundledLicenses(bundles));
   writeIfChanged(join(ROOT, 'dist/commit'), `${describeSource(ROOT).commit}\n`);

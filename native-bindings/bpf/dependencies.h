@@ -126,13 +126,42 @@ __noinline int find_dependency(s32 source, s32 kind, s32 target, u32 first)
 	return -1;
 }
 
-__noinline int claim_dependency(u32 first)
+static __always_inline s32 standing_of(s32 source, s32 priority)
+{
+	return source == FLUSH_SOURCE ? ABOVE_TASKS : priority;
+}
+
+// With no room, the lowest task's gives its slot up. The daemon sees that from the new generation.
+__noinline int evict_dependency(u32 first, s32 priority)
+{
+	struct dependency_entry *dependency;
+	int lowest = -1;
+	s32 refs;
+
+	count_full(&tables.control.full_dependencies);
+	for (u32 way = 0; way < WAYS; way++) {
+		dependency = &tables.dependency_entries[bounded(first + way)];
+		if (dependency->source && standing_of(dependency->source, dependency->priority) < priority) {
+			priority = dependency->priority;
+			lowest = bounded(first + way);
+		}
+	}
+	if (lowest < 0)
+		return -1;
+	dependency = &tables.dependency_entries[bounded(lowest)];
+	refs = dependency->refs;
+	if (refs <= 0 || __sync_val_compare_and_swap(&dependency->refs, refs, 2) != refs)
+		return -1;
+	dependency->uses = dependency->waited_us = dependency->longest_wait_us = 0;
+	return lowest;
+}
+
+__noinline int claim_dependency(u32 first, s32 priority)
 {
 	for (u32 way = 0; way < WAYS; way++)
 		if (__sync_val_compare_and_swap(&tables.dependency_entries[bounded(first + way)].refs, 0, 2) == 0)
 			return first + way;
-	count_full(&tables.control.full_dependencies);
-	return -1;
+	return evict_dependency(first, priority);
 }
 
 // Returns a handle for close_dependency, or 0.
@@ -150,7 +179,7 @@ __noinline int open_dependency(struct demand *demand)
 
 	demand->opened_us = now;
 	if (!before)
-		slot = claim_dependency(first);
+		slot = claim_dependency(first, standing_of(source, demand->donor.priority));
 	if (slot < 0)
 		return 0;
 	dependency = &tables.dependency_entries[bounded(slot)];

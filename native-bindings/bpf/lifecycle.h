@@ -12,7 +12,7 @@ int BPF_PROG(on_new_task, struct task_struct *task)
 	// A new real-time task is found when it is first scheduled.
 	if (!(task->flags & PF_KTHREAD))
 		return 0;
-	thread = thread_at(claim_slot(task->pid));
+	thread = thread_at(claim_slot(task->pid, ABOVE_TASKS));
 	if (!thread)
 		return 0;
 	thread->kernel_flags = task->flags;
@@ -45,9 +45,7 @@ __noinline int forget(s32 pid)
 		return 0;
 	is_kernel = !thread->tgid;
 	finish_job(thread);
-	// The pid goes last, since that frees the slot.
-	for (int word = sizeof(*thread) / sizeof(u64) - 1; word >= 0; word--)
-		((volatile u64 *)thread)[word] = 0;
+	free_slot(slot_of(thread));
 	announce(is_kernel ? THREAD_CHANGED : TASK_CHANGED, pid, false);
 	return 0;
 }

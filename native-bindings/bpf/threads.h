@@ -15,19 +15,53 @@ __noinline int find_slot(s32 pid)
 	return -1;
 }
 
+// The pid goes last, since that frees the slot.
+__noinline int free_slot(u32 slot)
+{
+	volatile u64 *words = (void *)&tables.entries[bounded(slot)];
+
+	for (int word = sizeof(struct entry) / sizeof(u64) - 1; word >= 0; word--)
+		words[word] = 0;
+	return 0;
+}
+
+// With no room, the lowest task below `priority` gives its slot up. The daemon sees that from the newcomer's event.
+__noinline int evict_task(u32 first, s32 priority)
+{
+	int lowest = -1;
+
+	count_full(&tables.control.full_entries);
+	for (u32 way = 0; way < WAYS; way++) {
+		struct entry *entry = &tables.entries[bounded(first + way)];
+
+		if (entry->tgid && entry->priority < priority) {
+			priority = entry->priority;
+			lowest = bounded(first + way);
+		}
+	}
+	if (lowest >= 0)
+		free_slot(lowest);
+	return lowest;
+}
+
+static __always_inline bool take_slot(u32 slot, s32 pid)
+{
+	s32 owner = __sync_val_compare_and_swap(&tables.entries[bounded(slot)].pid, 0, pid);
+
+	return owner == 0 || owner == pid;
+}
+
 // A free entry is all zeroes, so nothing needs setting up.
-__noinline int claim_slot(s32 pid)
+__noinline int claim_slot(s32 pid, s32 priority)
 {
 	u32 first = first_slot(pid);
+	int evicted;
 
-	for (u32 way = 0; way < WAYS; way++) {
-		s32 owner = __sync_val_compare_and_swap(&tables.entries[bounded(first + way)].pid, 0, pid);
-
-		if (owner == 0 || owner == pid)
+	for (u32 way = 0; way < WAYS; way++)
+		if (take_slot(first + way, pid))
 			return first + way;
-	}
-	count_full(&tables.control.full_entries);
-	return -1;
+	evicted = evict_task(first, priority);
+	return evicted >= 0 && take_slot(evicted, pid) ? evicted : -1;
 }
 
 static __always_inline struct entry *thread_at(int slot)
@@ -81,7 +115,7 @@ static __always_inline void copy_name(struct entry *thread, const char *name)
 }
 
 // Takes an address, since a function that is verified only once cannot take a kernel pointer.
-__noinline int add_task(u64 address, s32 pid)
+__noinline int add_task(u64 address, s32 pid, s32 priority)
 {
 	struct task_struct *task = (void *)address;
 	struct entry *entry;
@@ -89,7 +123,7 @@ __noinline int add_task(u64 address, s32 pid)
 
 	if (BPF_CORE_READ(task, flags) & PF_EXITING)
 		return -1;
-	slot = claim_slot(pid);
+	slot = claim_slot(pid, priority);
 	entry = thread_at(slot);
 	if (entry) {
 		entry->tgid = BPF_CORE_READ(task, tgid);
@@ -106,12 +140,14 @@ __noinline int update_task(u64 address, s32 pid, s32 priority)
 	struct entry *entry;
 
 	if (slot < 0 && priority)
-		slot = add_task(address, pid);
+		slot = add_task(address, pid, priority);
 	entry = thread_at(slot);
 	if (entry && entry->priority != priority) {
 		entry->priority = priority;
 		entry->files_read_us = 0;
-		announce(TASK_CHANGED, pid, false);
+		// A priority-ceiling mutex changes it twice for each lock. The daemon reads the latest.
+		if (!__sync_lock_test_and_set(&entry->is_announced, 1))
+			announce(TASK_CHANGED, pid, false);
 	}
 	return slot;
 }

@@ -13,12 +13,13 @@ function canInclude(compiler, header) {
   return spawnSync(compiler, ['-E', '-x', 'c', '-o', '/dev/null', '-'], { input }).status === 0;
 }
 
-/** Times are signed and wrap. Without -fwrapv, clang may turn `a - b < 0` into `a < b`. */
+/** Hashes and counts are signed, and wrap. */
 export const BPF_FLAGS = ['-O2', '-g', '-Wall', '-fwrapv', '-target', 'bpf', '-mcpu=v3'];
 
 export const bpfObject = {
   output: 'dist/kprio.bpf.o',
   sourceDir: 'native-bindings/bpf',
+  generated: ['generated/feed-tables.h'],
   needs: 'clang, llvm-strip and the libbpf headers',
   without: 'kprio will use the tracefs feed',
   canBuild: () => isOnPath('llvm-strip') && canInclude('clang', 'bpf/bpf_helpers.h'),
@@ -50,10 +51,10 @@ export function workloadProgram(arch) {
   };
 }
 
-export function isUpToDate({ output, sourceDir }) {
+export function isUpToDate({ output, sourceDir, generated = [] }) {
   const changedAt = (path) => statSync(join(ROOT, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   const recipeChangedAt = statSync(fileURLToPath(import.meta.url)).mtimeMs;
-  const inputs = [sourceDir, ...filesIn(sourceDir)];
+  const inputs = [sourceDir, ...filesIn(sourceDir), ...generated];
   return changedAt(output) > Math.max(recipeChangedAt, ...inputs.map(changedAt));
 }
 

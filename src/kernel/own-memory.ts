@@ -1,6 +1,6 @@
 /** This process's own pages. */
 import { readFileSync } from 'node:fs';
-import { addressOf, callOnce, errnoName, madvise, pageSize } from '../../native-bindings/libc';
+import { callOnce, errnoName, madvise } from '../../native-bindings/libc';
 import { ignoreMadvise } from './ignore-madvise';
 
 const MADV_DONTNEED = 4;
@@ -48,14 +48,4 @@ export function lockMemory(): string | null {
       return errnoName();
   }
   return null;
-}
-
-/** Gives back the whole pages within an array, whose contents are then lost. */
-export function discardPages(words: Int32Array): void {
-  const page = BigInt(pageSize());
-  if (words.byteLength < page * 2n) return;
-  const start = addressOf(words);
-  const first = ((start + page - 1n) / page) * page;
-  const bytes = ((start + BigInt(words.byteLength) - first) / page) * page;
-  madvise(first, bytes, MADV_DONTNEED);
 }

@@ -1,43 +1,46 @@
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
-import { createShared, pageSize } from '../../native-bindings/libc';
-import { ignoreSignal, SignalWatch } from '../../native-bindings/signals';
-import type { OpenFeed } from '../feeds/feed';
-import { openFeed } from '../feeds/open-feed';
+import { Mapping } from '../../native-bindings/libc';
+import { ignoreSignal } from '../../native-bindings/signals';
+import { Region, startOf } from '../core/memory/regions';
+import { Message } from '../core/tables/message-terms';
+import { Outcome, Report } from '../core/tables/setup-terms';
+import { StateFormat } from '../core/tables/state-format';
+import { possibleCpus } from '../kernel/cpus';
 import { onUnreadable } from '../kernel/files';
 import { bootId, isPreemptRt } from '../kernel/host';
 import { inodeAt } from '../kernel/inode';
 import { lockMemory } from '../kernel/own-memory';
 import { preflight } from '../kernel/preflight';
 import * as scheduler from '../kernel/scheduler';
-import { Report, Signal } from '../kernel/system';
 import { removeTracefsLeftovers } from '../kernel/trace-instance';
-import { LOCK_PATH, SPARE_STATE_PATH, STATE_PATH } from '../paths';
+import { LOCK_PATH, STATE_PATH } from '../paths';
 import { configCommands } from '../protocol/commands';
-import { compileConfig, reactorCpus } from '../protocol/images';
-import type { Settings } from '../protocol/settings';
+import { compileConfig, reactorCpus } from '../protocol/compile';
 import type { Held, LogLine, RunFlags } from '../protocol/messages';
+import type { Settings } from '../protocol/settings';
 import { announceLock, takeLock } from '../restore/lock';
 import { recover } from '../restore/recover';
-import { emptyState, StateFile } from '../restore/state-file';
-import { ENGINE_TABLES_BYTES } from '../tables/engine-layout';
+import { createStateFile } from '../restore/stored-state';
 import { UserError } from '../user-error';
-import { Gateway } from './gateway';
-import { HeldFiles } from './held-files';
-import { KernelSystem, SIGNALS } from './kernel-system';
-import { Letters } from './letters';
-import type { Loop } from './loop';
+import { Core } from './core';
+import type { OpenFeed } from './feeds/feed';
+import { openFeed } from './feeds/open-feed';
+import {
+  handOverDescriptors,
+  handOverFiles,
+  handOverOwnThreads,
+  handOverSystemd,
+} from './hand-over';
+import { JsonSender } from './json-sender';
 import { bindLowPort } from './low-port';
-import { Notifier } from './notify';
-import { assembleReactor } from './reactor';
+import { compileImports, settleNode } from './no-garbage';
 import { dropPriority, limitRunTime, pinTo, refusedPriority } from './real-time';
 import { describeServiceEnd } from './service-end';
 import { spawnService } from './spawn-service';
-import { touchTables } from './warm-up/touch-tables';
-import { realCalls } from './warm-up/real-calls';
-import { WarmUp } from './warm-up/warm-up';
+import { lineForTrap } from './trap';
 
-const MOST_CATCH_UP_STEPS = 20_000;
+const { SIGHUP, SIGTERM, SIGINT, SIGQUIT, SIGUSR1 } = constants.signals;
 
 /** A signal has ended the start. */
 export class Interrupted extends Error {}
@@ -45,46 +48,41 @@ export class Interrupted extends Error {}
 /** The daemon's life: the order in which it starts and stops. */
 export class Daemon {
   private readonly dryRun: boolean;
-  private readonly signals = new SignalWatch(SIGNALS);
   /** Held back until the start has succeeded, so that a failure is the only line. */
   private readonly startUpLog: LogLine[] = [];
   private lockFd: number | null = null;
   private hasStateFile = false;
   private feed?: OpenFeed;
   private servicePid?: number;
-  private letters?: Letters;
-  private system?: KernelSystem;
-  private loop?: Loop;
-  private warmUp?: WarmUp;
+  private sender?: JsonSender;
+  private core?: Core;
 
   constructor(
     private readonly flags: RunFlags,
     private readonly settings: Settings,
   ) {
     this.dryRun = flags.dryRun === true;
-    ignoreSignal(constants.signals.SIGUSR1);
+    ignoreSignal(SIGUSR1);
   }
 
-  /** Returns when a signal has asked for the stop. From the moment that it is real-time, it allocates nothing. */
+  /** Returns when a signal has asked for the stop. */
   async run(): Promise<void> {
-    const { settings } = this;
-    const loop = await this.start();
+    const core = await this.start();
     limitRunTime();
-    // What has piled up during the warm-up must not stand in front of the first real event.
-    loop.catchUp(MOST_CATCH_UP_STEPS);
-    const error = loop.run();
-    if (error !== 0) throw refusedPriority(settings.daemonPriority, error);
-    if (loop.errands.hasServiceGone)
+    core.exports.catchUp();
+    const outcome = core.exports.run();
+    if (outcome === Outcome.ServiceGone)
       throw new UserError(
         `the service process ${describeServiceEnd(this.servicePid)}, so the daemon stops: start it again`,
       );
+    if (outcome !== Outcome.Stopped) throw refusedPriority(this.settings.daemonPriority, outcome);
   }
 
   /** Puts everything back, from whatever point the daemon had reached. */
-  stop(): void {
+  stop(error?: unknown): void {
     try {
-      this.system?.tellSystemd(Report.Stopping);
-      this.confirmRestore();
+      if (this.sender) this.core?.exports.tellSystemd(Report.Stopping);
+      this.confirmRestore(lineForTrap(error));
     } finally {
       if (!this.dryRun) dropPriority();
       this.feed?.close();
@@ -92,71 +90,43 @@ export class Daemon {
     }
   }
 
-  private async start(): Promise<Loop> {
-    const { dryRun, flags, settings } = this;
+  private async start(): Promise<Core> {
+    const { dryRun, settings } = this;
     const unreadable = new Map<string, string>();
     onUnreadable((path, code) => unreadable.set(path, code));
     preflight(dryRun);
-    this.lockFd = takeLock();
-    if (this.lockFd === null)
+    const core = (this.core = new Core(possibleCpus().length));
+    core.setupTables.setup.observesOnly = dryRun;
+    // The first reloads, and the others stop the daemon.
+    core.signals.watch([SIGHUP, SIGTERM, SIGINT, SIGQUIT]);
+    const lockFd = (this.lockFd = takeLock());
+    if (lockFd === null)
       throw new UserError('kprio is already running: see "kprio status", or stop it first');
     if (!dryRun) this.undoEarlierRun();
     removeTracefsLeftovers();
     const cpus = reactorCpus(settings);
     pinTo(cpus);
-    const stateFile = this.openStateFile();
-    const held: Held = { lock: inodeAt(LOCK_PATH) ?? '' };
-    if (!dryRun)
-      held.state = { inode: inodeAt(STATE_PATH) ?? '', bytes: stateFile.words.byteLength };
+    if (!dryRun) this.mapStateFile(core);
+    handOverFiles(core.setupTables, lockFd);
     const feed = (this.feed = openFeed(settings.feed, (reason) => {
       this.startUpLog.push(['warn', 'eBPF cannot be used, so falling back to tracefs', { reason }]);
     }));
+    const sender = await this.startService(core, feed);
+    handOverOwnThreads(core.setupTables);
 
-    const { fd, memory } = createShared('kprio-engine', ENGINE_TABLES_BYTES);
-    const { channel, servicePid, ...handed } = spawnService(
-      flags,
-      [fd, feed.tablesFd],
-      await bindLowPort(settings.metrics),
-    );
-    this.servicePid = servicePid;
-    const status = (policy: string): string =>
-      `${dryRun ? 'Dry run, would manage' : 'Managing'} kernel threads: policy ${policy}, feed ${feed.name}`;
-    const notifier = new Notifier(process.env, status);
-    this.system = new KernelSystem(this.signals, notifier, {
-      channel,
-      urgent: feed.urgentFds,
-      lazy: feed.lazyFds,
-    });
-    const letters = (this.letters = new Letters(channel));
-    const info = {
-      pid: process.pid,
-      dryRun,
-      preemptRt: isPreemptRt(),
-      feed: feed.name,
-      feedGaps: feed.gaps,
-    };
-    const { filters, hooksFunction } = feed;
-    letters.send({ type: 'start', flags, settings, info, filters, hooksFunction, held, ...handed });
-
-    const system = new Gateway(this.system);
-    const files = new HeldFiles(
-      { path: LOCK_PATH, fd: this.lockFd },
-      held.state && { path: STATE_PATH, sparePath: SPARE_STATE_PATH, mapped: stateFile.words },
-    );
-    const pageKb = pageSize() >> 10;
-    const equipment = { memory, system, stateFile, files, observesOnly: dryRun, pageKb };
-    const loop = (this.loop = assembleReactor(feed.feed(system), equipment, notifier.watchdogUs));
-    for (const command of configCommands(compileConfig(settings, cpus)))
-      loop.errands.execute(Uint8Array.from(command), system.nowUs());
-    // The new configuration calls for a scan, which the service makes during the warm-up.
-    this.await(loop, letters, () => !loop.engine.parts.common.outbox.hasRequests);
-    this.warmUp = new WarmUp(feed.understudy, [feed, realCalls()]);
-    this.await(loop, letters, () => loop.errands.hasBeenScanned);
+    for (const command of configCommands(compileConfig(settings, cpus))) {
+      core.memory.numbers(Uint8Array, core.exports.commandAddress(), Message.Bytes).set(command);
+      core.exports.takeCommand();
+    }
+    // The new configuration calls for a scan, which the service makes meanwhile.
+    this.await(core, sender, () => !core.exports.hasRequests());
+    compileImports(core);
+    this.await(core, sender, () => core.engineTables.header.scansDone > 0);
     // The service has made its sockets by now, so a client that finds none can say that they are gone.
-    announceLock(this.lockFd);
+    announceLock(lockFd);
 
-    const nodeFault = this.warmUp.finish();
-    touchTables(loop);
+    const nodeFault = settleNode(core);
+    core.exports.prefaultTables();
     const lockFailure = dryRun ? null : lockMemory();
     if (lockFailure)
       this.startUpLog.push([
@@ -164,39 +134,53 @@ export class Daemon {
         'cannot lock memory, so paging can delay reactions: grant CAP_IPC_LOCK',
         { error: lockFailure },
       ]);
-    letters.send({
-      type: 'started',
-      lines: this.startUpLog,
-      nodeFault,
-      unreadable: [...unreadable],
-    });
-    this.await(loop, letters, () => !letters.hasOutgoing);
-    return loop;
+    sender.send({ type: 'started', lines: this.startUpLog, nodeFault, unreadable: [...unreadable] });
+    this.await(core, sender, () => !sender.hasOutgoing);
+    return core;
+  }
+
+  private async startService(core: Core, feed: OpenFeed): Promise<JsonSender> {
+    const { dryRun, flags, settings } = this;
+    const { setupTables } = core;
+    const held: Held = { lock: inodeAt(LOCK_PATH) ?? '' };
+    if (!dryRun) held.state = { inode: inodeAt(STATE_PATH) ?? '', bytes: StateFormat.Bytes };
+    const { channel, servicePid, ...handed } = spawnService(
+      flags,
+      [core.engineTablesFd, feed.attach(core)],
+      await bindLowPort(settings.metrics),
+    );
+    this.servicePid = servicePid;
+    setupTables.setup.channelFd = channel;
+    handOverDescriptors(setupTables, [[core.signals.fd], feed.urgentFds, [channel], feed.lazyFds]);
+    const status = (policy: string): string =>
+      `${dryRun ? 'Dry run, would manage' : 'Managing'} kernel threads: policy ${policy}, feed ${feed.name}`;
+    handOverSystemd(setupTables, process.env, status);
+
+    const { name, gaps, filters, hooksFunction } = feed;
+    const info = { pid: process.pid, dryRun, preemptRt: isPreemptRt(), feed: name, feedGaps: gaps };
+    const sender = (this.sender = new JsonSender(channel));
+    sender.send({ type: 'start', flags, settings, info, filters, hooksFunction, held, ...handed });
+    return sender;
   }
 
   /** The service may never answer, so signals are obeyed meanwhile. */
-  private await(loop: Loop, letters: Letters, isDone: () => boolean): void {
-    const { errands } = loop;
-    const system = this.system as KernelSystem;
+  private await(core: Core, sender: JsonSender, isDone: () => boolean): void {
     for (;;) {
-      const signal = system.takeSignal();
-      if (signal === Signal.Stop) throw new Interrupted();
-      if (signal === Signal.Reload) errands.onHangUp();
-      letters.flush();
-      errands.onCommandsWaiting();
-      while (!letters.hasOutgoing && errands.isBusy && !isDone()) errands.step(system.nowUs());
-      if (errands.hasServiceGone || letters.isBroken) {
+      if (core.exports.isStopAsked()) throw new Interrupted();
+      sender.flush();
+      const isHeard = sender.hasOutgoing || core.exports.talkToService();
+      if (!isHeard || sender.isBroken) {
         throw new UserError(
           `the service process ${describeServiceEnd(this.servicePid)} while starting, on Node ${process.versions.node}: see what it printed above, or the kernel's log`,
         );
       }
       if (isDone()) return;
-      letters.wait(this.signals.fd);
+      sender.wait(core.signals.fd);
     }
   }
 
-  /** The file knows what the engine, if it has failed, may not. */
-  private confirmRestore(): void {
+  /** The file knows what the core, if it has failed, may not. */
+  private confirmRestore(trap: LogLine | null): void {
     const warnings = this.hasStateFile ? recover(scheduler).warnings : [];
     this.hasStateFile = false;
     const doubt = 'stopped, but cannot confirm that every thread has its default again';
@@ -205,7 +189,7 @@ export class Daemon {
       : 'stopped; every thread has its default again';
     const outcome: LogLine = warnings.length > 0 ? ['error', doubt, {}] : ['info', done, {}];
     const lines = [...warnings.map((warning): LogLine => ['warn', warning, {}]), outcome];
-    if (this.loop) this.letters?.send({ type: 'log', lines });
+    this.sender?.send({ type: 'log', lines: trap ? [trap, ...lines] : lines });
     if (warnings.length > 0) throw new UserError(`${doubt}: ${warnings.join('; ')}`);
   }
 
@@ -223,12 +207,12 @@ export class Daemon {
     ]);
   }
 
-  private openStateFile(): StateFile {
-    if (this.dryRun) return new StateFile(emptyState(''));
+  private mapStateFile(core: Core): void {
     try {
-      const stateFile = StateFile.create(STATE_PATH, bootId());
+      const fd = createStateFile(STATE_PATH, bootId());
       this.hasStateFile = true;
-      return stateFile;
+      core.map(startOf(Region.StateFile), { fd, bytes: StateFormat.Bytes }, Mapping.Populate);
+      closeSync(fd);
     } catch (error) {
       const cause = (error as NodeJS.ErrnoException).code ?? (error as Error).message;
       throw new UserError(

@@ -1,14 +1,14 @@
 /** The reactor's own priority and CPUs. */
 import { callOnce, errnoName, schedSetAffinity } from '../../native-bindings/libc';
+import { Packed } from '../core/os/setting';
 import { maskOf } from '../kernel/cpus';
 import { listNumbered } from '../kernel/files';
 import { setSetting } from '../kernel/scheduler';
-import { Packed } from '../kernel/setting';
 import { UserError } from '../user-error';
 
 const THIS_THREAD = 0;
 const RLIMIT_RTTIME = 15;
-/** Far beyond any slice, and beyond a restore from the state file on a slow CPU. */
+/** Far beyond any batch, and beyond a restore from the state file on a slow CPU. */
 const LONGEST_RUN_US = 5_000_000n;
 
 /** Should a bug ever make the reactor spin at the top priority, the kernel kills it. */

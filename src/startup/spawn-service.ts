@@ -32,7 +32,7 @@ function joinProcGroup(): void {
   }
 }
 
-/** The descriptors go to the service, in the order of `Fd`. All but the feed's are closed here. */
+/** The descriptors go to the service, in the order of `Fd`. All but the feed's, which the feed may need, are closed here. */
 export function spawnService(
   flags: RunFlags,
   [engineTablesFd, feedTablesFd]: number[],

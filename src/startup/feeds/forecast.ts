@@ -1,6 +1,6 @@
 /** Which feed `run` would take. It is found by the same steps, as far as those disturb nothing. */
-import type { FeedChoice, FeedName } from '../protocol/settings';
-import { UserError } from '../user-error';
+import type { FeedChoice, FeedName } from '../../protocol/settings';
+import { UserError } from '../../user-error';
 import { withPrograms } from './ebpf/load';
 import { chooseFeed } from './open-feed';
 import { type Obstacle, Refusal } from './refusal';

@@ -1,5 +1,5 @@
-import type { FeedChoice, FeedName } from '../protocol/settings';
-import { UserError } from '../user-error';
+import type { FeedChoice, FeedName } from '../../protocol/settings';
+import { UserError } from '../../user-error';
 import { openEbpfFeed } from './ebpf/ebpf-feed';
 import type { OpenFeed } from './feed';
 import { openTracefsFeed } from './tracefs/tracefs-feed';

@@ -1,4 +1,4 @@
-import { UserError } from '../user-error';
+import { UserError } from '../../user-error';
 
 /** The check of `doctor` that reports a refusal. */
 export type Obstacle = 'btf' | 'libbpf' | 'bpf_programs' | 'ring_buffer' | 'tracepoints';

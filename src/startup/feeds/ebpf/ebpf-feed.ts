@@ -1,72 +1,16 @@
-import type { BpfProgram } from '../../../native-bindings/libbpf';
-import { mapShared } from '../../../native-bindings/libc';
-import { tickTimerUs } from '../../kernel/clock';
-import type { EventSink, Feed, OpenFeed, Understudy } from '../feed';
-import { Control, EventKind } from '../../tables/feed-layout';
-import { FeedTables, FEED_TABLES_BYTES } from '../../tables/feed-tables';
+import { FeedTables } from '../../../../generated/rows';
+import type { BpfProgram } from '../../../../native-bindings/libbpf';
+import { mapShared, pageSize } from '../../../../native-bindings/libc';
+import { Region, RingPart, startOf } from '../../../core/memory/regions';
+import { tickTimerUs } from '../../../kernel/clock';
+import { RowMemory } from '../../../rows/row';
+import type { Core } from '../../core';
+import type { OpenFeed } from '../feed';
 import { hookOf, type Loaded, SETTING_HOOK, withPrograms } from './load';
-import { Ring, RingWriter } from './ring';
-import { Skips } from './skips';
 
 const TIMER_HOOK = 'on_timer';
 /** HZ=250. */
 const LONGEST_TICK_US = 4000;
-/** In the rehearsal. The first record of such a burst is never finished. */
-const LONG_BURST = 40;
-const enum Step {
-  /** One that brings a new task takes several microseconds. */
-  Events = 4,
-}
-
-class EbpfFeed implements Feed {
-  readonly isKeptByKernel = true;
-  readonly drainWithinUs = 0;
-  readonly readUpToUs = 0;
-
-  constructor(
-    readonly tables: FeedTables,
-    readonly seesSettingChanges: boolean,
-    private readonly urgent: Ring,
-    private readonly lazy: Ring,
-    private readonly skips: Skips,
-  ) {}
-
-  /** Its wake-ups are few and short. */
-  delayUs(): number {
-    return 0;
-  }
-
-  drainUrgent(sink: EventSink): boolean {
-    return this.urgent.drain(sink, Step.Events);
-  }
-
-  drainLazy(sink: EventSink): boolean {
-    if (this.lazy.drain(sink, Step.Events)) return true;
-    this.skips.countNext();
-    return false;
-  }
-
-  onFiltersWritten(): void {}
-
-  takeFilterChange(): boolean {
-    return false;
-  }
-}
-
-export function ebpfUnderstudy(): Understudy {
-  const tables = new FeedTables();
-  const urgent = new RingWriter(tables.words);
-  const lazy = new RingWriter(tables.words);
-  const skips = new Skips(Int32Array.of(-1, -1), 0, tables.words);
-  return {
-    feed: new EbpfFeed(tables, true, urgent.ring, lazy.ring, skips),
-    act(dice, pid, nowUs) {
-      const count = (dice & 62) === 0 ? LONG_BURST : 1;
-      for (let left = count; left > 0; left--)
-        (dice & 1 ? urgent : lazy).append(EventKind.CacheChanged, pid, nowUs, left !== LONG_BURST);
-    },
-  };
-}
 
 function gapOf(program: BpfProgram): string {
   return program.name === SETTING_HOOK
@@ -74,10 +18,23 @@ function gapOf(program: BpfProgram): string {
     : `This kernel has no ${hookOf(program)} tracepoint, so what depends on it is not followed.`;
 }
 
+/** The kernel has a page for each position, and then the data twice over, for a record that wraps. */
+function mapRing(core: Core, ring: Region, fd: number): void {
+  const page = pageSize();
+  const start = startOf(ring);
+  core.map(start + RingPart.Consumer, { fd, bytes: page });
+  core.map(start + RingPart.Producer, { fd, bytes: page, offset: page, isReadOnly: true });
+  const bytes = RingPart.DataBytes + page;
+  core.map(start + RingPart.Data, { fd, bytes, offset: 2 * page, isReadOnly: true });
+}
+
 function start({ object, hooks, loaded }: Loaded): OpenFeed {
-  const tablesFd = object.map('.bss').fd;
-  const tables = new FeedTables(mapShared(tablesFd, 0, FEED_TABLES_BYTES, true));
-  tables.words[Control.OwnTgid] = process.pid;
+  const [tablesFd, urgentFd, lazyFd] = ['.bss', 'urgent_events', 'lazy_events'].map((name) =>
+    object.mapDescriptor(name),
+  );
+  // Before any program runs, or a daemon that was started as real-time would be taken for a task.
+  const firstPage = new DataView(mapShared({ fd: tablesFd, bytes: pageSize() }));
+  new FeedTables(new RowMemory({ [Region.Feed]: firstPage })).control.ownTgid = process.pid;
 
   const attached = loaded.filter((program) => object.attach(program));
   const missing = hooks.filter((program) => !attached.includes(program));
@@ -85,31 +42,28 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
   if (needed) throw new Error(`cannot attach to the ${hookOf(needed)} tracepoint`);
 
   const seesTicks = !missing.some((program) => program.name === TIMER_HOOK);
-  tables.words[Control.ReportsWaits] = seesTicks && tickTimerUs() <= LONGEST_TICK_US ? 1 : 0;
-
-  const urgent = object.map('urgent_events');
-  const lazy = object.map('lazy_events');
-  const programFds = Int32Array.from(attached, (program) => object.descriptorOf(program));
-  object.releaseLoader();
+  const programFds = attached.map((program) => object.descriptorOf(program));
   const settingHook = attached.findIndex((program) => program.name === SETTING_HOOK);
-  const feed = new EbpfFeed(
-    tables,
-    settingHook >= 0,
-    Ring.map(urgent, tables.words),
-    Ring.map(lazy, tables.words),
-    new Skips(programFds, settingHook, tables.words),
-  );
+  object.releaseLoader();
   return {
     name: 'ebpf',
     gaps: missing.map(gapOf),
-    urgentFds: [urgent.fd],
-    lazyFds: [lazy.fd],
-    tablesFd,
+    urgentFds: [urgentFd],
+    lazyFds: [lazyFd],
     hooksFunction: settingHook >= 0,
-    feed: () => feed,
-    understudy: ebpfUnderstudy,
-    hotCode: [],
-    exercise: () => undefined,
+    attach(core) {
+      core.map(startOf(Region.Feed), { fd: tablesFd, bytes: FeedTables.bytes });
+      mapRing(core, Region.UrgentRing, urgentFd);
+      mapRing(core, Region.LazyRing, lazyFd);
+      const { control } = core.feedTables;
+      const { setup, bpfPrograms } = core.setupTables;
+      control.reportsWaits = seesTicks && tickTimerUs() <= LONGEST_TICK_US;
+      bpfPrograms.set(programFds);
+      setup.bpfProgramCount = programFds.length;
+      setup.settingHook = settingHook;
+      setup.seesSettingChanges = settingHook >= 0;
+      return tablesFd;
+    },
     close: () => object.close(),
   };
 }

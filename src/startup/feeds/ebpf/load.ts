@@ -1,10 +1,10 @@
 /** Gets the BPF programs into the kernel, or says why not. `run` and `doctor` both come this way. */
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { BpfObject, type BpfProgram, LibbpfMissing } from '../../../native-bindings/libbpf';
-import { LONG_BYTES } from '../../../native-bindings/libc';
-import { hasBtf, hasCapability } from '../../kernel/host';
-import { DIST_DIR } from '../../paths';
+import { BpfObject, type BpfProgram, LibbpfMissing } from '../../../../native-bindings/libbpf';
+import { LONG_BYTES } from '../../../../native-bindings/libc';
+import { hasBtf, hasCapability } from '../../../kernel/host';
+import { DIST_DIR } from '../../../paths';
 import { Refusal } from '../refusal';
 
 const OBJECT_PATH = join(DIST_DIR, 'kprio.bpf.o');
@@ -21,7 +21,7 @@ export interface Loaded {
 export const hookOf = (program: BpfProgram): string => program.section.split('/')[1];
 
 function checkPrerequisites(): void {
-  // The programs write 32-bit times, which a 32-bit V8 would allocate. ARM's JIT has no atomics either.
+  // 32-bit ARM's JIT has no atomic operations, and the ring's positions are longs.
   if (LONG_BYTES < 8)
     throw new Refusal(
       'bpf_programs',

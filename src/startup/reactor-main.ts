@@ -1,21 +1,20 @@
 /** The reactor's entry point. `kprio run` loads it into its own process. */
-import { ebpfUnderstudy } from '../feeds/ebpf/ebpf-feed';
-import type { Settings } from '../protocol/settings';
 import type { RunFlags } from '../protocol/messages';
+import type { Settings } from '../protocol/settings';
 import { complain } from '../text/journal';
 import { UserError } from '../user-error';
+import { setV8Flags, SMALL_V8 } from '../v8-flags';
+import { Core } from './core';
 import { Daemon, Interrupted } from './daemon';
-import { takeOverV8 } from './warm-up/v8';
-import { realCalls } from './warm-up/real-calls';
-import { WarmUp } from './warm-up/warm-up';
+import { compileImports, settleNode } from './no-garbage';
 
 /** For `kprio doctor`, whose own bundle has no feed in it. */
-export { forecastFeed } from '../feeds/forecast';
+export { forecastFeed } from './feeds/forecast';
 
 function exit(daemon: Daemon, error?: unknown): never {
   if (error instanceof Interrupted) error = undefined;
   try {
-    daemon.stop();
+    daemon.stop(error);
   } catch (stopError) {
     error ??= stopError;
   }
@@ -28,7 +27,7 @@ function exit(daemon: Daemon, error?: unknown): never {
 
 /** Never returns to Node's event loop once the daemon is real-time, and ends the process. */
 export function runDaemon(flags: RunFlags, settings: Settings): void {
-  takeOverV8();
+  setV8Flags(...SMALL_V8, '--no-sparkplug');
   const daemon = new Daemon(flags, settings);
   process.title = 'kprio';
   process.on('uncaughtException', (error) => exit(daemon, error));
@@ -40,6 +39,12 @@ export function runDaemon(flags: RunFlags, settings: Settings): void {
 
 /** For `kprio doctor`: what is wrong with this Node, or null. It needs no privilege. */
 export function checkNode(): string | null {
-  takeOverV8();
-  return new WarmUp(ebpfUnderstudy, [realCalls()]).finish();
+  try {
+    const core = new Core(0);
+    compileImports(core);
+    return settleNode(core);
+  } catch (error) {
+    if (error instanceof UserError) return error.message;
+    throw error;
+  }
 }

@@ -1,12 +1,13 @@
 import { callOnce, errnoName, MSG_NOSIGNAL } from '../../native-bindings/libc';
+import { Notice } from '../core/tables/message-terms';
 import { encode } from '../protocol/commands';
-import { type Letter, Notice } from '../protocol/messages';
+import type { JsonMessage } from '../protocol/messages';
 
 const POLLIN = 1;
 const POLLOUT = 4;
 
 /** Text for the service, while the reactor starts or stops. No notice may be sent in the middle of one. */
-export class Letters {
+export class JsonSender {
   isBroken = false;
   private outgoing = Buffer.alloc(0);
 
@@ -17,9 +18,9 @@ export class Letters {
   }
 
   /** Never waits. What does not fit is left for `flush`. */
-  send(letter: Letter): void {
-    const text = Buffer.from(JSON.stringify(letter));
-    this.outgoing = Buffer.concat([this.outgoing, encode(Notice.Letter, [text.length]), text]);
+  send(message: JsonMessage): void {
+    const text = Buffer.from(JSON.stringify(message));
+    this.outgoing = Buffer.concat([this.outgoing, encode(Notice.Json, [text.length]), text]);
     this.flush();
   }
 

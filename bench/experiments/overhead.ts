@@ -78,7 +78,7 @@ const start: Experiment = {
   skipsIdle: true,
   startsDaemon: true,
   async run({ launcher, scope, variant }) {
-    if (!launcher.isWarm) await inScope((warming) => launcher.start(warming, variant));
+    if (!launcher.hasStarted) await inScope((first) => launcher.start(first, variant));
     const { readyUs } = await launcher.start(scope, variant);
     return { figures: { readyUs } };
   },

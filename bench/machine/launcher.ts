@@ -24,7 +24,7 @@ export function withRelief(config: string, dir: string): string {
 
 export class Launcher {
   /** Whether an earlier start has brought the daemon's files into the page cache. */
-  isWarm = false;
+  hasStarted = false;
 
   constructor(
     private readonly options: BenchOptions,
@@ -35,13 +35,13 @@ export class Launcher {
   /** The daemon stops when `scope` ends. */
   async start(scope: Scope, variant: Variant): Promise<Daemon> {
     const defaults = join(this.scratchDir, 'defaults.toml');
-    if (!this.isWarm) writeFileSync(defaults, '');
+    if (!this.hasStarted) writeFileSync(defaults, '');
     const { config = defaults, feed = 'auto' } = this.options;
     const [policy, path] =
       variant === 'relief' ? ['adaptive', withRelief(config, this.scratchDir)] : [variant, config];
     const flags = ['--policy', policy, '--feed', feed, '--config', path];
     const daemon = await withBrake(this.options, () => startDaemon(scope, flags));
-    this.isWarm = true;
+    this.hasStarted = true;
     this.onStart(daemon);
     return daemon;
   }

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { stringify } from 'smol-toml';
 import { toDocument } from '../config/document';
-import { loadConfiguration } from '../config/load';
+import { loadConfiguration } from '../config/load-config';
 import { unmatchedPatterns } from '../config/unmatched';
 import { complain } from '../text/journal';
 import { printable, printableJson } from '../text/printable';

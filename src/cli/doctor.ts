@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { configOption } from './options';
 import { printJson, printLines } from './output';
-import { doctorLines } from './view/doctor';
-import { screenOf } from './view/text';
+import { doctorLines } from './view/doctor-lines';
+import { screenOf } from './view/terminal-text';
 
 export function registerDoctor(program: Command): void {
   program

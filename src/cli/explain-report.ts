@@ -3,7 +3,7 @@ import type { TaskSnapshot } from '../protocol/snapshot';
 import { fieldOf, readRecord } from '../kernel/files';
 import { type InputSource, inputSourcesOf } from '../kernel/input-sources';
 import { isKernelThread, readProcStat } from '../kernel/proc-stat';
-import { realTimeTasksOf } from '../kernel/tasks';
+import { realTimeTasksOf } from '../kernel/task-scan';
 import type { PolicyName } from '../protocol/names';
 import type { DaemonSummary } from '../protocol/control';
 import { UserError } from '../user-error';

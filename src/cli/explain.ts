@@ -4,7 +4,7 @@ import { explain } from './explain-report';
 import { printJson, printLines } from './output';
 import { taskLines } from './view/explain-task';
 import { threadLines } from './view/explain-thread';
-import { screenOf } from './view/text';
+import { screenOf } from './view/terminal-text';
 
 export function registerExplain(program: Command): void {
   program

@@ -1,7 +1,7 @@
 /** The CLI becomes the reactor, which saves the start of another Node. */
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import type * as Reactor from '../daemon/main';
+import type * as Reactor from '../startup/reactor-main';
 import { NODE_FLAGS } from '../node-flags';
 import { DIST_DIR } from '../paths';
 

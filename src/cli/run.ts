@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { POLICIES } from '../protocol/names';
-import { loadConfiguration } from '../config/load';
+import { loadConfiguration } from '../config/load-config';
 import { metricsAddress } from '../config/values';
 import type { RunFlags } from '../protocol/messages';
 import { asInFile, configOption, feedOption, keywordOption } from './options';

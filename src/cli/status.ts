@@ -3,8 +3,8 @@ import { ask, NotReady } from './client';
 import { activeOption } from './options';
 import { printJson, printLines } from './output';
 import { onlyActiveThreads, toStatusReport } from './status-report';
-import { statusLines } from './view/status';
-import { paint, screenOf, wrap } from './view/text';
+import { statusLines } from './view/status-lines';
+import { paint, screenOf, wrap } from './view/terminal-text';
 
 export function registerStatus(program: Command): void {
   program

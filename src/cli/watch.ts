@@ -5,8 +5,8 @@ import { ask } from './client';
 import { printJson, printLines } from './output';
 import { onlyActiveThreads, type StatusReport, toStatusReport } from './status-report';
 import { LiveScreen } from './view/live-screen';
-import { statusLines } from './view/status';
-import { screenOf } from './view/text';
+import { statusLines } from './view/status-lines';
+import { screenOf } from './view/terminal-text';
 
 interface WatchOptions {
   delayMs: number;

@@ -3,10 +3,11 @@ import { readCgroups } from '../kernel/cgroups';
 import { listNumbered } from '../kernel/files';
 import { seesKernelThreads } from '../kernel/host';
 import { isKernelThread, peekProcStat } from '../kernel/proc-stat';
-import { describeThread } from '../kernel/threads';
+import { describeThread } from '../kernel/thread-scan';
 import { matchCgroup, needsCgroups } from '../protocol/cgroup-rules';
-import { globMatches } from '../policy/rules';
+import { globMatches } from '../core/policy/rules';
 import { defaultSettings, type Settings } from '../protocol/settings';
+import { bytesOfText } from '../rows/bytes';
 import { printable } from '../text/printable';
 import { nearest } from './suggest';
 
@@ -54,10 +55,10 @@ export function unmatchedPatterns(settings: Settings, root = ''): string[] {
 function findMisses(settings: Settings, { kernelThreads, tasks, cgroups }: Running): Miss[] {
   const misses: Miss[] = [];
   const byName = (key: string, globs: string[], noun: string, candidates: string[]): void => {
-    const names = candidates.map((name) => Buffer.from(`${name}\0`));
+    const names = candidates.map(bytesOfText);
     for (const glob of new Set(globs)) {
-      const bytes = Buffer.from(glob);
-      if (!names.some((name) => globMatches(bytes, 0, bytes.length, name, 0)))
+      const bytes = bytesOfText(glob);
+      if (!names.some((name) => globMatches(bytes, name)))
         misses.push({ key, glob, noun, candidates });
     }
   };

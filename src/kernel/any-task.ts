@@ -1,5 +1,5 @@
 import { fieldOf, readRecord } from './files';
-import { Packed, taskPriorityOf } from './setting';
+import { Packed, taskPriorityOf } from '../core/os/setting';
 import { settingOf } from './scheduler';
 
 export interface TaskFacts {

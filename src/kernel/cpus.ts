@@ -23,6 +23,12 @@ export function onlineCpus(root = ''): number[] {
   return online.length > 0 ? online : [0];
 }
 
+/** Those that could ever come online. */
+export function possibleCpus(root = ''): number[] {
+  const possible = readCpus('possible', root);
+  return possible.length > 0 ? possible : onlineCpus(root);
+}
+
 /** The online CPUs outside `isolcpus` and `nohz_full`, or all of them if that leaves none. */
 export function housekeepingCpus(root = ''): number[] {
   const online = onlineCpus(root);

@@ -11,7 +11,7 @@ import {
   unlessUnreadable,
 } from './files';
 import { isKernelThread, peekProcStat } from './proc-stat';
-import { KTHREADD_PID } from './thread-kind';
+import { KTHREADD_PID } from '../core/os/thread-kind';
 
 export const CAPABILITY_BITS = {
   CAP_IPC_LOCK: 14n,

@@ -2,7 +2,7 @@
 import { onlineCpus, parseCpuList } from './cpus';
 import { fieldOf, listNumbered, readRecord, readValue } from './files';
 import { isKernelThread, peekProcStat } from './proc-stat';
-import { KTHREADD_PID } from './thread-kind';
+import { KTHREADD_PID } from '../core/os/thread-kind';
 
 export const WORKQUEUE_MASK = '/sys/devices/virtual/workqueue/cpumask';
 

@@ -1,3 +1,6 @@
+import { endianness } from 'node:os';
+import { Limit } from '../core/tables/feed-terms';
+import { possibleCpus } from './cpus';
 import {
   hasCapability,
   hasShiftedClocks,
@@ -7,8 +10,24 @@ import {
 } from './host';
 import { UserError } from '../user-error';
 
+/** The core's tables are little-endian, as WebAssembly is, and have a row for each CPU. */
+export function refuseUnfitMachine(cpus: number[], byteOrder: 'BE' | 'LE'): void {
+  if (byteOrder === 'BE') {
+    throw new UserError(
+      'this machine is big-endian, and kprio shares little-endian tables with the kernel: run it on a little-endian one',
+    );
+  }
+  const count = Math.max(...cpus) + 1;
+  if (count > Limit.Cpus) {
+    throw new UserError(
+      `this machine can have ${count} CPUs, and kprio has room for ${Limit.Cpus}: boot with nr_cpus=${Limit.Cpus}`,
+    );
+  }
+}
+
 /** Refuses, before anything has been changed, to start where the daemon cannot work. */
 export function preflight(dryRun: boolean): void {
+  refuseUnfitMachine(possibleCpus(), endianness());
   if (!inInitialNamespaces()) {
     throw new UserError(
       'kernel threads cannot be seen or changed from a container or a PID or user namespace: run kprio on the host',

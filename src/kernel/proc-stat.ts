@@ -1,5 +1,5 @@
 import { readRecord, readRecordOrThrow } from './files';
-import { TaskFlag } from './thread-kind';
+import { TaskFlag } from '../core/os/thread-kind';
 
 export interface ProcStat {
   /** As the kernel gives it: any characters at all, and a worker's suffix. */

@@ -1,9 +1,9 @@
-import { scanDisks } from './disks';
+import { scanDisks } from './disk-scan';
 import { listNumbered } from './files';
 import { isKernelThread, peekProcStat } from './proc-stat';
 import type { Scan, ScannedTask, ScannedThread } from './scan-types';
-import { realTimeTasksOf } from './tasks';
-import { describeThread } from './threads';
+import { realTimeTasksOf } from './task-scan';
+import { describeThread } from './thread-scan';
 import { cpusWithOverdueTimers } from './timers';
 
 const TIMER_THREAD = /^(ktimers|ksoftirqd)\//;

@@ -1,5 +1,5 @@
 /** What a sleep is for, by its wait channel: the function that /proc/TID/wchan names. */
-import { Wait } from '../policy/stalls';
+import { Wait } from '../core/policy/stalls/patience';
 
 /** The first that matches decides. Which caller shows depends on what the compiler has inlined. */
 const CHANNELS: [Wait, RegExp][] = [

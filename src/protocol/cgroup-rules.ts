@@ -1,11 +1,10 @@
-/** The `[tasks]` patterns that need a task's cgroup. Only the service reads that, so these may allocate. */
-import { globMatches, Match } from './rules';
+/** The `[tasks]` patterns that need a task's cgroup. Only the service reads that. */
+import { globMatches, Match } from '../core/policy/rules';
+import { bytesOfText } from '../rows/bytes';
 import type { Settings, TaskFilter } from './settings';
 
-export function matchesGlob(glob: string, text: string): boolean {
-  const pattern = Buffer.from(glob);
-  return globMatches(pattern, 0, pattern.length, Buffer.from(`${text}\0`), 0);
-}
+export const matchesGlob = (glob: string, text: string): boolean =>
+  globMatches(bytesOfText(glob), bytesOfText(text));
 
 export const hasCgroupPatterns = (filter: TaskFilter): boolean =>
   filter.cgroups.length + filter.units.length > 0;

@@ -1,7 +1,7 @@
 /** Puts what the service has to tell the reactor into messages. */
 import type { ScannedTask, ScannedThread } from '../kernel/scan-types';
-import { NameBytes } from '../kernel/system';
-import { Command, Message } from './messages';
+import { NameBytes } from '../core/memory/text';
+import { Command, Message } from '../core/tables/message-terms';
 
 export function encode(
   kind: number,
@@ -28,15 +28,15 @@ export const taskCommand = (task: ScannedTask, matched: number): Buffer =>
     NameBytes.Short,
   );
 
-function imageCommands(image: Int32Array, part: Command, use: Command): Buffer[] {
+function tableCommands(table: Int32Array, part: Command, use: Command): Buffer[] {
   const commands: Buffer[] = [];
-  for (let at = 0; at < image.length; at += Message.Words - Message.Part)
-    commands.push(encode(part, [at, ...image.subarray(at, at + Message.Words - Message.Part)]));
+  for (let at = 0; at < table.length; at += Message.Words - Message.Part)
+    commands.push(encode(part, [at, ...table.subarray(at, at + Message.Words - Message.Part)]));
   return [...commands, encode(use)];
 }
 
-export const configCommands = (image: Int32Array): Buffer[] =>
-  imageCommands(image, Command.ConfigPart, Command.UseConfig);
+export const configCommands = (table: Int32Array): Buffer[] =>
+  tableCommands(table, Command.ConfigPart, Command.UseConfig);
 
-export const diskCommands = (image: Int32Array): Buffer[] =>
-  imageCommands(image, Command.DisksPart, Command.UseDisks);
+export const diskCommands = (table: Int32Array): Buffer[] =>
+  tableCommands(table, Command.DisksPart, Command.UseDisks);

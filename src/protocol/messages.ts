@@ -1,7 +1,4 @@
-/**
- * What the reactor (real-time) and the service (normal priority) say to each other over their
- * socket. Every message is 32 words, and starts with its kind. The service exits when the socket closes.
- */
+/** What the reactor hands the service: descriptors, and JSON. Their other messages are in core/tables/message-terms.ts. */
 import type { Switches } from '../kernel/trace-switches';
 import type { FeedChoice, FeedName, Settings } from './settings';
 import type { PolicyName } from './names';
@@ -13,75 +10,6 @@ export const enum Fd {
   Kallsyms,
   EngineTables,
   FeedTables,
-}
-
-export const enum Message {
-  Kind,
-  /** Up to seven numbers. */
-  Values,
-  /** 64 bytes. */
-  Name = 8,
-  Words = 32,
-  Bytes = Words * 4,
-  /** In a part of an image, after its offset. */
-  Part = 2,
-}
-
-/** From the service. The comments list the values. */
-export const enum Command {
-  /** Offset. The rest of the message is a part of the next image. */
-  ConfigPart = 1,
-  DisksPart,
-  /** The parts are complete. */
-  UseConfig,
-  UseDisks,
-  ReloadRefused,
-  /** Pid, kernel flags, CPU, whether it is runnable; name. */
-  Thread,
-  /** Tid, tgid, the Match bits of its cgroup or -1, anonymous kB, file kB, the CPU that it runs on or -1; name. */
-  Task,
-  ScanDone,
-  /** The id of any thread that a scan has found in an uninterruptible sleep. */
-  Sleeper,
-  /** The answer to Notice.Sleeper: its two values, and a Wait. */
-  Wait,
-  /** A CPU on which a soft timer has been due since before the start. */
-  TimersDue,
-  /** The tracefs feed's filters are as its lists say. */
-  FiltersWritten,
-  /** The tracefs feed has missed records. From now on it is to read at least the CPUs below the value. */
-  ResumeTracing,
-  /** There is a new lock, or a spare state file, to move into. */
-  RetakeFiles,
-}
-
-/** From the reactor. Those before `Unreadable` are sent again until they fit. Others can be dropped. */
-export const enum Notice {
-  /** Length. That many bytes of a `Letter` follow. Sent only while the reactor is not real-time. */
-  Letter,
-  /** Until then `status` reports that the daemon is starting. */
-  Ready,
-  ScanTasks,
-  ScanAll,
-  /** SIGHUP. */
-  Reload,
-  /** The lists behind the tracefs feed's filters have changed. */
-  Filters,
-  /** Pid, ProcFile, errno. */
-  Unreadable,
-  /** Pid, and when its sleep began. It asks what that sleep is for. */
-  Sleeper,
-  /** These are lines of the log. Each has a pid, one more value, and a name. */
-  NewBase,
-  Changed,
-  Refused,
-  BudgetSpent,
-  TaskPriority,
-  TaskLeftOut,
-  OwnPriorityRefused,
-  OwnCpusRefused,
-  /** The value is a waiter's id, or 0. Four more follow: CPU, the hog's id and priority, and a Wait. */
-  Stall,
 }
 
 export type LogLevel = Settings['logLevel'];
@@ -146,8 +74,8 @@ export interface Start extends Handed {
   hooksFunction?: boolean;
 }
 
-/** As JSON. The first message is a `Start`. */
-export type Letter =
+/** Each follows a Notice.Json. The first is a `Start`. */
+export type JsonMessage =
   | Start
   /** Held back until `Ready`, so that a start that fails says one thing only. */
   | { type: 'started'; lines: LogLine[]; nodeFault: string | null; unreadable: [string, string][] }

@@ -9,6 +9,7 @@ export type PolicyName = (typeof POLICIES)[number];
  */
 export const THREAD_CLASSES = ['irq', 'softirq', 'flush', 'kswapd', 'worker', 'kthread'] as const;
 export type ThreadClass = (typeof THREAD_CLASSES)[number];
+export const className = (id: number): ThreadClass => THREAD_CLASSES[id];
 
 /** Why a task is in a thread's R. */
 export const RELATIONS = [
@@ -41,7 +42,7 @@ export const GUARDS = [
   'relief', // a task waits for it, and it has a slice above the task that starves it
 ] as const;
 export type Guard = (typeof GUARDS)[number];
-
+export const guardName = (id: number): Guard | null => GUARDS[id] ?? null;
 
 export const SCHED_POLICIES = ['other', 'fifo', 'rr', 'batch', 'idle', 'deadline'] as const;
 export type SchedPolicy = (typeof SCHED_POLICIES)[number];

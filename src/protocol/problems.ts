@@ -24,5 +24,5 @@ export interface Problem {
 export const nodeProblem = (fault: string): Problem => ({
   kind: 'node',
   summary: `cannot bound its delay to real-time tasks: ${fault}`,
-  fix: 'Run kprio with Node 20, 22 or 24, and without KPRIO_NODE_OPTIONS.',
+  fix: 'Run kprio with Node 20, 22, 24 or 26, and without KPRIO_NODE_OPTIONS.',
 });

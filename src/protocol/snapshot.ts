@@ -1,6 +1,5 @@
 /** What the service makes of the reactor's tables. Plain data; names in it are raw and may hold anything. */
-import type { Guard, PolicyName, Relation, SchedSetting, ThreadClass } from './names';
-import type { ERROR_KINDS } from '../tables/engine-layout';
+import type { ERROR_KINDS, Guard, PolicyName, Relation, SchedSetting, ThreadClass } from './names';
 import type { StallCounters } from './stalls';
 
 /** One task in one R. */

@@ -2,16 +2,20 @@ import { readFileSync, renameSync, rmSync } from 'node:fs';
 import { errno, errnoName } from '../../native-bindings/libc';
 import { bootId, hasCapability } from '../kernel/host';
 import { isSameKernelThread, type ProcStat, readProcStat } from '../kernel/proc-stat';
-import { IoPriority, Packed, stillHas, unpack } from '../kernel/setting';
-import type { System } from '../kernel/system';
-import { TaskFlag } from '../kernel/thread-kind';
+import { IoPriority, Packed, stillHas } from '../core/os/setting';
+import { unpack } from '../kernel/unpack-setting';
+import type * as SchedulerCalls from '../kernel/scheduler';
+import { TaskFlag } from '../core/os/thread-kind';
 import { STATE_PATH } from '../paths';
 import type { SchedSetting } from '../protocol/names';
 import { printable } from '../text/printable';
-import { parseState, STATE_VERSION, type StateRecord } from './state-file';
+import { parseState, STATE_VERSION, type StateRecord } from './stored-state';
 import { UserError } from '../user-error';
 
-type Scheduler = Pick<System, 'settingOf' | 'setSetting' | 'ioPriorityOf' | 'setIoPriority'>;
+type Scheduler = Pick<
+  typeof SchedulerCalls,
+  'settingOf' | 'setSetting' | 'ioPriorityOf' | 'setIoPriority'
+>;
 
 const REFUSALS: Record<string, string> = {
   EPERM: 'a security module, a seccomp filter or a cgroup without real-time budget forbids it',

@@ -1,5 +1,5 @@
 /** How Node reads and writes the core's rows. The build makes a subclass for each, in generated/rows.ts. */
-import { type Region, REGION_BYTES } from '../core/memory/regions';
+import { REGION_BYTES } from '../core/memory/regions';
 import { NameBytes } from '../core/memory/text';
 
 export interface RowType<T extends Row> {
@@ -69,7 +69,8 @@ export class Rows<T extends Row> {
 export class RowMemory {
   private readonly known = new Map<number, Row>();
 
-  constructor(private readonly regions: Partial<Record<Region, DataView>>) {}
+  /** By Region. */
+  constructor(private readonly regions: Partial<Record<number, DataView>>) {}
 
   /** All of it, in the process that runs the core. */
   static whole(buffer: ArrayBuffer): RowMemory {
@@ -80,7 +81,7 @@ export class RowMemory {
   }
 
   regionAt(address: number): DataView {
-    const region = this.regions[Math.floor(address / REGION_BYTES) as Region];
+    const region = this.regions[Math.floor(address / REGION_BYTES)];
     if (!region) throw new Error(`no table is mapped at ${address}`);
     return region;
   }

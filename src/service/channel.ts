@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
-import { NameBytes } from '../kernel/system';
-import { type Letter, Message, Notice } from '../protocol/messages';
-import { textAt } from './tables/view';
+import { NameBytes } from '../core/memory/text';
+import { Message, Notice } from '../core/tables/message-terms';
+import type { JsonMessage } from '../protocol/messages';
+import { textIn } from '../rows/row';
 
 export interface Heard {
   kind: Notice;
@@ -10,7 +11,7 @@ export interface Heard {
 }
 
 export interface Hearer {
-  onLetter(letter: Letter): void;
+  onJson(message: JsonMessage): void;
   onNotice(notice: Heard): void;
 }
 
@@ -22,12 +23,17 @@ export function hear(channel: Readable, hearer: Hearer): void {
     while (unread.length >= Message.Bytes) {
       const words = new Int32Array(Uint8Array.from(unread.subarray(0, Message.Bytes)).buffer);
       const [kind, ...values] = words.subarray(0, Message.Name);
-      const end = Message.Bytes + (kind === Notice.Letter ? values[0] : 0);
+      const end = Message.Bytes + (kind === Notice.Json ? values[0] : 0);
       if (unread.length < end) return;
       const text = unread.toString('utf8', Message.Bytes, end);
       unread = unread.subarray(end);
-      if (kind === Notice.Letter) hearer.onLetter(JSON.parse(text) as Letter);
-      else hearer.onNotice({ kind, values, name: textAt(words, Message.Name, NameBytes.Full) });
+      if (kind === Notice.Json) hearer.onJson(JSON.parse(text) as JsonMessage);
+      else
+        hearer.onNotice({
+          kind,
+          values,
+          name: textIn(new Uint8Array(words.buffer, Message.Name * 4, NameBytes.Full)),
+        });
     }
   });
 }

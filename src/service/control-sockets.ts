@@ -1,9 +1,9 @@
 import { inodeAt } from '../kernel/inode';
 import { SOCKET_PATH } from '../paths';
 import { type Envelope, type Request, ROOT_SOCKET_PATH } from '../protocol/control';
-import { listenForControl } from './control';
+import { listenForControl } from './control-server';
 import type { Listener } from './listener';
-import type { Problems } from './problems';
+import type { Problems } from './open-problems';
 import { Retry } from './retry';
 
 const SOCKETS = [

@@ -4,7 +4,7 @@ import { splitAddress } from '../config/values';
 import { listen, type Listener } from './listener';
 import type { Reading } from './metrics';
 import { preload } from './preload';
-import type { Problems } from './problems';
+import type { Problems } from './open-problems';
 import { Retry } from './retry';
 
 /** A name server that is slow must not hold up a start or a reload. */

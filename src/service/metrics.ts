@@ -1,9 +1,9 @@
 /** Renders one reading of the counters in Prometheus's text format. */
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
-import { ERROR_KINDS, REACTION_BUCKETS_US } from '../tables/engine-layout';
+import { Reaction, reactionBoundUs } from '../core/tables/engine-terms';
 import { commit, version } from '../version';
 import type { ClassCounters, Counters } from '../protocol/snapshot';
-import type { PolicyName } from '../protocol/names';
+import { ERROR_KINDS, type PolicyName } from '../protocol/names';
 import { type Problem, PROBLEM_KINDS } from '../protocol/problems';
 import type { DaemonInfo } from '../protocol/messages';
 
@@ -99,13 +99,12 @@ export function renderMetrics(reading: Reading): Promise<string> {
 function reactionHistogram({ reactionCounts, reactionSumUs }: Counters): Metric {
   const name = 'kprio_reaction_seconds';
   let count = 0;
-  const buckets = [...Array.from(REACTION_BUCKETS_US, (us) => us / US_PER_SECOND), '+Inf'].map(
-    (le, index) => ({
-      metricName: `${name}_bucket`,
-      labels: { le },
-      value: (count += reactionCounts[index]),
-    }),
-  );
+  const bounds = Array.from({ length: Reaction.Buckets - 1 }, (_, at) => reactionBoundUs(at));
+  const buckets = [...bounds.map((us) => us / US_PER_SECOND), '+Inf'].map((le, index) => ({
+    metricName: `${name}_bucket`,
+    labels: { le },
+    value: (count += reactionCounts[index]),
+  }));
   const values = [
     ...buckets,
     { metricName: `${name}_sum`, value: reactionSumUs / US_PER_SECOND },

@@ -1,8 +1,8 @@
 /** The words for what the reactor has to say. */
 import { getSystemErrorName } from 'node:util';
-import { ProcFile } from '../kernel/system';
 import type { Settings } from '../protocol/settings';
-import { type DaemonInfo, type LogLine, Notice } from '../protocol/messages';
+import { Notice, ProcFile } from '../core/tables/message-terms';
+import type { DaemonInfo, LogLine } from '../protocol/messages';
 import type { Heard } from './channel';
 
 export function lineFor(

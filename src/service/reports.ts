@@ -1,6 +1,6 @@
-import { ageUs } from '../elapsed';
+import { ageUs } from '../core/policy/times';
 import { describeTask } from '../kernel/any-task';
-import { Clock, readUs } from '../kernel/clock';
+import { monotonicUs } from '../kernel/clock';
 import { peekProcStat } from '../kernel/proc-stat';
 import { taskAgeUs } from '../kernel/task-age';
 import type { Settings } from '../protocol/settings';
@@ -17,16 +17,15 @@ import type { DaemonInfo } from '../protocol/messages';
 import type { Problem } from '../protocol/problems';
 import type { Counters, Via } from '../protocol/snapshot';
 import type { Stall } from '../protocol/stalls';
-import { Header } from '../tables/engine-layout';
 import { UserError } from '../user-error';
 import { commit, version } from '../version';
 import { reportCounters } from './tables/counters';
-import { reportHistory } from './tables/history';
+import { reportHistory } from './tables/history-report';
 import type { MappedTables } from './tables/mapped';
 import { pageRatioOf } from './tables/page-ratio';
 import type { KnownDisks } from './tables/routes';
-import { reportStalls } from './tables/stalls';
-import { reportState } from './tables/state';
+import { reportStalls } from './tables/stall-report';
+import { reportState } from './tables/state-report';
 import { View } from './tables/view';
 import type { WorkNames } from './work-names';
 
@@ -55,7 +54,7 @@ export class Reports {
   });
   private readonly recentCounters = reusing(() => {
     const view = this.view();
-    return reportCounters(view, pageRatioOf(view), readUs(Clock.Monotonic));
+    return reportCounters(view, pageRatioOf(view), monotonicUs());
   });
   private readonly recentStalls = reusing(() => this.stalls());
 
@@ -90,8 +89,7 @@ export class Reports {
   async stalls(): Promise<Stall[]> {
     const stalls = reportStalls(this.view(), {
       describe: describeTask,
-      nowUs: readUs(Clock.Monotonic),
-      monotonicMs: Number(process.hrtime.bigint()) / 1e6,
+      nowUs: monotonicUs(),
       wallMs: Date.now(),
     });
     const waiters = stalls.flatMap((stall) => stall.waiters);
@@ -106,7 +104,7 @@ export class Reports {
 
   /** Its tables would still look healthy. */
   private refuseIfFrozen(): void {
-    const isOverdue = ageUs(this.tables.live[Header.WokeUs], readUs(Clock.Monotonic)) > FROZEN_US;
+    const isOverdue = ageUs(this.tables.live.header.wokeUs, monotonicUs()) > FROZEN_US;
     if (isOverdue || peekProcStat(this.info.pid)?.state === 'T')
       throw new UserError('the real-time loop does not answer; see its log, or restart kprio');
   }
@@ -130,7 +128,7 @@ export class Reports {
       this.view(),
       this.disks,
       tid,
-      readUs(Clock.Monotonic),
+      monotonicUs(),
       taskAgeUs(tid),
     );
     const route = await this.router([...dependencies, ...inputs], forRoot);

@@ -1,5 +1,5 @@
 import type { Problem, ProblemKind } from '../protocol/problems';
-import type { Problems } from './problems';
+import type { Problems } from './open-problems';
 
 const RETRY_MS = 1000;
 

@@ -1,7 +1,7 @@
 import { collectUnreadable, probe, type Unreadable } from '../kernel/files';
 import type { Scan, ScannedDisk } from '../kernel/scan-types';
 import type { Log } from './log';
-import type { Problems } from './problems';
+import type { Problems } from './open-problems';
 
 export const SPACING_MS = 100;
 const FIRST_RETRY_MS = 1000;

@@ -1,5 +1,5 @@
 import { getSystemErrorName, isDeepStrictEqual } from 'node:util';
-import type { Configuration } from '../config/load';
+import type { Configuration } from '../config/load-config';
 import { holdsAnyCapability } from '../kernel/host';
 import { releaseStartUpCode } from '../kernel/own-memory';
 import { FilterTexts } from '../kernel/trace-filters';
@@ -7,7 +7,8 @@ import { DEFAULT_CONFIG_PATH } from '../paths';
 import type { Settings } from '../protocol/settings';
 import { encode } from '../protocol/commands';
 import type { Envelope, Replies, Request } from '../protocol/control';
-import { Command, Fd, type Letter, type LogLine, Notice, type Start } from '../protocol/messages';
+import { Command, Notice } from '../core/tables/message-terms';
+import { Fd, type JsonMessage, type LogLine, type Start } from '../protocol/messages';
 import { nodeProblem, type Problem } from '../protocol/problems';
 import type { Heard, Hearer } from './channel';
 import { type Check, Checkup } from './checks/checkup';
@@ -21,13 +22,13 @@ import { Tracing } from './checks/tracing';
 import { UnmatchedPatterns } from './checks/unmatched-patterns';
 import { ControlSockets } from './control-sockets';
 import { FilterWriter } from './filter-writer';
-import { Informant } from './informant';
+import { ReactorUpdater } from './reactor-updater';
 import type { Log } from './log';
 import type { LogSink } from './log-sink';
 import type { Reading } from './metrics';
 import { MetricsEndpoint } from './metrics-endpoint';
 import { preload } from './preload';
-import { Problems } from './problems';
+import { Problems } from './open-problems';
 import { lineFor, linesAbout, unreadableFile } from './reactor-log';
 import { Reports } from './reports';
 import { lineForStall } from './stall-log';
@@ -48,13 +49,13 @@ export class Service implements Hearer {
   private settings: Settings;
   private clientsCutOff = 0;
   private budgetLoggedMs = -Infinity;
-  private started?: Extract<Letter, { type: 'started' }>;
+  private started?: Extract<JsonMessage, { type: 'started' }>;
   /** The start and each reload run one after another. */
   private configuring: Promise<unknown>;
   private readonly listening: Promise<void>;
   private readonly sockets: ControlSockets;
   private readonly problems: Problems;
-  private readonly informant: Informant;
+  private readonly updater: ReactorUpdater;
   private readonly filters?: FilterWriter;
   private readonly waitFinder: WaitFinder;
   private readonly reports: Reports;
@@ -72,12 +73,13 @@ export class Service implements Hearer {
     private readonly sink: LogSink,
   ) {
     const { info, filters } = start;
-    const tables = MappedTables.open(filters !== undefined);
+    const tables = MappedTables.open();
+    const { mutedPids, uncoveredPids } = tables.live;
     const settings = (): Settings => this.settings;
     this.settings = start.settings;
     log.level = start.settings.logLevel;
     this.problems = new Problems(log);
-    this.informant = new Informant(
+    this.updater = new ReactorUpdater(
       send,
       info.pid,
       settings,
@@ -90,7 +92,12 @@ export class Service implements Hearer {
       filters &&
       new FilterWriter(
         filters,
-        new FilterTexts(info.pid, tables.filterLists, filters.writebackRescuer, filters.textFields),
+        new FilterTexts(
+          info.pid,
+          { mutedPids, uncoveredPids },
+          filters.writebackRescuer,
+          filters.textFields,
+        ),
         log,
         () => send([encode(Command.FiltersWritten)]),
       );
@@ -98,7 +105,7 @@ export class Service implements Hearer {
     this.reports = new Reports(
       info,
       tables,
-      this.informant.disks,
+      this.updater.disks,
       new WorkNames(Fd.Kallsyms),
       settings,
       () => this.currentProblems(),
@@ -121,16 +128,16 @@ export class Service implements Hearer {
     this.configuring = this.listening = this.listen();
   }
 
-  onLetter(letter: Letter): void {
-    if (letter.type === 'started') this.started = letter;
-    if (letter.type !== 'log') return;
+  onJson(message: JsonMessage): void {
+    if (message.type === 'started') this.started = message;
+    if (message.type !== 'log') return;
     // The reactor is stopping, and removes its files and instances itself.
     this.checkup.stop();
-    this.write(letter.lines);
+    this.write(message.lines);
   }
 
   onNotice(notice: Heard): void {
-    const { scanner } = this.informant;
+    const { scanner } = this.updater;
     switch (notice.kind) {
       case Notice.Ready:
         return this.announce();
@@ -166,7 +173,7 @@ export class Service implements Hearer {
   }
 
   private checks(tables: MappedTables): Check[] {
-    const { start, filters, informant, log, problems } = this;
+    const { start, filters, updater, log, problems } = this;
     const resume = (cpuLimit = 1): void => this.send([encode(Command.ResumeTracing, [cpuLimit])]);
     const retake = (): void => this.send([encode(Command.RetakeFiles)]);
     const switches = start.filters?.switches ?? {};
@@ -174,8 +181,8 @@ export class Service implements Hearer {
       ...(filters ? [new Tracing(switches, filters, resume, log, problems)] : []),
       ...(start.hooksFunction ? [new FunctionHooks(problems)] : []),
       new RunDirectory(start.held ?? {}, this.sockets, retake, log, problems),
-      new OnlineCpus(start.filters?.cpuLimit ?? Infinity, resume, () => informant.scanAll()),
-      new FullTables(tables, informant, problems),
+      new OnlineCpus(start.filters?.cpuLimit ?? Infinity, resume, () => updater.scanAll()),
+      new FullTables(tables, updater, problems),
       this.refusals,
       this.refusedReload,
       this.unmatched,
@@ -192,7 +199,7 @@ export class Service implements Hearer {
     const { policy, metrics } = this.settings;
     this.write([...lines, ...linesAbout(this.start.info)]);
     if (nodeFault) this.problems.raise(nodeProblem(nodeFault));
-    this.informant.scanner.noteUnreadable(new Map(unreadable));
+    this.updater.scanner.noteUnreadable(new Map(unreadable));
     this.unmatched.onNewSettings();
     this.checkup.start();
     this.reports.isReady = true;
@@ -225,7 +232,7 @@ export class Service implements Hearer {
 
   private async readFiles(): Promise<Configuration> {
     preload('smol-toml');
-    const { reloadConfiguration } = await import('../config/reload');
+    const { reloadConfiguration } = await import('../config/reload-config');
     return reloadConfiguration(this.start.flags, this.start.configPath);
   }
 
@@ -243,7 +250,7 @@ export class Service implements Hearer {
       const { feed } = this.settings;
       this.settings = { ...settings, feed };
       this.log.level = settings.logLevel;
-      this.informant.sendSettings();
+      this.updater.sendSettings();
       this.refusedReload.onReload(null);
       this.unmatched.onNewSettings();
       if (settings.feed !== feed) {

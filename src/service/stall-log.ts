@@ -1,10 +1,10 @@
 /** The one line that tells of a stall. */
+import { STALL_US } from '../core/policy/stalls/stall-times';
 import { describeTask } from '../kernel/any-task';
-import { Timing } from '../policy/timing';
 import type { LogLine } from '../protocol/messages';
 import type { Stall } from '../protocol/stalls';
 import type { Heard } from './channel';
-import { waitKindOf } from './tables/stalls';
+import { waitKindOf } from './tables/stall-report';
 
 /** A service that has starved as well finds the stall over, and has only the reactor's message. */
 export function lineForStall({ values, name }: Heard, stalls: Stall[]): LogLine {
@@ -26,7 +26,7 @@ export function lineForStall({ values, name }: Heard, stalls: Stall[]): LogLine 
       behind: describeTask(behindTid)?.name ?? '',
       behindTid,
       behindPriority,
-      seconds: Math.round((stall?.stalledUs ?? Timing.StallUs) / 1e5) / 10,
+      seconds: Math.round((stall?.stalledUs ?? STALL_US) / 1e5) / 10,
     },
   ];
 }

@@ -2,14 +2,14 @@ import { existsSync } from 'node:fs';
 import { connect, Socket } from 'node:net';
 import { waitIn } from '../kernel/wait-channels';
 import { WCHAN_SOCKET_PATH } from '../paths';
-import { Wait } from '../policy/stalls';
+import { Wait } from '../core/policy/stalls/patience';
 import { encode } from '../protocol/commands';
-import { Command } from '../protocol/messages';
+import { Command } from '../core/tables/message-terms';
 
 /** The reader may be stuck itself. The reactor does without an answer. */
 const MOST_OPEN = 256;
 
-/** Tells the reactor what a sleeper waits for, by way of the process in daemon/wchan-reader.ts. */
+/** Tells the reactor what a sleeper waits for, by way of the process in startup/wchan-reader.ts. */
 export class WaitFinder {
   private open: [tid: number, sinceUs: number][] = [];
   private unread = '';

@@ -1,5 +1,5 @@
 import { defaultSettings, type FeedName, type Settings } from '../../protocol/settings';
-import { loadConfiguration } from '../../config/load';
+import { loadConfiguration } from '../../config/load-config';
 import { unmatchedPatterns } from '../../config/unmatched';
 import { readIsolation } from '../../kernel/isolation';
 import { findPollers, type Poller } from '../../kernel/pollers';
@@ -8,9 +8,9 @@ import { requireReactor } from '../reactor';
 import { probeBpfLoader } from './bpf-loader';
 import { checkFeeds } from './feeds';
 import { type Finding, ok, problem } from './finding';
-import { checkIsolation } from './isolation';
+import { checkIsolation } from './isolated-cpus';
 import { checkNode } from './node';
-import { checkPollers, stepsToRelieve } from './pollers';
+import { checkPollers, stepsToRelieve } from './held-cpus';
 import { checkRelief, checkStalls, checkWchan } from './relief';
 import { checkHeadroom, checkTuners } from './rivals';
 import {
@@ -19,7 +19,7 @@ import {
   checkPrivileges,
   checkRtGroups,
   checkThrottling,
-} from './scheduler';
+} from './scheduler-limits';
 import { withoutGuesses } from './unread';
 
 /** Every check of `doctor`. None leaves anything changed. */

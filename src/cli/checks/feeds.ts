@@ -1,5 +1,5 @@
 /** Can kernel events be had, through eBPF or through tracefs? */
-import type { Forecast, Hindrance } from '../../feeds/forecast';
+import type { Forecast, Hindrance } from '../../startup/feeds/forecast';
 import { hasBtf, isLockedDown } from '../../kernel/host';
 import { TRACEPOINTS } from '../../kernel/tracepoints';
 import type { FeedChoice } from '../../protocol/settings';

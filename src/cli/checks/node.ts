@@ -5,7 +5,7 @@ import { nodeProblem } from '../../protocol/problems';
 import { REACTOR_PATH, reactorOptions } from '../reactor';
 import { type Finding, ok, problem } from './finding';
 
-/** Runs the daemon's warm-up, which takes a second or two. A running daemon has made this check itself. */
+/** Compiles the core, and checks that its calls allocate nothing. A running daemon has made this check itself. */
 export function checkNode(): Finding {
   const args = [
     ...NODE_FLAGS,

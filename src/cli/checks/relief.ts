@@ -16,7 +16,7 @@ import {
 } from '../view/stall-words';
 import { count, describeCpus } from '../view/words';
 import { type Finding, ok, problem } from './finding';
-import { cpusWithoutReserve } from './scheduler';
+import { cpusWithoutReserve } from './scheduler-limits';
 import { notChecked } from './unread';
 
 const STALLS_NAMED = 3;

@@ -1,7 +1,7 @@
 import { NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
-import { stallParagraphs } from './explain-stalls';
-import { caveats } from './status';
-import { clip, columnOf, paint, type Screen, table, wrap } from './text';
+import { stallParagraphs } from './stall-paragraphs';
+import { caveats } from './status-lines';
+import { clip, columnOf, paint, type Screen, table, wrap } from './terminal-text';
 import {
   count,
   describeDuration,

@@ -1,8 +1,8 @@
 import type { ThreadExplanation } from '../explain-report';
 import { isMoved, type SetReport, type ThreadReport, wakesDaemon } from '../status-report';
-import { stallParagraphs } from './explain-stalls';
-import { caveats } from './status';
-import { clip, paint, type Screen, table, wrap } from './text';
+import { stallParagraphs } from './stall-paragraphs';
+import { caveats } from './status-lines';
+import { clip, paint, type Screen, table, wrap } from './terminal-text';
 import {
   count,
   describeNumber,

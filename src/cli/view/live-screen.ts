@@ -1,8 +1,8 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
 import { UserError } from '../../user-error';
 import type { StatusReport } from '../status-report';
-import { statusParts } from './status';
-import { clip, paint, screenOf, wrap } from './text';
+import { statusParts } from './status-lines';
+import { clip, paint, screenOf, wrap } from './terminal-text';
 
 /** The alternate screen, with no cursor and no wrapping. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';

@@ -1,21 +1,21 @@
-import { ErrorKind, Most } from '../../tables/engine-layout';
-import { Control, Limit } from '../../tables/feed-layout';
-import type { Informant } from '../informant';
-import type { Problems } from '../problems';
+import { ErrorKind, Most } from '../../core/tables/engine-terms';
+import { Limit } from '../../core/tables/feed-terms';
+import type { ReactorUpdater } from '../reactor-updater';
+import type { Problems } from '../open-problems';
 import type { MappedTables } from '../tables/mapped';
 import type { Check } from './checkup';
 
 /** Every table that turns an entry away, and how often it has. The others drop their stalest one. */
 const REFUSALS: Record<string, (tables: MappedTables) => number> = {
-  [`tasks and threads (${Limit.Slots})`]: ({ feed }) => feed[Control.FullThreads],
-  [`tasks (${Most.Tasks})`]: ({ feed }) => feed[Control.FullTasks],
+  [`tasks and threads (${Limit.Slots})`]: ({ feed }) => feed.control.fullEntries,
+  [`tasks (${Most.Tasks})`]: ({ live }) => live.header.fullTasks,
   [`kernel threads, with the state file (${Most.Threads})`]: (tables) =>
     tables.errors(ErrorKind.StateFile),
-  [`dependencies (${Limit.Slots})`]: ({ feed }) => feed[Control.FullDependencies],
+  [`dependencies (${Limit.Slots})`]: ({ feed }) => feed.control.fullDependencies,
   [`places in R (${Most.Members}, ${Most.MembersOfTask} for one task, in ${Most.Sets} sets)`]: (
     tables,
   ) => tables.errors(ErrorKind.Feed),
-  'dirty files': ({ feed }) => feed[Control.FullInodes],
+  'dirty files': ({ feed }) => feed.control.fullInodes,
 };
 
 /** A table counts as full until the reactor has taken in a whole scan of /proc with no refusal. */
@@ -26,18 +26,18 @@ export class FullTables implements Check {
 
   constructor(
     private readonly tables: MappedTables,
-    private readonly informant: Pick<Informant, 'scanAll'>,
+    private readonly updater: Pick<ReactorUpdater, 'scanAll'>,
     private readonly problems: Problems,
   ) {}
 
   check(): void {
     const { full } = this;
-    const scansDone = this.tables.feed[Control.ScansDone];
+    const { scansDone } = this.tables.live.header;
     for (const [name, refusals] of Object.entries(REFUSALS)) {
       const count = refusals(this.tables);
       const scan = full.get(name);
       if (count !== (this.counts.get(name) ?? 0)) full.set(name, null);
-      else if (scan === null) full.set(name, this.informant.scanAll());
+      else if (scan === null) full.set(name, this.updater.scanAll());
       else if (scan !== undefined && scansDone >= scan) full.delete(name);
       this.counts.set(name, count);
     }

@@ -1,5 +1,5 @@
 import { readSwitch } from '../../kernel/trace-switches';
-import type { Problems } from '../problems';
+import type { Problems } from '../open-problems';
 import type { Check } from './checkup';
 
 /** The eBPF feed's hook on changes of priority runs through ftrace. That switch is the whole machine's, so kprio leaves it. */

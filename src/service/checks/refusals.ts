@@ -1,5 +1,5 @@
-import { ErrorKind } from '../../tables/engine-layout';
-import type { Problems } from '../problems';
+import { ErrorKind } from '../../core/tables/engine-terms';
+import type { Problems } from '../open-problems';
 import type { MappedTables } from '../tables/mapped';
 import type { Check } from './checkup';
 

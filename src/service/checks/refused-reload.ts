@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { listDirectory, unlessUnreadable } from '../../kernel/files';
-import type { Problems } from '../problems';
+import type { Problems } from '../open-problems';
 import type { Check } from './checkup';
 
 /** Changes when the file or any drop-in does, so that a bad one is not parsed over and over. */

@@ -7,7 +7,7 @@ import type { Held } from '../../protocol/messages';
 import { openLock } from '../../restore/lock';
 import type { ControlSockets } from '../control-sockets';
 import type { Log } from '../log';
-import type { Problems } from '../problems';
+import type { Problems } from '../open-problems';
 import type { Check } from './checkup';
 
 /** Not recursive, since Node would then give ENOENT for EROFS. The service's umask is 077. */

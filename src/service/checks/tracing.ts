@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { changeSwitch, readSwitch, type Switches } from '../../kernel/trace-switches';
 import type { FilterWriter } from '../filter-writer';
 import type { Log } from '../log';
-import type { Problems } from '../problems';
+import type { Problems } from '../open-problems';
 import type { Check } from './checkup';
 
 /** A script sets several files in a row, and `free_buffer` acts only when it is closed. */

@@ -1,56 +1,59 @@
 import { closeSync } from 'node:fs';
+import { EngineTables, FeedTables } from '../../../generated/rows';
 import { mapShared } from '../../../native-bindings/libc';
-import { FilterList } from '../../kernel/trace-filters';
+import { Region, startOf } from '../../core/memory/regions';
+import { NameBytes } from '../../core/memory/text';
+import type { ErrorKind } from '../../core/tables/engine-terms';
 import { Fd } from '../../protocol/messages';
-import {
-  At,
-  ENGINE_TABLES_BYTES,
-  type ErrorKind,
-  Header,
-  Task,
-  Total,
-} from '../../tables/engine-layout';
-import { FEED_TABLES_BYTES } from '../../tables/feed-tables';
+import { type Row, RowMemory, type Rows } from '../../rows/row';
 
 const MOST_TRIES = 8;
+/** Larger than any row. A row that is caught half made has null pointers, and they lead here. */
+const ZEROES = new DataView(new ArrayBuffer(512));
+
+function mapReadOnly(fd: number, bytes: number): DataView {
+  const region = new DataView(mapShared({ fd, bytes, isReadOnly: true }));
+  // The descriptor could write, so it is closed before any client is heard.
+  closeSync(fd);
+  return region;
+}
+
+const offsetOf = <T extends Row>(rows: Rows<T>, index: number): number =>
+  rows.addressOf(index) - startOf(Region.Engine);
 
 /** The reactor's and the feed's tables, as they are at each moment. */
 export class MappedTables {
-  readonly live: Int32Array;
-  readonly feed: Int32Array;
-  private readonly copy = new Int32Array(At.History);
+  /** Only the pages that a snapshot writes cost memory. */
+  private readonly copy = new Uint8Array(EngineTables.bytes);
 
-  constructor(engine: ArrayBuffer, feed: ArrayBuffer) {
-    this.live = new Int32Array(engine);
-    this.feed = new Int32Array(feed);
-  }
+  constructor(
+    private readonly engineRegion: DataView,
+    private readonly feedRegion: DataView,
+  ) {}
 
-  /** Read-only. The descriptors could write, so they are closed before any client is heard. */
-  static open(hasFilterLists: boolean): MappedTables {
-    const feedBytes = FEED_TABLES_BYTES + (hasFilterLists ? FilterList.Words * 4 : 0);
-    const tables = new MappedTables(
-      mapShared(Fd.EngineTables, 0, ENGINE_TABLES_BYTES, false),
-      mapShared(Fd.FeedTables, 0, feedBytes, false),
+  static open(): MappedTables {
+    return new MappedTables(
+      mapReadOnly(Fd.EngineTables, EngineTables.bytes),
+      mapReadOnly(Fd.FeedTables, FeedTables.bytes),
     );
-    closeSync(Fd.EngineTables);
-    closeSync(Fd.FeedTables);
-    return tables;
   }
 
-  get filterLists(): Int32Array {
-    return this.feed.subarray(FEED_TABLES_BYTES / 4);
+  get live(): EngineTables {
+    return new EngineTables(this.memoryWith(this.engineRegion));
+  }
+
+  get feed(): FeedTables {
+    return new FeedTables(this.memoryWith(this.engineRegion));
   }
 
   errors(kind: ErrorKind): number {
-    return new Float64Array(this.live.buffer, 0, Total.Count)[Total.Errors + kind];
+    return Number(this.live.errorTotals[kind]);
   }
 
   /** Those that have a task, real-time now or not. */
   processes(): number[] {
-    const { live } = this;
-    const found = new Set<number>();
-    for (let task: number = At.Tasks; task < live[Header.TasksEnd]; task += Task.Words)
-      found.add(live[task + Task.Tgid]);
+    const { tasks, header } = this.live;
+    const found = new Set(tasks.first(header.tasksEnd).map(({ tgid }) => tgid));
     found.delete(0);
     return [...found];
   }
@@ -59,20 +62,48 @@ export class MappedTables {
    * The engine's rows at one moment, valid until the next call. The reactor never waits for a
    * reader, so beside one that is very busy the last try has to do, and may mix two moments.
    */
-  snapshot(): Int32Array {
-    const { live, copy } = this;
+  snapshot(): EngineTables {
+    const { live } = this;
+    const copied = new EngineTables(this.memoryWith(new DataView(this.copy.buffer)));
+    // The header's first word. Only an atomic load keeps its order with the copying.
+    const sequence = live.memory.numbers(Int32Array, live.header.address, 1);
     for (let tries = 1; ; tries++) {
-      const sequence = Atomics.load(live, Header.Sequence);
-      copy.set(live.subarray(0, At.Patrol));
-      for (const [start, end] of [
-        [At.Sets, Header.SetsEnd],
-        [At.Tasks, Header.TasksEnd],
-        [At.Threads, Header.ThreadsEnd],
-        [At.Members, Header.MembersEnd],
-      ])
-        copy.set(live.subarray(start, copy[end]), start);
-      const isWhole = sequence % 2 === 0 && sequence === Atomics.load(live, Header.Sequence);
-      if (isWhole || tries === MOST_TRIES) return copy;
+      const before = Atomics.load(sequence, 0);
+      this.copyRowsInUse(copied);
+      const isWhole = before % 2 === 0 && before === Atomics.load(sequence, 0);
+      if (isWhole || tries === MOST_TRIES) return copied;
     }
+  }
+
+  /** A new one each time, since it keeps an object for every row that it has been asked for. */
+  private memoryWith(engine: DataView): RowMemory {
+    return new RowMemory({
+      [Region.Constants]: ZEROES,
+      [Region.Feed]: this.feedRegion,
+      [Region.Engine]: engine,
+    });
+  }
+
+  /** Even reading a shared page that nobody has used would allocate it. */
+  private copyRowsInUse(copied: EngineTables): void {
+    const { header, managers, stalls, sleepers, threadNames } = copied;
+    const copyFirst = <T extends Row>(rows: Rows<T>, count: number): void =>
+      this.copyBytes(offsetOf(rows, 0), offsetOf(rows, count));
+    // The header, the totals and the managers.
+    this.copyBytes(0, managers.byteOffset + managers.byteLength);
+    copyFirst(stalls, stalls.length);
+    copyFirst(sleepers, sleepers.length);
+    copyFirst(copied.sets, header.setsEnd);
+    copyFirst(copied.members, header.membersEnd);
+    copyFirst(copied.tasks, header.tasksEnd);
+    copyFirst(copied.threads, header.threadsEnd);
+    copyFirst(copied.threadStates, header.threadsEnd);
+    const names = threadNames.byteOffset;
+    this.copyBytes(names, names + header.threadsEnd * NameBytes.Full);
+  }
+
+  private copyBytes(start: number, end: number): void {
+    const { buffer, byteOffset } = this.engineRegion;
+    this.copy.set(new Uint8Array(buffer, byteOffset + start, end - start), start);
   }
 }

@@ -1,10 +1,8 @@
 /** Through what a task depends on a thread. */
+import type { DependencyEntry, Past, Task } from '../../../generated/rows';
+import { TargetKind } from '../../core/tables/feed-terms';
 import type { Via } from '../../protocol/snapshot';
-import { Row } from '../../tables/cache';
-import { At, DirtyInode, Task } from '../../tables/engine-layout';
-import { Dependency, TargetKind } from '../../tables/feed-layout';
 import type { View } from './view';
-import { addressAt, joined } from './wide';
 
 const INODES_SHOWN = 8;
 
@@ -14,34 +12,7 @@ export interface KnownDisks {
   completers: Map<number, number[]>;
 }
 
-export interface Target {
-  kind: TargetKind;
-  target: number;
-  upstream: number;
-  /** Hexadecimal. */
-  workFunction: string;
-}
-
-/** Where each row of a Cache starts that has this subkey. */
-export function cachedRows(
-  words: Int32Array,
-  start: number,
-  end: number,
-  ownWords: number,
-  subkey: number,
-): number[] {
-  const found: number[] = [];
-  for (let row = start - Row.IsUsed; row < end; row += ownWords - Row.IsUsed)
-    if (words[row + Row.Subkey] === subkey && words[row + Row.IsUsed] !== 0) found.push(row);
-  return found;
-}
-
-export const targetAt = (feed: Int32Array, entry: number): Target => ({
-  kind: feed[entry + Dependency.Kind],
-  target: feed[entry + Dependency.Target],
-  upstream: feed[entry + Dependency.Upstream],
-  workFunction: addressAt(feed, entry + Dependency.WorkFunction),
-});
+export type Target = Pick<DependencyEntry | Past, 'kind' | 'target' | 'upstream' | 'workFunction'>;
 
 const diskName = (disks: KnownDisks, device: number): string =>
   disks.names.get(device) ?? `${device >>> 20}:${device & 0xfffff}`;
@@ -52,23 +23,15 @@ export function viaTarget(
   { kind, target, upstream, workFunction }: Target,
 ): Via {
   if (kind === TargetKind.ToDisk) return { kind: 'device', name: diskName(disks, target) };
-  if (kind === TargetKind.ToPool) return { kind: 'work', address: workFunction };
+  if (kind === TargetKind.ToPool) return { kind: 'work', address: workFunction.toString(16) };
   const thread = view.threadWith(upstream);
   return thread ? { kind: 'thread', ...view.nameOf(thread) } : { kind: 'none' };
 }
 
-export function viaInodes({ rows, tables: { live } }: View, disks: KnownDisks, task: number): Via {
-  const inodes = cachedRows(
-    live,
-    At.Inodes,
-    At.End,
-    DirtyInode.Words,
-    rows[task + Task.InodeSerial],
-  )
-    .slice(0, Math.min(INODES_SHOWN, rows[task + Task.Inodes]))
-    .map((row) => ({
-      device: diskName(disks, live[row + DirtyInode.Device]),
-      inode: Number(joined(live[row + DirtyInode.Low], live[row + DirtyInode.High])),
-    }));
+export function viaInodes(view: View, disks: KnownDisks, task: Task): Via {
+  const inodes = view
+    .dirtyInodesOf(task)
+    .slice(0, Math.min(INODES_SHOWN, task.inodes))
+    .map(({ device, inode }) => ({ device: diskName(disks, device), inode: Number(inode) }));
   return { kind: 'inodes', inodes: inodes.sort((a, b) => a.inode - b.inode) };
 }

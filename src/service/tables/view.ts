@@ -1,39 +1,31 @@
-/** One moment of the reactor's tables, as objects. */
-import { NameBytes } from '../../kernel/system';
-import { Kind, KTHREADD_PID } from '../../kernel/thread-kind';
+/** One moment of the reactor's tables, and the sets that follow from them. */
+import {
+  type DependencyEntry,
+  type DirtyInode,
+  type EngineTables,
+  FeedTables,
+  type Kthread,
+  type Member,
+  type RSet,
+  type Task,
+} from '../../../generated/rows';
+import { classOf, Kind, KTHREADD_PID } from '../../core/os/thread-kind';
+import { Scope, State } from '../../core/policy/terms';
+import { FixedSet } from '../../core/tables/engine-terms';
+import { className, type Relation, RELATIONS, type ThreadClass } from '../../protocol/names';
 import type { Settings } from '../../protocol/settings';
-import {
-  type Relation,
-  RELATIONS,
-  Scope,
-  THREAD_CLASSES,
-  type ThreadClass,
-} from '../../protocol/names';
-import { State } from '../../policy/thread-state';
 import type { TaskSnapshot } from '../../protocol/snapshot';
-import { classOf, entryOfRow } from '../../tables/rows';
-import {
-  At,
-  Header,
-  Kthread,
-  KthreadFlag,
-  Member,
-  Most,
-  Queued,
-  RSet,
-  Task,
-} from '../../tables/engine-layout';
-import { Dependency, Thread } from '../../tables/feed-layout';
+import { textIn } from '../../rows/row';
 import type { MappedTables } from './mapped';
 
 /** A task's place in one R. */
 export interface Place {
-  task: number;
+  task: Task;
   priority: number;
   entries: number;
   relation: Relation;
-  /** The feed's entry for the dependency that brings it there, or 0. */
-  dependency: number;
+  /** The dependency that brings it there, if one does. */
+  dependency: DependencyEntry | null;
 }
 
 export interface SetView {
@@ -42,159 +34,137 @@ export interface SetView {
   places: Place[];
 }
 
-export function textAt(words: Int32Array, at: number, room: number): string {
-  const bytes = Buffer.from(words.buffer, words.byteOffset + at * 4, room);
-  return bytes.toString('utf8', 0, bytes.includes(0) ? bytes.indexOf(0) : room);
+function placeOf(task: Task, relation: Relation, entries = 1): Place {
+  return { task, relation, entries, priority: task.priority, dependency: null };
 }
 
 export class View {
-  readonly rows: Int32Array;
-  readonly feed: Int32Array;
-  /** Rows. The tasks are those that count. */
-  readonly threads: number[];
-  readonly tasks: number[];
-  readonly members: number[];
-  private readonly sets = new Map<number, SetView>();
+  /** A copy. The feed's tables, which its rows point into, are live. */
+  readonly engine: EngineTables;
+  readonly feed: FeedTables;
+  readonly threads: Kthread[];
+  /** Those that count. */
+  readonly tasks: Task[];
+  readonly members: Member[];
+  /** A thread stands for its own set while that has no row. */
+  private readonly sets = new Map<RSet | Kthread | null, SetView>();
+  private readonly flushSet: RSet;
+  private readonly memorySet: RSet;
+  private readonly reclaimSet: RSet;
+  private dirtyInodes?: DirtyInode[];
 
   constructor(
     readonly tables: MappedTables,
     readonly settings: Settings,
   ) {
-    const rows = (this.rows = tables.snapshot());
-    this.feed = tables.feed;
-    this.threads = this.rowsOf(At.Threads, Header.ThreadsEnd, Kthread.Words, Queued.Pid);
-    this.tasks = this.rowsOf(At.Tasks, Header.TasksEnd, Task.Words, Task.Priority).filter(
-      (task) => rows[task + Queued.Entry] !== 0,
-    );
-    this.members = this.rowsOf(At.Members, Header.MembersEnd, Member.Words, Member.Set);
+    this.engine = tables.snapshot();
+    this.feed = new FeedTables(this.engine.memory);
+    const { header, threads, tasks, members, sets } = this.engine;
+    this.threads = threads.first(header.threadsEnd).filter((thread) => thread.pid !== 0);
+    this.tasks = tasks.first(header.tasksEnd).filter((task) => task.priority !== 0 && task.entry);
+    this.members = members.first(header.membersEnd).filter((member) => member.set);
+    this.flushSet = sets.at(FixedSet.Flush);
+    this.memorySet = sets.at(FixedSet.Memory);
+    this.reclaimSet = sets.at(FixedSet.Reclaim);
 
-    const placeOf = (task: number, relation: Relation, entries = 1, dependency = 0): Place => ({
-      ...{ task, relation, entries, dependency },
-      priority: rows[task + Task.Priority],
-    });
     for (const task of this.tasks) {
-      this.add(At.MemorySet, placeOf(task, 'memory'));
-      if (rows[task + Task.Inodes] > 0)
-        this.add(At.FlushSet, placeOf(task, 'dirty', rows[task + Task.Inodes]));
+      this.add(this.memorySet, placeOf(task, 'memory'));
+      if (task.inodes > 0) this.add(this.flushSet, placeOf(task, 'dirty', task.inodes));
     }
-    for (const member of this.members) {
-      const entry = entryOfRow(rows[member + Member.Dependency]);
-      const task = rows[member + Member.Task];
-      const isLive =
-        this.feed[entry + Dependency.Source] === rows[task + Queued.Pid] &&
-        rows[task + Queued.Entry] !== 0;
-      const place = placeOf(task, RELATIONS[this.feed[entry + Dependency.Relation]], 1, entry);
-      if (isLive && rows[member + Member.Priority] !== 0 && place.priority > 0)
-        this.add(rows[member + Member.Set], place);
-    }
-    // A task that lends a thread its priority is in that thread's R meanwhile.
-    for (const thread of this.threads) {
-      const donor = this.donorOf(thread);
-      const key = rows[thread + Kthread.OwnSet] || thread;
-      if (donor === 0 || this.sets.get(key)?.places.some(({ task }) => task === donor)) continue;
-      if (!this.sets.has(key))
-        this.sets.set(key, { scope: Scope.Thread, class: this.ownClassOf(thread), places: [] });
-      this.add(key, placeOf(donor, 'blocked'));
-    }
+    for (const member of this.members) this.addMember(member);
+    for (const thread of this.threads) this.addDonor(thread);
   }
 
-  /** Each row of a table in which `field` is not 0. */
-  rowsOf(start: number, end: Header, rowWords: number, field: number): number[] {
-    const found: number[] = [];
-    for (let row = start; row < this.rows[end]; row += rowWords)
-      if (this.rows[row + field] !== 0) found.push(row);
-    return found;
+  nameOf({ pid, name }: Kthread): { pid: number; name: string } {
+    return { pid, name };
   }
 
-  nameOf(thread: number): { pid: number; name: string } {
-    return {
-      pid: this.rows[thread + Queued.Pid],
-      name: textAt(this.rows, thread + Kthread.Name, NameBytes.Full),
-    };
+  taskOf({ tid, tgid, priority, entry }: Task): TaskSnapshot {
+    const name = BigUint64Array.of(entry?.nameStart ?? 0n, entry?.nameEnd ?? 0n);
+    return { tid, tgid, name: textIn(new Uint8Array(name.buffer)), priority };
   }
 
-  taskOf(task: number): TaskSnapshot {
-    const { rows } = this;
-    const name = textAt(this.feed, rows[task + Queued.Entry] + Thread.Name, NameBytes.Short);
-    return {
-      tid: rows[task + Queued.Pid],
-      tgid: rows[task + Task.Tgid],
-      name,
-      priority: rows[task + Task.Priority],
-    };
+  threadWith(pid: number): Kthread | undefined {
+    return this.threads.find((thread) => thread.pid === pid);
   }
 
-  threadWith(pid: number): number | undefined {
-    return this.threads.find((thread) => this.rows[thread + Queued.Pid] === pid);
+  ownClassOf(thread: Kthread): ThreadClass {
+    return className(classOf(thread.kind));
   }
 
-  ownClassOf(thread: number): ThreadClass {
-    return THREAD_CLASSES[classOf(this.rows[thread + Kthread.Kind])];
+  donorOf(thread: Kthread): Task | null {
+    const { donor } = thread;
+    if (!donor || donor.serial !== thread.donorSerial) return null;
+    return thread.machine.state >= State.Assisting && this.tasks.includes(donor) ? donor : null;
   }
 
-  donorOf(thread: number): number {
-    const { rows } = this;
-    const donor = rows[thread + Kthread.Donor];
-    const isLent =
-      rows[thread + Kthread.State] >= State.Assisting &&
-      rows[donor + Task.Serial] === rows[thread + Kthread.DonorSerial];
-    return isLent && this.tasks.includes(donor) ? donor : 0;
+  /** Null if the slot has gone to another source. The engine's Dependency is not copied, but has the same index. */
+  dependencyOf({ dependency, task }: Member): DependencyEntry | null {
+    if (dependency.address === 0) return null;
+    const entry = this.feed.dependencyEntries.at(this.engine.dependencies.indexOf(dependency));
+    return entry.source === task.tid ? entry : null;
+  }
+
+  dirtyInodesOf({ inodeSerial }: Task): DirtyInode[] {
+    this.dirtyInodes ??= this.tables.live.dirtyInodes.filter((row) => row.isUsed);
+    return this.dirtyInodes.filter((row) => row.subkey === inodeSerial);
   }
 
   /** The many kernel threads that nobody has needed would only be noise. */
-  isShown(thread: number): boolean {
-    const { rows } = this;
-    const isOfInterest =
-      this.ownClassOf(thread) !== 'kthread' && rows[thread + Kthread.Kind] !== Kind.Rescuer;
-    return (
-      isOfInterest ||
-      rows[thread + Kthread.Applied] !== rows[thread + Kthread.Base] ||
-      rows[thread + Kthread.Top] > 0
-    );
+  isShown(thread: Kthread): boolean {
+    const isOfInterest = this.ownClassOf(thread) !== 'kthread' && thread.kind !== Kind.Rescuer;
+    return isOfInterest || thread.applied !== thread.base || thread.top > 0;
   }
 
   /** The sets with members that the thread serves directly. */
-  directSetsOf(thread: number): SetView[] {
-    const { rows } = this;
-    const keys = [rows[thread + Kthread.OwnSet] || thread, rows[thread + Kthread.PoolSet]];
-    if (rows[thread + Kthread.Flags] & KthreadFlag.MayFlush) keys.push(At.FlushSet);
-    if (rows[thread + Kthread.Kind] === Kind.Kswapd) keys.push(At.MemorySet, At.ReclaimSet);
+  directSetsOf(thread: Kthread): SetView[] {
+    const keys = [thread.ownSet ?? thread, thread.poolSet];
+    if (thread.mayFlush) keys.push(this.flushSet);
+    if (thread.kind === Kind.Kswapd) keys.push(this.memorySet, this.reclaimSet);
     return keys.flatMap((key) => this.sets.get(key) ?? []);
   }
 
   /** Those that decide its priority: also the flushers' down a chain, and those that wait for a new worker. */
-  setsInForce(thread: number): SetView[] {
-    const { rows } = this;
-    const isSpawning =
-      rows[thread + Queued.Pid] === KTHREADD_PID ||
-      rows[thread + Kthread.Flags] & KthreadFlag.Newborn;
-    const others = isSpawning
-      ? [
-          this.threadWith(KTHREADD_PID),
-          ...rows.subarray(Header.Managers, Header.Managers + Most.Managers),
-        ]
-      : [];
-    const sets = [thread, ...others].flatMap((one) => {
-      if (!one) return [];
-      const isInChain = [Kthread.OwnSet, Kthread.PoolSet].some(
-        (set) => rows[one + set] !== 0 && rows[rows[one + set] + RSet.FlushMembers] > 0,
-      );
-      return [
-        ...this.directSetsOf(one),
-        ...(isInChain ? [this.sets.get(At.FlushSet) ?? []].flat() : []),
-      ];
+  setsInForce(thread: Kthread): SetView[] {
+    const isSpawning = thread.pid === KTHREADD_PID || thread.isNewborn;
+    const sets = [thread, ...(isSpawning ? this.spawners() : [])].flatMap((one) => {
+      const isInChain = [one.ownSet, one.poolSet].some((set) => set && set.flushMembers > 0);
+      const flushers = isInChain ? this.sets.get(this.flushSet) : undefined;
+      return [...this.directSetsOf(one), ...(flushers ? [flushers] : [])];
     });
     return [...new Set(sets)].filter((set) => this.settings.classes[set.class]);
   }
 
-  private add(set: number, place: Place): void {
-    const { rows, sets } = this;
-    const view: SetView = sets.get(set) ?? {
-      scope: rows[set + RSet.Scope],
-      class: THREAD_CLASSES[rows[set + RSet.Class]],
-      places: [],
-    };
-    view.places.push(place);
-    sets.set(set, view);
+  /** kthreadd, and the workers that wait for it. */
+  private spawners(): Kthread[] {
+    const { header, managers, threads } = this.engine;
+    const kthreadd = this.threadWith(KTHREADD_PID);
+    const waiting = Array.from(managers.subarray(0, header.managers), (index) => threads.at(index));
+    return kthreadd ? [kthreadd, ...waiting] : waiting;
+  }
+
+  private addMember(member: Member): void {
+    const { set, task } = member;
+    if (!set || member.priority === 0 || task.priority <= 0 || !task.entry) return;
+    const dependency = this.dependencyOf(member);
+    if (dependency) this.add(set, { ...placeOf(task, RELATIONS[dependency.relation]), dependency });
+  }
+
+  /** A task that lends a thread its priority is in that thread's R meanwhile. */
+  private addDonor(thread: Kthread): void {
+    const donor = this.donorOf(thread);
+    if (!donor) return;
+    const places = this.placesIn(thread.ownSet ?? thread, Scope.Thread, this.ownClassOf(thread));
+    if (!places.some(({ task }) => task === donor)) places.push(placeOf(donor, 'blocked'));
+  }
+
+  private add(set: RSet, place: Place): void {
+    this.placesIn(set, set.scope, className(set.threadClass)).push(place);
+  }
+
+  private placesIn(key: RSet | Kthread, scope: Scope, threadClass: ThreadClass): Place[] {
+    const set = this.sets.get(key) ?? { scope, class: threadClass, places: [] };
+    this.sets.set(key, set);
+    return set.places;
   }
 }

@@ -10,16 +10,16 @@ import {
   taskCommand,
   threadCommand,
 } from '../protocol/commands';
-import { compileConfig, compileDisks, completersOf, reactorCpus } from '../protocol/images';
-import { Command } from '../protocol/messages';
+import { compileConfig, compileDisks, completersOf, reactorCpus } from '../protocol/compile';
+import { Command } from '../core/tables/message-terms';
 import type { Log } from './log';
-import type { Problems } from './problems';
+import type { Problems } from './open-problems';
 import { Scanner } from './scanner';
 import type { KnownDisks } from './tables/routes';
 import { onePerProcess, TaskWatch } from './task-watch';
 
 /** Tells the reactor what only /proc, sysfs and the configuration files can say. */
-export class Informant {
+export class ReactorUpdater {
   readonly scanner: Scanner;
   readonly disks: KnownDisks = { names: new Map(), completers: new Map() };
   private readonly taskWatch: TaskWatch;
@@ -53,7 +53,7 @@ export class Informant {
     ]);
   }
 
-  /** Returns what Control.ScansDone is once the reactor has taken that scan in. */
+  /** Returns what header.scansDone is once the reactor has taken that scan in. */
   scanAll(): number {
     this.scanner.request(true);
     return this.scansSent + 1;

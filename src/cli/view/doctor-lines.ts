@@ -1,5 +1,5 @@
 import type { Finding, Level } from '../checks/finding';
-import { paint, type Screen, type Style, wrap } from './text';
+import { paint, type Screen, type Style, wrap } from './terminal-text';
 import { count } from './words';
 
 const STYLES: Record<Level, Style> = { ok: 'green', note: 'bold', warn: 'yellow', fail: 'red' };

@@ -5,7 +5,7 @@ import { DEFAULT_CONFIG_PATH } from '../paths';
 import { UserError } from '../user-error';
 import type { RunFlags } from '../protocol/messages';
 import { PERMISSION_DENIED } from './decode';
-import { type Configuration, loadConfigurationAsync } from './load';
+import { type Configuration, loadConfigurationAsync } from './load-config';
 
 const NO_OVERRIDE =
   'permission denied, since a reload runs without capabilities; keep the configuration where root owns it or everyone can read it';

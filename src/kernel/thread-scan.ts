@@ -2,7 +2,7 @@ import { parseCpuList } from './cpus';
 import { fieldOf, readRecord } from './files';
 import type { ProcStat } from './proc-stat';
 import type { ScannedThread } from './scan-types';
-import { TaskFlag } from './thread-kind';
+import { TaskFlag } from '../core/os/thread-kind';
 
 /** Null when the kernel thread has gone since its stat was read. */
 export function describeThread(pid: number, stat: ProcStat, root = ''): ScannedThread | null {

@@ -1,6 +1,6 @@
 import { readCgroups } from './cgroups';
 import { listNumbered } from './files';
-import { readReclaimable, type ReclaimableMemory } from './memory';
+import { readReclaimable, type ReclaimableMemory } from './memory-usage';
 import { peekProcStat, type ProcStat } from './proc-stat';
 import type { ScannedTask } from './scan-types';
 

@@ -7,7 +7,7 @@ import {
   type ReliefLimits,
   UNKNOWN_SLEEPER,
 } from './stall-words';
-import { clip, paint, type Screen, type Style, wrap } from './text';
+import { clip, paint, type Screen, type Style, wrap } from './terminal-text';
 import { count } from './words';
 
 const WAITERS_SHOWN = 5;

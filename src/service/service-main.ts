@@ -37,9 +37,9 @@ async function exit(code: number): Promise<void> {
 }
 
 hear(channel, {
-  onLetter(letter) {
-    if (letter.type === 'start') service = new Service(letter, send, log, sink);
-    else service?.onLetter(letter);
+  onJson(message) {
+    if (message.type === 'start') service = new Service(message, send, log, sink);
+    else service?.onJson(message);
   },
   onNotice: (notice) => service?.onNotice(notice),
 });

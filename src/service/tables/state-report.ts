@@ -1,29 +1,29 @@
 /** What `status`, `top` and `explain` show of the threads and their sets. */
-import { unpack } from '../../kernel/setting';
-import { Kind } from '../../kernel/thread-kind';
-import { inherit, Ppm } from '../../policy/equations';
-import { GUARDS, POLICIES, Scope, THREAD_CLASSES } from '../../protocol/names';
+import type { Task } from '../../../generated/rows';
+import { Kind } from '../../core/os/thread-kind';
+import { inherit, PPM } from '../../core/policy/equations';
+import { Scope } from '../../core/policy/terms';
+import { unpack } from '../../kernel/unpack-setting';
+import { className, guardName, POLICIES } from '../../protocol/names';
 import type { Member, SetSnapshot, StateSnapshot } from '../../protocol/snapshot';
-import { Kthread, Queued } from '../../tables/engine-layout';
-import { type KnownDisks, targetAt, viaInodes, viaTarget } from './routes';
+import { type KnownDisks, viaInodes, viaTarget } from './routes';
 import type { Place, SetView, View } from './view';
 
 const MEMBERS_SHOWN = 64;
 
 export function reportState(view: View, disks: KnownDisks, pageRatio: number): StateSnapshot {
-  const { rows, settings } = view;
+  const { settings } = view;
   const sets = new Map<SetView, SetSnapshot>();
-  const named = new Set<number>();
+  const named = new Set<Task>();
 
   const memberOf = ({ task, priority, entries, relation, dependency }: Place): Member => {
     named.add(task);
-    const via =
-      dependency !== 0
-        ? viaTarget(view, disks, targetAt(view.feed, dependency))
-        : relation === 'dirty'
-          ? viaInodes(view, disks, task)
-          : { kind: 'none' as const };
-    return { tid: rows[task + Queued.Pid], priority, entries, relation, via };
+    const via = dependency
+      ? viaTarget(view, disks, dependency)
+      : relation === 'dirty'
+        ? viaInodes(view, disks, task)
+        : { kind: 'none' as const };
+    return { tid: task.tid, priority, entries, relation, via };
   };
   const idOf = (set: SetView): number => {
     const known = sets.get(set);
@@ -34,12 +34,10 @@ export function reportState(view: View, disks: KnownDisks, pageRatio: number): S
     const max = places[0].priority;
     const weight = settings.weights[set.class];
     const ratio = set.scope === Scope.Memory && settings.policy !== 'max' ? pageRatio : null;
-    const [weightPpm, ratioPpm] = [weight, ratio ?? 1].map((factor) =>
-      Math.round(factor * Ppm.One),
-    );
+    const [weightPpm, ratioPpm] = [weight, ratio ?? 1].map((factor) => Math.round(factor * PPM));
     sets.set(set, {
       ...{ id: sets.size + 1, class: set.class, size, mean: sum / size, max, weight, ratio },
-      result: inherit(POLICIES.indexOf(settings.policy), { size, sum, max }, weightPpm, ratioPpm),
+      result: inherit(POLICIES.indexOf(settings.policy), size, sum, max, weightPpm, ratioPpm),
       members: places.slice(0, MEMBERS_SHOWN).map(memberOf),
       taskCount: places.length,
     });
@@ -50,13 +48,10 @@ export function reportState(view: View, disks: KnownDisks, pageRatio: number): S
     .filter((thread) => view.isShown(thread))
     .map((thread) => ({
       ...view.nameOf(thread),
-      class:
-        rows[thread + Kthread.Kind] === Kind.FlushRescuer
-          ? ('flush' as const)
-          : THREAD_CLASSES[rows[thread + Kthread.Class]],
-      default: unpack(rows[thread + Kthread.Base], rows[thread + Kthread.Nice]),
-      current: unpack(rows[thread + Kthread.Applied], rows[thread + Kthread.Nice]),
-      guard: GUARDS[rows[thread + Kthread.Guard]] ?? null,
+      class: thread.kind === Kind.FlushRescuer ? ('flush' as const) : className(thread.threadClass),
+      default: unpack(thread.base, thread.nice),
+      current: unpack(thread.applied, thread.nice),
+      guard: guardName(thread.machine.guard),
       sets: view.setsInForce(thread).map(idOf),
     }));
   return {

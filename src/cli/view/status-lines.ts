@@ -7,8 +7,17 @@ import {
   type ThreadReport,
   wakesDaemon,
 } from '../status-report';
-import { fittedStallLines } from './stalls';
-import { clip, type Column, columnOf, paint, type Row, type Screen, table, wrap } from './text';
+import { fittedStallLines } from './stall-lines';
+import {
+  clip,
+  type Column,
+  columnOf,
+  paint,
+  type Row,
+  type Screen,
+  table,
+  wrap,
+} from './terminal-text';
 import {
   count,
   describeDuration,

@@ -25,7 +25,9 @@ export class SignalWatch {
   ) {
     if (node.func('size_t uv_handle_size(int)')(UV_SIGNAL) > handleBytes)
       throw new Error("libuv's signal handles have grown");
-    this.loop = new NativeWords(Math.ceil(Number(node.func('size_t uv_loop_size()')()) / 4)).address;
+    this.loop = new NativeWords(
+      Math.ceil(Number(node.func('size_t uv_loop_size()')()) / 4),
+    ).address;
     const status = node.func('int uv_loop_init(void *)')(this.loop);
     if (status < 0) throw new Error(`cannot watch for signals (errno ${-status})`);
     this.fd = node.func('int uv_backend_fd(void *)')(this.loop);

@@ -52,11 +52,15 @@ export async function compileCore(entry) {
     readFile: (name) => (changedAt(name) ? readFileSync(join(ROOT, name), 'utf8') : null),
     writeFile: (_name, contents) => void (binary = contents),
     transforms: [
-      { afterCompile: (module) => void (allocates = module.getFunction('~lib/rt/stub/__alloc') !== 0) },
+      {
+        afterCompile: (module) =>
+          void (allocates = module.getFunction('~lib/rt/stub/__alloc') !== 0),
+      },
     ],
   });
   const messages = stderr.toString();
-  if (error || messages !== '') throw new ScriptError(`the core does not compile:\n${messages || error}`);
+  if (error || messages !== '')
+    throw new ScriptError(`the core does not compile:\n${messages || error}`);
   if (allocates)
     throw new ScriptError(
       'the core allocates: use no "new", array, closure or joined string in it (see docs/hacking.md)',

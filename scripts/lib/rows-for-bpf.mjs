@@ -20,7 +20,9 @@ function structOf(row, rows) {
     '} __attribute__((aligned(8)));',
     ...[row, ...variants]
       .flatMap(({ fields }) => fields)
-      .map(({ name, offset }) => assertion(`__builtin_offsetof(${struct}, ${snakeCase(name)})`, offset)),
+      .map(({ name, offset }) =>
+        assertion(`__builtin_offsetof(${struct}, ${snakeCase(name)})`, offset),
+      ),
   ];
 }
 

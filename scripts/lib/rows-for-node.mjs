@@ -21,7 +21,10 @@ function accessTo({ type, isNullable, offset }, { enums, rows }) {
   if (enums.has(type)) return [type, get('Int32'), set('Int32', 'value')];
   if (!rows.has(type)) return null;
   const method = isNullable ? 'rowOrNull' : 'row';
-  return [`${type}${isNullable ? ' | null' : ''}`, `this.memory.${method}(${type}, ${get('Uint32')})`];
+  return [
+    `${type}${isNullable ? ' | null' : ''}`,
+    `this.memory.${method}(${type}, ${get('Uint32')})`,
+  ];
 }
 
 function classOfRow({ name, base = 'Row', fields, bytes }, layout) {
@@ -61,7 +64,9 @@ export function rowsForNode(layout) {
   const types = new Set([...rows.values()].flatMap(({ fields }) => fields.map(({ type }) => type)));
   const imports = [...enums]
     .filter(([name]) => types.has(name) && name !== 'Region')
-    .map(([name, { file }]) => `import type { ${name} } from '../${CORE_DIR}/${file.slice(0, -3)}';`);
+    .map(
+      ([name, { file }]) => `import type { ${name} } from '../${CORE_DIR}/${file.slice(0, -3)}';`,
+    );
   return [
     `// Made by the build from the rows in ${CORE_DIR}/, where their fields are explained.`,
     `import { Region, startOf } from '../${CORE_DIR}/memory/regions';`,

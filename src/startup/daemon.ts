@@ -134,7 +134,12 @@ export class Daemon {
         'cannot lock memory, so paging can delay reactions: grant CAP_IPC_LOCK',
         { error: lockFailure },
       ]);
-    sender.send({ type: 'started', lines: this.startUpLog, nodeFault, unreadable: [...unreadable] });
+    sender.send({
+      type: 'started',
+      lines: this.startUpLog,
+      nodeFault,
+      unreadable: [...unreadable],
+    });
     this.await(core, sender, () => !sender.hasOutgoing);
     return core;
   }

@@ -21,7 +21,10 @@ function writeTexts(table: Uint8Array, room: number, texts: string[]): void {
 }
 
 /** In the order of `Listen`. */
-export function handOverDescriptors({ pollFds, listenEnds }: SetupTables, groups: number[][]): void {
+export function handOverDescriptors(
+  { pollFds, listenEnds }: SetupTables,
+  groups: number[][],
+): void {
   groups.flat().forEach((fd, index) => Object.assign(pollFds.at(index), { fd, events: POLLIN }));
   listenEnds.set(groups.map((_, listen) => groups.slice(0, listen + 1).flat().length));
 }

@@ -41,7 +41,9 @@ export function compileImports(core: Core): void {
 export function settleNode(core: Core): string | null {
   releaseStartUpCode(collectGarbage);
   // These calls also bring back those pages of Node's own code that the core needs.
-  const [, , ofAsking, ofCalls] = [0, 0, 0, CALLS_TO_CHECK].map((calls) => costOfCalls(core, calls));
+  const [, , ofAsking, ofCalls] = [0, 0, 0, CALLS_TO_CHECK].map((calls) =>
+    costOfCalls(core, calls),
+  );
   if (ofCalls === ofAsking) return null;
   // The garbage dies young. Its collection must not wait for a helper thread, which a hog can starve.
   setV8Flags('--no-parallel-scavenge', '--no-minor-gc-task');

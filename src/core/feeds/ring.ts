@@ -25,7 +25,10 @@ function recordAt(ring: Region, part: RingPart): usize {
 }
 
 function advance(ring: Region, part: RingPart): void {
-  atomic.store<u64>(startOf(ring) + part, position(ring, part) + HEADER_BYTES + bytesOf<FeedEvent>());
+  atomic.store<u64>(
+    startOf(ring) + part,
+    position(ring, part) + HEADER_BYTES + bytesOf<FeedEvent>(),
+  );
 }
 
 export function hasEvents(ring: Region): bool {

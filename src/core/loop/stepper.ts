@@ -76,7 +76,9 @@ export function stepThread(thread: Kthread, nowUs: i64): bool {
 
 function settingFor(thread: Kthread, seen: Observation): Setting {
   const setting = (takesTurns(next, seen) ? Packed.RoundRobin : Packed.Fifo) | next.priority;
-  return next.priority === 0 || setting === thread.base ? thread.base : setting | Packed.ResetOnFork;
+  return next.priority === 0 || setting === thread.base
+    ? thread.base
+    : setting | Packed.ResetOnFork;
 }
 
 /** A feed may miss that a boost was undone, as a new thread does to itself. It then starves. */

@@ -19,7 +19,8 @@ class Compiled {
   addPart(message: Words): void {
     const offset = max(0, message[Message.Values]);
     const count = min(Message.Words - Message.Part, this.words - offset);
-    for (let word = 0; word < count; word++) this.next[offset + word] = message[Message.Part + word];
+    for (let word = 0; word < count; word++)
+      this.next[offset + word] = message[Message.Part + word];
   }
 
   useNext(): void {

@@ -7,15 +7,7 @@ import { classOf, Kind } from '../os/thread-kind';
 import { PPM } from '../policy/equations';
 import { resultOf, SetSummary } from '../policy/inheritance/demand';
 import { ClassId, Scope } from '../policy/terms';
-import {
-  flushSet,
-  header,
-  Kthread,
-  memorySet,
-  RSet,
-  sets,
-  threads,
-} from '../tables/engine-tables';
+import { flushSet, header, Kthread, memorySet, RSet, sets, threads } from '../tables/engine-tables';
 import { Most, Rank, RowKind } from '../tables/engine-terms';
 import { RunState } from '../tables/feed-terms';
 import { config, configTable, weightOf } from './compiled';
@@ -69,8 +61,7 @@ export function setOfThread(thread: Kthread): RSet | null {
 
 export function setOfPool(pool: i32): RSet | null {
   const chain = poolsByHash[hashOf(pool, POOL_HASH_BITS)];
-  for (let known = chain.row; known; known = known!.nextPool)
-    if (known.pool === pool) return known;
+  for (let known = chain.row; known; known = known!.nextPool) if (known.pool === pool) return known;
   const set = addSet(Scope.Pool, ClassId.Worker);
   if (!set) return null;
   set.pool = pool;
@@ -117,7 +108,8 @@ export function touchSet(set: RSet): void {
   if (summarise(set)) {
     result = resultOf(config.policy, summary);
     highest = result > 0 ? set.max : 0;
-    told |= result | (highest << Told.MaxShift) | Told.HasMembers | (summary.hasIo ? Told.HasIo : 0);
+    told |=
+      result | (highest << Told.MaxShift) | Told.HasMembers | (summary.hasIo ? Told.HasIo : 0);
   }
   if (set.flushMembers > 0) told |= Told.LeadsFlushers;
   const before = set.told;

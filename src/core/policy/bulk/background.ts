@@ -35,7 +35,8 @@ function weighSet(set: RSet, thread: Kthread, waitedUs: i64, hog: i32, nowUs: i6
   const leastUs = hog > 0 ? BACKGROUND_STARVED_US : STARVED_ANYWAY_US;
   if (set.max <= hog || set.isStarved || min(readUs, gaplessUs) < leastUs) return;
   // It may have run and gone to sleep in a gap. Under a flood, the feed takes seconds to ask.
-  if (readUs <= gaplessUs || readRunState(thread.pid) === RunState.Runnable) markStarved(set, nowUs);
+  if (readUs <= gaplessUs || readRunState(thread.pid) === RunState.Runnable)
+    markStarved(set, nowUs);
   else thread.entry.state = RunState.Asleep;
 }
 

@@ -11,7 +11,15 @@ import {
 import { completersVersion } from '../../model/disks';
 import { MOST_WORKERS_ASKED, nextThreadOf } from '../../model/sets';
 import * as queue from '../../model/work-queue';
-import { Dependency, flushers, header, Kthread, Member, RSet, Task } from '../../tables/engine-tables';
+import {
+  Dependency,
+  flushers,
+  header,
+  Kthread,
+  Member,
+  RSet,
+  Task,
+} from '../../tables/engine-tables';
 import { control } from '../../tables/feed-tables';
 import { RunState, TargetKind } from '../../tables/feed-terms';
 import { Scope } from '../terms';
@@ -52,7 +60,8 @@ export function step(nowUs: i64): Task | null {
   const task = dependency.task!;
   const refs = entry.refs;
   if (refs <= 1) dependency.skipped = control.skipped;
-  if (hasEnded(dependency, task, refs, nowUs) && endDependency(dependency, refs, nowUs)) return null;
+  if (hasEnded(dependency, task, refs, nowUs) && endDependency(dependency, refs, nowUs))
+    return null;
 
   list(dependency);
   if (entry.kind === TargetKind.ToDisk && dependency.map !== completersVersion)

@@ -89,7 +89,8 @@ function itemFor(thread: Kthread, isForAnyPool: bool): InputItem | null {
   for (let index = 0; index < Limit.ItemSlots; index++) {
     const item = inputItems[index];
     // A cancelled item has no event. One that is still queued would have woken the thread sooner.
-    if (item.progress !== Progress.Queued || entry.awakeUs - item.queuedUs >= ABANDONED_US) continue;
+    if (item.progress !== Progress.Queued || entry.awakeUs - item.queuedUs >= ABANDONED_US)
+      continue;
     if (isForAnyPool || item.pool === pool) return item;
   }
   return null;

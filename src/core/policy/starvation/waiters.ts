@@ -20,7 +20,9 @@ export let isStuckExplained = false;
 /** The task that has the highest open dependency, as far as the feed knows. */
 export function topWaiter(): Task | null {
   const entry = topWait();
-  return entry && dependencyFor(entry).handle === handleOf(entry) ? dependencyFor(entry).task : null;
+  return entry && dependencyFor(entry).handle === handleOf(entry)
+    ? dependencyFor(entry).task
+    : null;
 }
 
 /** Notes what the task is waiting for, if it sleeps. Returns whether that is news. */
@@ -32,7 +34,8 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
   for (let member = task.firstMember; member; member = member!.nextOfTask) {
     if (!isWaiting(member)) continue;
     const set = member.set!;
-    isExplained = isExplained || member.dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
+    isExplained =
+      isExplained || member.dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
     if (awaitedBy(set) >= priority) continue;
     set.awaited = member;
     isNews = true;

@@ -7,7 +7,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { recover } from '../../../src/restore/recover';
 import { isKernelThread, readProcStat } from '../../../src/kernel/proc-stat';
 import * as scheduler from '../../../src/kernel/scheduler';
-import { Packed, type Setting } from '../../../src/kernel/setting';
+import { Packed, type Setting } from '../../../src/core/os/setting';
 import { STATE_PATH } from '../../../src/paths';
 import { Random } from './random';
 

@@ -1,6 +1,6 @@
 /** More events, threads and forks than the daemon can keep up with. */
 import { beforeAll, expect, it } from 'vitest';
-import { firstSlot } from '../../../src/tables/feed-tables';
+import { Limit as FeedLimit } from '../../../src/core/tables/feed-terms';
 import { disableThrottling, pollUntil } from '../../harness';
 import { Limit } from '../../harness/rig';
 import { LOAD, parseJsonLines } from '../../harness/workloads';
@@ -17,6 +17,9 @@ const BURST_US = 20_000;
 const TABLE_THREADS = 8192;
 /** Of that table, the entries that one pid can have. */
 const TABLE_WAYS = 8;
+/** As in core/tables/feed-lookup.ts, which Node cannot run. */
+const firstSlot = (pid: number): number =>
+  (Math.imul(pid, 0x9e3779b1) >>> (32 - FeedLimit.SlotBits)) & -TABLE_WAYS;
 /** Below the 35 s after which a dependency that has leaked is dropped. */
 const FULL_TABLE_DRAIN_MS = 20_000;
 /** The tables are made at the start. What may still grow is the stack. */

@@ -2,11 +2,11 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import type { Finding } from '../../../src/cli/checks/finding';
-import { checkIsolation } from '../../../src/cli/checks/isolation';
-import { checkPollers } from '../../../src/cli/checks/pollers';
+import { checkIsolation } from '../../../src/cli/checks/isolated-cpus';
+import { checkPollers } from '../../../src/cli/checks/held-cpus';
 import { checkRelief, checkStalls, checkWchan } from '../../../src/cli/checks/relief';
 import { checkTuners } from '../../../src/cli/checks/rivals';
-import { doctorLines } from '../../../src/cli/view/doctor';
+import { doctorLines } from '../../../src/cli/view/doctor-lines';
 import {
   formatCpuList,
   formatCpuMask,

@@ -8,20 +8,20 @@ import {
   checkPrivileges,
   checkRtGroups,
   checkThrottling,
-} from '../../../src/cli/checks/scheduler';
-import { withPrograms } from '../../../src/feeds/ebpf/load';
-import { forecastFeed, type Situation } from '../../../src/feeds/forecast';
-import { openFeed } from '../../../src/feeds/open-feed';
-import { Refusal } from '../../../src/feeds/refusal';
-import { openTracefsFeed } from '../../../src/feeds/tracefs/tracefs-feed';
+} from '../../../src/cli/checks/scheduler-limits';
+import { withPrograms } from '../../../src/startup/feeds/ebpf/load';
+import { forecastFeed, type Situation } from '../../../src/startup/feeds/forecast';
+import { openFeed } from '../../../src/startup/feeds/open-feed';
+import { Refusal } from '../../../src/startup/feeds/refusal';
+import { openTracefsFeed } from '../../../src/startup/feeds/tracefs/tracefs-feed';
 import { findTracefs } from '../../../src/kernel/trace-instance';
 import { UserError } from '../../../src/user-error';
 import { tracefsFiles } from '../tracefs/format-files';
 import { TRACEPOINTS } from '../../../src/kernel/tracepoints';
 import { FakeRoot } from '../kernel/fake-root';
 
-vi.mock('../../../src/feeds/ebpf/load');
-vi.mock('../../../src/feeds/tracefs/tracefs-feed');
+vi.mock('../../../src/startup/feeds/ebpf/load');
+vi.mock('../../../src/startup/feeds/tracefs/tracefs-feed');
 vi.mock('../../../src/kernel/trace-instance', async (original) => ({
   ...(await original<object>()),
   findTracefs: vi.fn(),

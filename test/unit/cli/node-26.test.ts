@@ -3,7 +3,7 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { buildSync } from 'esbuild';
 import { expect, onTestFinished, test } from 'vitest';
 import { unpackNode } from '../../../scripts/lib/node-runtime.mjs';
-import { describeServiceEnd } from '../../../src/daemon/service-end';
+import { describeServiceEnd } from '../../../src/startup/service-end';
 import { FakeRoot } from '../kernel/fake-root';
 import { startDaemon } from '../promises/daemon';
 import { busyMachine, TASK } from '../service/busy-machine';
@@ -24,7 +24,7 @@ test('a flag that V8 lacks is skipped in silence, and the next one is set', () =
   });
 });
 
-test('after the rehearsal, V8 compiles nothing of its own accord', () => {
+test('once the core is loaded, V8 compiles nothing of its own accord', () => {
   const script = `
     require('./dist/reactor.js').checkNode();
     v8.setFlagsFromString('--allow-natives-syntax');
@@ -34,7 +34,7 @@ test('after the rehearsal, V8 compiles nothing of its own accord', () => {
   expect(execFileSync(process.execPath, ['--print', script], { encoding: 'utf8' })).toBe('false\n');
 });
 
-test('on Node 26 the service and the commands work, and the rehearsal says that there is no bound', async () => {
+test('on Node 26 the service and the commands work, and there is no problem with Node', async () => {
   const dir = new FakeRoot().path;
   const version = unpackNode('26', 'x64', dir);
   const { execPath } = process;
@@ -52,9 +52,9 @@ test('on Node 26 the service and the commands work, and the rehearsal says that 
       stderr: '',
     });
   }
-  const rehearsal = ['--print', "require('./dist/reactor.js').checkNode()"];
-  expect(spawnSync(process.execPath, rehearsal, { encoding: 'utf8' })).toMatchObject({
-    stdout: `Node ${version} does not keep the real-time loop compiled\n`,
+  const check = ['--print', "require('./dist/reactor.js').checkNode()"];
+  expect(spawnSync(process.execPath, check, { encoding: 'utf8' })).toMatchObject({
+    stdout: 'null\n',
     stderr: '',
   });
 }, 120_000);

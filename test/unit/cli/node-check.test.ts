@@ -20,7 +20,7 @@ test('this Node passes, whatever options are set for other programs', () => {
 });
 
 test.each([
-  ['--jitless', 'does not keep the real-time loop compiled'],
+  ['--jitless', 'has no WebAssembly'],
   ['--require /no/such/file', 'cannot run the real-time loop (Error: Cannot find module'],
 ])('with KPRIO_NODE_OPTIONS=%s, it %s', (options, fault) => {
   vi.stubEnv('KPRIO_NODE_OPTIONS', options);

@@ -5,7 +5,7 @@ import { closeSync, fstatSync, openSync, readdirSync, readFileSync } from 'node:
 import { expect, onTestFinished, test } from 'vitest';
 import { version } from '../../../package.json';
 import { defaultSettings } from '../../../src/protocol/settings';
-import type { Letter } from '../../../src/protocol/messages';
+import type { JsonMessage } from '../../../src/protocol/messages';
 import { FakeRoot } from '../kernel/fake-root';
 import { envelope, eventually, FakeReactor } from '../service/fake-reactor';
 import { INFO } from '../service/samples';
@@ -65,12 +65,12 @@ test('an error has a priority in the journal, and nowhere else', () => {
 test('the log at a terminal is plain lines', () => {
   const dir = new FakeRoot();
   const settings = { ...defaultSettings(), metrics: 'off' };
-  const letters: Letter[] = [
+  const messages: JsonMessage[] = [
     { type: 'start', flags: {}, settings, info: INFO },
     { type: 'log', lines: [['warn', 'hi', { a: 1 }]] },
   ];
-  dir.write('/letters', Buffer.concat(letters.map(envelope)));
-  const fds = `3< <(cat '${dir.path}/letters') 4< /dev/null 5< /dev/zero 6< /dev/zero`;
+  dir.write('/messages', Buffer.concat(messages.map(envelope)));
+  const fds = `3< <(cat '${dir.path}/messages') 4< /dev/null 5< /dev/zero 6< /dev/zero`;
   const service = `exec '${process.execPath}' dist/service.js ${fds}`;
   const env = { ...process.env, SHELL: '/bin/bash', KPRIO_RUN_DIR: dir.path };
   const shown = execFileSync('script', ['-qec', service, '/dev/null'], { env, encoding: 'utf8' });

@@ -6,26 +6,26 @@ import { explain } from '../../../src/cli/explain-report';
 import { toStatusReport } from '../../../src/cli/status-report';
 import { taskLines } from '../../../src/cli/view/explain-task';
 import { threadLines } from '../../../src/cli/view/explain-thread';
-import { statusLines } from '../../../src/cli/view/status';
-import { screenOf, widthOf } from '../../../src/cli/view/text';
-import { Clock, readUs } from '../../../src/kernel/clock';
+import { statusLines } from '../../../src/cli/view/status-lines';
+import { screenOf, widthOf } from '../../../src/cli/view/terminal-text';
+import { EngineTables } from '../../../generated/rows';
+import { monotonicUs } from '../../../src/kernel/clock';
 import { type InputSource, inputSourcesOf } from '../../../src/kernel/input-sources';
 import { defaultSettings } from '../../../src/protocol/settings';
 import { GUARDS } from '../../../src/protocol/names';
 import type { Request } from '../../../src/protocol/control';
 import type { Dependency } from '../../../src/protocol/snapshot';
 import { Reports } from '../../../src/service/reports';
-import { reportHistory } from '../../../src/service/tables/history';
+import { reportHistory } from '../../../src/service/tables/history-report';
 import { MappedTables } from '../../../src/service/tables/mapped';
-import { reportState } from '../../../src/service/tables/state';
+import { reportState } from '../../../src/service/tables/state-report';
 import { WorkNames } from '../../../src/service/work-names';
-import { ENGINE_TABLES_BYTES, Header } from '../../../src/tables/engine-layout';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { fifo, INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
 
 vi.mock('../../../src/kernel/input-sources');
-vi.mock('../../../src/service/tables/history');
-vi.mock('../../../src/service/tables/state');
+vi.mock('../../../src/service/tables/history-report');
+vi.mock('../../../src/service/tables/state-report');
 
 const screen = { columns: 80, colour: false };
 
@@ -41,7 +41,10 @@ function machine({
   root.addThread(100, { name: state.tasks[0].name, priority: 60, policy: 1 });
   const kallsyms = openSync(`${root.path}/kallsyms`, 'r');
   onTestFinished(() => closeSync(kallsyms));
-  const tables = new MappedTables(new ArrayBuffer(ENGINE_TABLES_BYTES), new ArrayBuffer(0));
+  const tables = new MappedTables(
+    new DataView(new ArrayBuffer(EngineTables.bytes)),
+    new DataView(new ArrayBuffer(0)),
+  );
   const disks = { names: new Map(), completers: new Map() };
   const reports = new Reports(
     info,
@@ -56,7 +59,7 @@ function machine({
     vi.mocked(reportState).mockReturnValue(state);
     vi.mocked(inputSourcesOf).mockReturnValue(held);
     vi.mocked(reportHistory).mockReturnValue(history);
-    tables.live[Header.WokeUs] = readUs(Clock.Monotonic);
+    tables.live.header.wokeUs = monotonicUs();
     return ((await reports.respond(request, true)) as { reply: unknown }).reply;
   }) as typeof ask;
   return {

@@ -6,8 +6,8 @@ import { onlyActiveThreads, toStatusReport } from '../../../src/cli/status-repor
 import { taskLines } from '../../../src/cli/view/explain-task';
 import { threadLines } from '../../../src/cli/view/explain-thread';
 import { describeRelief, describeWaiter } from '../../../src/cli/view/stall-words';
-import { statusLines, statusParts } from '../../../src/cli/view/status';
-import { widthOf } from '../../../src/cli/view/text';
+import { statusLines, statusParts } from '../../../src/cli/view/status-lines';
+import { widthOf } from '../../../src/cli/view/terminal-text';
 import type { Request, StatusReply } from '../../../src/protocol/control';
 import { type ReliefState, type Stall, WAIT_KINDS } from '../../../src/protocol/stalls';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';

@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { readLruKb } from '../../../src/kernel/memory';
+import { readLruKb } from '../../../src/kernel/memory-usage';
 import { takeScan } from '../../../src/kernel/scan';
 import { FakeRoot, KTHREAD, WORKER } from './fake-root';
 

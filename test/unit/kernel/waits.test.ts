@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { takeScan } from '../../../src/kernel/scan';
 import { waitIn } from '../../../src/kernel/wait-channels';
-import { Wait } from '../../../src/policy/stalls';
+import { Wait } from '../../../src/core/policy/stalls/patience';
 import { FakeRoot, KTHREAD } from './fake-root';
 
 test.each([

@@ -1,6 +1,5 @@
 /** What users stored with a release opens, whole, in every later release. */
 import { existsSync, readFileSync } from 'node:fs';
-import { endianness } from 'node:os';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { readResult } from '../../../bench/report/files';
@@ -8,7 +7,7 @@ import { htmlReport } from '../../../bench/report/html';
 import { markdownReport, textReport } from '../../../bench/report/text';
 import type { Result } from '../../../bench/result';
 import type { Recovery } from '../../../src/restore/recover';
-import type { Setting } from '../../../src/kernel/setting';
+import type { Setting } from '../../../src/core/os/setting';
 import { SCHED_POLICIES, type SchedSetting } from '../../../src/protocol/names';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { FakeReactor } from '../service/fake-reactor';
@@ -29,8 +28,7 @@ describe.each(RELEASES)('stored by %s', (release) => {
     expect(JSON.parse(check.stdout).settings).toMatchObject(json<object>('settings.json'));
   });
 
-  // A state file is in its machine's byte order.
-  test.runIf(endianness() === 'LE')("a killed daemon's state file restores the same", async () => {
+  test("a killed daemon's state file restores the same", async () => {
     const { restored, warnings, incomplete } = json<Recovery>('restore.json');
     const root = new FakeRoot({
       '/proc/sys/kernel/random/boot_id': readFileSync(path('boot_id'), 'utf8').trim(),

@@ -1,13 +1,12 @@
 /** The service's checks, each called by hand in place of the timer. */
 import { expect, test, vi } from 'vitest';
+import { ErrorKind, Most } from '../../../src/core/tables/engine-terms';
+import { Limit } from '../../../src/core/tables/feed-terms';
 import { valueOfSwitch } from '../../../src/kernel/trace-switches';
 import { FullTables } from '../../../src/service/checks/full-tables';
 import { Refusals } from '../../../src/service/checks/refusals';
 import type { Log } from '../../../src/service/log';
-import { Problems } from '../../../src/service/problems';
-import { MappedTables } from '../../../src/service/tables/mapped';
-import { ErrorKind, Most, Total } from '../../../src/tables/engine-layout';
-import { Control, Limit } from '../../../src/tables/feed-layout';
+import { Problems } from '../../../src/service/open-problems';
 import { Simulation } from '../engine/simulation';
 
 const FIRST_OF_MANY = 2000;
@@ -16,9 +15,9 @@ const many = (count: number): number[] =>
 
 function watched() {
   const machine = new Simulation({ policy: 'max' });
-  const tables = new MappedTables(machine.memory, machine.feedMemory);
+  const { tables } = machine.view();
   const problems = new Problems({ warn: vi.fn(), info: vi.fn() } as unknown as Log);
-  const scanAll = vi.fn(() => tables.feed[Control.ScansDone] + 1);
+  const scanAll = vi.fn(() => tables.live.header.scansDone + 1);
   const full = new FullTables(tables, { scanAll }, problems);
   const summaries = (): string[] => problems.all.map(({ summary }) => summary);
   return { machine, tables, problems, scanAll, full, summaries };
@@ -56,28 +55,27 @@ test.each<[string, (machine: Simulation) => void]>([
 });
 
 test('a table is full until a whole scan has been taken in with no refusal', () => {
-  const { machine, scanAll, full, summaries } = watched();
-  const { words } = machine.tables;
-  machine.tables.countFull(Control.FullInodes);
+  const { tables, scanAll, full, summaries } = watched();
+  const { feed, live } = tables;
+  feed.control.fullInodes++;
   for (let checks = 0; checks < 3; checks++) full.check();
   expect([summaries().length, scanAll.mock.calls.length]).toEqual([1, 1]);
 
-  machine.tables.countFull(Control.FullInodes);
-  words[Control.ScansDone]++;
+  feed.control.fullInodes++;
+  live.header.scansDone++;
   for (let checks = 0; checks < 3; checks++) full.check();
   expect([summaries().length, scanAll.mock.calls.length]).toEqual([1, 2]);
 
-  words[Control.ScansDone]++;
+  live.header.scansDone++;
   full.check();
   expect(summaries()).toEqual([]);
 });
 
 test('one refusal is no problem, and one pause does not end it', () => {
-  const { machine, tables, problems } = watched();
+  const { tables, problems } = watched();
   const refusals = new Refusals(tables, problems);
-  const totals = new Float64Array(machine.memory, 0, Total.Count);
   const standing = [1, 0, 1, 1, 0, 1, 0, 0].map((refused) => {
-    totals[Total.Errors + ErrorKind.Scheduler] += refused;
+    tables.live.errorTotals[ErrorKind.Scheduler] += BigInt(refused);
     refusals.check();
     return problems.all.length;
   });

@@ -1,7 +1,7 @@
 /** Input past a limit, and the most that a real configuration could hold. */
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { loadConfiguration } from '../../../src/config/load';
+import { loadConfiguration } from '../../../src/config/load-config';
 import { FakeRoot } from '../kernel/fake-root';
 
 /** The first text is the file, and the others are its drop-ins. */

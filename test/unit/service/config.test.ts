@@ -5,7 +5,7 @@ import { stringify } from 'smol-toml';
 import { describe, expect, test } from 'vitest';
 import { defaultSettings } from '../../../src/protocol/settings';
 import { toDocument } from '../../../src/config/document';
-import { loadConfiguration } from '../../../src/config/load';
+import { loadConfiguration } from '../../../src/config/load-config';
 import { SETTINGS_SCHEMA } from '../../../src/config/schema';
 import { UserError } from '../../../src/user-error';
 import { FakeRoot } from '../kernel/fake-root';

@@ -4,8 +4,7 @@ import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { lineFor } from '../../../src/service/reactor-log';
 import { reportCounters } from '../../../src/service/tables/counters';
 import { pageRatioOf } from '../../../src/service/tables/page-ratio';
-import { reportState } from '../../../src/service/tables/state';
-import { Header } from '../../../src/tables/engine-layout';
+import { reportState } from '../../../src/service/tables/state-report';
 import { LRU_KB, PID, Simulation } from '../engine/simulation';
 import { FakeRoot } from '../kernel/fake-root';
 
@@ -45,7 +44,7 @@ test('a report under adaptive shows the current ratio, and keeps it from the pol
   machine.setPriority(LISTED, 50);
   machine.settle();
   expect(report(machine, LRU_KB).state.sets).toMatchObject([{ ratio: 0.5, result: 20 }]);
-  expect(machine.view().rows[Header.RatioPpm]).toBe(0);
+  expect(machine.view().engine.header.ratioPpm).toBe(0);
 });
 
 test("with no scan at all, a listed user's task counts at once and another's never", () => {

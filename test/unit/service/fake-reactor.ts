@@ -4,10 +4,13 @@ import { closeSync, openSync } from 'node:fs';
 import { type AddressInfo, createServer, type Server } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { onTestFinished, vi } from 'vitest';
+import { Config } from '../../../generated/rows';
 import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { encode } from '../../../src/protocol/commands';
-import { Command, type Letter, Message, Notice, type Start } from '../../../src/protocol/messages';
+import { Command, Message, Notice } from '../../../src/core/tables/message-terms';
+import type { JsonMessage, Start } from '../../../src/protocol/messages';
 import type { Problem } from '../../../src/protocol/problems';
+import { RowMemory } from '../../../src/rows/row';
 import { FakeRoot } from '../kernel/fake-root';
 import { INFO } from './samples';
 import { SharedTables } from './shared-tables';
@@ -28,9 +31,9 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-export function envelope(letter: Letter): Buffer {
-  const text = Buffer.from(JSON.stringify(letter));
-  return Buffer.concat([encode(Notice.Letter, [text.length]), text]);
+export function envelope(message: JsonMessage): Buffer {
+  const text = Buffer.from(JSON.stringify(message));
+  return Buffer.concat([encode(Notice.Json, [text.length]), text]);
 }
 
 /** Runs the built service for one test, and plays the reactor. It needs no privileges. */
@@ -101,20 +104,20 @@ export class FakeReactor {
     return this.kindsUntil(Command.ScanDone);
   }
 
-  /** Gives the image of the configuration, or null if it was refused. */
-  async reload(config: string): Promise<Int32Array | null> {
+  /** Gives the compiled configuration, or null if it was refused. */
+  async reload(config: string): Promise<Config | null> {
     this.dir.write('/kprio.toml', config);
     this.notify(Notice.Reload);
     const kinds = await this.kindsUntil(Command.UseConfig, Command.ReloadRefused);
-    return kinds.includes(Command.UseConfig) ? this.configImage() : null;
+    return kinds.includes(Command.UseConfig) ? this.compiledConfig() : null;
   }
 
   /** The last that was sent. */
-  configImage(): Int32Array {
-    const image: number[] = [];
+  compiledConfig(): Config {
+    const words: number[] = [];
     for (const part of this.ofKind(Command.ConfigPart))
-      image.splice(part[Message.Values], Infinity, ...part.subarray(Message.Part));
-    return Int32Array.from(image);
+      words.splice(part[Message.Values], Infinity, ...part.subarray(Message.Part));
+    return RowMemory.whole(Int32Array.from(words).buffer).row(Config, 0);
   }
 
   ofKind(kind: Command): Int32Array[] {
@@ -125,8 +128,8 @@ export class FakeReactor {
     this.channel.write(encode(notice, values, name));
   }
 
-  write(letter: Letter): void {
-    this.channel.write(envelope(letter));
+  write(message: JsonMessage): void {
+    this.channel.write(envelope(message));
   }
 
   async end(): Promise<void> {

@@ -1,9 +1,7 @@
 /** Which of the waits of input, which belong to no task, go into a task's history. */
 import { expect, test } from 'vitest';
-import { reportHistory } from '../../../src/service/tables/history';
-import { Cache } from '../../../src/tables/cache';
-import { At, Most, Past, Task } from '../../../src/tables/engine-layout';
-import { DependencyRelation, TargetKind } from '../../../src/tables/feed-layout';
+import { RelationId, TargetKind } from '../../../src/core/tables/feed-terms';
+import { reportHistory } from '../../../src/service/tables/history-report';
 import { PID, Simulation } from '../engine/simulation';
 
 const TID = 1000;
@@ -15,21 +13,20 @@ function machine() {
   const simulation = new Simulation();
   simulation.setPriority(TID, 60);
   simulation.settle();
-  const words = new Int32Array(simulation.memory).subarray(At.History, At.Inodes);
-  const cache = new Cache(Most.HistoryBits, Past.Words, words);
-  const { rows, tasks } = simulation.view();
-  const serial = rows[tasks[0] + Task.Serial];
+  const { tables, tasks } = simulation.view();
+  const { serial } = tasks[0];
+  let used = 0;
   return {
     record(route: typeof IRQ, waitUs: number, { isOwn = false, agoUs = 0 } = {}) {
-      const row = cache.claim(cache.size, isOwn ? serial : 0, (simulation.nowUs - agoUs) | 0);
-      words[row + Past.Kind] = route.kind;
-      words[row + Past.Target] = route.target;
-      words[row + Past.Upstream] = route.upstream;
-      words[row + Past.Relation] = isOwn
-        ? DependencyRelation.ByLearned
-        : DependencyRelation.ByInput;
-      words[row + Past.Uses] = 1;
-      words[row + Past.WaitedUs] = words[row + Past.LongestWaitUs] = waitUs;
+      Object.assign(tables.live.pasts.at(used++), route, {
+        isUsed: true,
+        subkey: isOwn ? serial : 0,
+        touchedUs: simulation.nowUs - agoUs,
+        relation: isOwn ? RelationId.ByLearned : RelationId.ByInput,
+        uses: 1,
+        waitedUs: waitUs,
+        longestWaitUs: waitUs,
+      });
     },
     history(ageUs = MINUTE_US) {
       const disks = { names: new Map(), completers: new Map() };

@@ -1,7 +1,12 @@
 /** What the service might read from the reactor's tables. */
 import type { Counters, StateSnapshot, TaskHistory } from '../../../src/protocol/snapshot';
-import { ERROR_KINDS } from '../../../src/tables/engine-layout';
-import { GUARDS, RELATIONS, type SchedSetting, THREAD_CLASSES } from '../../../src/protocol/names';
+import {
+  ERROR_KINDS,
+  GUARDS,
+  RELATIONS,
+  type SchedSetting,
+  THREAD_CLASSES,
+} from '../../../src/protocol/names';
 import type { DaemonInfo } from '../../../src/protocol/messages';
 import type { Stall, Waiter } from '../../../src/protocol/stalls';
 

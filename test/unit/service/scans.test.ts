@@ -4,7 +4,7 @@ import { takeScan } from '../../../src/kernel/scan';
 import type { Scan, ScannedTask } from '../../../src/kernel/scan-types';
 import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { createLog } from '../../../src/service/log';
-import { Problems } from '../../../src/service/problems';
+import { Problems } from '../../../src/service/open-problems';
 import { LONGEST_RETRY_MS, SPACING_MS, Scanner } from '../../../src/service/scanner';
 import { REFRESH_MS, TaskWatch } from '../../../src/service/task-watch';
 import { FakeRoot } from '../kernel/fake-root';

@@ -14,12 +14,10 @@ import { connect, type NetConnectOpts } from 'node:net';
 import { constants as osConstants } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ProcFile } from '../../../src/kernel/system';
+import type { Config } from '../../../generated/rows';
 import { POLICIES } from '../../../src/protocol/names';
-import { Command, Notice } from '../../../src/protocol/messages';
+import { Command, Notice, ProcFile } from '../../../src/core/tables/message-terms';
 import { MAX_CLIENTS } from '../../../src/service/listener';
-import { Header } from '../../../src/tables/engine-layout';
-import { Config } from '../../../src/tables/image-layout';
 import { busyMachine, INODE, TASK, WORK_ADDRESS } from './busy-machine';
 import { eventually, FakeReactor, freePort, takenPort } from './fake-reactor';
 import { FakeRoot } from '../kernel/fake-root';
@@ -40,7 +38,7 @@ const scrape = (port: number) =>
   exchange({ host: '127.0.0.1', port }, 'GET /metrics HTTP/1.0\r\n\r\n');
 const STATUS = '{"query":"status"}\n';
 const history = (tid: number) => `{"query":"history","tid":${tid}}\n`;
-const policyOf = (image: Int32Array | null) => image && POLICIES[image[Config.Policy]];
+const policyOf = (config: Config | null) => config && POLICIES[config.policy];
 
 async function busyReactor(...args: Parameters<typeof FakeReactor.ready>): Promise<FakeReactor> {
   const reactor = await FakeReactor.ready(...args);
@@ -189,7 +187,7 @@ describe('trouble that must not stop the boosting', () => {
   });
 });
 
-describe("the reactor's errands", () => {
+describe("the reactor's requests", () => {
   test('each filter file ends with its latest text, and one that is gone is counted', async () => {
     const port = await freePort();
     const dir = new FakeRoot({ '/filter': 'none' });
@@ -258,7 +256,7 @@ describe('reload', () => {
     expect(await reactor.kprio('reload')).toEqual({ code: 0, stdout: '', stderr: '' });
     await eventually(() => reactor.ofKind(Command.UseConfig)[0]);
     expect(reactor.ofKind(Command.UseConfig)).toHaveLength(1);
-    expect(policyOf(reactor.configImage())).toBe('max');
+    expect(policyOf(reactor.compiledConfig())).toBe('max');
   });
 });
 
@@ -338,9 +336,7 @@ describe('clients', () => {
   test("the stretch metrics come from the reactor's tables", async () => {
     const port = await freePort();
     const { tables } = await FakeReactor.ready(`127.0.0.1:${port}`);
-    tables.setHeader(Header.LongestStretchUs, 900);
-    tables.setHeader(Header.EarlierStretchUs, 70);
-    tables.setHeader(Header.RecentStretchUs, 40);
+    tables.setHeader({ longestStretchUs: 900, earlierStretchUs: 70, recentStretchUs: 40 });
     expect((await scrape(port)).split('\n')).toEqual(
       expect.arrayContaining([
         'kprio_longest_stretch_seconds 0.0009',

@@ -1,29 +1,34 @@
-import { closeSync, ftruncateSync, openSync, writeSync } from 'node:fs';
+import { closeSync, ftruncateSync, openSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
-import { Clock, readUs } from '../../../src/kernel/clock';
-import { FilterList } from '../../../src/kernel/trace-filters';
-import { ENGINE_TABLES_BYTES, Header } from '../../../src/tables/engine-layout';
-import { FEED_TABLES_BYTES } from '../../../src/tables/feed-tables';
-import { FakeRoot } from '../kernel/fake-root';
+import { EngineTables, FeedTables, type Header } from '../../../generated/rows';
+import { mapShared } from '../../../native-bindings/libc';
+import { Region, startOf } from '../../../src/core/memory/regions';
+import { monotonicUs } from '../../../src/kernel/clock';
+import { MappedTables } from '../../../src/service/tables/mapped';
 import type { Simulation } from '../engine/simulation';
+import { FakeRoot } from '../kernel/fake-root';
 
 const WAKE_EVERY_MS = 100;
+const REGIONS = [
+  { region: Region.Engine, bytes: EngineTables.bytes },
+  { region: Region.Feed, bytes: FeedTables.bytes },
+];
 
 /** The engine's and the feed's tables, as two files for the service to map. */
 export class SharedTables {
   readonly fds: number[];
+  private readonly tables: MappedTables;
   /** How long ago the reactor seems to have last woken. */
   private asleepUs = 0;
 
   constructor() {
     const { path } = new FakeRoot();
-    this.fds = [ENGINE_TABLES_BYTES, FEED_TABLES_BYTES + FilterList.Words * 4].map(
-      (bytes, index) => {
-        const fd = openSync(`${path}/${index}`, 'w+');
-        ftruncateSync(fd, bytes);
-        return fd;
-      },
-    );
+    this.fds = REGIONS.map(({ region }) => openSync(`${path}/${region}`, 'w+'));
+    const [engine, feed] = REGIONS.map(({ bytes }, index) => {
+      ftruncateSync(this.fds[index], bytes);
+      return new DataView(mapShared({ fd: this.fds[index], bytes }));
+    });
+    this.tables = new MappedTables(engine, feed);
     const timer = setInterval(() => this.wake(), WAKE_EVERY_MS);
     onTestFinished(() => {
       clearInterval(timer);
@@ -32,15 +37,17 @@ export class SharedTables {
     this.wake();
   }
 
-  show({ memory, feedMemory }: Simulation): void {
-    [memory, feedMemory].forEach((table, index) =>
-      writeSync(this.fds[index], new Uint8Array(table), 0, table.byteLength, 0),
-    );
+  show(machine: Simulation): void {
+    for (const { region, bytes } of REGIONS) {
+      const bytesIn = ({ live }: MappedTables): Uint8Array =>
+        live.memory.numbers(Uint8Array, startOf(region), bytes);
+      bytesIn(this.tables).set(bytesIn(machine.view().tables));
+    }
     this.wake();
   }
 
-  setHeader(word: Header, value: number): void {
-    writeSync(this.fds[0], Int32Array.of(value), 0, 4, word * 4);
+  setHeader(fields: Partial<Header>): void {
+    Object.assign(this.tables.live.header, fields);
   }
 
   setAsleepFor(us: number): void {
@@ -50,11 +57,10 @@ export class SharedTables {
 
   /** Puts these pids in the tracefs feed's list of muted tasks. */
   mute(...pids: number[]): void {
-    const list = Int32Array.of(pids.length, ...pids);
-    writeSync(this.fds[1], list, 0, list.byteLength, FEED_TABLES_BYTES + FilterList.Muted * 4);
+    this.tables.live.mutedPids.set([pids.length, ...pids]);
   }
 
   private wake(): void {
-    this.setHeader(Header.WokeUs, readUs(Clock.Monotonic) - this.asleepUs);
+    this.setHeader({ wokeUs: monotonicUs() - this.asleepUs });
   }
 }

@@ -1,19 +1,23 @@
 import { expect, test } from 'vitest';
-import { Gauges } from '../../../src/daemon/gauges';
+import { Region, startOf } from '../../../src/core/memory/regions';
+import { defaultSettings } from '../../../src/protocol/settings';
 import { reportCounters } from '../../../src/service/tables/counters';
-import { Simulation } from '../engine/simulation';
+import { MappedTables } from '../../../src/service/tables/mapped';
+import { View } from '../../../src/service/tables/view';
+import { TestCore } from '../core/test-core';
 
 const MINUTE_US = 60_000_000;
 
 /** A reactor that wakes once a minute. Gives both stretches after each of those wake-ups. */
 function afterEachMinute(stretchesUs: number[]) {
-  const machine = new Simulation();
-  const gauges = new Gauges(machine.engine.parts.common, machine.nowUs);
+  const { exports, memory } = new TestCore();
+  const regionOf = (region: Region): DataView => memory.regionAt(startOf(region));
+  const tables = new MappedTables(regionOf(Region.Engine), regionOf(Region.Feed));
   return stretchesUs.map((stretchUs, minute) => {
-    const nowUs = (machine.nowUs + minute * MINUTE_US) | 0;
-    gauges.onWake(nowUs);
-    gauges.onSleep(stretchUs, false, nowUs);
-    return reportCounters(machine.view(), 0, machine.nowUs);
+    const nowUs = minute * MINUTE_US;
+    exports.onWake(nowUs);
+    exports.onSleep(stretchUs, false, nowUs);
+    return reportCounters(new View(tables, defaultSettings()), 0, nowUs);
   });
 }
 

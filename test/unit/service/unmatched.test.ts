@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { loadConfiguration } from '../../../src/config/load';
+import { loadConfiguration } from '../../../src/config/load-config';
 import { unmatchedPatterns } from '../../../src/config/unmatched';
 import { FakeRoot, KTHREAD, WORKER } from '../kernel/fake-root';
 

@@ -1,7 +1,7 @@
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { loadConfiguration, loadConfigurationAsync } from '../../../src/config/load';
-import { Notice } from '../../../src/protocol/messages';
+import { loadConfiguration, loadConfigurationAsync } from '../../../src/config/load-config';
+import { Notice } from '../../../src/core/tables/message-terms';
 import { FakeRoot } from '../kernel/fake-root';
 import { FakeReactor } from './fake-reactor';
 

@@ -37,8 +37,8 @@ describe('the generator', () => {
     for (const system of systems) {
       const doing = (work: Task['work']): Task[] =>
         system.tasks.filter((task) => task.work === work);
-      const duties = doing('hog').map(({ burstMs, periodMs }) => (burstMs ?? 0) / (periodMs || 1));
-      expect(duties.reduce((a, b) => a + b)).toBeLessThan(0.9);
+      const shares = doing('hog').map(({ burstMs, periodMs }) => (burstMs ?? 0) / (periodMs || 1));
+      expect(shares.reduce((a, b) => a + b)).toBeLessThan(0.9);
       expect(system.tasks.every(({ cpu = 0 }) => cpu < system.cpus)).toBe(true);
       expect(doing('uart').length).toBeLessThan(2);
       expect(doing('udp-send')[0]?.periodMs).toBe(doing('udp-receive')[0]?.periodMs);

@@ -3,7 +3,7 @@ import { errno, errnoName } from '../../native-bindings/libc';
 import { bootId, hasCapability } from '../kernel/host';
 import { isSameKernelThread, type ProcStat, readProcStat } from '../kernel/proc-stat';
 import { IoPriority, Packed, stillHas } from '../core/os/setting';
-import { unpack } from '../kernel/unpack-setting';
+import { unpack } from '../protocol/unpack-setting';
 import type * as SchedulerCalls from '../kernel/scheduler';
 import { TaskFlag } from '../core/os/thread-kind';
 import { STATE_PATH } from '../paths';

@@ -45,7 +45,12 @@ export class Rows<T extends Row> {
   }
 
   first(count = this.length): T[] {
-    return Array.from({ length: count }, (_, index) => this.at(index));
+    const { memory, type, address } = this;
+    const { bytes } = type;
+    const rows: T[] = [];
+    for (let index = 0; index < count; index++)
+      rows.push(memory.row(type, address + index * bytes));
+    return rows;
   }
 
   /** Keeps no object for the others, which matters in a large table. */
@@ -78,6 +83,11 @@ export class RowMemory {
     return new RowMemory(
       Array.from({ length: count }, (_, region) => new DataView(buffer, region * REGION_BYTES)),
     );
+  }
+
+  /** How many objects it keeps. */
+  get size(): number {
+    return this.known.size;
   }
 
   regionAt(address: number): DataView {

@@ -8,6 +8,8 @@ import { Fd } from '../../protocol/messages';
 import { type Row, RowMemory, type Rows } from '../../rows/row';
 
 const MOST_TRIES = 8;
+/** Objects for rows are reused, until this many more are kept than a snapshot can need. */
+const MOST_STALE_ROWS = 512;
 /** Larger than any row. A row that is caught half made has null pointers, and they lead here. */
 const ZEROES = new DataView(new ArrayBuffer(512));
 
@@ -25,6 +27,7 @@ const offsetOf = <T extends Row>(rows: Rows<T>, index: number): number =>
 export class MappedTables {
   /** Only the pages that a snapshot writes cost memory. */
   private readonly copy = new Uint8Array(EngineTables.bytes);
+  private copied?: EngineTables;
 
   constructor(
     private readonly engineRegion: DataView,
@@ -64,7 +67,7 @@ export class MappedTables {
    */
   snapshot(): EngineTables {
     const { live } = this;
-    const copied = new EngineTables(this.memoryWith(new DataView(this.copy.buffer)));
+    const copied = this.tablesOfCopy();
     // The header's first word. Only an atomic load keeps its order with the copying.
     const sequence = live.memory.numbers(Int32Array, live.header.address, 1);
     for (let tries = 1; ; tries++) {
@@ -75,7 +78,17 @@ export class MappedTables {
     }
   }
 
-  /** A new one each time, since it keeps an object for every row that it has been asked for. */
+  private tablesOfCopy(): EngineTables {
+    if (this.copied) {
+      const { threadsEnd, tasksEnd, membersEnd, setsEnd } = this.copied.header;
+      // Most rows point to one or two others.
+      const needed = 3 * (threadsEnd + tasksEnd + membersEnd) + setsEnd;
+      if (this.copied.memory.size < needed + MOST_STALE_ROWS) return this.copied;
+    }
+    return (this.copied = new EngineTables(this.memoryWith(new DataView(this.copy.buffer))));
+  }
+
+  /** It keeps an object for every row that it is asked for, so none lasts for ever. */
   private memoryWith(engine: DataView): RowMemory {
     return new RowMemory({
       [Region.Constants]: ZEROES,

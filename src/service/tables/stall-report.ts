@@ -1,5 +1,5 @@
 /** The stalls that have lasted long enough to be told of, with the tasks that wait. */
-import type { Kthread, Stall } from '../../../generated/rows';
+import type { Kthread, RequestNote, Stall } from '../../../generated/rows';
 import { Holds, Wait } from '../../core/policy/stalls/patience';
 import { ageUs } from '../../core/policy/times';
 import { Pseudo } from '../../core/tables/feed-terms';
@@ -92,7 +92,8 @@ function sleepersOf(view: View, stall: ToldStall, around: Surroundings): WaiterR
   const { holds } = stall;
   const pool = stall.thread.poolSet?.pool;
   const notes = feed.requestNotes.filter((note) => note.pool === pool);
-  const noteOf = (queuer: number) => notes.find((note) => note.queuer === queuer);
+  const noteOf = (queuer: number): RequestNote | undefined =>
+    notes.find((note) => note.queuer === queuer);
   const bit = 1 << engine.stalls.indexOf(stall);
   const sleepers = engine.sleepers.filter(({ pid, stalls }) => pid !== 0 && (stalls & bit) !== 0);
   return sleepers.flatMap((sleeper) => {

@@ -3,7 +3,7 @@ import type { Task } from '../../../generated/rows';
 import { Kind } from '../../core/os/thread-kind';
 import { inherit, PPM } from '../../core/policy/equations';
 import { Scope } from '../../core/policy/terms';
-import { unpack } from '../../kernel/unpack-setting';
+import { unpack } from '../../protocol/unpack-setting';
 import { className, guardName, POLICIES } from '../../protocol/names';
 import type { Member, SetSnapshot, StateSnapshot } from '../../protocol/snapshot';
 import { type KnownDisks, viaInodes, viaTarget } from './routes';

@@ -10,7 +10,7 @@ import {
   type Task,
 } from '../../../generated/rows';
 import { classOf, Kind, KTHREADD_PID } from '../../core/os/thread-kind';
-import { Scope, State } from '../../core/policy/terms';
+import { ClassId, Scope, State } from '../../core/policy/terms';
 import { FixedSet } from '../../core/tables/engine-terms';
 import { className, type Relation, RELATIONS, type ThreadClass } from '../../protocol/names';
 import type { Settings } from '../../protocol/settings';
@@ -72,7 +72,7 @@ export class View {
       if (task.inodes > 0) this.add(this.flushSet, placeOf(task, 'dirty', task.inodes));
     }
     for (const member of this.members) this.addMember(member);
-    for (const thread of this.threads) this.addDonor(thread);
+    for (const thread of this.threads) if (thread.donorSerial !== 0) this.addDonor(thread);
   }
 
   nameOf({ pid, name }: Kthread): { pid: number; name: string } {
@@ -112,7 +112,8 @@ export class View {
 
   /** The many kernel threads that nobody has needed would only be noise. */
   isShown(thread: Kthread): boolean {
-    const isOfInterest = this.ownClassOf(thread) !== 'kthread' && thread.kind !== Kind.Rescuer;
+    const { kind } = thread;
+    const isOfInterest = kind !== Kind.Rescuer && classOf(kind) !== ClassId.Kthread;
     return isOfInterest || thread.applied !== thread.base || thread.top > 0;
   }
 
@@ -121,7 +122,7 @@ export class View {
     const keys = [thread.ownSet ?? thread, thread.poolSet];
     if (thread.mayFlush) keys.push(this.flushSet);
     if (thread.kind === Kind.Kswapd) keys.push(this.memorySet, this.reclaimSet);
-    return keys.flatMap((key) => this.sets.get(key) ?? []);
+    return keys.map((key) => this.sets.get(key)).filter((set) => set !== undefined);
   }
 
   /** Those that decide its priority: also the flushers' down a chain, and those that wait for a new worker. */

@@ -1,7 +1,7 @@
 /** The daemon dies. Nothing that it did may outlast the next restore or start. */
 import { buildSync } from 'esbuild';
 import { beforeEach, expect, it } from 'vitest';
-import { unpack } from '../../../src/kernel/unpack-setting';
+import { unpack } from '../../../src/protocol/unpack-setting';
 import { changedThreads, quote } from '../../harness';
 import { LOAD } from '../../harness/workloads';
 import { IRQ_DEFAULT, KSWAPD } from '../fixtures';

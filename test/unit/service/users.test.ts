@@ -60,7 +60,8 @@ test('the service answers while a reload waits for the database', async () => {
   await vi.waitUntil(() => existsSync(`${root.path}/asked`), { timeout: 10_000 });
   await reactor.scan(Notice.ScanTasks);
   root.write('/go', '');
-  expect(await reloading).toContain(7000);
+  const { memory, includedUsers } = (await reloading)!;
+  expect([...memory.numbers(Int32Array, includedUsers, 2)]).toEqual([1, 7000]);
 });
 
 test('a database that does not answer is named as the cause', async () => {

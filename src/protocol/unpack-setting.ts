@@ -1,5 +1,5 @@
 import { Packed, priorityIn, type Setting } from '../core/os/setting';
-import type { SchedPolicy, SchedSetting } from '../protocol/names';
+import type { SchedPolicy, SchedSetting } from './names';
 
 const POLICY_NAMES: Record<number, SchedPolicy> = {
   1: 'fifo',

@@ -36,6 +36,8 @@ function addReaders(machine: Simulation, tids: number[]): void {
     machine.setPriority(tid, 1);
     for (const disk of [0, 1]) machine.submit(tid, disk, tid);
     machine.queueWork(tid, 0, tid);
+    // Before the ring of events overflows.
+    machine.work();
   }
 }
 

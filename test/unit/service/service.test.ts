@@ -173,7 +173,7 @@ describe('trouble that must not stop the boosting', () => {
 
   test('a Node that does not hold the bound is logged, and shown everywhere', async () => {
     const [reactor, port] = [new FakeReactor(), await freePort()];
-    const nodeFault = 'Node 99.0.0 does not keep the real-time loop compiled';
+    const nodeFault = 'Node 99.0.0 makes the real-time loop allocate';
     await reactor.start(`127.0.0.1:${port}`);
     reactor.write({ type: 'started', lines: [], nodeFault, unreadable: [] });
     await reactor.becomeReady();

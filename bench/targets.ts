@@ -70,6 +70,7 @@ const ANY_FEED: Target[] = [
   { ...jobs('zram', 0.9), of: ofQuiet('zram') },
   ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
   ...RELIEF,
+  { scenario: 'start', figure: 'readyUs', plus: 4e6 },
 ];
 
 const TRACEFS: Target[] = [
@@ -82,7 +83,7 @@ const TRACEFS: Target[] = [
     figure: 'maxUs',
     plus: 10_000,
   })),
-  ...loopWithin(250, 'alone', 'scrape', 'churn').flatMap((worst) => [
+  ...loopWithin(150, 'alone', 'scrape', 'churn').flatMap((worst) => [
     worst,
     { ...worst, figure: 'p99Us', plus: 50 },
   ]),
@@ -134,10 +135,10 @@ const EBPF: Target[] = [
   { scenario: 'reaction', figure: 'p99Us', times: 1.5, of: { variant: 'c-reactor' } },
   { scenario: 'cyclictest', figure: 'p99Us', times: 1, plus: 50, of: ofStock },
   ...ordinaryWithin((op) => (op === 'pipe' ? 1.1 : 1.05)),
-  ...loopWithin(100, 'alone', 'reports', 'io', 'scrape', 'churn', 'restart', 'long'),
-  ...loopWithin(150, 'higher', 'top'),
+  ...loopWithin(60, 'alone', 'scrape', 'churn', 'restart'),
+  ...loopWithin(100, 'reports', 'io', 'long'),
+  ...loopWithin(150, 'threads', 'higher', 'top'),
   { scenario: 'switching', figure: 'rounds', atLeast: true, times: 0.85, of: ofStock },
-  { scenario: 'start', figure: 'readyUs', plus: 3e6 },
   { scenario: 'rest', figure: 'wakeupsPerSecond', plus: 5 },
   { scenario: 'rest', figure: 'cpuPercent', plus: 0.1 },
   { scenario: 'memory', figure: 'events', atLeast: true, plus: 1e6 },

@@ -4,12 +4,14 @@ import { command } from '../machine/command';
 import { KPRIO_PROGRAM } from '../machine/daemon';
 import { scrape, serveStandIn } from '../machine/metrics';
 import { inScope } from '../machine/scope';
+import { allowMoreThreads } from '../machine/tunables';
 import type { Figures } from '../result';
 import type { Trial } from './experiment';
 import { longestStretch } from './loop';
 
 const SCRAPE_PERIOD_MS = 1000;
 const SETTLE_MS = 1000;
+const MANY_THREADS = 10_000;
 
 const kprio = (...args: string[]): Promise<string> => command(KPRIO_PROGRAM, ...args);
 
@@ -38,6 +40,13 @@ export async function scrapeEverySecond(trial: Trial): Promise<Figures> {
     await scrape(address);
   }
   return { scrapes };
+}
+
+/** They all sleep, and then exit together. */
+export async function startAndEndThreads({ scope, workloads, cpus }: Trial): Promise<void> {
+  allowMoreThreads(scope, MANY_THREADS);
+  const load = { mode: 'threads', priority: 10, count: MANY_THREADS, cpu: cpus[0], seconds: 2 };
+  await workloads.run(load);
 }
 
 export async function watchTop(trial: Trial): Promise<void> {

@@ -6,7 +6,13 @@ import { join } from 'node:path';
 import type { Load } from '../machine/workloads';
 import { BURSTS, hogs, type Experiment, type Trial } from './experiment';
 import { loopExperiment, type LoopScenario } from './loop';
-import { askForReports, scrapeEverySecond, startReloadAndStop, watchTop } from './loop-actions';
+import {
+  askForReports,
+  scrapeEverySecond,
+  startAndEndThreads,
+  startReloadAndStop,
+  watchTop,
+} from './loop-actions';
 import { SPACED_PERIOD_US } from './overhead';
 
 const CHURN: Load = { mode: 'churn', priority: 10, periodUs: 19_997 };
@@ -47,6 +53,12 @@ const SCENARIOS: LoopScenario[] = [
     workload: 'the loop; 10 starts and joins 20 threads every 20 ms',
     seconds: 40,
     beside: () => [CHURN],
+  },
+  {
+    name: 'loop-threads',
+    workload: 'the loop; 10 starts 10,000 threads that sleep, and then exit together',
+    onlyIfNamed: true,
+    act: startAndEndThreads,
   },
   {
     name: 'loop-higher',

@@ -6,6 +6,7 @@ import type { Scope } from './scope';
 const FAIR_SERVERS = '/sys/kernel/debug/sched/fair_server';
 const WRITEBACK_NICE = '/sys/devices/virtual/workqueue/writeback/nice';
 const LOCKUP_DETECTOR = '/proc/sys/kernel/soft_watchdog';
+const THREADS_MAX = '/proc/sys/kernel/threads-max';
 
 function change(scope: Scope, path: string, value: number): void {
   const original = readValue(path);
@@ -22,6 +23,11 @@ export function disableThrottling(scope: Scope): void {
 /** It preempts every task, on each CPU, every 4 s. */
 export function disableLockupDetector(scope: Scope): void {
   if (readValue(LOCKUP_DETECTOR) === '1') change(scope, LOCKUP_DETECTOR, 0);
+}
+
+/** The kernel's own limit depends on the size of memory. */
+export function allowMoreThreads(scope: Scope, count: number): void {
+  change(scope, THREADS_MAX, Number(readValue(THREADS_MAX)) + count);
 }
 
 /** Lets most of memory stay dirty. */

@@ -4,6 +4,7 @@
 
 #define THREAD_STACK_BYTES (128 * 1024)
 #define CHURNED_THREADS 20
+#define CEILING_ABOVE 10
 #define CALIBRATION_BLOCKS 1000
 
 static void run_nops(long blocks)
@@ -96,6 +97,27 @@ static bool nothing(void)
 void mode_cyclic(void)
 {
 	run_periodic(nothing);
+}
+
+static pthread_mutex_t ceiling_mutex;
+
+// The C library changes the thread's priority at each call.
+static bool lock_and_unlock(void)
+{
+	errno = pthread_mutex_lock(&ceiling_mutex) ?: pthread_mutex_unlock(&ceiling_mutex);
+	check(errno ? -1 : 0, "taking the mutex");
+	return true;
+}
+
+void mode_protect(void)
+{
+	pthread_mutexattr_t attributes;
+	pthread_mutexattr_init(&attributes);
+	pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_PROTECT);
+	errno = pthread_mutexattr_setprioceiling(&attributes, opt.priority + CEILING_ABOVE);
+	check(errno ? -1 : 0, "setting the mutex's ceiling");
+	pthread_mutex_init(&ceiling_mutex, &attributes);
+	run_periodic(lock_and_unlock);
 }
 
 // A thread that ended at once would be gone before anyone could take note of it.

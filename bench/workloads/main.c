@@ -14,6 +14,7 @@ static const struct mode {
 	{"threads", mode_threads, 0, 0, "hold --count threads in all; with a period they wake up"},
 	{"churn", mode_churn, 20000, 0, "start 20 threads that sleep for half a period, then join them"},
 	{"inversion", mode_inversion, 0, 0, "count rounds of priority inversion among three threads on --cpu"},
+	{"protect", mode_protect, 130, 0, "take and release a mutex whose priority ceiling is 10 above its own"},
 	{"pty", mode_pty, 2000, 0, "echo a byte through a pseudo-terminal; --wait"},
 	{"uart", mode_uart, 2000, 0, "echo a byte through the UART --path in loopback; --wait, --reopen"},
 	{"timerfd", mode_timerfd, 2000, 0, "wait for a timerfd; --wait"},

@@ -1,18 +1,13 @@
 /** What keeps the reactor's delay to other tasks bounded. */
-import { beforeAll, describe, expect, it } from 'vitest';
-import { startDaemon } from '../harness';
-import { isMatrixChosen } from '../harness/matrix';
+import { beforeAll, expect, it } from 'vitest';
 import { metric } from '../harness/metrics';
 import { inGuest, withDaemon } from '../harness/suite';
+import { expectQuietV8, TRACE_V8 } from '../harness/v8-trace';
 import { LOAD, parseJsonLines } from '../harness/workloads';
 import { settingOf } from './faults/observe';
 import { dirtyFiles } from './faults/scripts';
 import { echoer, reader, UNBOUND_WORKERS } from './fixtures';
 
-/** Makes V8 in the reactor print each collection, and each piece of compiled code that it drops. */
-const TRACE_V8 = `
-  if (!process.argv[1].endsWith('service.js'))
-    require('v8').setFlagsFromString('--trace-gc --trace-deopt');`;
 const SCRAPE = `{ printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&5; cat <&5 > /dev/null; } 5<> /dev/tcp/127.0.0.1/11947`;
 const RELOADS = 6;
 const SCRAPES = 20;
@@ -25,6 +20,7 @@ const FLOODED_RESPONSE_US = 1000;
 interface Result {
   mode?: string;
   maxUs: number;
+  finished: number;
   missed: number;
 }
 
@@ -123,6 +119,19 @@ inGuest(
           );
         }
 
+        it('loses nothing in a storm of priority changes', async () => {
+          const { guest } = rig;
+          const lost = () => metric(guest, 'kprio_events_lost_total');
+          const lostBefore = await lost();
+          const output = await guest.run(`
+          ${LOAD} pty --priority 60 --period-us 100000 --seconds 1.2 &
+          ${LOAD} protect --priority 80 --seconds 1.2
+          wait`);
+          expect(resultOf('protect', output)!.finished).toBeGreaterThan(5000);
+          expect(resultOf('pty', output)).toMatchObject({ finished: 12, missed: 0 });
+          expect(await lost()).toBe(lostBefore);
+        });
+
         it('makes a thread at its own priority take turns with it', async () => {
           await rig.guest.run(
             `echo "policy = 'max'" > /etc/kprio/kprio.toml; kill -HUP ${rig.daemon.pid}`,
@@ -136,7 +145,7 @@ inGuest(
         });
 
         // Last, so that it covers the tests above too.
-        it('has had no collection and dropped no compiled code, even through an overflow', async () => {
+        it('has had no collection and compiled nothing, even through an overflow', async () => {
           const { guest, daemon } = rig;
           await rig.load(reader(70, '/dev/vdb'));
           await guest.run(
@@ -148,29 +157,18 @@ inGuest(
           await rig.stopJobs();
           await expect.poll(() => metric(guest, 'kprio_realtime_tasks')).toBe(0);
 
-          const [start, run] = (await daemon.job.output()).stdout.split(/^.*"msg":"ready".*\n/m);
-          expect(start).toMatch(/Scavenge|Mark-Compact/);
-          expect(run.split('\n').filter((line) => !/^(\{.*\})?$/.test(line))).toEqual([]);
+          expectQuietV8((await daemon.job.output()).stdout);
           expect(await metric(guest, 'kprio_problem{kind="node"}')).toBe(0);
         });
       },
     );
 
-    if (!isMatrixChosen()) return;
-    describe('on a Node that cannot compile', () => {
-      it('is named by doctor and the log, and boosts all the same', async () => {
-        const prefix = 'env KPRIO_NODE_OPTIONS=--jitless';
-        const named = /cannot bound its delay to real-time tasks: Node \d+\.\d+/;
-        const doctor = async () => (await rig.guest.exec(`exec ${prefix} kprio doctor`)).stdout;
-        expect((await doctor()).replace(/\s+/g, ' ')).toMatch(named);
-
-        const daemon = await startDaemon(rig.guest, { feed: rig.feed, prefix });
-        await rig.load(echoer(60));
-        await rig.expectPriority(UNBOUND_WORKERS, 48);
-        expect((await doctor()).replace(/\s+/g, ' ')).toMatch(named);
-        const { code, stdout } = await daemon.stop();
-        expect({ code, stdout }).toEqual({ code: 0, stdout: expect.stringMatching(named) });
-      });
+    it('refuses a Node without WebAssembly, as doctor says it will', async () => {
+      const kprio = 'exec env KPRIO_NODE_OPTIONS=--jitless kprio';
+      const named = /has no WebAssembly, which the real-time core needs: run it without --jitless/;
+      expect((await rig.guest.exec(`${kprio} doctor`)).stdout.replace(/\s+/g, ' ')).toMatch(named);
+      const { code, stderr } = await rig.guest.exec(`${kprio} run`);
+      expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringMatching(named) });
     });
   },
 );

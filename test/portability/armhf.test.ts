@@ -8,6 +8,7 @@ import { hostShell } from '../harness/host';
 import { isMatrixChosen, type Pair } from '../harness/matrix';
 import { Limit } from '../harness/rig';
 import { onPairs, withDaemon, withPolicy } from '../harness/suite';
+import { expectQuietV8, TRACE_V8 } from '../harness/v8-trace';
 import { LOAD } from '../harness/workloads';
 import { packageTests } from './arm-packages';
 import { armhf } from './arm-platforms';
@@ -21,14 +22,10 @@ const built = packageTests({
   hasOldNode: true,
 });
 
-/**
- * Makes V8 in the reactor print each collection and each piece of compiled code that it drops. It also
- * counts the bytes allocated from the reactor's becoming real-time to its ceasing to be.
- */
-const WATCH_HEAP = `
+/** Also counts the bytes allocated from the reactor's becoming real-time to its ceasing to be. */
+const WATCH_HEAP = `${TRACE_V8}
   if (!process.argv[1].endsWith('service.js')) {
     const v8 = require('v8');
-    v8.setFlagsFromString('--trace-gc --trace-deopt');
     const koffi = require('/usr/lib/kprio/node_modules/koffi');
     const used = () => v8.getHeapSpaceStatistics().find((s) => s.space_name === 'new_space').space_used_size;
     const marks = new Int32Array(3);
@@ -46,8 +43,8 @@ const WATCH_HEAP = `
     process.on('exit', () => console.error(JSON.stringify({ ofAsking: ofAsking(), bytes: marks[2] - marks[1] - ofAsking() })));
   }`;
 
-/** Where a 31-bit count of microseconds wraps, and where a 32-bit one does. */
-const WRAPS_S = [2 ** 30 / 1e6, 2 ** 31 / 1e6];
+/** Where a count of microseconds would wrap, if any had only 32 bits. */
+const WRAP_S = 2 ** 31 / 1e6;
 
 /** V8 notes a type or two when a rare branch first runs. One number a second would come to 25 kB. */
 const FIRST_USE_BYTES = 1024;
@@ -81,20 +78,20 @@ describe("the .deb's files", () => {
         expect(idleAfterS - idleBeforeS).toBeGreaterThan(9.8);
       });
 
-      it.each(WRAPS_S)('boosts and releases across second %d of the clock', async (wrapS) => {
-        expect(await uptimeS()).toBeLessThan(wrapS - 10);
+      it('boosts and releases across microsecond 2^31 of the clock', async () => {
+        expect(await uptimeS()).toBeLessThan(WRAP_S - 10);
         await rig.clock.timed(
-          `read -r up _ < /proc/uptime; nap $((${Math.floor(wrapS) - 5} - \${up%.*}))`,
+          `read -r up _ < /proc/uptime; nap $((${Math.floor(WRAP_S) - 5} - \${up%.*}))`,
         );
         const { pid } = await rig.load(echoer(60));
         await rig.expectPriority(UNBOUND_WORKERS, 48);
-        expect(await uptimeS()).toBeLessThan(wrapS);
+        expect(await uptimeS()).toBeLessThan(WRAP_S);
         await rig.clock.timed(`
           ${LOAD} ${reader(40, '/dev/vdb')} --seconds 6 & reader=$!
           ${LOAD} timerfd --priority 70 --period-us 20000 --seconds 6 & timer=$!
           ${LOAD} ${dirtier(40, 20)} --seconds 6
           wait $reader; wait $timer; sync -f /mnt`);
-        expect(await uptimeS()).toBeGreaterThan(wrapS);
+        expect(await uptimeS()).toBeGreaterThan(WRAP_S);
         await rig.expectPriority(UNBOUND_WORKERS, 48);
         await rig.expectAfter(`kill -STOP ${pid}`, Limit.ReleaseMs, [UNBOUND_WORKERS, 0]);
       });
@@ -102,11 +99,9 @@ describe("the .deb's files", () => {
       for (const policy of POLICIES) withPolicy(rig, policy, () => scenarioTests(rig, policy));
 
       describe('after all that', () => {
-        it('has not grown its heap, and has kept its compiled code', async () => {
+        it('has not grown its heap, and has compiled nothing', async () => {
           const { stdout } = await rig.daemon.job.output();
-          const [start, run] = stdout.split(/^.*"msg":"ready".*\n/m);
-          expect(start).toMatch(/Scavenge|Mark-Compact/);
-          expect(run.split('\n').filter((line) => !/^(\{.*\})?$/.test(line))).toEqual([]);
+          expectQuietV8(stdout);
           expect(stdout).not.toContain('"problem"');
           const { ofAsking, bytes } = JSON.parse((await rig.daemon.stop()).stderr);
           expect(ofAsking).toBeGreaterThan(0);

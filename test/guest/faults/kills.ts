@@ -1,9 +1,12 @@
 /** The daemon dies. Nothing that it did may outlast the next restore or start. */
 import { buildSync } from 'esbuild';
 import { beforeEach, expect, it } from 'vitest';
+import { EngineTables, Kthread } from '../../../generated/rows';
+import { Region, startOf } from '../../../src/core/memory/regions';
 import { unpack } from '../../../src/protocol/unpack-setting';
+import { RowMemory } from '../../../src/rows/row';
 import { changedThreads, quote } from '../../harness';
-import { LOAD } from '../../harness/workloads';
+import { LOAD, parseJsonLines } from '../../harness/workloads';
 import { IRQ_DEFAULT, KSWAPD } from '../fixtures';
 import type { Outcome, ThreadSettings } from './moments';
 import { Random } from './random';
@@ -133,21 +136,24 @@ export function killTests(scene: Scene): void {
     },
   );
 
-  it('puts everything back after an uncaught error', async () => {
-    await scene.guest.writeFile(
-      '/tmp/throw.js',
-      // The loop runs no handler of Node's, but it calls this each time it wakes.
-      `const { add } = Atomics;
-      Atomics.add = (...args) => {
-        if (require('fs').existsSync('/tmp/plant')) throw new Error('planted');
-        return add(...args);
-      };`,
-    );
-    await scene.start({ prefix: 'env KPRIO_NODE_OPTIONS=--require=/tmp/throw.js' });
+  it('puts everything back after a trap, and logs the function that trapped', async () => {
+    const { pid, job } = await scene.start();
     await scene.expectPriority(/^irq_work\/0$/, 99);
-    await scene.guest.run(`: > /tmp/plant; kill -HUP ${scene.daemon.pid} || true`);
-    const { code, stderr } = await scene.daemon.job.wait();
-    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('planted') });
+    // Each pointer in the first kernel thread's row then leads out of the core's memory.
+    const { threads } = new EngineTables(new RowMemory({}));
+    await scene.guest.run(`
+      tables=$(find /proc/${pid}/fd -lname '*kprio-engine*' -print -quit)
+      head -c ${Kthread.bytes} /dev/zero | tr '\\0' '\\177' |
+        dd of=$tables oflag=seek_bytes seek=${threads.address - startOf(Region.Engine)} conv=notrunc status=none
+      kill -HUP ${pid} || true`);
+    const { code, stdout, stderr } = await job.wait();
+    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('RuntimeError') });
+    expect(parseJsonLines(stdout)).toContainEqual(
+      expect.objectContaining({
+        msg: expect.stringContaining('the real-time core has trapped'),
+        function: expect.stringMatching(/^src\/core\/[\w/-]+\/\w+/),
+      }),
+    );
     await scene.expectOriginals();
   });
 }

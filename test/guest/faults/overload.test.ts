@@ -126,7 +126,7 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await scene.expectToDrain();
   });
 
-  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
+  it('holds 1,000 real-time threads in bounded memory, and finds higher ones room in a full table', async () => {
     const { guest } = scene;
     const { pid } = await scene.share();
     const before = await usageOf(guest, pid);
@@ -138,6 +138,8 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await scene.load(`threads --priority 10 --count ${TABLE_THREADS - 1000}`);
     await expect.poll(() => metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(0);
     await scene.expectPriority(scene.irq, 70);
+    // The lowest tasks make room for these, whichever entries they compete for.
+    for (let priority = 71; priority <= 78; priority++) await scene.boost(priority);
     expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
     // The exits overflow the feed, and each task has then to be asked about.
     await scene.expectToDrain(FULL_TABLE_DRAIN_MS);

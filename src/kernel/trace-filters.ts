@@ -3,29 +3,18 @@
  * hog runs, so no task's boost waits for one: tasks pass unless they are known to be ordinary.
  * Names only let more through, and never decide what a thread is.
  */
+import { isCoveredByName, Sample, Sleep, Softirq } from '../core/feeds/tracefs/trace-terms';
+import { KTHREADD_PID } from '../core/os/thread-kind';
+import { bytesOfText } from '../rows/bytes';
 import { readValue } from './files';
-import { KTHREADD_PID } from './thread-kind';
 import type { TracepointPath } from './tracepoints';
 
-export const enum Sample {
-  /** The kernel passes on only the pages whose index, or frame number, is a multiple of this. */
-  Pages = 16,
-}
-
-/** Bits of sched_switch's `prev_state`. With none of them, the thread is still runnable. */
-export const enum Sleep {
-  Interruptible = 1,
-  Uninterruptible = 2,
-  Any = 0xff,
-}
-
-/** Two lists of pids, in words that follow the feed's tables. Each starts with its length. */
-export const enum FilterList {
+/** As in the engine's tables. Each starts with its length. */
+interface PidLists {
   /** Ordinary tasks that make too many records. */
-  Muted = 0,
+  mutedPids: Int32Array;
   /** Kernel threads that no pattern for names covers. */
-  KernelThreads = 33,
-  Words = 4096,
+  uncoveredPids: Int32Array;
 }
 
 /** A filter's text must fit in a page. */
@@ -40,14 +29,10 @@ const DEVICE_MINORS = 2 ** 20;
 /**
  * Workers and IRQ threads come and go, and a new thread may still have kthreadd's name. Every
  * context switch is held against these, and a pattern that begins with `*` costs ten times as much.
+ * They match at least the names that `isCoveredByName` accepts.
  */
-export const COVERED_NAMES = ['kwor', 'kthr', 'irq/'];
 const COVERED_GLOBS = ['k[wt][oh]r*', 'irq/*'];
 const IN_HARD_IRQ = 'common_flags & 8';
-
-export const enum Softirq {
-  Hrtimer = 8,
-}
 
 /** Not in an interrupt or a softirq, and with softirqs enabled: such a raise is left to ksoftirqd. */
 const RAISED_BY_THREAD = '!(common_flags & 0xd8)';
@@ -56,6 +41,7 @@ const BLOCKS = `prev_state & ${Sleep.Uninterruptible}`;
 /** Not HRTIMER_MODE_HARD, and not in an interrupt or a softirq, where timers restart themselves. */
 const SOFT_TIMER_OF_TASK = '!(mode & 8) && !(common_flags & 0x18)';
 
+const pidsIn = (list: Int32Array): number[] => [...list.subarray(1, 1 + list[0])];
 const any = (terms: string[]): string => `(${terms.join(' || ')})`;
 const all = (terms: string[]): string => `(${terms.join(' && ')})`;
 const named = (side: string, globs: string[]): string =>
@@ -97,7 +83,7 @@ export class FilterTexts {
 
   constructor(
     private readonly ownPid: number,
-    private readonly lists: Int32Array,
+    private readonly lists: PidLists,
     private readonly writebackRescuer: number,
     /** This kernel's fields that hold a string, as `system/event.field`. */
     private readonly textFields: string[],
@@ -106,7 +92,7 @@ export class FilterTexts {
   /** The filter for the instance that is read, or '' for none. */
   of(path: TracepointPath): string {
     const sampled = `!(index & ${Sample.Pages - 1})`;
-    const audible = [this.ownPid, ...this.list(FilterList.Muted)].map(
+    const audible = [this.ownPid, ...pidsIn(this.lists.mutedPids)].map(
       (pid) => `common_pid != ${pid}`,
     );
     if (path === 'filemap/mm_filemap_add_to_page_cache') return all([sampled, ...audible]);
@@ -134,7 +120,7 @@ export class FilterTexts {
   }
 
   /** The moments at which a raise may be due, for the instance that only wakes the daemon. */
-  ofBell(): [TracepointPath, string][] {
+  ofWakeUps(): [TracepointPath, string][] {
     const isRealTime = (side: string): string => all([`${side}prio < 100`, this.isNotOurs(side)]);
     // A task or a boosted thread has gone to sleep, perhaps to wait for what it has just asked.
     const sleeps = all([`prev_state & ${Sleep.Any}`, `!${named('prev_', STANDING)}`]);
@@ -158,10 +144,6 @@ export class FilterTexts {
     ];
   }
 
-  private list(at: FilterList): number[] {
-    return [...this.lists.subarray(at + 1, at + 1 + this.lists[at])];
-  }
-
   private isNotOurs(side: string): string {
     return `${side}pid != ${this.ownPid} && !${named(side, ['irq_work/*'])}`;
   }
@@ -169,9 +151,9 @@ export class FilterTexts {
   /** One side of a scheduler record is a real-time task or a kernel thread. */
   private matters(side: string, isRealTime: string): string {
     const scanned = this.scannedThreads
-      .filter(({ name }) => !COVERED_NAMES.some((start) => name.startsWith(start)))
+      .filter(({ name }) => !isCoveredByName(bytesOfText(name)))
       .map(({ pid }) => pid);
-    const listed = this.list(FilterList.KernelThreads);
+    const listed = pidsIn(this.lists.uncoveredPids);
     const ranges = rangesOf(new Set([KTHREADD_PID, ...listed, ...scanned]));
     const kinds = any([isRealTime, inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)]);
     // A new irq_work/N sets its own priority late, perhaps after kprio has raised it.

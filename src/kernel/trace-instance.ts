@@ -139,7 +139,10 @@ export class Instance {
   }
 }
 
-/** One holds the records. The other, the bell, gets only the few that are worth waking up for. */
+/**
+ * One holds the records. The wake-up instance gets only the few that are worth waking up for. Older
+ * versions' leftovers have the same names, and are removed by them.
+ */
 export const INSTANCES = ['kprio', 'kprio-bell'];
 
 /** Removes the instances that a killed daemon has left. Never throws. */

@@ -63,6 +63,8 @@ export {
   onStart as trackStartWork,
 } from '../../../src/core/feeds/tracefs/tracker/work';
 
+export { claimEntry as claimTracedEntry } from '../../../src/core/tables/feed-lookup';
+
 /** The records that follow are that thread's, in a new round. */
 export function trackAs(pid: i32, cpu: i32, nowUs: i64): void {
   beginRecord(cpu, pid, 0, nowUs);

@@ -1,9 +1,8 @@
 /** What the feed tells of while a task that polls keeps it from catching up. */
 import { expect, it } from 'vitest';
-import { feedFlagsOf } from '../../../src/engine/classifier';
-import { Kind } from '../../../src/kernel/thread-kind';
-import { Control, EventKind, Limit } from '../../../src/tables/feed-layout';
-import { FakeKernel, type Step, TASK, TASK_PRIORITY } from './fake-kernel';
+import { HOG_US } from '../../../src/core/policy/starvation/starvation-times';
+import { EventKind } from '../../../src/core/tables/feed-terms';
+import { FakeKernel, KSOFTIRQD_FLAGS, type Step, TASK, TASK_PRIORITY } from './fake-kernel';
 
 const [KSOFTIRQD, HOG] = [15, 102];
 
@@ -16,22 +15,22 @@ const POLL = [enters(TASK, 39, HOG, 44), enters(HOG, 44, TASK, 39)];
 
 function reportsAfterOneStep(waitedUs: number): number[] {
   const kernel = new FakeKernel();
-  kernel.addThread(KSOFTIRQD, 'ksoftirqd/0', feedFlagsOf(Kind.Ksoftirqd));
+  kernel.addThread(KSOFTIRQD, 'ksoftirqd/0', KSOFTIRQD_FLAGS);
   kernel.priorities.set(HOG, 55);
-  kernel.tables.words[Control.Follow] = 1;
-  kernel.tables.words[Control.TopPriority] = TASK_PRIORITY;
+  kernel.control.follow = true;
+  kernel.control.topPriority = TASK_PRIORITY;
   kernel.trace(...POLL);
 
   const [pages] = kernel.buffers;
   pages.push(kernel.page(['sched/sched_waking', HOG, { pid: KSOFTIRQD, prio: 120 }]));
   kernel.nowUs += waitedUs;
   for (let tries = 0; tries < 100; tries++) pages.push(kernel.page(...POLL));
-  expect(kernel.feed.drainUrgent(kernel)).toBe(true);
+  expect(kernel.readRecords()).toBe(true);
   return kernel.events.filter(({ kind }) => kind === EventKind.InputWaits).map(({ id }) => id);
 }
 
 it('names a hog that has kept input waiting, although more records are unread', () => {
-  expect(reportsAfterOneStep(Limit.HogUs)).toEqual([HOG]);
+  expect(reportsAfterOneStep(HOG_US)).toEqual([HOG]);
 });
 
 it('keeps quiet about a wait that may end in the next record', () => {

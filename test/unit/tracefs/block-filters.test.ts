@@ -1,12 +1,13 @@
 /** What the kernel makes of the filters for block records. */
 import { describe, expect, it, vi } from 'vitest';
 import { readValue } from '../../../src/kernel/files';
-import { FilterList, FilterTexts } from '../../../src/kernel/trace-filters';
+import { FilterTexts } from '../../../src/kernel/trace-filters';
 import { passes } from './filter-language';
 
 vi.mock('../../../src/kernel/files');
 
 const DAEMON = 90;
+const NO_PIDS = { mutedPids: Int32Array.of(0), uncoveredPids: Int32Array.of(0) };
 const DEVICES = [
   [251, 2 ** 20 - 1],
   [252, 0],
@@ -17,7 +18,7 @@ const DEVICES = [
 describe.each(['block/block_bio_queue', 'block/block_bio_complete'] as const)('%s', (path) => {
   function passingMajors(procDevices: string): number[] {
     vi.mocked(readValue).mockReturnValue(procDevices);
-    const filter = new FilterTexts(DAEMON, new Int32Array(FilterList.Words), 0, []).of(path);
+    const filter = new FilterTexts(DAEMON, NO_PIDS, 0, []).of(path);
     return DEVICES.filter(([major, minor]) =>
       passes(filter, { dev: major * 2 ** 20 + minor, common_pid: 1000 }),
     ).map(([major]) => major);

@@ -1,6 +1,5 @@
 /** A record does not say whether a dirty page is a file's or the block device's own. */
 import { expect, test } from 'vitest';
-import { Thread } from '../../../src/tables/feed-layout';
 import { FakeKernel, TASK } from './fake-kernel';
 
 const dev = (major: number, minor: number): number => major * 2 ** 20 + minor;
@@ -19,5 +18,5 @@ test.each([
 ])('%s', (_, name, ino, files) => {
   const kernel = new FakeKernel();
   kernel.trace(['writeback/writeback_dirty_folio', TASK, { name, ino }]);
-  expect(kernel.ofTask(Thread.DirtyInodes)).toBe(files);
+  expect(kernel.dirtyInodes).toBe(files);
 });

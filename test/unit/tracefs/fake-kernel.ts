@@ -1,39 +1,59 @@
 /** The real feed, on pages that a test writes. */
-import type { EventSink } from '../../../src/feeds/feed';
-import {
-  Control,
-  type EventKind,
-  Limit,
-  Dependency,
-  Thread,
-} from '../../../src/tables/feed-layout';
-import { FeedTables, dependencyAt } from '../../../src/tables/feed-tables';
-import { Filters } from '../../../src/feeds/tracefs/filters';
-import { parsePageFormat } from '../../../src/feeds/tracefs/formats';
-import { encodePage, encodeRecord, type Values } from '../../../src/feeds/tracefs/page-writer';
-import { selectEvents } from '../../../src/feeds/tracefs/select-events';
-import { Port } from '../../../src/feeds/tracefs/port';
-import { type Layouts, TraceFeed } from '../../../src/feeds/tracefs/trace-feed';
+import { constants } from 'node:os';
+import { Entry, FeedEvent, TaskEntry, ThreadEntry } from '../../../generated/rows';
+import { Region } from '../../../src/core/memory/regions';
+import { Packed } from '../../../src/core/os/setting';
+import { EntryFlag, type EventKind, Limit } from '../../../src/core/tables/feed-terms';
 import type { TracepointPath } from '../../../src/kernel/tracepoints';
-import type { System } from '../../../src/kernel/system';
-import { nameBytes } from '../../../src/kernel/thread-kind';
-import { FilterList } from '../../../src/kernel/trace-filters';
-import { Packed } from '../../../src/kernel/setting';
+import { parsePageFormat } from '../../../src/startup/feeds/tracefs/formats';
+import { setUpReader, type Layouts } from '../../../src/startup/feeds/tracefs/reader-set-up';
+import { selectEvents } from '../../../src/startup/feeds/tracefs/select-events';
+import { TestCore } from '../core/test-core';
 import { formatFile, headerPageFile, type Linux, MACHINES } from './format-files';
+import { encodePage, encodeRecord, type Values } from './page-writer';
 
 export const [DAEMON, TASK, ORDINARY, WORKER] = [90, 100, 101, 20];
 export const TASK_PRIORITY = 60;
+/** It is possible, and not present. */
+export const ABSENT_CPU = 2;
+export const KSOFTIRQD_FLAGS =
+  EntryFlag.InterruptSide | EntryFlag.TakesHandoffs | EntryFlag.Learnable | EntryFlag.RunsSoftirqs;
+
+const FIRST_PIPE_FD = 100;
+/** Where an entry has its name. */
+const NAME_OFFSET = Entry.bytes - 16;
 
 /** A tracepoint, the thread that was running, and the record's other fields. */
 export type Step = [TracepointPath, number, Values?];
 
-export class FakeKernel implements EventSink {
-  readonly tables = new FeedTables();
-  readonly feed: TraceFeed;
+/** Sets the feed up. `buffers` has, for each CPU, the pages that have not been read. */
+export function servePages(
+  core: TestCore,
+  layouts: Layouts,
+  buffers: Buffer[][],
+  cpuLimit = buffers.length,
+): void {
+  const pipes = buffers.map((_, cpu) => ({ cpu, fd: FIRST_PIPE_FD + cpu }));
+  for (const { cpu, fd } of pipes)
+    core.kernel.descriptors.set(
+      fd,
+      (into) => buffers[cpu].shift()?.copy(into) ?? -constants.errno.EAGAIN,
+    );
+  const wakeUp = { epollFd: -1, pipeFd: -1 };
+  setUpReader(core.exports, layouts, {
+    pipes,
+    cpuLimit,
+    wakeUp,
+    anUnboundPool: -1,
+    uncoveredPids: [],
+  });
+}
+
+export class FakeKernel {
+  readonly core = new TestCore();
+  readonly control = this.core.feedTables.control;
   readonly layouts: Layouts;
-  readonly filterLists = new Int32Array(FilterList.Words);
-  /** For each CPU, the pages that have not been read. */
-  readonly buffers: Buffer[][] = [[], []];
+  readonly buffers: Buffer[][] = [[], [], []];
   readonly priorities = new Map([[TASK, TASK_PRIORITY]]);
   readonly events: { kind: EventKind; id: number; device: number; inode: number }[] = [];
   nowUs = 1000;
@@ -43,44 +63,46 @@ export class FakeKernel implements EventSink {
       missing.includes(path) ? null : formatFile(path, long, linux),
     );
     this.layouts = { page: parsePageFormat(headerPageFile(long, pageBytes)), events };
-    const port = new Port(
-      { readPage: (cpu, into) => this.buffers[cpu].shift()?.copy(into) ?? -1 },
-      { answer: () => false, setSilent: () => undefined },
-    );
-    const system: Partial<System> = {
-      nowUs: () => this.nowUs,
-      settingOf: (pid) =>
-        this.priorities.has(pid) ? Packed.Fifo | Number(this.priorities.get(pid)) : Packed.Normal,
-      stateOf: () => 'I'.charCodeAt(0),
-      readTask(tid, into, at) {
-        into.set(nameBytes('task'), at);
-        return tid;
-      },
-    };
-    const filters = new Filters(this.filterLists);
-    const source = { cpus: [0, 1], port, anUnboundPool: -1 };
-    this.feed = new TraceFeed(this.tables, this.layouts, filters, system as System, source);
+    servePages(this.core, this.layouts, this.buffers, ABSENT_CPU);
+    const { kernel } = this.core;
+    kernel.nowUs = () => this.nowUs;
+    kernel.settingOf = (pid) =>
+      this.priorities.has(pid) ? Packed.Fifo | Number(this.priorities.get(pid)) : Packed.Normal;
+    // Every task has the same name, and every kernel thread is idle.
+    kernel.readFile = (path) =>
+      path.endsWith('/stat')
+        ? '0 (thread) I'
+        : `Name:\ttask\nTgid:\t${path.split('/')[2]}\nVmPeak:\t8 kB\n`;
     this.addThread(WORKER, 'kworker/u4:0');
   }
 
   addThread(pid: number, name: string, flags = 0): void {
-    const at = this.tables.claimThread(pid);
-    this.tables.setName(at, nameBytes(name), 0, name.length);
-    this.tables.words[at + Thread.Flags] = flags;
+    const { core } = this;
+    core
+      .bytesAt(core.exports.claimTracedEntry(pid, Limit.AboveTasks) + NAME_OFFSET, 15)
+      .write(name);
+    this.thread(pid).flags = flags;
+  }
+
+  /** These two throw if it has no entry. */
+  thread(pid: number): ThreadEntry {
+    return new ThreadEntry(this.core.memory, this.entryAddress(pid));
+  }
+
+  task(tid = TASK): TaskEntry {
+    return new TaskEntry(this.core.memory, this.entryAddress(tid));
   }
 
   nameOf(pid: number): string {
-    const start = (this.tables.findThread(pid) + Thread.Name) * 4;
-    const { bytes } = this.tables;
-    return Buffer.from(bytes.subarray(start, bytes.indexOf(0, start))).toString();
+    return this.core.textAt(this.entryAddress(pid) + NAME_OFFSET);
+  }
+
+  get dirtyInodes(): number {
+    return this.task().dirtyInodes;
   }
 
   get lost(): number {
-    return this.tables.words[Control.Lost];
-  }
-
-  onEvent(kind: EventKind, id: number, _timeUs: number, device: number, inode: number): void {
-    this.events.push({ kind, id, device, inode });
+    return this.control.lost;
   }
 
   /** Each record takes a microsecond. A tracepoint that is not in use writes none. */
@@ -98,27 +120,48 @@ export class FakeKernel implements EventSink {
     this.drain();
   }
 
+  /** One step. Returns whether more records are waiting. */
+  readRecords(): boolean {
+    return this.withEvents(this.core.exports.traceReadRecords());
+  }
+
   /** Reads until the buffers are empty. Throws instead of hanging. */
   drain(): void {
-    for (let slices = 0; slices < 1000; slices++, this.nowUs += 1000) {
-      const hasMore = [this.feed.drainUrgent(this), this.feed.drainLazy(this)].includes(true);
-      if (!hasMore && this.buffers.flat().length === 0) return;
+    for (let steps = 0; steps < 1000; steps++, this.nowUs += 1000) {
+      const hasMore = [this.readRecords(), this.withEvents(this.core.exports.traceTidy())];
+      if (!hasMore.includes(true) && this.buffers.flat().length === 0) return;
     }
     throw new Error('The feed does not come to an end');
   }
 
-  openDependencies(): { source: number; kind: number; target: number }[] {
-    const { words } = this.tables;
-    return Array.from({ length: Limit.Slots }, (_, slot) => dependencyAt(slot))
-      .filter((at) => words[at + Dependency.Refs] > 1)
-      .map((at) => ({
-        source: words[at + Dependency.Source],
-        kind: words[at + Dependency.Kind],
-        target: words[at + Dependency.Target],
-      }));
+  takeFilterChange(): boolean {
+    return this.core.exports.traceTakeFilterChange() !== 0;
   }
 
-  ofTask(field: Thread): number {
-    return this.tables.words[this.tables.findThread(TASK) + field];
+  openDependencies(): { source: number; kind: number; target: number }[] {
+    return this.core.feedTables.dependencyEntries
+      .filter(({ refs }) => refs > 1)
+      .map(({ source, kind, target }) => ({ source, kind, target }));
+  }
+
+  sleepers(): number[] {
+    return this.core.feedTables.sleeperNotes.filter(({ pid }) => pid !== 0).map(({ pid }) => pid);
+  }
+
+  private entryAddress(pid: number): number {
+    const address = this.core.exports.findEntry(pid);
+    if (address === 0) throw new Error(`${pid} has no entry`);
+    return address;
+  }
+
+  /** Takes the events of a step that has given this result. */
+  private withEvents(result: number): boolean {
+    const { exports, memory } = this.core;
+    for (let at; (at = exports.peekEvent(Region.UrgentRing)) !== 0;) {
+      const { kind, id, device, inode } = new FeedEvent(memory, at);
+      this.events.push({ kind, id, device, inode: Number(inode) });
+      exports.consumeEvent(Region.UrgentRing);
+    }
+    return result !== 0;
   }
 }

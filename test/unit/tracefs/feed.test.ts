@@ -1,21 +1,22 @@
 import { describe, expect, it } from 'vitest';
-import { feedFlagsOf } from '../../../src/engine/classifier';
+import { Sample, Softirq } from '../../../src/core/feeds/tracefs/trace-terms';
+import { Packed } from '../../../src/core/os/setting';
+import { KTHREADD_PID, poolOf } from '../../../src/core/os/thread-kind';
 import {
-  Control,
   EventKind,
   Foreign,
-  Limit,
+  Pseudo,
   RunState,
   TargetKind,
-  Thread,
-} from '../../../src/tables/feed-layout';
-import { Packed } from '../../../src/kernel/setting';
-import { Kind, KTHREADD_PID, nameBytes, poolOf } from '../../../src/kernel/thread-kind';
-import { FilterTexts, Sample, Softirq } from '../../../src/kernel/trace-filters';
-import { findSleeper } from '../../../src/tables/notes';
+} from '../../../src/core/tables/feed-terms';
+import { FilterTexts } from '../../../src/kernel/trace-filters';
+import { bytesOfText } from '../../../src/rows/bytes';
+import { TestCore } from '../core/test-core';
 import {
+  ABSENT_CPU,
   DAEMON,
   FakeKernel,
+  KSOFTIRQD_FLAGS,
   ORDINARY,
   type Step,
   TASK,
@@ -29,7 +30,7 @@ const ITEM = { work: 0x1000, function: 0x2000, workqueue: 'events_unbound', cpu:
 const FILE = { name: '254:0', dev: DISK, s_dev: DISK, ino: 12, i_ino: 12 };
 const ON_DISK = [{ source: TASK, kind: TargetKind.ToDisk, target: DISK }];
 const ON_POOL = [
-  { source: TASK, kind: TargetKind.ToPool, target: poolOf(nameBytes('kworker/u4:0'), 0) },
+  { source: TASK, kind: TargetKind.ToPool, target: poolOf(bytesOfText('kworker/u4:0')) },
 ];
 
 const submit = (pid: number, sector = 8): Step => [
@@ -78,7 +79,7 @@ describe.each(KERNELS)(
         ['writeback/sb_mark_inode_writeback', WORKER, FILE],
         ['writeback/writeback_single_inode', WORKER, FILE],
       );
-      expect(kernel.ofTask(Thread.DirtyInodes)).toBe(1);
+      expect(kernel.dirtyInodes).toBe(1);
       kernel.trace(['writeback/sb_clear_inode_writeback', 0, FILE]);
       expect(kernel.events.slice(1)).toEqual([
         { kind: EventKind.InodeDirtied, id: TASK, device: DISK, inode: 12 },
@@ -97,7 +98,7 @@ describe.each(KERNELS)(
         ['workqueue/workqueue_queue_work', ORDINARY, item],
         ['sched/sched_waking', ORDINARY, { pid: WORKER, prio: 120 }],
       );
-      expect(kernel.openDependencies()).toEqual([{ ...ON_POOL[0], source: Limit.FlushSource }]);
+      expect(kernel.openDependencies()).toEqual([{ ...ON_POOL[0], source: Pseudo.FlushSource }]);
     });
 
     it('gives a new name to the thread that got it, and not to the one that gave it', () => {
@@ -124,9 +125,9 @@ describe.each(KERNELS)(
       const folio = { ...FILE, index: 64, order: 6 };
       kernel.trace(['filemap/mm_filemap_add_to_page_cache', TASK, folio]);
       // Without folios it is one page, which stands for those that are not sampled.
-      expect(kernel.ofTask(Thread.CachePages)).toBe(linux.startsWith('5.') ? Sample.Pages : 64);
+      expect(kernel.task().cachePages).toBe(linux.startsWith('5.') ? Sample.Pages : 64);
       kernel.trace(['filemap/mm_filemap_delete_from_page_cache', ORDINARY, folio]);
-      expect(kernel.ofTask(Thread.CachePages)).toBe(0);
+      expect(kernel.task().cachePages).toBe(0);
     });
   },
 );
@@ -173,7 +174,7 @@ describe('ksoftirqd', () => {
     ["nor once it has run the task's own", [raise(TASK), sleep, wake], []],
   ])('%s', (_, steps, sources) => {
     const kernel = new FakeKernel();
-    kernel.addThread(KSOFTIRQD, 'ksoftirqd/0', feedFlagsOf(Kind.Ksoftirqd));
+    kernel.addThread(KSOFTIRQD, 'ksoftirqd/0', KSOFTIRQD_FLAGS);
     kernel.trace(...steps);
     expect(kernel.openDependencies().map(({ source }) => source)).toEqual(sources);
   });
@@ -191,7 +192,7 @@ it('gives an item that wakes nobody to the unbound pool that has a worker awake'
     ['workqueue/workqueue_queue_work', TASK, ITEM],
   );
   expect(kernel.openDependencies()).toEqual([
-    { ...ON_POOL[0], target: poolOf(nameBytes('kworker/u5:0'), 0) },
+    { ...ON_POOL[0], target: poolOf(bytesOfText('kworker/u5:0')) },
   ]);
 });
 
@@ -202,7 +203,7 @@ describe.each([
   const woken = WORKER + 1;
   const queueing: Step = ['workqueue/workqueue_queue_work', TASK, { ...ITEM, cpu }];
   const waking: Step = ['sched/sched_waking', TASK, { pid: woken, prio: 100 }];
-  const pool = poolOf(nameBytes(name), 0);
+  const pool = poolOf(bytesOfText(name));
   const poolsAfter = (play: (kernel: FakeKernel) => void): number[] => {
     const kernel = new FakeKernel();
     kernel.addThread(woken, name);
@@ -245,12 +246,12 @@ it('ends the I/O whose completion may have been in a damaged page', () => {
 
 it("takes a task's allocation for a need of reclaim, while kswapd is awake", () => {
   const kernel = new FakeKernel();
-  const { words } = kernel.tables;
+  const { control } = kernel;
   const needs = (): number =>
     kernel.events.filter(({ kind }) => kind === EventKind.DependencyOpened).length;
-  words[Control.Follow] = 1;
+  control.follow = true;
   kernel.trace(['kmem/mm_page_alloc', TASK]);
-  words[Control.KswapdAwake] = 1;
+  control.kswapdAwake = true;
   kernel.trace(['kmem/mm_page_alloc', ORDINARY]);
   expect(needs()).toBe(0);
   kernel.trace(['kmem/mm_page_alloc', TASK]);
@@ -265,9 +266,9 @@ it('still follows work when a block tracepoint is missing', () => {
 
 it('has the kernel drop a noisy ordinary task, until it becomes real-time', () => {
   const kernel = new FakeKernel();
-  const texts = new FilterTexts(DAEMON, kernel.filterLists, 0, []);
+  const texts = new FilterTexts(DAEMON, kernel.core.engineTables, 0, []);
   const isMuted = (): boolean => {
-    expect(kernel.feed.takeFilterChange()).toBe(true);
+    expect(kernel.takeFilterChange()).toBe(true);
     return texts.of('block/block_bio_queue').includes(`common_pid != ${ORDINARY}`);
   };
   for (let tenths = 0; tenths < 35; tenths++, kernel.nowUs += 100_000) {
@@ -283,19 +284,18 @@ it('has the engine ask about a new kernel thread, which may have set its own pri
   const kernel = new FakeKernel();
   kernel.trace(['task/task_newtask', KTHREADD_PID, { pid: 300, comm: 'kthreadd' }]);
   expect(kernel.events).toMatchObject([{ kind: EventKind.ThreadChanged, id: 300 }]);
-  const at = kernel.tables.findThread(300);
-  expect(kernel.tables.words[at + Thread.Setting]).toBe(Packed.Normal);
-  expect(kernel.tables.words[at + Thread.Foreign]).toBe(Foreign.Suspected);
+  expect(kernel.thread(300).setting).toBe(Packed.Normal);
+  expect(kernel.thread(300).foreign).toBe(Foreign.Suspected);
 });
 
 it('asks the kernel about a thread whose records it may have missed, once the filters know it', () => {
   const kernel = new FakeKernel();
   kernel.trace(['task/task_newtask', KTHREADD_PID, { pid: 300, comm: 'jbd2/vda-8' }]);
-  const state = (): RunState => kernel.tables.words[kernel.tables.findThread(300) + Thread.State];
-  expect([kernel.feed.takeFilterChange(), state()]).toEqual([true, RunState.Runnable]);
-  kernel.feed.onFiltersWritten((kernel.nowUs += 1000));
+  const state = (): RunState => kernel.thread(300).state;
+  expect([kernel.takeFilterChange(), state()]).toEqual([true, RunState.Runnable]);
+  kernel.core.exports.traceOnFiltersWritten((kernel.nowUs += 1000));
   kernel.drain();
-  expect(state()).toBe(RunState.Idle);
+  expect(state()).toBe(RunState.Asleep);
 });
 
 describe('a task that gets a CPU', () => {
@@ -314,19 +314,47 @@ describe('a task that gets a CPU', () => {
   it('is awake from then on, though no record has told of its waking', () => {
     const kernel = new FakeKernel();
     kernel.trace(enters, blocks);
-    expect(findSleeper(kernel.tables.words, TASK)).not.toBe(0);
+    expect(kernel.sleepers()).toContain(TASK);
     const wokeUs = (kernel.nowUs += 5000) + 1;
     kernel.trace(enters);
-    expect(kernel.ofTask(Thread.AwakeUs)).toBe(wokeUs);
-    expect(findSleeper(kernel.tables.words, TASK)).toBe(0);
+    expect(kernel.task().awakeUs).toBe(wokeUs);
+    expect(kernel.sleepers()).not.toContain(TASK);
   });
 
-  it('is looked up in /proc by a step of its own, if it is new and many records come first', () => {
+  it('is read from /proc by a step of its own, if it is new and many records come first', () => {
     const kernel = new FakeKernel();
     kernel.buffers[0].push(kernel.page(...Array<Step>(20).fill(complete(8, 8)), enters));
-    expect(kernel.feed.drainUrgent(kernel)).toBe(true);
-    expect(kernel.tables.findThread(TASK)).toBe(0);
-    kernel.feed.drainUrgent(kernel);
-    expect(kernel.ofTask(Thread.Priority)).toBe(TASK_PRIORITY);
+    expect(kernel.readRecords()).toBe(true);
+    expect(kernel.core.exports.findEntry(TASK)).toBe(0);
+    kernel.readRecords();
+    expect(kernel.task().priority).toBe(TASK_PRIORITY);
   });
+});
+
+it('reads a CPU that was not present once tracing is resumed, and counts a loss', () => {
+  const kernel = new FakeKernel();
+  kernel.buffers[ABSENT_CPU].push(kernel.page(submit(TASK)));
+  kernel.readRecords();
+  expect([kernel.lost, kernel.openDependencies()]).toEqual([0, []]);
+  kernel.core.exports.traceResume(ABSENT_CPU + 1);
+  kernel.drain();
+  expect([kernel.lost, kernel.openDependencies()]).toEqual([1, ON_DISK]);
+  expect(kernel.control.lossUs).toBeGreaterThan(0);
+  expect(kernel.control.cpusSeen).toBe(ABSENT_CPU + 1);
+});
+
+it('tells apart sectors that differ only in their high words', () => {
+  const kernel = new FakeKernel();
+  kernel.trace(submit(TASK, 2 ** 32 + 8), complete(8, 8));
+  expect(kernel.openDependencies()).toEqual(ON_DISK);
+  kernel.trace(complete(2 ** 32 + 8, 8));
+  expect(kernel.openDependencies()).toEqual([]);
+});
+
+it('does no harm in a core that has the eBPF feed', () => {
+  const { exports, feedTables } = new TestCore();
+  exports.traceResume(4);
+  exports.traceOnFiltersWritten(1000);
+  const answers = [exports.tracePollPeriodUs(), exports.traceTakeFilterChange()];
+  expect([...answers, feedTables.control.lost]).toEqual([0, 0, 0]);
 });

@@ -1,6 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { FormatError, parseEventFormat, parsePageFormat } from '../../../src/feeds/tracefs/formats';
-import { selectEvents } from '../../../src/feeds/tracefs/select-events';
+import {
+  FormatError,
+  parseEventFormat,
+  parsePageFormat,
+} from '../../../src/startup/feeds/tracefs/formats';
+import { selectEvents } from '../../../src/startup/feeds/tracefs/select-events';
 import { type TracepointPath, TRACEPOINTS } from '../../../src/kernel/tracepoints';
 import { UserError } from '../../../src/user-error';
 import { formatFile, headerPageFile, MACHINES } from './format-files';

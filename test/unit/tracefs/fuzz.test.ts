@@ -1,7 +1,6 @@
 /** Whatever the pages hold, the feed neither throws nor hangs, and reads the next good page. */
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Control, Thread } from '../../../src/tables/feed-layout';
 import { TRACEPOINTS } from '../../../src/kernel/tracepoints';
 import { FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
 import { MACHINES } from './format-files';
@@ -31,7 +30,7 @@ describe.each(MACHINES.slice(0, 3))('longs of $long bytes, pages of $pageBytes',
   /** One feed takes every case, so that damage also meets what earlier damage has left. */
   function fuzz<T>(input: fc.Arbitrary<T>, feed: (kernel: FakeKernel, value: T) => void): number {
     const kernel = new FakeKernel(machine);
-    kernel.tables.words[Control.Follow] = 1;
+    kernel.control.follow = true;
     let tid = 1000;
     const property = fc.property(input, (value) => {
       feed(kernel, value);
@@ -40,7 +39,7 @@ describe.each(MACHINES.slice(0, 3))('longs of $long bytes, pages of $pageBytes',
 
       kernel.priorities.set(++tid, 42);
       kernel.trace(['sched/sched_waking', 0, { pid: tid, prio: 57 }]);
-      expect(kernel.tables.words[kernel.tables.findThread(tid) + Thread.Priority]).toBe(42);
+      expect(kernel.task(tid).priority).toBe(42);
       kernel.trace(['sched/sched_process_exit', tid, { pid: tid }]);
     });
     fc.assert(property, { ...SEEDED, endOnFailure: true });

@@ -1,11 +1,11 @@
 /** Kernels that no guest has, as their format files describe them. */
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import type { EventFormat } from '../../../src/feeds/tracefs/formats';
-import { selectEventsIn, textFieldsOf } from '../../../src/feeds/tracefs/select-events';
-import { wakeUpGaps } from '../../../src/feeds/tracefs/wake-ups';
-import { Kind } from '../../../src/kernel/thread-kind';
-import { FilterList, FilterTexts } from '../../../src/kernel/trace-filters';
+import type { EventFormat } from '../../../src/startup/feeds/tracefs/formats';
+import { selectEventsIn, textFieldsOf } from '../../../src/startup/feeds/tracefs/select-events';
+import { wakeUpGaps } from '../../../src/startup/feeds/tracefs/wake-ups';
+import { Kind } from '../../../src/core/os/thread-kind';
+import { FilterTexts } from '../../../src/kernel/trace-filters';
 import { Instance } from '../../../src/kernel/trace-instance';
 import { type TracepointPath, TRACEPOINTS } from '../../../src/kernel/tracepoints';
 import { FakeRoot } from '../kernel/fake-root';
@@ -37,13 +37,11 @@ describe.each(Object.keys(LINUXES) as Linux[])('Linux %s', (linux) => {
 
   it('takes every filter', () => {
     const { events } = select();
-    const lists = new Int32Array(FilterList.Words);
-    lists.set([1, 500], FilterList.Muted);
-    lists.set([2, 40, 900], FilterList.KernelThreads);
+    const lists = { mutedPids: Int32Array.of(1, 500), uncoveredPids: Int32Array.of(2, 40, 900) };
     const texts = new FilterTexts(90, lists, 30, textFieldsOf(events));
     const filters = [
       ...[...events.keys()].map((path): [TracepointPath, string] => [path, texts.of(path)]),
-      ...texts.ofBell(),
+      ...texts.ofWakeUps(),
     ].filter(([, filter]) => filter !== '');
     expect(filters.length).toBeGreaterThan(10);
     for (const [path, filter] of filters)

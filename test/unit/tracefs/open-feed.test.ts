@@ -1,23 +1,23 @@
 import { beforeEach, expect, it, vi } from 'vitest';
-import { openEbpfFeed } from '../../../src/feeds/ebpf/ebpf-feed';
-import type { Feed } from '../../../src/feeds/feed';
-import { openFeed } from '../../../src/feeds/open-feed';
-import { openTracefsFeed } from '../../../src/feeds/tracefs/tracefs-feed';
+import { openEbpfFeed } from '../../../src/startup/feeds/ebpf/ebpf-feed';
+import type { OpenFeed } from '../../../src/startup/feeds/feed';
+import { openFeed } from '../../../src/startup/feeds/open-feed';
+import { openTracefsFeed } from '../../../src/startup/feeds/tracefs/tracefs-feed';
 import { UserError } from '../../../src/user-error';
 
-vi.mock('../../../src/feeds/ebpf/ebpf-feed');
-vi.mock('../../../src/feeds/tracefs/tracefs-feed');
+vi.mock('../../../src/startup/feeds/ebpf/ebpf-feed');
+vi.mock('../../../src/startup/feeds/tracefs/tracefs-feed');
 
 const onFallback = vi.fn();
-const fail = (open: () => Feed, message: string): void =>
+const fail = (open: () => OpenFeed, message: string): void =>
   void vi.mocked(open).mockImplementation(() => {
     throw new UserError(message);
   });
 
 beforeEach(() => {
   vi.resetAllMocks();
-  vi.mocked(openEbpfFeed).mockReturnValue({ name: 'ebpf' } as Feed);
-  vi.mocked(openTracefsFeed).mockReturnValue({ name: 'tracefs' } as Feed);
+  vi.mocked(openEbpfFeed).mockReturnValue({ name: 'ebpf' } as OpenFeed);
+  vi.mocked(openTracefsFeed).mockReturnValue({ name: 'tracefs' } as OpenFeed);
 });
 
 it('auto prefers eBPF', () => {

@@ -1,14 +1,15 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { type PageFormat, parsePageFormat } from '../../../src/feeds/tracefs/formats';
-import { Merger, Taken } from '../../../src/feeds/tracefs/merger';
-import { encodePage } from '../../../src/feeds/tracefs/page-writer';
+import { type PageFormat, parsePageFormat } from '../../../src/startup/feeds/tracefs/formats';
+import { TestCore } from '../core/test-core';
+import { servePages } from './fake-kernel';
 import { headerPageFile, MACHINES } from './format-files';
+import { encodePage } from './page-writer';
 
 const SEEDED = { seed: 2007, numRuns: 200 };
 const FORMAT = parsePageFormat(headerPageFile(8, 4096));
 
-const wrappedUs = (ns: bigint): number => Number(BigInt.asIntN(32, ns / 1000n));
+const inUs = (ns: bigint): number => Number(ns / 1000n);
 
 /** A record that is known by its first word. */
 function record(mark: number, words = 2): Buffer {
@@ -17,32 +18,29 @@ function record(mark: number, words = 2): Buffer {
   return bytes;
 }
 
-class Reader {
-  readonly seen: { mark: number; words: number; timeUs: number }[] = [];
-  losses = 0;
-  private clockUs = 0;
-  readonly merger: Merger;
+const MOST_RECORDS = 8192;
 
-  constructor(format: PageFormat, buffers: Buffer[][]) {
-    this.merger = new Merger(
-      format,
-      [...buffers.keys()],
-      { readPage: (cpu, into) => buffers[cpu].shift()?.copy(into) ?? -1 },
-      {
-        onRecord: ({ words, at, lengthWords, timeUs }) => {
-          this.seen.push({ mark: words[at], words: lengthWords, timeUs });
-          return Taken.Quickly;
-        },
-        onLoss: () => void this.losses++,
-        onRound: () => {},
-      },
-      { nowUs: () => this.clockUs },
-    );
+class Reader {
+  seen: { mark: number; words: number; timeUs: number }[] = [];
+  losses = 0;
+  private readonly core = new TestCore();
+  /** See `traceListRecords`. */
+  private readonly list = this.core.reserve((1 + 3 * MOST_RECORDS) * 8);
+
+  constructor(page: PageFormat, buffers: Buffer[][]) {
+    servePages(this.core, { page, events: new Map() }, buffers);
   }
 
-  marksUpTo(nowUs: number, slice = 64, stoppedUs = 0): number[] {
-    this.clockUs = nowUs + stoppedUs;
-    while (this.merger.drain(nowUs, slice));
+  marksUpTo(nowUs: number, most = 64, stoppedUs = 0): number[] {
+    const { core } = this;
+    core.kernel.clockUs = nowUs + stoppedUs;
+    while (core.exports.traceListRecords(nowUs, most, this.list));
+    const list = new BigInt64Array(core.buffer, this.list);
+    this.seen = Array.from({ length: Number(list[0]) }, (_, index) => {
+      const [mark, bytes, timeUs] = Array.from(list.subarray(1 + 3 * index, 4 + 3 * index), Number);
+      return { mark, words: bytes / 4, timeUs };
+    });
+    this.losses = core.feedTables.control.lost;
     return this.seen.map(({ mark }) => mark);
   }
 }
@@ -115,23 +113,22 @@ describe.each(MACHINES)('longs of $long bytes, pages of $pageBytes', ({ long, pa
       words: fc.integer({ min: 2, max: 40 }),
       startsPage: fc.boolean(),
     });
-    const nearWrap = fc.bigInt(2n ** 31n * 1000n - 10n ** 9n, 2n ** 31n * 1000n);
-    const uptime = fc.oneof(fc.bigInt(0n, 2n ** 58n), nearWrap);
+    const uptime = fc.bigInt(0n, 2n ** 58n);
     const steps = fc.array(step, { maxLength: 20, size: 'max' });
     const property = fc.property(
       uptime,
       steps,
       fc.integer({ min: 1, max: 64 }),
-      (ns, all, slice) => {
+      (ns, all, most) => {
         const pages: [bigint, Buffer][][][] = [[[]], [[]], [[]], [[]]];
         const expected = all.map(({ cpu, gapNs, words, startsPage }, mark) => {
           if (startsPage && pages[cpu][0].length > 0) pages[cpu].push([]);
           pages[cpu].at(-1)?.push([(ns += BigInt(gapNs)), record(mark, words)]);
-          return { mark, words, timeUs: wrappedUs(ns) };
+          return { mark, words, timeUs: inUs(ns) };
         });
         const buffers = pages.map((ofCpu) => ofCpu.map((page) => encodePage(format, page)));
         const reader = new Reader(format, buffers);
-        reader.marksUpTo(wrappedUs(ns), slice);
+        reader.marksUpTo(inUs(ns), most);
         expect(reader).toMatchObject({ seen: expected, losses: 0 });
       },
     );

@@ -1,17 +1,15 @@
 /** What the kernel makes of the filters for scheduler records. */
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Filters } from '../../../src/feeds/tracefs/filters';
-import { nameBytes } from '../../../src/kernel/thread-kind';
-import { FilterList, FilterTexts } from '../../../src/kernel/trace-filters';
+import { FilterTexts } from '../../../src/kernel/trace-filters';
+import { TestCore } from '../core/test-core';
 import { DAEMON } from './fake-kernel';
 import { type Fields, passes } from './filter-language';
 
 function textsFor(threads: [pid: number, name: string][]): FilterTexts {
-  const lists = new Int32Array(FilterList.Words);
-  const filters = new Filters(lists);
-  for (const [pid, name] of threads) filters.onKernelThread(pid, nameBytes(name), 0, name.length);
-  return new FilterTexts(DAEMON, lists, 0, []);
+  const core = new TestCore();
+  for (const [pid, name] of threads) core.exports.traceListThread(pid, core.newText(name));
+  return new FilterTexts(DAEMON, core.engineTables, 0, []);
 }
 
 const wakes = (texts: FilterTexts, fields: Fields): boolean =>

@@ -28,6 +28,7 @@ export class RecordLayout {
 
 /** The first is for a type that is not ours. */
 const layouts = tableIn<RecordLayout>(Region.Tracefs, MOST_LAYOUTS);
+layouts[0].fields = tableIn<RecordField>(Region.Tracefs, 0);
 let layoutCount = 1;
 let fieldCount = 0;
 /** For each type, its place in `layouts`. */

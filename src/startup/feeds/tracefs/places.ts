@@ -1,111 +1,93 @@
 /** For each tracepoint, what its records are taken for, and where the fields that matter are. */
-import type { TracepointPath } from '../../kernel/tracepoints';
-import type { Fields } from './fields';
+import { CommonField, RecordKind } from '../../../core/feeds/tracefs/trace-terms';
+import type { TracepointPath } from '../../../kernel/tracepoints';
+import { type EventFormat, type Field, fieldNamed, FormatError } from './formats';
 
-export const enum RecordKind {
-  /** Not one of ours. */
-  None,
-  Switch,
-  Waking,
-  Birth,
-  Rename,
-  Exit,
-  QueueWork,
-  StartWork,
-  EndWork,
-  QueueBio,
-  CompleteRequest,
-  CompleteBio,
-  TimerStart,
-  Softirq,
-  Dirty,
-  Visited,
-  WriteBegin,
-  WriteEnd,
-  FlushPass,
-  CacheAdd,
-  CacheDelete,
-  Shortage,
-  Allocation,
+/** The fields are in the order that RecordKind gives. */
+type Places = [RecordKind, ...Field[]];
+
+const COMMON_OFFSETS = {
+  common_type: CommonField.Type,
+  common_flags: CommonField.Flags,
+  common_pid: CommonField.Pid,
+};
+const ABSENT: Field = { offset: 0, size: 0 };
+
+function words({ fields }: EventFormat, names: string): Field[] {
+  return names.split(' ').map((name) => {
+    const field = fieldNamed(fields, name);
+    if (field.offset % 4 !== 0 || field.size < 4)
+      throw new FormatError(`its field "${name}" is no whole word`);
+    return field;
+  });
 }
 
-/** Where its format file does not give the number, which is from 6.18 on. */
-const I_DIRTY_PAGES = 1 << 6;
+const text = ({ fields }: EventFormat, name: string): Field => fieldNamed(fields, name);
+const of =
+  (kind: RecordKind, names?: string) =>
+  (format: EventFormat): Places => [kind, ...(names ? words(format, names) : [])];
+const folio =
+  (kind: RecordKind) =>
+  (format: EventFormat): Places => [
+    kind,
+    ...words(format, 's_dev i_ino index'),
+    format.fields.get('order') ?? ABSENT,
+  ];
 
-const words = (fields: Fields, names: string): number[] =>
-  names.split(' ').map((name) => fields.word(name));
-const extent = (kind: RecordKind) => (fields: Fields) => [
-  kind,
-  ...words(fields, 'dev sector nr_sector'),
-];
-const inode = (kind: RecordKind) => (fields: Fields) => [kind, ...words(fields, 'dev ino')];
-const folio = (kind: RecordKind) => (fields: Fields) => [
-  kind,
-  ...words(fields, 's_dev i_ino index'),
-  fields.has('order') ? fields.byte('order') : 0,
-];
-
-/** The kind, and then the numbers that Dispatcher reads for it. `waking` is the layout of sched_waking. */
-export const PLACES: Record<TracepointPath, (fields: Fields, waking: Fields) => number[]> = {
-  'task/task_newtask': (fields) => [RecordKind.Birth, fields.word('pid'), ...fields.text('comm')],
-  // Without a pid, nothing says whose name it is. Dispatcher then takes names from sched_switch.
-  'task/task_rename': (fields) =>
-    fields.has('pid')
-      ? [RecordKind.Rename, fields.word('pid'), ...fields.text('newcomm')]
+const PLACES: Record<TracepointPath, (format: EventFormat) => Places> = {
+  'task/task_newtask': (format) => [
+    RecordKind.Birth,
+    ...words(format, 'pid'),
+    text(format, 'comm'),
+  ],
+  // Without a pid, nothing says whose name it is. The core then takes names from sched_switch.
+  'task/task_rename': (format) =>
+    format.fields.has('pid')
+      ? [RecordKind.Rename, ...words(format, 'pid'), text(format, 'newcomm')]
       : [RecordKind.None],
-  'sched/sched_process_exit': (fields) => [RecordKind.Exit, fields.word('pid')],
-  'sched/sched_switch': (fields) => [
+  'sched/sched_process_exit': of(RecordKind.Exit, 'pid'),
+  'sched/sched_switch': (format) => [
     RecordKind.Switch,
-    ...words(fields, 'prev_pid prev_prio prev_state next_pid next_prio'),
-    ...fields.text('prev_comm'),
+    ...words(format, 'prev_pid prev_prio prev_state next_pid next_prio'),
+    text(format, 'prev_comm'),
   ],
-  'sched/sched_waking': (fields) => [RecordKind.Waking, ...words(fields, 'pid prio')],
+  'sched/sched_waking': of(RecordKind.Waking, 'pid prio'),
 
-  'workqueue/workqueue_queue_work': (fields, waking) => [
+  'workqueue/workqueue_queue_work': (format) => [
     RecordKind.QueueWork,
-    ...words(fields, 'work function'),
+    ...words(format, 'work function cpu'),
     // 5.10 gives the workqueue's address instead of its name.
-    fields.isText('workqueue') ? fields.word('workqueue') : 0,
-    fields.word('cpu'),
-    fields.highWord('function'),
-    waking.format.id,
-    waking.word('pid'),
+    format.texts.includes('workqueue') ? text(format, 'workqueue') : ABSENT,
   ],
-  'workqueue/workqueue_execute_start': (fields) => [
-    RecordKind.StartWork,
-    ...words(fields, 'work function'),
-  ],
-  'workqueue/workqueue_execute_end': () => [RecordKind.EndWork],
+  'workqueue/workqueue_execute_start': of(RecordKind.StartWork, 'work function'),
+  'workqueue/workqueue_execute_end': of(RecordKind.EndWork),
 
-  'block/block_bio_queue': extent(RecordKind.QueueBio),
-  'block/block_rq_complete': extent(RecordKind.CompleteRequest),
-  'block/block_bio_complete': extent(RecordKind.CompleteBio),
+  'block/block_bio_queue': of(RecordKind.QueueBio, 'dev sector nr_sector'),
+  'block/block_rq_complete': of(RecordKind.CompleteRequest, 'dev sector nr_sector'),
+  'block/block_bio_complete': of(RecordKind.CompleteBio, 'dev sector nr_sector'),
 
-  'writeback/writeback_dirty_folio': (fields) => [
-    RecordKind.Dirty,
-    ...words(fields, 'name ino index'),
-    fields.highWord('ino'),
-  ],
-  'writeback/writeback_single_inode': (fields) => [
-    RecordKind.Visited,
-    ...words(fields, 'name ino state'),
-    fields.format.flags.get('I_DIRTY_PAGES') ?? I_DIRTY_PAGES,
-  ],
-  'writeback/sb_mark_inode_writeback': inode(RecordKind.WriteBegin),
-  'writeback/sb_clear_inode_writeback': inode(RecordKind.WriteEnd),
-  'writeback/writeback_start': (fields) => [RecordKind.FlushPass, fields.word('name')],
+  'writeback/writeback_dirty_folio': of(RecordKind.Dirty, 'name ino index'),
+  'writeback/writeback_single_inode': of(RecordKind.Visited, 'name ino state'),
+  'writeback/sb_mark_inode_writeback': of(RecordKind.WriteBegin, 'dev ino'),
+  'writeback/sb_clear_inode_writeback': of(RecordKind.WriteEnd, 'dev ino'),
+  'writeback/writeback_start': of(RecordKind.FlushPass, 'name'),
 
   'filemap/mm_filemap_add_to_page_cache': folio(RecordKind.CacheAdd),
   'filemap/mm_filemap_delete_from_page_cache': folio(RecordKind.CacheDelete),
-  'irq/softirq_raise': (fields) => [RecordKind.Softirq, fields.word('vec')],
-  'timer/hrtimer_start': (fields) => [
-    RecordKind.TimerStart,
-    ...words(fields, 'hrtimer expires'),
-    fields.highWord('expires'),
-  ],
-  'vmscan/mm_vmscan_wakeup_kswapd': () => [RecordKind.Shortage],
-  'vmscan/mm_vmscan_direct_reclaim_begin': () => [RecordKind.Shortage],
-  'vmscan/mm_vmscan_kswapd_wake': () => [RecordKind.None],
-  'vmscan/mm_vmscan_kswapd_sleep': () => [RecordKind.None],
-  'kmem/mm_page_alloc': (fields) => [RecordKind.Allocation, fields.word('pfn')],
+  'irq/softirq_raise': of(RecordKind.Softirq, 'vec'),
+  'timer/hrtimer_start': of(RecordKind.TimerStart, 'hrtimer expires'),
+  'vmscan/mm_vmscan_wakeup_kswapd': of(RecordKind.Shortage),
+  'vmscan/mm_vmscan_direct_reclaim_begin': of(RecordKind.Shortage),
+  'vmscan/mm_vmscan_kswapd_wake': of(RecordKind.None),
+  'vmscan/mm_vmscan_kswapd_sleep': of(RecordKind.None),
+  'kmem/mm_page_alloc': of(RecordKind.Allocation, 'pfn'),
 };
+
+/** Throws a FormatError if the event lacks a field that is needed. */
+export function placesOf(path: TracepointPath, format: EventFormat): Places {
+  for (const [name, offset] of Object.entries(COMMON_OFFSETS)) {
+    if (fieldNamed(format.fields, name).offset !== offset)
+      throw new FormatError(`its field "${name}" has moved`);
+  }
+  return PLACES[path](format);
+}

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { unlessAbsent } from '../../kernel/files';
+import { unlessAbsent } from '../../../kernel/files';
 import { Refusal } from '../refusal';
-import { checkFormat } from './dispatcher';
 import { type EventFormat, FormatError, parseEventFormat } from './formats';
-import { eventDirectory, type TracepointPath, TRACEPOINTS } from '../../kernel/tracepoints';
+import { placesOf } from './places';
+import { eventDirectory, type TracepointPath, TRACEPOINTS } from '../../../kernel/tracepoints';
 
 interface Selection {
   events: Map<TracepointPath, EventFormat>;
@@ -21,7 +21,7 @@ export function selectEvents(readFormat: (path: TracepointPath) => string | null
     try {
       if (text !== null) {
         const format = parseEventFormat(text);
-        checkFormat(path, format, events.get('sched/sched_waking') ?? format);
+        placesOf(path, format);
         events.set(path, format);
         continue;
       }

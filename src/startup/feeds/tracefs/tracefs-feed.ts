@@ -1,28 +1,23 @@
 /** The feed for kernels without BPF. */
 import { closeSync, constants, openSync } from 'node:fs';
 import { endianness } from 'node:os';
-import { createShared, read } from '../../../native-bindings/libc';
-import { onlineCpus, parseCpuList } from '../../kernel/cpus';
-import { listNumbered, readValue } from '../../kernel/files';
-import { isKernelThread, peekProcStat } from '../../kernel/proc-stat';
-import { Kind, kindOf, nameBytes, poolOf } from '../../kernel/thread-kind';
-import { FilterList, FilterTexts } from '../../kernel/trace-filters';
-import { findTracefs, Instance, INSTANCES, mountTracefs } from '../../kernel/trace-instance';
-import { Control } from '../../tables/feed-layout';
-import { FEED_TABLES_BYTES, FeedTables } from '../../tables/feed-tables';
-import { UserError } from '../../user-error';
+import { FeedTables } from '../../../../generated/rows';
+import { callOnce, createShared, errnoName } from '../../../../native-bindings/libc';
+import { Epoll, isCoveredByName } from '../../../core/feeds/tracefs/trace-terms';
+import { Region, startOf } from '../../../core/memory/regions';
+import type { Bytes } from '../../../core/memory/table';
+import { Kind, kindOf, poolOf } from '../../../core/os/thread-kind';
+import { onlineCpus, parseCpuList } from '../../../kernel/cpus';
+import { listNumbered, readValue } from '../../../kernel/files';
+import { isKernelThread, peekProcStat } from '../../../kernel/proc-stat';
+import { FilterTexts } from '../../../kernel/trace-filters';
+import { findTracefs, Instance, INSTANCES, mountTracefs } from '../../../kernel/trace-instance';
+import { bytesOfText } from '../../../rows/bytes';
+import { UserError } from '../../../user-error';
 import type { OpenFeed } from '../feed';
-import { PipeBell } from './bell';
-import { bdiAt } from './fields';
-import { Filters, isCoveredByName } from './filters';
 import { FormatError, parsePageFormat } from './formats';
-import { Port } from './port';
+import { setUpReader } from './reader-set-up';
 import { selectEventsIn, textFieldsOf } from './select-events';
-import { TraceFeed } from './trace-feed';
-import { weightOf } from './tracker/memory';
-import { priorityOf } from './tracker/roster';
-import { stateAfter } from './tracker/scheduling';
-import { randomPages, tracefsUnderstudy } from './understudy';
 import { wakeUpGaps } from './wake-ups';
 
 /**
@@ -32,28 +27,32 @@ import { wakeUpGaps } from './wake-ups';
 const BUFFER_KB = 512;
 /** At this fill the buffer is read unasked, so that little stands in front of an urgent record. */
 const BACKLOG_PERCENT = 2;
+const EPOLL_CLOEXEC = 0o2000000;
 
-const TRACKER_FUNCTIONS = [bdiAt, isCoveredByName, priorityOf, stateAfter, weightOf];
-
-class TracePipes {
-  /** By CPU. The last stands for no CPU. */
-  constructor(private readonly fds: Int32Array) {}
-
-  readPage(cpu: number, into: Uint8Array): number {
-    return read(this.fds[cpu], into, into.length);
-  }
-}
-
-function listKernelThreads(): { pid: number; name: Uint8Array; kind: Kind }[] {
+function listKernelThreads(): { pid: number; name: Bytes; kind: Kind }[] {
   return listNumbered('/proc').flatMap((pid) => {
     const stat = peekProcStat(pid);
     if (!stat || !isKernelThread(stat)) return [];
-    const name = nameBytes(stat.name);
-    return { pid, name, kind: kindOf(name, 0, 0) };
+    const name = bytesOfText(stat.name);
+    return { pid, name, kind: kindOf(name, 0) };
   });
 }
 
-function start(records: Instance, ringing: Instance, fds: number[], close: () => void): OpenFeed {
+/** Returns an epoll that turns readable whenever the pipe gets a record, and adds it to `fds`. */
+function watchPipe(pipeFd: number, fds: number[]): number {
+  const checked = (result: number): number => {
+    if (result >= 0) return result;
+    throw Object.assign(new Error('epoll'), { code: errnoName(), path: 'epoll' });
+  };
+  const epollFd = checked(callOnce('int epoll_create1(int)', EPOLL_CLOEXEC));
+  fds.push(epollFd);
+  const event = new Int32Array(Epoll.EventWords);
+  event[0] = Epoll.OnEachWrite;
+  checked(callOnce('int epoll_ctl(int, int, int, void *)', epollFd, Epoll.Add, pipeFd, event));
+  return epollFd;
+}
+
+function start(records: Instance, wakeUps: Instance, fds: number[], close: () => void): OpenFeed {
   const open = (path: string): number =>
     fds[fds.push(openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)) - 1];
   const { events, gaps } = selectEventsIn(records.tracefs);
@@ -62,46 +61,38 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
   records.write('buffer_percent', BACKLOG_PERCENT);
   const layouts = { page: parsePageFormat(records.read('events/header_page')), events };
 
-  const { fd: tablesFd, memory } = createShared(
-    'kprio-feed',
-    FEED_TABLES_BYTES + FilterList.Words * 4,
-  );
-  const tables = new FeedTables(memory);
-  // Every page now, since a fault later could wait for the very threads that have to be raised.
-  tables.words.fill(0)[Control.OwnTgid] = process.pid;
-  const lists = new Int32Array(memory, FEED_TABLES_BYTES);
-  const filters = new Filters(lists);
   const threads = listKernelThreads();
-  for (const { pid, name } of threads) filters.onKernelThread(pid, name, 0, name.length);
+  const uncoveredPids = threads.filter(({ name }) => !isCoveredByName(name)).map(({ pid }) => pid);
+  const lists = {
+    mutedPids: Int32Array.of(0),
+    uncoveredPids: Int32Array.of(uncoveredPids.length, ...uncoveredPids),
+  };
   const writebackRescuer = threads.find(({ kind }) => kind === Kind.FlushRescuer)?.pid ?? -1;
   const textFields = textFieldsOf(events);
   const texts = new FilterTexts(process.pid, lists, writebackRescuer, textFields);
 
-  ringing.create(1);
-  for (const [path, filter] of texts.ofBell()) ringing.enable(path, filter);
-  const bell = new PipeBell(open(`${ringing.path}/trace_pipe`));
-  fds.push(bell.fd);
+  wakeUps.create(1);
+  for (const [path, filter] of texts.ofWakeUps()) wakeUps.enable(path, filter);
+  const pipeFd = open(`${wakeUps.path}/trace_pipe`);
+  const wakeUp = { epollFd: watchPipe(pipeFd, fds), pipeFd };
 
   // Each possible CPU has a pipe, which has records once the CPU comes up.
   const online = onlineCpus();
-  const cpus = records.cpus();
   const present = parseCpuList(readValue('/sys/devices/system/cpu/present'));
   const cpuLimit = Math.max(...online, ...present) + 1;
-  const pipeFds = new Int32Array(Math.max(...cpus) + 2).fill(-1);
-  for (const cpu of cpus) pipeFds[cpu] = open(`${records.path}/per_cpu/cpu${cpu}/trace_pipe_raw`);
-  const port = new Port(new TracePipes(pipeFds), bell);
-  const pools = threads.flatMap(({ name, kind }) => (kind === Kind.Worker ? poolOf(name, 0) : []));
-  const source = { cpus, cpuLimit, port, anUnboundPool: pools.find((pool) => pool < 0) ?? -1 };
+  const pipes = records
+    .cpus()
+    .map((cpu) => ({ cpu, fd: open(`${records.path}/per_cpu/cpu${cpu}/trace_pipe_raw`) }));
+  const pools = threads.flatMap(({ name, kind }) => (kind === Kind.Worker ? poolOf(name) : []));
+  const anUnboundPool = pools.find((pool) => pool < 0) ?? -1;
   const paths = [...events.keys()];
-  const pages = randomPages(layouts);
   for (const path of paths) records.enable(path, texts.of(path));
 
   return {
     name: 'tracefs',
     gaps: [...gaps, ...wakeUpGaps(threads.map(({ kind }) => kind))],
-    urgentFds: [bell.fd],
-    lazyFds: online.map((cpu) => pipeFds[cpu]),
-    tablesFd,
+    urgentFds: [wakeUp.epollFd],
+    lazyFds: pipes.filter(({ cpu }) => online.includes(cpu)).map(({ fd }) => fd),
     filters: {
       paths: Object.fromEntries(paths.map((path) => [path, records.filterPath(path)])),
       texts: Object.fromEntries(paths.map((path) => [path, texts.of(path)])),
@@ -109,18 +100,17 @@ function start(records: Instance, ringing: Instance, fds: number[], close: () =>
       textFields,
       switches: {
         ...records.switches(paths),
-        ...ringing.switches(texts.ofBell().map(([path]) => path)),
+        ...wakeUps.switches(texts.ofWakeUps().map(([path]) => path)),
       },
       cpuLimit,
     },
-    feed: (system) => new TraceFeed(tables, layouts, filters, system, source),
-    understudy: (system) => tracefsUnderstudy(layouts, pages, system),
-    hotCode: [port, ...TRACKER_FUNCTIONS],
-    exercise() {
-      port.readPage(pipeFds.length - 1, tables.bytes);
-      port.setSilent(true);
-      port.setSilent(false);
-      port.answer();
+    attach(core) {
+      const fd = createShared('kprio-feed', FeedTables.bytes);
+      core.map(startOf(Region.Feed), { fd, bytes: FeedTables.bytes });
+      core.setupTables.setup.usesTracefs = true;
+      core.feedTables.control.ownTgid = process.pid;
+      setUpReader(core.exports, layouts, { pipes, cpuLimit, wakeUp, anUnboundPool, uncoveredPids });
+      return fd;
     },
     close,
   };
@@ -149,14 +139,14 @@ export function openTracefsFeed(instances = INSTANCES): OpenFeed {
     throw new UserError('the tracefs feed reads only little-endian records: use --feed ebpf');
   }
   const tracefs = findTracefs() ?? mountTracefs();
-  const [records, ringing] = instances.map((name) => new Instance(tracefs, name));
+  const [records, wakeUps] = instances.map((name) => new Instance(tracefs, name));
   const fds: number[] = [];
   const close = (): void => {
     for (const fd of fds.splice(0)) closeSync(fd);
-    for (const instance of [records, ringing]) instance.remove();
+    for (const instance of [records, wakeUps]) instance.remove();
   };
   try {
-    return start(records, ringing, fds, close);
+    return start(records, wakeUps, fds, close);
   } catch (error) {
     close();
     throw explain(error, tracefs);

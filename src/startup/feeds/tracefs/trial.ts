@@ -1,8 +1,8 @@
 /** Finds out for `doctor` whether the tracefs feed would start. */
 import { existsSync, statSync } from 'node:fs';
-import { listDirectory, readValue } from '../../kernel/files';
-import { hasCapability } from '../../kernel/host';
-import { findTracefs, Instance, INSTANCES } from '../../kernel/trace-instance';
+import { listDirectory, readValue } from '../../../kernel/files';
+import { hasCapability } from '../../../kernel/host';
+import { findTracefs, Instance, INSTANCES } from '../../../kernel/trace-instance';
 import { Refusal } from '../refusal';
 import { selectEventsIn } from './select-events';
 import { openTracefsFeed } from './tracefs-feed';

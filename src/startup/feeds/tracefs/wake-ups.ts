@@ -1,5 +1,5 @@
-import { isPreemptRt } from '../../kernel/host';
-import { Kind } from '../../kernel/thread-kind';
+import { isPreemptRt } from '../../../kernel/host';
+import { Kind } from '../../../core/os/thread-kind';
 
 /**
  * On PREEMPT_RT, a thread carries the feed's wake-ups, and kprio holds it at its own priority.

@@ -12,6 +12,7 @@ import { onOrdinaryEvent, onRealTime } from '../filter-lists';
 import { announce, context, isInHardIrq, isInSoftirq, Taken } from './record-context';
 
 const INQUIRY_SLOTS = 64;
+const HIGHEST_PID = 1 << 22;
 
 /** When the kernel was last asked about a task. */
 @unmanaged
@@ -23,6 +24,11 @@ class Inquiry {
 const inquiries = tableIn<Inquiry>(Region.Tracefs, INQUIRY_SLOTS);
 const name = tableIn<u8>(Region.Tracefs, NameBytes.Short);
 let round = 1;
+
+/** A damaged record can hold any number, and no import may be given a large one: see os/libc.ts. */
+export function isPid(pid: i32): bool {
+  return pid > 0 && pid <= HIGHEST_PID;
+}
 
 /** Records give priorities on the kernel's scale: 99 less ours, -1 for deadline, else 100 or more. */
 export function priorityOf(kernelPriority: i32): i32 {
@@ -77,7 +83,7 @@ function agrees(entry: Entry | null, kernelPriority: i32): bool {
 function inquire(tid: i32, known: Entry | null, putsOffNew: bool): Entry | null {
   const inquiry = inquiries[tid & (INQUIRY_SLOTS - 1)];
   const isAnswered = inquiry.tid === tid && inquiry.round === round;
-  if (tid <= 0 || tid === control.ownTgid || isAnswered) return known;
+  if (!isPid(tid) || tid === control.ownTgid || isAnswered) return known;
   inquiry.tid = tid;
   inquiry.round = round;
 

@@ -18,6 +18,7 @@ import { control, entries, Entry, ThreadEntry } from '../../../tables/feed-table
 import { Activity, Foreign, Limit, RunState } from '../../../tables/feed-terms';
 import { forgetSleeper } from '../../../tables/notes';
 import * as filterLists from '../filter-lists';
+import { isPid } from './actors';
 import { finishJob } from './needs';
 import { forgetWorker } from './pools';
 import { announceChange, context } from './record-context';
@@ -35,7 +36,7 @@ let slotsToHeal = 0;
 
 /** kthreadd has made a thread. */
 export function onBirth(pid: i32, name: Bytes): void {
-  if (pid <= 0) return;
+  if (!isPid(pid)) return;
   // The first scan may have been ahead of this record.
   if (findEntry(pid)) {
     filterLists.onKernelThread(pid, name);

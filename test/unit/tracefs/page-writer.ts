@@ -1,5 +1,5 @@
-import type { EventFormat, PageFormat } from './formats';
-import { Header } from './page';
+import { RecordHeader } from '../../../src/core/feeds/tracefs/trace-terms';
+import type { EventFormat, PageFormat } from '../../../src/startup/feeds/tracefs/formats';
 
 export type Values = Record<string, number | bigint | string>;
 
@@ -32,18 +32,21 @@ export function encodePage(format: PageFormat, records: [bigint, Buffer][]): Buf
   let lastNs = records[0]?.[0] ?? 0n;
   let end = format.dataOffset;
   const putHeader = (type: number, deltaNs: bigint): void => {
-    end = page.writeInt32LE(type | (Number(BigInt.asUintN(32, deltaNs)) << Header.TypeBits), end);
+    end = page.writeInt32LE(
+      type | (Number(BigInt.asUintN(32, deltaNs)) << RecordHeader.TypeBits),
+      end,
+    );
   };
   page.writeBigUInt64LE(lastNs, format.timeOffset);
   for (const [timeNs, record] of records) {
-    const beyond = Number((timeNs - lastNs) >> BigInt(Header.DeltaBits));
+    const beyond = Number((timeNs - lastNs) >> BigInt(RecordHeader.DeltaBits));
     if (beyond > 0) {
-      putHeader(Header.TimeExtend, timeNs - lastNs);
+      putHeader(RecordHeader.TimeExtend, timeNs - lastNs);
       end = page.writeUInt32LE(beyond, end);
       lastNs = timeNs;
     }
-    const isLong = record.length / 4 > Header.LongestShort;
-    putHeader(isLong ? Header.LongRecord : record.length / 4, timeNs - lastNs);
+    const isLong = record.length / 4 > RecordHeader.LongestShort;
+    putHeader(isLong ? RecordHeader.LongRecord : record.length / 4, timeNs - lastNs);
     if (isLong) end = page.writeUInt32LE(record.length + 4, end);
     end += record.copy(page, end);
     lastNs = timeNs;

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, statfsSync, statSync } from 'node:fs';
 import { connect } from 'node:net';
 import { release, totalmem } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
-import { onlineCpus } from '../src/kernel/cpus';
+import { onlineCpus } from '../src/kernel/cpu-lists';
 import { hasCapability, inInitialNamespaces, isPreemptRt } from '../src/kernel/host';
 import { SOCKET_PATH } from '../src/paths';
 import { UserError } from '../src/user-error';

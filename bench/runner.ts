@@ -1,6 +1,6 @@
 /** Runs a plan: each variant in turn, each scenario under it, each repeat in a scope of its own. */
 import { setTimeout } from 'node:timers/promises';
-import { onlineCpus } from '../src/kernel/cpus';
+import { onlineCpus } from '../src/kernel/cpu-lists';
 import type { Experiment } from './experiments/experiment';
 import { command } from './machine/command';
 import type { Daemon } from './machine/daemon';

@@ -1,6 +1,6 @@
 /** Reads the configuration for a daemon that is running, in a process that has no capabilities. */
 import { dirname } from 'node:path';
-import { onlineCpus } from '../kernel/cpus';
+import { onlineCpus } from '../kernel/cpu-lists';
 import { DEFAULT_CONFIG_PATH } from '../paths';
 import { UserError } from '../user-error';
 import type { RunFlags } from '../protocol/messages';

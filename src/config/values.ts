@@ -1,5 +1,5 @@
 /** Checks for single values. Each returns the value, or throws what is wrong with it. */
-import { parseCpuRange } from '../kernel/cpus';
+import { parseCpuRange } from '../kernel/cpu-lists';
 import { Most } from './limits';
 import { closest } from './suggest';
 

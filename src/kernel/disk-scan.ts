@@ -1,5 +1,5 @@
 import { hardwareUnder, isWholeDisk } from './block-stack';
-import { parseCpuList } from './cpus';
+import { parseCpuList } from './cpu-lists';
 import { listDirectory, readValue, resolveLink } from './files';
 import {
   completesIo,

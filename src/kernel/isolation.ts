@@ -1,5 +1,5 @@
 /** Which CPUs were set aside at boot, and what kernel work can still land on them. */
-import { onlineCpus, parseCpuList } from './cpus';
+import { onlineCpus, parseCpuList } from './cpu-lists';
 import { fieldOf, listNumbered, readRecord, readValue } from './files';
 import { isKernelThread, peekProcStat } from './proc-stat';
 import { KTHREADD_PID } from '../core/os/thread-kind';

@@ -1,6 +1,6 @@
 import { endianness } from 'node:os';
 import { Limit } from '../core/tables/feed-terms';
-import { possibleCpus } from './cpus';
+import { possibleCpus } from './cpu-lists';
 import {
   hasCapability,
   hasShiftedClocks,

@@ -1,4 +1,4 @@
-import { parseCpuList } from './cpus';
+import { parseCpuList } from './cpu-lists';
 import { fieldOf, readRecord } from './files';
 import type { ProcStat } from './proc-stat';
 import type { ScannedThread } from './scan-types';

@@ -4,7 +4,7 @@ import { cpuOf, Kind, kindOf } from '../core/os/thread-kind';
 import { PPM } from '../core/policy/equations';
 import { Match } from '../core/policy/rules';
 import { CompiledWords } from '../core/tables/message-terms';
-import { housekeepingCpus, maskOf, onlineCpus } from '../kernel/cpus';
+import { housekeepingCpus, maskOf, onlineCpus } from '../kernel/cpu-lists';
 import type { Scan } from '../kernel/scan-types';
 import { bytesOfText, zeroEnded } from '../rows/bytes';
 import { type Row, RowMemory, type RowType } from '../rows/row';

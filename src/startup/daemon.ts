@@ -6,7 +6,7 @@ import { Region, startOf } from '../core/memory/regions';
 import { Message } from '../core/tables/message-terms';
 import { Outcome, Report } from '../core/tables/setup-terms';
 import { StateFormat } from '../core/tables/state-format';
-import { possibleCpus } from '../kernel/cpus';
+import { possibleCpus } from '../kernel/cpu-lists';
 import { onUnreadable } from '../kernel/files';
 import { bootId, isPreemptRt } from '../kernel/host';
 import { inodeAt } from '../kernel/inode';

@@ -1,7 +1,7 @@
 /** The reactor's own priority and CPUs. */
 import { callOnce, errnoName, schedSetAffinity } from '../../native-bindings/libc';
 import { Packed } from '../core/os/setting';
-import { maskOf } from '../kernel/cpus';
+import { maskOf } from '../kernel/cpu-lists';
 import { listNumbered } from '../kernel/files';
 import { setSetting } from '../kernel/scheduler';
 import { UserError } from '../user-error';

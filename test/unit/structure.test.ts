@@ -1,6 +1,6 @@
 /** The shape of src/, as its imports give it. Those of types alone count too. */
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
 
@@ -41,11 +41,28 @@ test('no file imports itself by way of others', () => {
 });
 
 test.each([
-  [['engine', 'daemon'], ['service']],
-  [['service'], ['engine', 'daemon']],
+  [['startup'], ['service']],
+  [['service'], ['startup']],
 ])('nothing in %j leads to %j', (from, to) => {
   const files = [...IMPORTS.keys()].filter((file) => isIn(from, file));
   expect(files).not.toEqual([]);
   const ways = files.flatMap((file) => [...reachedFrom(file)]);
   expect(ways.filter(([file]) => isIn(to, file)).map(([, way]) => way)).toEqual([]);
+});
+
+test('the core imports nothing from outside its folder', () => {
+  const imported = [...IMPORTS].flatMap(([file, imports]) => (isIn(['core'], file) ? imports : []));
+  expect(imported).not.toEqual([]);
+  expect(imported.filter((file) => !isIn(['core'], file))).toEqual([]);
+});
+
+const enumsIn = (file: string): string[] =>
+  readFileSync(file, 'utf8').match(/(?<=\benum )\w+/g) ?? [];
+
+test.each([
+  ['files', [...IMPORTS.keys()].map((file) => basename(file))],
+  ['enums', [...IMPORTS.keys()].flatMap(enumsIn)],
+])('no two %s share a name', (_, names) => {
+  expect(names).not.toEqual([]);
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
 });

@@ -1,6 +1,6 @@
 /** What ends a wait for a starved kernel thread here, and is there one now? */
 import { existsSync } from 'node:fs';
-import { onlineCpus } from '../../kernel/cpus';
+import { onlineCpus } from '../../kernel/cpu-lists';
 import { fieldOf, readRecord } from '../../kernel/files';
 import { maskHas } from '../../kernel/host';
 import { WCHAN_SOCKET_PATH } from '../../paths';

@@ -1,5 +1,5 @@
 /** Can this process set priorities, and what else limits real-time tasks? */
-import { onlineCpus } from '../../kernel/cpus';
+import { onlineCpus } from '../../kernel/cpu-lists';
 import { listDirectory, readValue } from '../../kernel/files';
 import { FAIR_SERVERS, hasFairServer } from '../../kernel/fair-server';
 import {

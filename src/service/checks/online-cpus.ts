@@ -1,4 +1,4 @@
-import { onlineCpus } from '../../kernel/cpus';
+import { onlineCpus } from '../../kernel/cpu-lists';
 import type { Check } from './checkup';
 
 /** A CPU that comes up has a trace buffer to read, and may take a disk's interrupts. */

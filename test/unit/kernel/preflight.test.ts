@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { possibleCpus } from '../../../src/kernel/cpus';
+import { possibleCpus } from '../../../src/kernel/cpu-lists';
 import { refuseUnfitMachine } from '../../../src/kernel/preflight';
 import { FakeRoot } from './fake-root';
 

@@ -7,7 +7,7 @@ import { Epoll, isCoveredByName } from '../../../core/feeds/tracefs/trace-terms'
 import { Region, startOf } from '../../../core/memory/regions';
 import type { Bytes } from '../../../core/memory/table';
 import { Kind, kindOf, poolOf } from '../../../core/os/thread-kind';
-import { onlineCpus, parseCpuList } from '../../../kernel/cpus';
+import { onlineCpus, parseCpuList } from '../../../kernel/cpu-lists';
 import { listNumbered, readValue } from '../../../kernel/files';
 import { isKernelThread, peekProcStat } from '../../../kernel/proc-stat';
 import { FilterTexts } from '../../../kernel/trace-filters';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { housekeepingCpus, parseCpuList } from '../../../src/kernel/cpus';
+import { housekeepingCpus, parseCpuList } from '../../../src/kernel/cpu-lists';
 import { FakeRoot } from './fake-root';
 
 test.each([

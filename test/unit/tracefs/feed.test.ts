@@ -288,6 +288,16 @@ it('has the engine ask about a new kernel thread, which may have set its own pri
   expect(kernel.thread(300).foreign).toBe(Foreign.Suspected);
 });
 
+it('has the engine ask about a thread whose new priority may be in a lost record', () => {
+  const kernel = new FakeKernel();
+  kernel.priorities.set(WORKER, 1);
+  kernel.drain();
+  expect(kernel.thread(WORKER).foreign).toBe(0);
+  kernel.core.exports.traceResume(1);
+  kernel.drain();
+  expect(kernel.thread(WORKER).foreign).toBe(Foreign.Suspected);
+});
+
 it('asks the kernel about a thread whose records it may have missed, once the filters know it', () => {
   const kernel = new FakeKernel();
   kernel.trace(['task/task_newtask', KTHREADD_PID, { pid: 300, comm: 'jbd2/vda-8' }]);

@@ -100,7 +100,7 @@ export function checkLatecomers(): bool {
   return latecomersLeft > 0;
 }
 
-/** A lost record may have been any thread's waking, sleep or exit. Returns whether more is to do. */
+/** A lost record may have been any thread's waking, sleep or exit, or have shown a new priority. Returns whether more is to do. */
 export function heal(): bool {
   for (let left = HEALED_PER_STEP; left > 0 && slotsToHeal > 0; left--) {
     slotsToHeal--;
@@ -115,10 +115,11 @@ export function heal(): bool {
 
 function healEntry(entry: Entry): void {
   if (settingOf(entry.pid) === Packed.Gone) return onExit(entry.pid);
+  const thread = asThread(entry);
+  if (thread) checkSetting(thread);
   if (entry.sinceUs >= control.lossUs) return;
   finishJob(entry);
   // A task that seems to run still marks a hog, and one that seems to wait does no harm.
-  const thread = asThread(entry);
   if (!thread) return;
   thread.activity = Activity.BetweenItems;
   rereadState(thread);

@@ -45,6 +45,11 @@ const flush = (priority: number, r: string): Step['expect'] => ({
   rescuer: [priority, r],
   flusher: [priority, r],
 });
+/** The lower task first, so that the flushers only go up. Coming down may take ReleaseMs. */
+const BOTH_DIRTY: Step = {
+  start: { b: dirtier(20, 1), a: dirtier(60, 3) },
+  expect: flush(40, 'aaab'),
+};
 
 const WEIGHTED: Scenario[] = [
   {
@@ -95,14 +100,14 @@ const WEIGHTED: Scenario[] = [
   {
     name: 'flush {60, 60, 60, 20} until the files are written back',
     steps: [
-      { start: { a: dirtier(60, 3), b: dirtier(20, 1) }, expect: flush(40, 'aaab') },
+      BOTH_DIRTY,
       { ...runs('sync -f /mnt'), expect: flush(0, '') },
     ],
   },
   {
     name: 'flush drops the entries of deleted files',
     steps: [
-      { start: { a: dirtier(60, 3), b: dirtier(20, 1) }, expect: flush(40, 'aaab') },
+      BOTH_DIRTY,
       { ...runs('rm /mnt/dirty-$a-[01]'), expect: flush(32, 'ab') },
       { ...runs('rm /mnt/dirty-$a-2'), expect: flush(16, 'b') },
       { ...runs('rm /mnt/dirty-$b-0'), expect: flush(0, '') },
@@ -111,7 +116,7 @@ const WEIGHTED: Scenario[] = [
   {
     name: 'flush drops the entries of a task that exits',
     steps: [
-      { start: { a: dirtier(60, 3), b: dirtier(20, 1) }, expect: flush(40, 'aaab') },
+      BOTH_DIRTY,
       { ...exits('a'), expect: flush(16, 'b') },
     ],
   },

@@ -1,4 +1,7 @@
 /** The engine, the policy and the loop, for tests. */
+import { Cause, requestWalk } from '../../../src/core/policy/walk-requests';
+import { Rank } from '../../../src/core/tables/engine-terms';
+
 export { countNextSkips } from '../../../src/core/feeds/ebpf/skips';
 export { consumeEvent, emit, hasEvents, peekEvent } from '../../../src/core/feeds/ring';
 export {
@@ -22,7 +25,8 @@ export {
 export { beginTurns, turn } from '../../../src/core/loop/reactor-loop';
 export { queueWhatIsDue, tickCount, untilDueUs } from '../../../src/core/loop/ticks';
 export { listedCount } from '../../../src/core/model/dependencies';
-export { sendRequest, reportUnreadable } from '../../../src/core/model/outbox';
+export { completerOf, diskServedBy, hasOwnLine } from '../../../src/core/model/disks';
+export { reportUnreadable } from '../../../src/core/model/outbox';
 export { moveInSet, setOfPool, summarise, summary } from '../../../src/core/model/sets';
 export {
   add as queueAdd,
@@ -44,10 +48,26 @@ export {
   readThreadName,
   readUid,
 } from '../../../src/core/os/procfs';
-export { closeRecord, openRecord, recordChange } from '../../../src/core/os/state-file';
+export {
+  closeRecord,
+  openRecord,
+  recordChange,
+  recordIoPriority,
+} from '../../../src/core/os/state-file';
 export { inherit } from '../../../src/core/policy/equations';
 export { addDemand, clearDemand } from '../../../src/core/policy/inheritance/demand';
 export { allowLowering } from '../../../src/core/policy/observer';
 export { globMatches } from '../../../src/core/policy/rules';
+export { sleeperCount } from '../../../src/core/policy/stalls/sleepers';
 export { step as stepPolicy } from '../../../src/core/policy/step';
-export { requestWalk } from '../../../src/core/policy/walk-requests';
+export { walk } from '../../../src/core/policy/walk-requests';
+export { findEntry, firstSlot } from '../../../src/core/tables/feed-lookup';
+
+/** Node cannot load the file that has `Cause`. */
+export function requestWalkOfAll(): void {
+  requestWalk(Cause.All, Rank.Top);
+}
+
+export function requestWalkForDeadline(): void {
+  requestWalk(Cause.Deadline, Rank.Top);
+}

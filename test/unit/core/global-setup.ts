@@ -1,12 +1,13 @@
 /** Compiles the core that the unit tests run. */
+import { importScript } from './scripts';
+
 export const TEST_CORE = {
   entry: 'test/unit/core/test-exports.ts',
   output: 'generated/test-core.wasm',
 };
 
 export async function setup(): Promise<void> {
-  const script = new URL('../../../scripts/lib/core.mjs', import.meta.url).href;
-  const { buildCore, generateReaders } = await import(script);
+  const { buildCore, generateReaders } = await importScript('core');
   await generateReaders();
   await buildCore(TEST_CORE, ['test/unit/core']);
 }

@@ -26,7 +26,7 @@ const SCRATCH = startOf(Region.Buffers) + REGION_BYTES;
 const PAGES = (SCRATCH + REGION_BYTES) / WASM_PAGE_BYTES;
 
 const binary = readFileSync(TEST_CORE.output);
-const module = new WebAssembly.Module(binary);
+const MODULE = new WebAssembly.Module(binary);
 const isWide = wideParameters(binary);
 
 function withNumbers(raw: WebAssembly.Exports): Exports {
@@ -63,7 +63,8 @@ export class TestCore {
   readonly exports: Exports;
   private scratchEnd = SCRATCH;
 
-  constructor() {
+  /** Another module has to have the same exports. */
+  constructor(module = MODULE, env: WebAssembly.ModuleImports = {}) {
     const { setup, pollFds, listenEnds } = this.setupTables;
     Object.assign(setup, {
       buffersAlias: startOf(Region.Buffers),
@@ -80,7 +81,7 @@ export class TestCore {
       pollFds.at(listen).fd = -1;
       listenEnds[listen] = listen + 1;
     }
-    const imports = { env: { memory: this.wasmMemory }, libc: checkedImports(this.libc) };
+    const imports = { env: { ...env, memory: this.wasmMemory }, libc: checkedImports(this.libc) };
     this.exports = withNumbers(new WebAssembly.Instance(module, imports).exports);
   }
 

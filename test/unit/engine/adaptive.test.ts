@@ -1,10 +1,15 @@
 /** The adaptive policy's timing, which a guest can show only as an outcome. */
 import { describe, expect, test } from 'vitest';
-import { Notice } from '../../../src/protocol/messages';
-import { Header, Queued } from '../../../src/tables/engine-layout';
-import { Control, Foreign, Thread } from '../../../src/tables/feed-layout';
-import { wrappingSum } from '../../../src/small';
-import { Timing } from '../../../src/policy/timing';
+import { BACKGROUND_STARVED_US } from '../../../src/core/policy/bulk/bulk-times';
+import {
+  ASSIST_EXPLAINED_US,
+  LIFT_US,
+  STARVED_ANYWAY_US,
+  TRIAL_US,
+} from '../../../src/core/policy/starvation/starvation-times';
+import { TICK_US } from '../../../src/core/policy/times';
+import { Foreign } from '../../../src/core/tables/feed-terms';
+import { Notice } from '../../../src/core/tables/message-terms';
 import { fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [TASK, HOG] = [1000, 1001];
@@ -69,7 +74,7 @@ test('a lift lasts as long as its hog keeps coming back', () => {
 
 test.each([10, 60, 110, 160, 210, 260])('a lift ends 250 ms after a hog of %d ms', (hogMs) => {
   const machine = machineWithHog(55);
-  for (let ms = 0; ms < hogMs + (Timing.LiftUs + Timing.TickUs) / 1000 + 5; ms += 5) {
+  for (let ms = 0; ms < hogMs + (LIFT_US + TICK_US) / 1000 + 5; ms += 5) {
     if (ms === hogMs) machine.sleep(HOG, 'waiting');
     machine.queueWork(TASK, 0, 1);
     machine.pass(0);
@@ -110,7 +115,7 @@ test('a starved thread gets a moment each second to show whom it wakes', () => {
     machine.pass(100);
     if (machine.priorityOf(WORKER) === 60) raisedUs += 100;
   }
-  expect(raisedUs).toBe(2 * Timing.TrialUs);
+  expect(raisedUs).toBe(2 * TRIAL_US);
 });
 
 test('a flusher is boosted only while it would starve', () => {
@@ -120,7 +125,7 @@ test('a flusher is boosted only while it would starve', () => {
   expect(machine.priorityOf(PID.flusher)).toBe(0);
   machine.queueFlush();
   machine.wake(PID.flusher);
-  machine.pass(2 * Timing.TickUs + 2 * Timing.TrialUs);
+  machine.pass(2 * TICK_US + 2 * TRIAL_US);
   expect(machine.priorityOf(PID.flusher)).toBe(48);
   machine.run(PID.flusher);
   machine.sleep(PID.flusher, 'waiting');
@@ -145,7 +150,7 @@ describe('while the feed is behind, a flusher', () => {
   /** A trial, which is brief and at the task's own priority, does not count. */
   function isBoosted(machine: Simulation, forUs: number, lagAt: (us: number) => number): boolean {
     for (let us = STEP_US; us <= forUs; us += STEP_US) {
-      machine.kernel.clockUs = wrappingSum(machine.nowUs, STEP_US);
+      machine.kernel.clockUs += STEP_US;
       machine.work(lagAt(us));
       if (machine.priorityOf(PID.flusher) === 48) return true;
     }
@@ -157,32 +162,32 @@ describe('while the feed is behind, a flusher', () => {
     (hasHog) => {
       const machine = machineWithWaitingFlusher(hasHog);
       expect(isBoosted(machine, LAG_US, (us) => us)).toBe(false);
-      expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => LAG_US)).toBe(true);
+      expect(isBoosted(machine, 2 * STARVED_ANYWAY_US, () => LAG_US)).toBe(true);
     },
   );
 
   test('is not boosted for a task whose sleep may be among the unread records', () => {
     const machine = machineWithWaitingFlusher(false);
-    expect(isBoosted(machine, 2 * Timing.BackgroundStarvedUs, () => 1)).toBe(false);
+    expect(isBoosted(machine, 2 * BACKGROUND_STARVED_US, () => 1)).toBe(false);
     machine.wake(HOG);
     machine.run(HOG);
-    expect(isBoosted(machine, 3 * Timing.TickUs, (us) => us)).toBe(false);
+    expect(isBoosted(machine, 3 * TICK_US, (us) => us)).toBe(false);
   });
 
   test('is not boosted for a wait across lost records', () => {
     const machine = machineWithWaitingFlusher(false);
     machine.kernel.states.set(PID.flusher, 'R');
     const losingRecords = (): number => (machine.loseRecords(), STEP_US);
-    expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, losingRecords)).toBe(false);
-    expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => STEP_US)).toBe(true);
+    expect(isBoosted(machine, 2 * STARVED_ANYWAY_US, losingRecords)).toBe(false);
+    expect(isBoosted(machine, 2 * STARVED_ANYWAY_US, () => STEP_US)).toBe(true);
   });
 
   test('is not boosted if it went to sleep in a lost record', () => {
     const machine = machineWithWaitingFlusher(false);
-    machine.kernel.clockUs = wrappingSum(machine.nowUs, STEP_US);
+    machine.kernel.clockUs += STEP_US;
     machine.kernel.states.set(PID.flusher, 'I');
-    machine.tables.words[Control.Lost]++;
-    expect(isBoosted(machine, 2 * Timing.StarvedAnywayUs, () => STEP_US)).toBe(false);
+    machine.control.lost++;
+    expect(isBoosted(machine, 2 * STARVED_ANYWAY_US, () => STEP_US)).toBe(false);
   });
 });
 
@@ -231,9 +236,9 @@ test('kthreadd and its child are raised while a pool waits for a new worker, and
   machine.run(child);
   machine.sleep(child, 'blocked');
   machine.pass(0);
-  const { rows } = machine.view();
-  const managers = [...rows.subarray(Header.Managers, Header.End)].filter((row) => row !== 0);
-  expect(managers.map((row) => rows[row + Queued.Pid])).toEqual([WORKER]);
+  const { header, managers, threads } = machine.core.engineTables;
+  const places = [...managers.subarray(0, header.managers)];
+  expect(places.map((place) => threads.at(place).pid)).toEqual([WORKER]);
   machine.run(WORKER);
   machine.startWork(0, 1);
   machine.endWork(0);
@@ -247,7 +252,7 @@ test('a rescuer is boosted for every other tick while it is awake, and steadily 
   const machine = machineWithHog(30, 'weighted');
   const fourTicks = (): number[] =>
     Array.from({ length: 4 }, () => {
-      machine.pass(Timing.TickUs);
+      machine.pass(TICK_US);
       return machine.priorityOf(PID.rescuer);
     });
   machine.dirty(TASK, 1);
@@ -265,7 +270,7 @@ test('a blocked task assists a thread whose waking was lost', () => {
   machine.run(TASK);
   machine.sleep(TASK, 'blocked');
   machine.run(HOG);
-  machine.pass(Timing.TickUs);
+  machine.pass(TICK_US);
   expect(machine.priorityOf(PID.journal)).toBe(60);
 });
 
@@ -304,8 +309,7 @@ test.each([
   const machine = machineWithHog(30);
   machine.submit(TASK, 0, 1);
   machine.pass(0);
-  const { tables } = machine;
-  tables.words[tables.findThread(PID.irqs[0]) + Thread.Foreign] = report;
+  machine.entryOf(PID.irqs[0]).foreign = report;
   machine.restoreAll();
   expect(machine.priorityOf(PID.irqs[0])).toBe(left);
 });
@@ -317,6 +321,6 @@ test('a task whose I/O takes long assists the journal in front of it, but no unb
   machine.submit(TASK, 0, 1);
   machine.sleep(TASK, 'blocked');
   machine.run(HOG);
-  machine.pass(Timing.AssistExplainedUs + Timing.TickUs);
+  machine.pass(ASSIST_EXPLAINED_US + TICK_US);
   expect([PID.journal, PID.flusher].map((pid) => machine.priorityOf(pid))).toEqual([60, 0]);
 });

@@ -1,15 +1,22 @@
 /** No call from outside, and no kill, turns a boost into a default or loses a default. */
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { IoPriority, Packed, type Setting } from '../../../src/kernel/setting';
-import { EventKind, Foreign, Thread } from '../../../src/tables/feed-layout';
+import { describe, expect, test } from 'vitest';
+import { IoPriority, Packed, type Setting } from '../../../src/core/os/setting';
+import { EventKind, Foreign } from '../../../src/core/tables/feed-terms';
+import type { TestCore } from '../core/test-core';
+import { coreThatReportsStores } from '../core/watched-stores';
 import { boost, fifo, PID, Simulation } from './simulation';
 
 const TASK = 1000;
 const [WORKER] = PID.workers;
 const BEST_EFFORT_4 = IoPriority.BestEffort | 4;
 
-function machineBoosting(pid: number, priority = 60, seesSettingChanges = false): Simulation {
-  const machine = new Simulation({ policy: 'max' }, { seesSettingChanges });
+function machineBoosting(
+  pid: number,
+  priority = 60,
+  seesSettingChanges = false,
+  core?: TestCore,
+): Simulation {
+  const machine = new Simulation({ policy: 'max' }, { seesSettingChanges }, core);
   machine.setPriority(TASK, priority);
   if (pid === WORKER) machine.queueWork(TASK, 0, 1);
   else machine.wake(pid, TASK);
@@ -21,8 +28,8 @@ function machineBoosting(pid: number, priority = 60, seesSettingChanges = false)
 /** Someone else's call leaves the thread with `setting`, and the feed makes `report` of it. */
 function call(machine: Simulation, pid: number, setting: Setting, report: number): void {
   machine.settings.set(pid, setting);
-  machine.tables.words[machine.tables.findThread(pid) + Thread.Foreign] = report;
-  machine.pending.push([EventKind.ThreadChanged, pid, machine.nowUs, 0, 0, 0]);
+  machine.entryOf(pid).foreign = report;
+  machine.announce(EventKind.ThreadChanged, pid);
   machine.pass(0);
 }
 
@@ -92,16 +99,11 @@ test('a new IRQ thread keeps the 50 that it gives itself during a boost to 50', 
 });
 
 test('a boost has a record at every moment in which its thread gets a new default', () => {
-  const machine = machineBoosting(WORKER, 60, true);
-  const { store } = Atomics;
+  let beforeStore = (): void => undefined;
+  const core = coreThatReportsStores(() => beforeStore());
+  const machine = machineBoosting(WORKER, 60, true, core);
   const recorded: (Setting | undefined)[] = [];
-  const spy = vi.spyOn(Atomics, 'store').mockImplementation((words, at, value) => {
-    recorded.push(machine.kernel.recordOf(WORKER)?.to);
-    const stored = store(words, at, value);
-    recorded.push(machine.kernel.recordOf(WORKER)?.to);
-    return stored;
-  });
-  onTestFinished(() => spy.mockRestore());
+  beforeStore = () => void recorded.push(machine.kernel.recordOf(WORKER)?.to);
   call(machine, WORKER, boost(fifo(60)), Foreign.SetTo + fifo(45));
   expect(new Set(recorded)).toEqual(new Set([boost(fifo(60))]));
   expect(machine.kernel.recordOf(WORKER)?.original).toBe(fifo(45));

@@ -1,7 +1,7 @@
 /** What the engine knows of the threads behind each disk. */
 import { describe, expect, test } from 'vitest';
+import { EventKind } from '../../../src/core/tables/feed-terms';
 import type { ScannedDisk } from '../../../src/kernel/scan-types';
-import { EventKind } from '../../../src/tables/feed-layout';
 import { DISKS, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [FIRST, SECOND] = PID.irqs;
@@ -15,11 +15,9 @@ function scan(machine: Simulation, ...disks: ScannedDisk[]): void {
   machine.settle();
 }
 
-const rowOf = (machine: Simulation, pid: number): number => machine.view().threadWith(pid)!;
-
 describe('the disk that a thread serves', () => {
   const servedBy = (machine: Simulation, pid: number): number =>
-    machine.engine.parts.disks.diskServedBy(rowOf(machine, pid));
+    machine.exports.diskServedBy(machine.threadWith(pid));
 
   test('is the one that the scan vouches for, as a signed word', () => {
     const machine = new Simulation();
@@ -58,19 +56,18 @@ describe('a learned thread', () => {
   }
 
   function report(machine: Simulation, pid: number, device: number): void {
-    machine.pending.push([EventKind.DiskCompleter, pid, machine.nowUs, device, 0, 0]);
+    machine.announce(EventKind.DiskCompleter, pid, device);
     machine.settle();
   }
 
   function irqThreadsOf(machine: Simulation, device: number): number[] {
     const pids: number[] = [];
-    for (let pid; (pid = machine.engine.parts.disks.completer(device, pids.length));)
-      pids.push(pid);
+    for (let pid; (pid = machine.exports.completerOf(device, pids.length));) pids.push(pid);
     return pids.filter((pid) => pid !== PID.ksoftirqd);
   }
 
   const hasOwnLine = (machine: Simulation, pid: number): boolean =>
-    machine.engine.parts.disks.hasOwnLine(rowOf(machine, pid));
+    machine.exports.hasOwnLine(machine.threadWith(pid)) !== 0;
 
   function addQueues(machine: Simulation, count: number): number[] {
     const pids = Array.from({ length: count }, (_, index) => 200 + index);
@@ -146,7 +143,7 @@ describe('a learned thread', () => {
     const machine = start();
     report(machine, PID.ksoftirqd, UNKNOWN + 16);
     report(machine, FIRST, 0);
-    expect(machine.engine.parts.disks.completer(UNKNOWN + 16, 0)).toBe(0);
+    expect(machine.exports.completerOf(UNKNOWN + 16, 0)).toBe(0);
     expect(hasOwnLine(machine, FIRST)).toBe(true);
   });
 });

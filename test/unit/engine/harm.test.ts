@@ -1,9 +1,13 @@
 /** No change of priority may stall a thread that the stock kernel would run. */
 import { describe, expect, test } from 'vitest';
-import { elapsedUs } from '../../../src/elapsed';
-import { Rank } from '../../../src/engine/work-queue';
-import { Timing } from '../../../src/policy/timing';
-import { Control, EventKind, RunState, Thread } from '../../../src/tables/feed-layout';
+import {
+  LOWERED_WAIT_US,
+  RESTORED_US,
+} from '../../../src/core/policy/inheritance/inheritance-times';
+import { OUTRANKED_US } from '../../../src/core/policy/starvation/starvation-times';
+import { TICK_US } from '../../../src/core/policy/times';
+import { Rank } from '../../../src/core/tables/engine-terms';
+import { EventKind, RunState } from '../../../src/core/tables/feed-terms';
 import { POLICIES, type PolicyName } from '../../../src/protocol/names';
 import { IRQ_DEFAULT, PID, Simulation } from './simulation';
 
@@ -36,8 +40,7 @@ describe.each(POLICIES)('a lowered IRQ thread under %s', (policy) => {
     const machine = withLoweredIrq(policy);
     machine.run(IRQ);
     machine.sleep(IRQ, 'blocked');
-    const { tables } = machine;
-    tables.words[tables.findThread(IRQ) + Thread.State] = RunState.Locked;
+    machine.entryOf(IRQ).state = RunState.OnRtMutex;
     machine.pass(PROMISED_US[policy]);
     expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
   });
@@ -61,17 +64,17 @@ describe.each(POLICIES)('a lowered IRQ thread under %s', (policy) => {
     machine.run(IRQ);
     machine.complete(0, 1);
     machine.sleep(IRQ, 'waiting');
-    machine.pass(Timing.RestoredUs / 2);
+    machine.pass(RESTORED_US / 2);
     machine.submit(TASK, 0, 2);
     machine.pass(0);
     expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
-    machine.pass(Timing.RestoredUs / 2 + Timing.TickUs);
+    machine.pass(RESTORED_US / 2 + TICK_US);
     expect(machine.priorityOf(IRQ)).toBe(20);
   });
 
   test('has its default back in time while the work of every task is shed at the CPU cap', () => {
     const machine = withLoweredIrq(policy);
-    machine.engine.parts.common.queue.shed = Rank.HighestTask;
+    machine.exports.queueShedUpTo(Rank.HighestTask);
     machine.wake(IRQ);
     machine.pass(PROMISED_US[policy] - 1);
     expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
@@ -86,32 +89,30 @@ describe.each(POLICIES)('a lowered IRQ thread under %s', (policy) => {
 
   test('has its default back after a loss, which may have been of its waking', () => {
     const machine = withLoweredIrq(policy);
-    machine.tables.words[Control.Lost]++;
+    machine.control.lost++;
     machine.pass(0);
     expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
   });
 });
 
 describe('a feed that reports waits', () => {
-  const sleepUs = ({ engine, nowUs }: Simulation): number =>
-    elapsedUs(nowUs, engine.parts.patrol.dueUs);
   function watchedByFeed(): Simulation {
     const machine = withLoweredIrq('adaptive');
-    machine.tables.words[Control.ReportsWaits] = 1;
-    machine.pass(Timing.LoweredWaitUs);
+    machine.control.reportsWaits = true;
+    machine.pass(LOWERED_WAIT_US);
     return machine;
   }
 
-  test('spares the daemon its looks, until the thread waits', () => {
+  test('spares the daemon its checks, until the thread waits', () => {
     const machine = watchedByFeed();
-    const { words } = machine.tables;
-    expect(sleepUs(machine)).toBeGreaterThan(Timing.TickUs);
-    expect([words[Control.LoweredCount], words[Control.Lowered]]).toEqual([1, IRQ]);
+    const { control, loweredPids } = machine.tables;
+    expect(machine.untilWalkUs).toBeGreaterThan(TICK_US);
+    expect([control.loweredCount, loweredPids[0]]).toEqual([1, IRQ]);
     machine.wake(IRQ);
     machine.pass(1000);
-    machine.pending.push([EventKind.ThreadChanged, IRQ, machine.nowUs, 0, 0, 0]);
+    machine.announce(EventKind.ThreadChanged, IRQ);
     machine.pass(0);
-    expect(sleepUs(machine)).toBe(Timing.LoweredWaitUs - 1000);
+    expect(machine.untilWalkUs).toBe(LOWERED_WAIT_US - 1000);
   });
 
   test('is not relied on while its wake-ups can starve', () => {
@@ -119,7 +120,7 @@ describe('a feed that reports waits', () => {
     const threadRules = [{ name: 'irq_work/*', neverTouch: true }];
     machine.configure({ threadRules });
     machine.pass(1);
-    expect(sleepUs(machine)).toBeLessThan(Timing.LoweredWaitUs);
+    expect(machine.untilWalkUs).toBeLessThan(LOWERED_WAIT_US);
   });
 });
 
@@ -130,12 +131,12 @@ describe.each(POLICIES)('a worker that is boosted to below a lasting hog, under 
     machine.setPriority(HOG, 30);
     machine.wake(HOG);
     machine.run(HOG);
-    machine.pass(Timing.OutrankedUs);
+    machine.pass(OUTRANKED_US);
     machine.queueWork(TASK, 0, 1);
     machine.wake(WORKER, TASK);
     machine.pass(0);
     expect(machine.priorityOf(WORKER)).toBeGreaterThan(0);
-    machine.pass(2 * Timing.TickUs);
+    machine.pass(2 * TICK_US);
     expect(machine.priorityOf(WORKER)).toBe(0);
     return machine;
   }
@@ -145,7 +146,7 @@ describe.each(POLICIES)('a worker that is boosted to below a lasting hog, under 
     machine.run(WORKER);
     machine.startWork(0, 1);
     for (let tick = 0; tick < 100; tick++) {
-      machine.pass(Timing.TickUs);
+      machine.pass(TICK_US);
       expect(machine.priorityOf(WORKER)).toBe(0);
     }
   });
@@ -153,7 +154,7 @@ describe.each(POLICIES)('a worker that is boosted to below a lasting hog, under 
   test('has its boost again when the hog sleeps', () => {
     const machine = outranked();
     machine.sleep(HOG, 'waiting');
-    machine.pass(Timing.TickUs);
+    machine.pass(TICK_US);
     expect(machine.priorityOf(WORKER)).toBeGreaterThan(0);
   });
 

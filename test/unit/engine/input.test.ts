@@ -1,10 +1,10 @@
 /** Input that no task is known to wait for: what may pass a hog, for how long, and what may not. */
 import { expect, test } from 'vitest';
-import { Cause } from '../../../src/engine/patrol';
-import { Rank } from '../../../src/engine/work-queue';
-import { TaskFlag } from '../../../src/kernel/thread-kind';
-import { Timing } from '../../../src/policy/timing';
-import { Control, Thread } from '../../../src/tables/feed-layout';
+import { TaskFlag } from '../../../src/core/os/thread-kind';
+import { LINGER_US } from '../../../src/core/policy/inheritance/inheritance-times';
+import { INPUT_BURST_US, INPUT_LINGER_US } from '../../../src/core/policy/input/input-times';
+import { HOG_US, STARVED_US } from '../../../src/core/policy/starvation/starvation-times';
+import { TICK_US } from '../../../src/core/policy/times';
 import { DISKS, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [POLLER, HOG, UART, ITEM] = [1000, 1001, 30, 7];
@@ -49,17 +49,14 @@ function queueFrom(machine: Simulation, thread: number): void {
   machine.pass(0);
 }
 
-const wordOf = ({ tables }: Simulation, pid: number, word: Thread): number =>
-  tables.findThread(pid) + word;
-
 test('an IRQ thread goes just above the hog at once, and back when the input ends', () => {
   const machine = machineWithHog(55);
   interrupt(machine);
   expect(machine.priorityOf(UART)).toBe(56);
   serve(machine, UART, 30);
-  machine.pass(Timing.LingerUs / 2);
+  machine.pass(INPUT_LINGER_US / 2);
   expect(machine.priorityOf(UART)).toBe(56);
-  machine.pass(Timing.LingerUs);
+  machine.pass(INPUT_LINGER_US);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
 });
 
@@ -74,7 +71,7 @@ test('it does so although the poller has just preempted the hog', () => {
 test('so does the worker for an item that it queues, even if that wakes nobody', () => {
   const machine = machineWithHog(30);
   machine.wake(WORKER);
-  machine.pass(Timing.TickUs * 3);
+  machine.pass(TICK_US * 3);
   expect(machine.priorityOf(WORKER)).toBe(0);
   machine.queueWork(UART, 0, ITEM);
   machine.pass(0);
@@ -82,7 +79,7 @@ test('so does the worker for an item that it queues, even if that wakes nobody',
 });
 
 test.each([
-  [Timing.StarvedUs, 56],
+  [STARVED_US, 56],
   [0, IRQ_DEFAULT],
 ])(
   'while the feed is behind, a wait of %i µs that has been read gives an IRQ thread %i',
@@ -97,16 +94,16 @@ test.each([
 );
 
 test.each([
-  [0, Timing.InputBurstUs],
+  [0, INPUT_BURST_US],
   [8000, 8000],
-  [300_000, Timing.TickUs],
-])('with the feed %i µs behind, a thread that delivers gets a look after %i', (lagUs, lookUs) => {
+  [300_000, TICK_US],
+])('with the feed %i µs behind, a thread that delivers gets a step after %i', (lagUs, stepUs) => {
   const machine = machineWithHog(55);
   machine.wake(UART);
-  machine.kernel.clockUs += Timing.HogUs + lagUs;
+  machine.kernel.clockUs += HOG_US + lagUs;
   machine.work(lagUs);
   expect(machine.priorityOf(UART)).toBe(56);
-  expect(machine.engine.parts.patrol.dueUs - machine.nowUs).toBe(lookUs);
+  expect(machine.untilWalkUs).toBe(stepUs);
 });
 
 test("the worker goes back down when it begins someone else's item", () => {
@@ -116,7 +113,7 @@ test("the worker goes back down when it begins someone else's item", () => {
   machine.startWork(0, ITEM);
   machine.endWork(0);
   machine.startWork(0, ITEM + 1);
-  machine.pass(Timing.InputBurstUs);
+  machine.pass(INPUT_BURST_US);
   expect(machine.priorityOf(WORKER)).toBe(0);
   machine.pass(20_000);
   machine.endWork(0);
@@ -131,7 +128,7 @@ test('a task that has only just woken gets its millisecond first', () => {
   machine.wake(HOG);
   machine.run(HOG);
   interrupt(machine);
-  machine.pass(Timing.HogUs - 1);
+  machine.pass(HOG_US - 1);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
   machine.pass(1);
   expect(machine.priorityOf(UART)).toBe(56);
@@ -140,7 +137,7 @@ test('a task that has only just woken gets its millisecond first', () => {
 test.each([
   ['a row of short runs', HOG],
   ['short runs of a higher task', POLLER],
-])('input passes a hog that follows %s, although each look finds the poller', (_, first) => {
+])('input passes a hog that follows %s, although each check finds the poller', (_, first) => {
   const machine = machineWithHog(55);
   const begin = (task: number): void => {
     machine.wake(task);
@@ -164,13 +161,13 @@ test.each([
   begin(HOG + 1);
   begin(POLLER);
   machine.sleep(POLLER, 'waiting');
-  machine.pass(Timing.HogUs - 1);
+  machine.pass(HOG_US - 1);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
-  machine.pass(1 + Timing.StarvedUs);
+  machine.pass(1 + STARVED_US);
   expect(machine.priorityOf(UART)).toBe(56);
 });
 
-test('a hog that no input may pass is not disturbed by looks', () => {
+test('a hog that no input may pass is not disturbed by checks', () => {
   const machine = machineWithHog(30);
   machine.setPriority(HOG + 1, 55);
   machine.wake(HOG + 1);
@@ -179,8 +176,8 @@ test('a hog that no input may pass is not disturbed by looks', () => {
   machine.sleep(HOG + 1, 'waiting');
   machine.wake(POLLER);
   machine.run(POLLER);
-  machine.pass(Timing.HogUs + Timing.StarvedUs);
-  expect(machine.engine.parts.patrol.dueUs - machine.nowUs).toBeGreaterThan(Timing.TickUs);
+  machine.pass(HOG_US + STARVED_US);
+  expect(machine.untilWalkUs).toBeGreaterThan(TICK_US);
 });
 
 test.each<[string, (machine: Simulation) => void]>([
@@ -189,7 +186,7 @@ test.each<[string, (machine: Simulation) => void]>([
   [
     'holds no device open',
     (machine) => {
-      machine.tables.words[wordOf(machine, POLLER, Thread.HoldsNoDevice)] = 1;
+      machine.taskEntryOf(POLLER).holdsNoDevice = true;
       machine.setPriority(POLLER, 61);
     },
   ],
@@ -222,23 +219,22 @@ test('light input is delivered for good, and bulk gets a millisecond each second
 
 test('a thread that keeps waking ordinary tasks counts as doing bulk work', () => {
   const machine = machineWithHog(55);
-  machine.tables.words[wordOf(machine, UART, Thread.OrdinaryWakes)] += 100_000;
+  machine.entryOf(UART).ordinaryWakes += 100_000;
   interrupt(machine);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
 });
 
 test('a feed that meters the thread is left to do so', () => {
   const machine = machineWithHog(55);
-  const { words } = machine.tables;
-  words[Control.ReportsWaits] = 1;
+  machine.control.reportsWaits = true;
   interrupt(machine);
-  expect(words[wordOf(machine, UART, Thread.ReportAtUs)]).toBe(Timing.InputBurstUs | 1);
+  expect(machine.entryOf(UART).reportAtUs).toBe(INPUT_BURST_US);
   serve(machine, UART, 30);
-  machine.pass(Timing.LingerUs / 2);
+  machine.pass(INPUT_LINGER_US / 2);
   expect(machine.priorityOf(UART)).toBe(56);
-  machine.pass(2 * Timing.LingerUs);
+  machine.pass(2 * INPUT_LINGER_US);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
-  expect(words[wordOf(machine, UART, Thread.ReportAtUs)]).toBe(0);
+  expect(machine.entryOf(UART).reportAtUs).toBe(0);
 });
 
 test.each([
@@ -247,7 +243,7 @@ test.each([
 ])('with the UART on line %d, the IRQ thread of the disk on line 24 is at %d', (line, priority) => {
   const machine = machineWithHog(55, line);
   interrupt(machine, DISK_IRQ);
-  machine.pass(Timing.TickUs);
+  machine.pass(TICK_US);
   expect(machine.priorityOf(DISK_IRQ)).toBe(priority);
 });
 
@@ -270,7 +266,7 @@ test('kswapd stays boosted while the task that needs it is blocked', () => {
   machine.sleep(POLLER, 'blocked');
   machine.pass(0);
   machine.run(PID.kswapd);
-  machine.pass(2 * Timing.LingerUs + Timing.TickUs);
+  machine.pass(2 * LINGER_US + TICK_US);
   expect(machine.priorityOf(PID.kswapd)).toBe(48);
 });
 
@@ -279,7 +275,7 @@ test('a thread that wakes a task stays up for it, although it never sleeps', () 
   interrupt(machine);
   machine.run(UART);
   machine.wake(POLLER, UART);
-  machine.pass(10 * Timing.InputBurstUs);
+  machine.pass(10 * INPUT_BURST_US);
   expect(machine.priorityOf(UART)).toBe(60);
 });
 
@@ -289,8 +285,8 @@ test('input passes a second, higher hog as soon as that is one', () => {
   machine.wake(HOG + 1);
   machine.run(HOG + 1);
   interrupt(machine);
-  // An earlier patrol must not take the place of the one that is due.
-  machine.engine.parts.patrol.request(Cause.Deadline, Rank.Top);
-  machine.pass(Timing.HogUs + Timing.StarvedUs);
+  // An earlier walk must not take the place of the one that is due.
+  machine.exports.requestWalkForDeadline();
+  machine.pass(HOG_US + STARVED_US);
   expect(machine.priorityOf(UART)).toBe(56);
 });

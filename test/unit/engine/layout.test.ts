@@ -1,42 +1,84 @@
-/** The BPF programs and the daemon declare the tables separately, and must agree. */
-import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
-import * as layout from '../../../src/tables/feed-layout';
-import { FEED_TABLES_BYTES } from '../../../src/tables/feed-tables';
-import { RELATIONS } from '../../../src/protocol/names';
+/** The build works out from the source where the compiler puts things, and the two must agree. */
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import * as generated from '../../../generated/rows';
+import {
+  ERROR_KINDS,
+  GUARDS,
+  POLICIES,
+  RELATIONS,
+  THREAD_CLASSES,
+} from '../../../src/protocol/names';
+import type { Row } from '../../../src/rows/row';
+import { importScript } from '../core/scripts';
+import { TestCore } from '../core/test-core';
 
-const HEADER = 'native-bindings/bpf/tables.h';
-const STRUCTS = ['Control', 'Thread', 'Dependency', 'Item', 'Sleeper', 'RequestNote', 'AlarmNote'];
+interface Layout {
+  enums: Map<string, { members: Record<string, number> }>;
+  rows: Map<string, { fields: { name: string; offset: number }[] }>;
+}
 
-const snakeCase = (name: string): string => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();
+const { coreFiles, readLayout } = await importScript('layout');
+const { enums, rows }: Layout = readLayout();
 
-/** Const enums leave no names at run time, so they are taken from the source. */
-function membersOf(source: string): [group: string, name: string][] {
-  return [...source.matchAll(/const enum (\w+) {([^]*?)^}/gm)].flatMap(([, group, body]) =>
-    [...body.matchAll(/^ {2}(\w+)/gm)].map(([, name]): [string, string] => [group, name]),
+/** What the compiler makes of each expression. `imports` has the core's file for each name. */
+async function compiled(
+  imports: string[][],
+  expressions: string[],
+): Promise<Record<string, number>> {
+  const entry = `generated/layout-${process.pid}.ts`;
+  const lines = [
+    ...imports.map(([name, file]) => `import { ${name} } from '../src/core/${file}';`),
+    ...expressions.map((one, index) => `export function at${index}(): usize { return ${one}; }`),
+  ];
+  writeFileSync(entry, lines.join('\n'));
+  onTestFinished(() => rmSync(entry));
+  const { compileCore } = await importScript('core');
+  const module = new WebAssembly.Module(await compileCore(entry));
+  const memory = new WebAssembly.Memory({ initial: 1024 });
+  const { exports } = new WebAssembly.Instance(module, {
+    env: { memory },
+    libc: new TestCore().libc,
+  });
+  return Object.fromEntries(
+    expressions.map((one, index) => [one, (exports[`at${index}`] as () => number)()]),
   );
 }
 
-function assertionFor([group, name]: [string, string]): string {
-  const value = (layout as Record<string, Record<string, unknown>>)[group][name];
-  const struct = `struct ${snakeCase(group)}`;
-  const inC = !STRUCTS.includes(group)
-    ? snakeCase(name).toUpperCase()
-    : name === 'Words'
-      ? `sizeof(${struct}) / 4`
-      : `__builtin_offsetof(${struct}, ${snakeCase(name)}) / 4`;
-  return `_Static_assert(${inC} == ${value}, "${group}.${name}");`;
-}
+test("every row's size, every field's offset and every table's address is the compiler's", async () => {
+  const imports = [['addressOf, bytesOf', 'memory/table']];
+  const expected: Record<string, number> = {};
+  for (const file of coreFiles()) {
+    const source = readFileSync(`src/core/${file}`, 'utf8');
+    for (const [, row] of source.matchAll(/^export class (\w+) /gm)) {
+      imports.push([row, file.slice(0, -'.ts'.length)]);
+      expected[`bytesOf<${row}>()`] = generated[row as keyof typeof generated].bytes;
+      for (const { name, offset } of rows.get(row)!.fields)
+        expected[`offsetof<${row}>('${name}')`] = offset;
+    }
+  }
+  const core = new TestCore();
+  for (const region of ['feed', 'engine', 'setup'] as const) {
+    const tables = core[`${region}Tables`];
+    for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(tables)).slice(1)) {
+      const table: Row | Int32Array = Reflect.get(tables, name);
+      imports.push([name, `tables/${region}-tables`]);
+      expected[`addressOf(${name})`] = 'address' in table ? table.address : table.byteOffset;
+    }
+  }
+  expect(Object.keys(expected).length).toBeGreaterThan(400);
+  expect(await compiled(imports, Object.keys(expected))).toEqual(expected);
+});
 
-test('every constant and offset is the same in C', () => {
-  const assertions = membersOf(readFileSync('src/tables/feed-layout.ts', 'utf8')).map(assertionFor);
-  expect(assertions.length).toBeGreaterThan(90);
-  const input = [
-    `#include "${HEADER}"`,
-    ...assertions,
-    `_Static_assert(sizeof(tables) == ${FEED_TABLES_BYTES}, "FEED_TABLES_BYTES");`,
-    ...RELATIONS.map((name, index) => `_Static_assert(BY_${name.toUpperCase()} == ${index}, "");`),
-  ].join('\n');
-  execFileSync('clang', ['-target', 'bpf', '-fsyntax-only', '-I.', '-xc', '-'], { input });
+test.each([
+  ['RelationId', RELATIONS.map((name) => `by-${name}`)],
+  ['GuardId', GUARDS],
+  ['ClassId', THREAD_CLASSES],
+  ['PolicyId', POLICIES],
+  ['ErrorKind', ERROR_KINDS],
+])('each %s is the place of its name', (group, names) => {
+  const members = Object.entries(enums.get(group)!.members)
+    .filter(([name]) => name !== 'None' && name !== 'Count')
+    .map(([name, value]) => [name.toLowerCase(), value]);
+  expect(members).toEqual(names.map((name, place) => [name.replace(/[-_]/, ''), place]));
 });

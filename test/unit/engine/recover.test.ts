@@ -1,31 +1,28 @@
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { IoPriority, Packed } from '../../../src/kernel/setting';
-import { emptyState, StateFile } from '../../../src/restore/state-file';
+import { IoPriority, Packed } from '../../../src/core/os/setting';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
+import { boost, coreWithState, fifo } from './simulation';
 import '../promises/redirect-proc.mjs';
-import { boost, fifo } from './simulation';
 
 const BOOSTED = boost(fifo(50));
 const HELD = IoPriority.BestEffort | 4;
-const CLOCK = { readBootTicks: (into: Int32Array, at: number) => into.set([27242, 0], at) };
 const WORKER_FLAG = 0x20;
 
 /** What a killed daemon has left: these threads, from pid 11 on, boosted to 50. */
 async function leftBy(...names: string[]) {
   const root = new FakeRoot({ '/proc/sys/kernel/random/boot_id': 'a-boot' });
-  const memory = emptyState('a-boot');
-  const file = new StateFile(memory);
+  const { exports, kernel } = coreWithState('a-boot');
   const pids = names.map((name, index) => {
-    const record = file.open(11 + index, Packed.Normal, CLOCK);
-    file.note(record, BOOSTED, BOOSTED);
-    file.noteIoPriority(record, HELD);
+    const record = exports.openRecord(11 + index, Packed.Normal);
+    exports.recordChange(record, BOOSTED, BOOSTED);
+    exports.recordIoPriority(record, HELD);
     const flags = KTHREAD | (name.startsWith('kworker') ? WORKER_FLAG : 0);
     root.addThread(11 + index, { name, flags });
     return 11 + index;
   });
-  root.write('/run/state', Buffer.from(memory));
+  root.write('/run/state', kernel.stateFile);
   onTestFinished(() => void vi.unstubAllEnvs());
   vi.stubEnv('KPRIO_FAKE_ROOT', root.path).stubEnv('KPRIO_RUN_DIR', `${root.path}/run`);
   vi.resetModules();

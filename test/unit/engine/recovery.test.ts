@@ -1,9 +1,10 @@
-/** A refusal, a lost or late event, or a wrap of the clock must do no lasting harm. */
+/** A refusal, a lost or late event, or a very long wait must do no lasting harm. */
 import { describe, expect, test, vi } from 'vitest';
-import { Cause } from '../../../src/engine/patrol';
-import { Rank } from '../../../src/engine/work-queue';
-import { Timing } from '../../../src/policy/timing';
-import { Control, EventKind } from '../../../src/tables/feed-layout';
+import { LINGER_US } from '../../../src/core/policy/inheritance/inheritance-times';
+import { HOG_US } from '../../../src/core/policy/starvation/starvation-times';
+import { REST_US, TICK_US } from '../../../src/core/policy/times';
+import { Rank } from '../../../src/core/tables/engine-terms';
+import { EventKind } from '../../../src/core/tables/feed-terms';
 import { PID, Simulation } from './simulation';
 
 const [TASK, HOG] = [1000, 1001];
@@ -31,7 +32,7 @@ test('a release that the kernel refuses is tried again', () => {
   machine.settle();
   expect(machine.priorityOf(PID.journal)).toBe(60);
   refusal.mockRestore();
-  machine.pass(Timing.RestUs);
+  machine.pass(REST_US);
   expect(machine.priorityOf(PID.journal)).toBe(0);
 });
 
@@ -44,8 +45,27 @@ test('a thread that has starved for 36 minutes still counts as starved', () => {
   machine.wake(HOG);
   machine.sleep(TASK, 'blocked');
   machine.run(HOG);
-  machine.pass(Timing.TickUs);
+  machine.pass(TICK_US);
   expect(machine.priorityOf(PID.journal)).toBe(60);
+});
+
+test('a hog that never sleeps is still seen after 2³² µs', () => {
+  const machine = machineWithHog(55);
+  machine.setPriority(TASK, 60);
+  // To where 32 bits would make it half a millisecond old, and so no hog.
+  machine.pass(machine.taskEntryOf(HOG).awakeUs + 2 ** 32 + 500 - machine.nowUs);
+  for (const item of [1, 2]) {
+    machine.queueWork(TASK, 0, item);
+    machine.wake(WORKER, TASK);
+    machine.pass(0);
+    expect(machine.priorityOf(WORKER)).toBe(60);
+    machine.run(WORKER);
+    machine.startWork(0, item);
+    machine.endWork(0);
+    machine.sleep(WORKER, 'waiting');
+    machine.pass(5 * 60_000_000);
+    expect(machine.priorityOf(WORKER)).toBe(0);
+  }
 });
 
 test('a lift comes in time again after a report of contention was lost', () => {
@@ -55,9 +75,9 @@ test('a lift comes in time again after a report of contention was lost', () => {
   machine.queueWork(TASK, 0, 1);
   machine.startWork(0, 1);
   machine.endWork(0);
-  machine.pass(Timing.TickUs / 2);
-  machine.tables.words[Control.ContentionAbove] = 60;
-  machine.pass(Timing.TickUs);
+  machine.pass(TICK_US / 2);
+  machine.control.contentionAbove = 60;
+  machine.pass(TICK_US);
   machine.queueWork(TASK, 0, 2);
   machine.wake(WORKER, TASK);
   machine.sleep(TASK, 'waiting');
@@ -74,7 +94,7 @@ test('a lift comes in time although the highest dependency has not been announce
   machine.wake(WORKER, TASK);
   machine.pass(0);
   machine.raiseSoftirq(TASK);
-  expect(machine.pending.splice(0).map(([kind]) => kind)).toEqual([EventKind.DependencyOpened]);
+  expect(machine.takeEvents().map(({ kind }) => kind)).toEqual([EventKind.DependencyOpened]);
   machine.sleep(TASK, 'waiting');
   machine.run(HOG);
   machine.pass(1000);
@@ -88,13 +108,13 @@ describe.each([60, 80])('a lift comes in time although a task at %i', (priority)
     const machine = machineWithHog(55);
     machine.setPriority(TASK, 60);
     machine.setPriority(OTHER, priority);
-    // The first raise brings looks of its own, which must be over.
+    // The first raise brings checks of its own, which must be over.
     machine.sleep(HOG, 'waiting');
     machine.settle();
     machine.queueWork(TASK, 0, 1);
     machine.startWork(0, 1);
     machine.endWork(0);
-    machine.pass(Timing.HogUs);
+    machine.pass(HOG_US);
     return machine;
   }
 
@@ -111,7 +131,7 @@ describe.each([60, 80])('a lift comes in time although a task at %i', (priority)
     machine.run(PID.journal);
     machine.sleep(PID.journal, 'waiting');
     machine.run(HOG);
-    machine.pass(2 * Timing.HogUs);
+    machine.pass(2 * HOG_US);
     expect(machine.priorityOf(WORKER)).toBe(60);
   });
 
@@ -127,39 +147,39 @@ describe.each([60, 80])('a lift comes in time although a task at %i', (priority)
     machine.pass(10_000);
     beginWait(machine);
     machine.run(HOG);
-    machine.pass(2 * Timing.HogUs);
+    machine.pass(2 * HOG_US);
     expect(machine.priorityOf(WORKER)).toBe(60);
   });
 });
 
 test('a backlog of old events brings no more ticks than fresh ones do', () => {
   const machine = new Simulation({ policy: 'adaptive' });
-  const { engine } = machine;
+  const { exports } = machine;
   const longAgoUs = machine.nowUs;
-  machine.pass(2 * Timing.RestUs);
-  const before = engine.ticks.count;
+  machine.pass(2 * REST_US);
+  const before = exports.tickCount;
   for (let events = 0; events < 100; events++) {
-    engine.onEvent(EventKind.CacheChanged, TASK, longAgoUs, 0, 0, 0);
-    machine.pass(Timing.TickUs / 25);
+    exports.emit(EventKind.CacheChanged, TASK, longAgoUs, 0, 0);
+    machine.pass(TICK_US / 25);
   }
-  expect(engine.ticks.count - before).toBeLessThanOrEqual(5);
+  expect(exports.tickCount - before).toBeLessThanOrEqual(5);
 });
 
-test('a release goes ahead of the chores that a reload brings', () => {
+test('a release goes ahead of the bookkeeping that a reload brings', () => {
   const machine = new Simulation({ policy: 'max' });
-  const { engine } = machine;
+  const { exports } = machine;
   for (let pid = 2000; pid < 2200; pid++) machine.spawn(pid, `other-${pid}`);
   machine.setPriority(TASK, 60);
   machine.wake(PID.journal, TASK);
-  machine.pass(10 * Timing.TickUs);
+  machine.pass(10 * TICK_US);
   expect(machine.priorityOf(PID.journal)).toBe(60);
   machine.exit(TASK);
-  engine.parts.patrol.request(Cause.All, Rank.Top);
-  while (engine.serve(machine.nowUs) !== Rank.None);
-  for (const event of machine.pending.splice(0)) engine.onEvent(...event);
-  for (let steps = 0; steps < 10; steps++) engine.doChore(machine.nowUs);
+  machine.exports.requestWalkOfAll();
+  while (exports.serve(machine.nowUs) !== Rank.None);
+  machine.readEvents();
+  for (let steps = 0; steps < 10; steps++) exports.keepBooks(machine.nowUs);
   expect(machine.priorityOf(PID.journal)).toBe(0);
-  expect(engine.hasChores).toBe(true);
+  expect(exports.hasBookkeeping()).toBe(1);
 });
 
 test('the time of lost records does not count as disuse', () => {
@@ -169,10 +189,10 @@ test('the time of lost records does not count as disuse', () => {
   machine.startWork(0, 1);
   machine.endWork(0);
   for (let gaps = 0; gaps < 10; gaps++) {
-    machine.pass(Timing.TickUs);
+    machine.pass(TICK_US);
     machine.loseRecords();
   }
   expect(machine.priorityOf(WORKER)).toBe(60);
-  machine.pass(Timing.LingerUs + 2 * Timing.TickUs);
+  machine.pass(LINGER_US + 2 * TICK_US);
   expect(machine.priorityOf(WORKER)).toBe(0);
 });

@@ -1,14 +1,13 @@
-import { At, Header, Queued, Task } from '../../../src/tables/engine-layout';
 import type { Simulation } from './simulation';
 
 export const NO_ROWS = { tasks: 0, dependencies: 0, members: 0 };
 
 /** What tasks take up in the engine's tables, whether they count or not. */
-export function rowsInUse(machine: Simulation): typeof NO_ROWS {
-  const view = machine.view();
+export function rowsInUse({ core, exports }: Simulation): typeof NO_ROWS {
+  const { header, tasks, members } = core.engineTables;
   return {
-    tasks: view.rowsOf(At.Tasks, Header.TasksEnd, Task.Words, Queued.Pid).length,
-    dependencies: machine.engine.parts.dependencies.listed,
-    members: view.members.length,
+    tasks: tasks.filter((task) => task.tid !== 0, header.tasksEnd).length,
+    dependencies: exports.listedCount,
+    members: members.filter((member) => member.set !== null, header.membersEnd).length,
   };
 }

@@ -1,12 +1,6 @@
 /** A handler with two threads, as an SD host has. */
-import { expect, test, vi } from 'vitest';
-import { writeMail } from '../../../src/daemon/warm-up/mail';
-import { Rehearsal } from '../../../src/daemon/warm-up/rehearsal';
-import { ebpfUnderstudy } from '../../../src/feeds/ebpf/ebpf-feed';
-import { yieldToPrimary } from '../../../src/policy/demand';
+import { expect, test } from 'vitest';
 import { DISKS, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
-
-vi.mock('../../../src/policy/demand', { spy: true });
 
 const READER = 100;
 const THREADS = [PID.irqs[0], 30];
@@ -39,10 +33,3 @@ test.each([
     expect(priorities()).toEqual([IRQ_DEFAULT, second]);
   },
 );
-
-test('the rehearsal has such a pair', () => {
-  const completesIo: boolean[] = [];
-  vi.mocked(yieldToPrimary).mockImplementation((seen) => void completesIo.push(seen.completesIo));
-  new Rehearsal(ebpfUnderstudy, writeMail()).play();
-  expect(completesIo).toContain(true);
-});

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Queued } from '../../../src/tables/engine-layout';
 import { NaiveModel, RESIDENT_KB } from './naive-model';
 import { NO_ROWS, rowsInUse } from './rows-in-use';
 import { fifo, PID, Simulation } from './simulation';
@@ -102,7 +101,7 @@ class Scene {
       const actual = view
         .directSetsOf(view.threadWith(pid)!)
         .flatMap(({ places }) => places)
-        .flatMap(({ task, entries }) => Array(entries).fill(view.rows[task + Queued.Pid]))
+        .flatMap(({ task, entries }) => Array(entries).fill(task.tid))
         .sort();
       expect({ pid, r: actual, priority: machine.priorityOf(pid) }).toEqual({
         pid,

@@ -1,7 +1,7 @@
 /** An IRQ thread goes below its default only while all that is known says it serves one disk. */
 import { expect, test } from 'vitest';
+import { EventKind } from '../../../src/core/tables/feed-terms';
 import type { ScannedDisk } from '../../../src/kernel/scan-types';
-import { EventKind } from '../../../src/tables/feed-layout';
 import { IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const READER = 100;
@@ -41,7 +41,7 @@ test.each([
 
 test('a thread that is seen to complete the I/O of a second disk is shared', () => {
   const machine = lowered();
-  machine.pending.push([EventKind.DiskCompleter, IRQ, machine.nowUs, disk(1, 'unknown').dev, 0, 0]);
+  machine.announce(EventKind.DiskCompleter, IRQ, disk(1, 'unknown').dev);
   machine.settle();
   expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
 });
@@ -49,6 +49,6 @@ test('a thread that is seen to complete the I/O of a second disk is shared', () 
 test('a thread that the latest scan does not vouch for is shared', () => {
   const machine = lowered();
   scan(machine, disk(0, 'unknown'));
-  expect(machine.engine.parts.disks.hasOwnLine(machine.view().threadWith(IRQ)!)).toBe(false);
+  expect(machine.exports.hasOwnLine(machine.threadWith(IRQ))).toBe(0);
   expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
 });

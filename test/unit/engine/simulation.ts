@@ -1,18 +1,25 @@
-/** The real engine and the tracefs feed's tracker, on a machine that exists only in memory. */
-import type { Loop } from '../../../src/daemon/loop';
-import { assembleReactor } from '../../../src/daemon/reactor';
-import type { Engine } from '../../../src/engine/engine';
-import { Rank } from '../../../src/engine/work-queue';
-import type { EventSink, Feed } from '../../../src/feeds/feed';
-import { Filters } from '../../../src/feeds/tracefs/filters';
-import { Tracker } from '../../../src/feeds/tracefs/tracker/tracker';
+/** The compiled engine and the tracefs feed's tracker, on a machine that exists only in memory. */
+import {
+  type Control,
+  EngineTables,
+  FeedEvent,
+  FeedTables,
+  type Kthread,
+  type Setup,
+  TaskEntry,
+  ThreadEntry,
+  Walk,
+} from '../../../generated/rows';
+import { Sleep } from '../../../src/core/feeds/tracefs/trace-terms';
+import { Region, startOf } from '../../../src/core/memory/regions';
+import { Packed, type Setting } from '../../../src/core/os/setting';
+import { TaskFlag } from '../../../src/core/os/thread-kind';
+import { REST_US, TICK_US } from '../../../src/core/policy/times';
+import { Rank } from '../../../src/core/tables/engine-terms';
+import type { EventKind } from '../../../src/core/tables/feed-terms';
+import { Command, Message } from '../../../src/core/tables/message-terms';
 import type { Scan } from '../../../src/kernel/scan-types';
-import { Packed, type Setting } from '../../../src/kernel/setting';
-import { cpuOf, nameBytes, TaskFlag } from '../../../src/kernel/thread-kind';
-import { FilterList, Sleep } from '../../../src/kernel/trace-filters';
 import { matchCgroup } from '../../../src/protocol/cgroup-rules';
-import { defaultSettings, type Settings } from '../../../src/protocol/settings';
-import { Timing } from '../../../src/policy/timing';
 import {
   configCommands,
   diskCommands,
@@ -20,18 +27,15 @@ import {
   taskCommand,
   threadCommand,
 } from '../../../src/protocol/commands';
-import { compileConfig, compileDisks } from '../../../src/protocol/images';
-import { Command } from '../../../src/protocol/messages';
-import { StateFile } from '../../../src/restore/state-file';
-import { wrappingSum } from '../../../src/small';
+import { compileConfig, compileDisks } from '../../../src/protocol/compile';
+import { defaultSettings, type Settings } from '../../../src/protocol/settings';
+import { emptyState } from '../../../src/restore/stored-state';
 import { MappedTables } from '../../../src/service/tables/mapped';
 import { View } from '../../../src/service/tables/view';
-import { At, ENGINE_TABLES_BYTES } from '../../../src/tables/engine-layout';
-import { Control } from '../../../src/tables/feed-layout';
-import { FEED_TABLES_BYTES, FeedTables } from '../../../src/tables/feed-tables';
-import { SimulatedKernel } from './simulated-kernel';
+import type { SimulatedKernel } from '../core/simulated-kernel';
+import { type Exports, TestCore } from '../core/test-core';
 
-export { LRU_KB } from './simulated-kernel';
+export { LRU_KB } from '../core/simulated-kernel';
 export const IRQ_DEFAULT = 50;
 export const PID = {
   kthreadd: 2,
@@ -46,7 +50,9 @@ export const PID = {
   migration: 19,
   rescuer: 9,
 };
-export const DISKS = [254 << 20, (254 << 20) + 16];
+const deviceOf = (disk: number): number => (254 << 20) + 16 * disk;
+/** Those that a scan finds. */
+export const DISKS = [0, 1].map(deviceOf);
 
 const NAMES = new Map([
   [PID.kthreadd, 'kthreadd'],
@@ -68,6 +74,7 @@ const REAL_TIME = new Map([
   [PID.irqWork, 1],
   [PID.migration, 99],
 ]);
+const BOUND_NAME = /^(?:kworker|ksoftirqd|ktimers|irq_work|rcuc)\/(\d+)/;
 const SECTORS = 8;
 /** More steps than full tables need at one moment. */
 const MOST_STEPS = 1_000_000;
@@ -75,56 +82,47 @@ const MOST_STEPS = 1_000_000;
 export const boost = (setting: Setting): Setting => setting | Packed.ResetOnFork;
 export const fifo = (priority: number): Setting => (priority ? Packed.Fifo | priority : 0);
 
+type Event = Pick<FeedEvent, 'kind' | 'id' | 'timeUs' | 'device' | 'inode'>;
+
+/** A core whose state file has its header, as the start leaves it. */
+export function coreWithState(bootId: string, core = new TestCore()): TestCore {
+  core.kernel.stateFile.set(new Uint8Array(emptyState(bootId)));
+  return core;
+}
+
 export class Simulation {
-  readonly kernel = new SimulatedKernel();
+  readonly kernel: SimulatedKernel;
   /** What the kernel has, for threads and tasks alike. */
-  readonly settings = this.kernel.settings;
-  readonly memory = new ArrayBuffer(ENGINE_TABLES_BYTES);
-  readonly feedMemory = new ArrayBuffer(FEED_TABLES_BYTES);
-  readonly tables = new FeedTables(this.feedMemory);
-  /** `pass` drives the engine without it, so that work takes no time. */
-  readonly loop: Loop;
-  readonly engine: Engine;
-  /** The tracker's announcements that the engine has yet to read. */
-  readonly pending: Parameters<EventSink['onEvent']>[] = [];
+  readonly settings: Map<number, Setting>;
+  /** `pass` drives the engine without the loop's `turn`, so that work takes no time. */
+  readonly exports: Exports;
+  readonly tables: FeedTables;
+  readonly control: Control;
+  /** The two regions that the service maps. */
+  readonly memory: DataView;
+  readonly feedMemory: DataView;
   config = defaultSettings();
-  /** While true, the tracker's announcements do not reach the engine. */
+  /** While true, the tracker's events do not reach the engine. */
   losesEvents = false;
   /** Where the events happen. */
   cpu = 0;
-  private readonly tracker: Tracker;
   private mapped?: MappedTables;
 
-  constructor(overrides: Partial<Settings> = {}, traits: Partial<Feed> = {}) {
-    const { kernel, tables, memory } = this;
-    this.tracker = new Tracker(tables, kernel, new Filters(new Int32Array(FilterList.Words)), -5);
-    this.tracker.context.sink = {
-      onEvent: (...event) => {
-        if (this.losesEvents) tables.words[Control.Lost]++;
-        else this.pending.push(event);
-      },
-    };
-    const feed: Feed = {
-      tables,
-      seesSettingChanges: false,
-      isKeptByKernel: true,
-      drainWithinUs: 0,
-      readUpToUs: kernel.clockUs,
-      drainUrgent: (sink) => {
-        const event = this.pending.shift();
-        if (event) sink.onEvent(...event);
-        return this.pending.length > 0;
-      },
-      delayUs: () => 0,
-      drainLazy: () => false,
-      takeFilterChange: () => false,
-      onFiltersWritten: () => undefined,
-      ...traits,
-    };
-    const stateFile = new StateFile(kernel.stateFile);
-    const equipment = { memory, system: kernel, stateFile, observesOnly: false, pageKb: 4 };
-    this.loop = assembleReactor(feed, equipment, 0);
-    this.engine = this.loop.engine;
+  constructor(
+    overrides: Partial<Settings> = {},
+    setup: Partial<Setup> = {},
+    readonly core = new TestCore(),
+  ) {
+    const { kernel, exports, buffer } = coreWithState('boot', core);
+    this.kernel = kernel;
+    this.settings = kernel.settings;
+    this.exports = exports;
+    this.tables = core.feedTables;
+    this.control = core.feedTables.control;
+    this.memory = new DataView(buffer, startOf(Region.Engine), EngineTables.bytes);
+    this.feedMemory = new DataView(buffer, startOf(Region.Feed), FeedTables.bytes);
+    Object.assign(core.setupTables.setup, setup);
+    this.control.ownTgid = -5;
 
     for (const [pid, name] of NAMES) {
       kernel.names.set(pid, name);
@@ -132,12 +130,37 @@ export class Simulation {
     }
     this.configure(overrides);
     this.scan();
-    this.engine.allowLowering();
+    exports.allowLowering();
+    exports.requestWalkOfAll();
     this.pass(0);
   }
 
   get nowUs(): number {
     return this.kernel.clockUs;
+  }
+
+  /** How soon the next walk over the threads is due. */
+  get untilWalkUs(): number {
+    return this.core.memory.row(Walk, this.exports.walk).dueUs - this.nowUs;
+  }
+
+  /** Whether there are events that the engine has yet to read. */
+  get hasEvents(): boolean {
+    return this.exports.hasEvents(Region.UrgentRing) !== 0;
+  }
+
+  /** The engine's own row, where `view` has a copy. */
+  threadWith(pid: number): Kthread {
+    const { threads, header } = this.core.engineTables;
+    return threads.filter((thread) => thread.pid === pid, header.threadsEnd)[0];
+  }
+
+  entryOf(pid: number): ThreadEntry {
+    return this.core.memory.row(ThreadEntry, this.exports.findEntry(pid));
+  }
+
+  taskEntryOf(tid: number): TaskEntry {
+    return this.core.memory.row(TaskEntry, this.exports.findEntry(tid));
   }
 
   priorityOf(pid: number): number {
@@ -153,8 +176,8 @@ export class Simulation {
   /** Hands the engine commands, as the service does. */
   tell(commands: Buffer[]): void {
     for (const command of commands) {
-      const bytes = Uint8Array.from(command);
-      this.engine.onCommand(new Int32Array(bytes.buffer), bytes, this.nowUs);
+      this.core.bytesAt(this.exports.commandAddress(), Message.Bytes).set(command);
+      this.exports.executeCommand(this.nowUs);
     }
   }
 
@@ -169,7 +192,7 @@ export class Simulation {
       pid,
       name,
       flags: TaskFlag.Kthread | (pid === PID.kswapd ? TaskFlag.Kswapd : 0),
-      cpu: cpuOf(nameBytes(name), 0),
+      cpu: Number(BOUND_NAME.exec(name)?.[1] ?? -1),
     }));
     const disks = DISKS.map((dev, index) => ({
       dev,
@@ -188,34 +211,55 @@ export class Simulation {
   /** Lets time go by, waking the engine whenever it has asked for it. */
   pass(us: number): void {
     for (this.work(); us > 0; this.work()) {
-      const sleptUs = Math.min(us, Math.max(1, this.engine.ticks.untilDueUs(this.nowUs)));
-      this.kernel.clockUs = wrappingSum(this.nowUs, sleptUs);
+      const sleptUs = Math.min(us, Math.max(1, this.exports.untilDueUs(this.nowUs)));
+      this.kernel.clockUs += sleptUs;
       us -= sleptUs;
     }
   }
 
   /** One wake-up, in which the engine does all that is due. The feed is `lagUs` behind. */
   work(lagUs = 0): void {
-    const { engine, nowUs } = this;
-    this.tracker.onCaughtUp();
-    for (const event of this.pending.splice(0)) engine.onEvent(...event);
-    engine.ticks.expire(nowUs, lagUs);
+    const { exports, nowUs } = this;
+    exports.trackCaughtUp();
+    this.readEvents();
+    exports.queueWhatIsDue(nowUs, lagUs);
     for (let left = MOST_STEPS; left > 0; left--) {
-      if (engine.serve(nowUs) !== Rank.None) continue;
-      if (!engine.hasChores) return;
-      engine.doChore(nowUs);
+      if (exports.serve(nowUs) !== Rank.None) continue;
+      if (!exports.hasBookkeeping()) return;
+      exports.keepBooks(nowUs);
     }
     throw new Error('the engine never runs out of work');
   }
 
+  /** The engine queues the work that they call for, and does none of it. */
+  readEvents(): void {
+    this.exports.readEvents(Region.UrgentRing, MOST_STEPS);
+  }
+
+  /** An event that the tracker would not send. */
+  announce(kind: EventKind, id: number, device = 0): void {
+    this.exports.emit(kind, id, this.nowUs, device, 0);
+  }
+
+  /** Keeps the unread events from the engine. */
+  takeEvents(): Event[] {
+    const events: Event[] = [];
+    for (let address; (address = this.exports.peekEvent(Region.UrgentRing));) {
+      const { kind, id, timeUs, device, inode } = new FeedEvent(this.core.memory, address);
+      events.push({ kind, id, timeUs, device, inode });
+      this.exports.consumeEvent(Region.UrgentRing);
+    }
+    return events;
+  }
+
   /** What the reactor does as it stops. */
   restoreAll(): void {
-    for (let thread: number = At.Threads; thread !== 0;) thread = this.engine.restoreNext(thread);
+    this.exports.restoreAll();
   }
 
   /** Long enough for a resync, and for every lingering or cancelled dependency to end. */
   settle(): void {
-    this.pass(Timing.RestUs + 24 * Timing.TickUs);
+    this.pass(REST_US + 24 * TICK_US);
   }
 
   /** Starts a task, or changes its priority. It then runs for a moment. */
@@ -235,106 +279,109 @@ export class Simulation {
     this.kernel.names.set(pid, name);
     const parent = this.settings.get(PID.kthreadd) as Setting;
     this.settings.set(pid, parent & Packed.ResetOnFork ? Packed.Normal : parent);
-    this.as(PID.kthreadd).lifecycle.onBirth(pid, nameBytes(name), 0, name.length);
+    this.track(PID.kthreadd, (it) => it.trackBirth(pid, this.core.newText(name)));
   }
 
   exit(pid: number): void {
     this.settings.delete(pid);
-    this.as(pid).lifecycle.onExit(pid);
+    this.track(pid, (it) => it.trackExit(pid));
   }
 
   wake(pid: number, waker = 0): void {
-    this.as(waker).scheduling.onWaking(pid, this.kernelPriority(pid));
+    this.track(waker, (it) => it.trackWaking(pid, this.kernelPriority(pid)));
   }
 
   /** The trace buffer overflows. */
   loseRecords(): void {
-    this.tracker.onLoss(this.nowUs);
+    this.exports.trackLoss(this.nowUs);
   }
 
   /** The same, and the record of this waking is among those lost. */
   wakeUnrecorded(pid: number): void {
     this.kernel.states.set(pid, 'R');
     this.loseRecords();
-    while (this.tracker.tidy(this.nowUs));
+    while (this.exports.trackTidy(this.nowUs));
   }
 
   run(pid: number): void {
-    const { roster, scheduling } = this.as(pid);
-    const entry = roster.entryOf(pid, this.kernelPriority(pid));
-    if (entry !== 0) scheduling.onEnter(pid, entry);
+    this.track(pid, (it) => it.trackEnter(pid, this.kernelPriority(pid)));
   }
 
   sleep(pid: number, how: 'waiting' | 'blocked'): void {
     const state = how === 'blocked' ? Sleep.Uninterruptible : Sleep.Interruptible;
-    this.as(pid).scheduling.onLeave(pid, this.kernelPriority(pid), state);
+    this.track(pid, (it) => it.trackLeave(pid, this.kernelPriority(pid), state));
   }
 
   preempt(pid: number): void {
-    this.as(pid).scheduling.onLeave(pid, this.kernelPriority(pid), 0);
+    this.track(pid, (it) => it.trackLeave(pid, this.kernelPriority(pid), 0));
   }
 
   setTimer(tid: number, inUs: number): void {
-    const expiresNs = ((this.nowUs >>> 0) + inUs) * 1000;
-    this.as(tid).waits.onTimerStart(tid, expiresNs | 0, Math.floor(expiresNs / 2 ** 32));
+    this.track(tid, (it) => it.trackTimerStart(tid, (this.nowUs + inUs) * 1000));
   }
 
   raiseSoftirq(pid: number): void {
-    this.as(pid).scheduling.onSoftirqRaised();
+    this.track(pid, (it) => it.trackSoftirqRaised());
     this.wake(PID.ksoftirqd, pid);
   }
 
   raiseTimers(): void {
-    this.as(0).waits.onTimersDue();
+    this.track(0, (it) => it.trackTimersDue());
   }
 
   submit(pid: number, disk: number, request: number): void {
-    this.as(pid).disks.onQueue(DISKS[disk], request * 2 * SECTORS, SECTORS);
+    this.track(pid, (it) => it.trackBio(deviceOf(disk), request * 2 * SECTORS, SECTORS));
   }
 
   complete(disk: number, request: number): void {
-    this.as(PID.irqs[disk]).disks.onRequestComplete(DISKS[disk], request * 2 * SECTORS, SECTORS);
+    const start = request * 2 * SECTORS;
+    this.track(PID.irqs[disk], (it) => it.trackRequestComplete(DISKS[disk], start, SECTORS));
   }
 
   queueWork(pid: number, cpu: number, item: number): void {
-    this.as(pid).queueings.onQueue(item, 0x1000, 0, false, cpu, 0);
+    this.track(pid, (it) => it.trackQueueWork(item, 0x1000, false, cpu, 0));
   }
 
   startWork(cpu: number, item: number): void {
-    this.as(PID.workers[cpu]).work.onStart(item, 0x1000);
+    this.track(PID.workers[cpu], (it) => it.trackStartWork(item, 0x1000));
   }
 
   endWork(cpu: number): void {
-    this.as(PID.workers[cpu]).work.onEnd();
+    this.track(PID.workers[cpu], (it) => it.trackEndWork());
   }
 
   reclaim(tid: number): void {
-    this.as(tid).memory.onShortage();
+    this.track(tid, (it) => it.trackShortage());
   }
 
   queueFlush(): void {
-    this.as(0).queueings.onQueue(0xf1, 0x2000, 0, true, -1, PID.flusher);
+    this.track(0, (it) => it.trackQueueWork(0xf1, 0x2000, true, -1, PID.flusher));
   }
 
   dirty(tid: number, inode: number): void {
-    this.as(tid).inodes.onDirty(DISKS[0], inode, 0, 0);
+    this.track(tid, (it) => it.trackDirty(DISKS[0], inode, 0));
   }
 
   writeBack(inode: number): void {
-    this.as(PID.flusher).inodes.onVisited(DISKS[0], inode, false);
+    this.track(PID.flusher, (it) => it.trackVisited(DISKS[0], inode, false));
   }
 
   delete(inode: number): void {
-    this.as(0).inodes.onPagesDropped(DISKS[0], inode, 0);
+    this.track(0, (it) => it.trackPagesDropped(DISKS[0], inode, 0));
   }
 
   private kernelPriority(pid: number): number {
     return this.priorityOf(pid) ? 99 - this.priorityOf(pid) : 120;
   }
 
-  private as(pid: number): Tracker {
-    Object.assign(this.tracker.context, { pid, nowUs: this.nowUs, cpu: this.cpu });
-    this.tracker.roster.beginRound();
-    return this.tracker;
+  /** Hands the tracker one record, made while that thread was running. */
+  private track(pid: number, record: (exports: Exports) => void): void {
+    const { exports, losesEvents } = this;
+    const earlier = losesEvents ? this.takeEvents() : [];
+    exports.trackAs(pid, this.cpu, this.nowUs);
+    record(exports);
+    if (losesEvents) this.control.lost += this.takeEvents().length;
+    for (const { kind, id, timeUs, device, inode } of earlier)
+      exports.emit(kind, id, timeUs, device, inode);
   }
 }

@@ -1,12 +1,17 @@
 /** A poller holds CPU 1, and the kernel threads there starve. */
 import { describe, expect, test } from 'vitest';
-import { Packed } from '../../../src/kernel/setting';
-import { defaultSettings, type ReliefSettings, type Settings } from '../../../src/protocol/settings';
-import { Wait } from '../../../src/policy/stalls';
-import { Timing } from '../../../src/policy/timing';
+import { Packed } from '../../../src/core/os/setting';
+import { Wait } from '../../../src/core/policy/stalls/patience';
+import { ANSWER_US } from '../../../src/core/policy/stalls/stall-times';
+import { HOG_US } from '../../../src/core/policy/starvation/starvation-times';
+import { Command, Notice } from '../../../src/core/tables/message-terms';
 import { encode } from '../../../src/protocol/commands';
-import { Command, Notice } from '../../../src/protocol/messages';
-import { countStalls, reportStalls } from '../../../src/service/tables/stalls';
+import {
+  defaultSettings,
+  type ReliefSettings,
+  type Settings,
+} from '../../../src/protocol/settings';
+import { countStalls, reportStalls } from '../../../src/service/tables/stall-report';
 import { boost, PID, Simulation } from './simulation';
 
 const [POLLER, WAITER, OTHER] = [100, 101, 102];
@@ -41,7 +46,7 @@ class PolledMachine extends Simulation {
     this.settings.set(POLLER, Packed.Fifo | priority);
     this.cpu = 1;
     this.run(POLLER);
-    this.pass(2 * Timing.HogUs);
+    this.pass(2 * HOG_US);
     // As on any polled CPU, with nobody waiting for them.
     this.queueWork(PID.workers[0], 1, 1);
     for (const pid of STARVED) this.wake(pid);
@@ -89,7 +94,6 @@ class PolledMachine extends Simulation {
     return reportStalls(this.view(), {
       describe: (tid) => ({ tid, tgid: tid, name: `task-${tid}`, priority: 0, state: 'S' }),
       nowUs: this.nowUs,
-      monotonicMs: (this.nowUs >>> 0) / 1000,
       wallMs: 1.7e12,
     });
   }
@@ -118,7 +122,7 @@ describe('without relief', () => {
 
     // No record tells of an ordinary task's waking.
     machine.kernel.states.set(WAITER, 'S');
-    machine.live(2 * Timing.AnswerUs);
+    machine.live(2 * ANSWER_US);
     expect(countStalls(machine.view(), machine.nowUs)).toMatchObject({ threads: 0, total: 1 });
   });
 
@@ -151,7 +155,7 @@ describe('without relief', () => {
     machine.settings.set(OTHER, Packed.Fifo | 70);
     machine.live(1.5 * SECOND_US);
     expect(machine.stalls).toEqual([]);
-    expect(machine.engine.parts.common.outbox.hasRequests).toBe(true);
+    expect(machine.exports.hasRequests()).toBe(1);
     const task = {
       tid: OTHER,
       tgid: OTHER,
@@ -240,9 +244,7 @@ describe('with relief', () => {
     expect(machine.lostUs).toBeGreaterThan(shareUs / 2);
     const changes = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
     for (let index = 1; index < changes.length; index += 2)
-      expect((changes[index].atUs - changes[index - 1].atUs) | 0).toBeLessThanOrEqual(
-        limits.sliceUs,
-      );
+      expect(changes[index].atUs - changes[index - 1].atUs).toBeLessThanOrEqual(limits.sliceUs);
 
     for (const tid of [WAITER, OTHER]) machine.kernel.states.set(tid, 'S');
     machine.live(limits.sliceUs);
@@ -255,7 +257,7 @@ describe('with relief', () => {
     const machine = new PolledMachine(withRelief());
     for (let tid = 1000; tid < 1200; tid++) machine.block(tid, Wait.Other);
     machine.live(300_000);
-    expect(machine.engine.parts.sleepers.count).toBeLessThanOrEqual(32);
+    expect(machine.exports.sleeperCount).toBeLessThanOrEqual(32);
     machine.flush();
     machine.live(300_000);
     expect(machine.raised).toEqual([WORKER]);
@@ -292,7 +294,7 @@ describe('with relief', () => {
     machine.live(1.5 * SECOND_US);
     const [up, down] = machine.kernel.changes.filter(({ pid }) => pid === WORKER);
     expect(up.setting).toBe(boost(Packed.RoundRobin | 99));
-    expect((down.atUs - up.atUs) | 0).toBeGreaterThan(100_000);
+    expect(down.atUs - up.atUs).toBeGreaterThan(100_000);
     expect(machine.stalls).toMatchObject([{ relief: 'no-higher' }]);
   });
 

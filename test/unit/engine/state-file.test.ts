@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { emptyState, parseState, StateFile } from '../../../src/restore/state-file';
+import { Most } from '../../../src/core/tables/engine-terms';
+import { parseState } from '../../../src/restore/stored-state';
+import { coreWithState } from './simulation';
 
 /** As format 1 was first written on a little-endian machine. Every later release must read it. */
 const FORMAT_1 =
@@ -8,13 +10,11 @@ const FORMAT_1 =
   '0000000000000000000000000000000000000000000000000000000000000000' +
   '0b0000006a6a00000000000032010000c458d026280100003c01000000000000';
 
-const CLOCK = { readBootTicks: (into: Int32Array, at: number) => into.set([27242, 0], at) };
-
 function threeRecords(): Buffer {
-  const memory = emptyState('a-boot');
-  const file = new StateFile(memory);
-  for (const pid of [11, 12, 13]) file.note(file.open(pid, 0x132, CLOCK), 0x128, 0x13c);
-  return Buffer.from(memory);
+  const { exports, kernel } = coreWithState('a-boot');
+  for (const pid of [11, 12, 13])
+    exports.recordChange(exports.openRecord(pid, 0x132), 0x128, 0x13c);
+  return kernel.stateFile;
 }
 
 test('format 1 opens whole', () => {
@@ -29,13 +29,11 @@ test('format 1 opens whole', () => {
 });
 
 test('a closed record is gone, and its place is used again when the file is full', () => {
-  const memory = emptyState('');
-  const file = new StateFile(memory);
-  let pids = 0;
-  while (file.open(pids + 1, 0, CLOCK) >= 0) pids++;
-  file.close(7);
-  expect(parseState(Buffer.from(memory))?.records).toHaveLength(pids - 1);
-  expect(file.open(99_999, 0, CLOCK)).toBe(7);
+  const { exports, kernel } = coreWithState('');
+  for (let pid = 1; pid <= Most.Threads; pid++) exports.openRecord(pid, 0);
+  exports.closeRecord(7);
+  expect(parseState(kernel.stateFile)?.records).toHaveLength(Most.Threads - 1);
+  expect(exports.openRecord(99_999, 0)).toBe(7);
 });
 
 test('damage never yields another pid or another original', () => {

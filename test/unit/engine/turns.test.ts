@@ -1,6 +1,6 @@
 /** A FIFO thread at the reactor's own priority could keep it off the CPU for good. */
 import { expect, test } from 'vitest';
-import { Packed } from '../../../src/kernel/setting';
+import { Packed } from '../../../src/core/os/setting';
 import { POLICIES } from '../../../src/protocol/names';
 import { boost, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 

@@ -2,8 +2,7 @@
 import { expect, test } from 'vitest';
 import type { ThreadClass } from '../../../src/protocol/names';
 import { reportCounters } from '../../../src/service/tables/counters';
-import { reportHistory } from '../../../src/service/tables/history';
-import { wrappingSum } from '../../../src/small';
+import { reportHistory } from '../../../src/service/tables/history-report';
 import { PID, Simulation } from './simulation';
 
 const TASK = 100;
@@ -39,8 +38,7 @@ const CASES = WAITS.flatMap((wait) =>
 test.each(CASES)('a $threadClass waits, and the reactor hears $hears', (wait) => {
   const { threadClass, pid, hears } = wait;
   const machine = new Simulation({ policy: 'weighted' });
-  const starve = (us: number): void =>
-    void (machine.kernel.clockUs = wrappingSum(machine.nowUs, us));
+  const starve = (us: number): void => void (machine.kernel.clockUs += us);
   machine.setPriority(TASK, 60);
   machine.settle();
   for (let round = 0; round < ROUNDS; round++) {

@@ -1,16 +1,19 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Rank, WorkQueue } from '../../../src/engine/work-queue';
-import { Queued } from '../../../src/tables/engine-layout';
+import { Queued } from '../../../generated/rows';
+import { Rank } from '../../../src/core/tables/engine-terms';
+import { type Exports, TestCore } from '../core/test-core';
 
 const ROWS = 20;
-const rowOf = (index: number): number => (index + 1) * Queued.Words;
+/** A few rows lie at the same addresses in every core. */
+const FIRST_ROW = new TestCore().reserve(ROWS * Queued.bytes);
+const rowOf = (index: number): number => FIRST_ROW + index * Queued.bytes;
 const [A, B, C] = [0, 1, 2].map(rowOf);
-const emptyQueue = (): WorkQueue => new WorkQueue(new Int32Array(rowOf(ROWS)));
+const freshCore = (): Exports => new TestCore().exports;
 
-function drain(queue: WorkQueue): number[] {
+function drain(core: Exports): number[] {
   const served: number[] = [];
-  while (queue.nextRank !== Rank.None) served.push(queue.take(queue.nextRank));
+  while (core.queueNextRank() !== Rank.None) served.push(core.queueTake(core.queueNextRank()));
   return served;
 }
 
@@ -20,65 +23,65 @@ test('rows are served once each, by their highest rank and then in order of arri
     size: 'medium',
   });
   const property = fc.property(calls, (all) => {
-    const queue = emptyQueue();
+    const core = freshCore();
     const ranks = new Map<number, number>();
     for (const [row, rank] of all) {
-      if (rank === null) queue.remove(row);
-      else queue.add(row, rank);
+      if (rank === null) core.queueRemove(row);
+      else core.queueAdd(row, rank);
       if (rank !== null && rank <= (ranks.get(row) ?? 0)) continue;
       ranks.delete(row);
       if (rank !== null) ranks.set(row, rank);
     }
-    expect(drain(queue)).toEqual([...ranks].sort((a, b) => b[1] - a[1]).map(([row]) => row));
+    expect(drain(core)).toEqual([...ranks].sort((a, b) => b[1] - a[1]).map(([row]) => row));
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 test('a row that is put first passes those of its rank, and no higher one', () => {
-  const queue = emptyQueue();
-  queue.add(A, 50);
-  queue.add(B, 51);
-  queue.addFirst(C, 50);
-  expect(drain(queue)).toEqual([B, C, A]);
+  const core = freshCore();
+  core.queueAdd(A, 50);
+  core.queueAdd(B, 51);
+  core.queueAddFirst(C, 50);
+  expect(drain(core)).toEqual([B, C, A]);
 });
 
-test('chores are kept apart from the work for tasks', () => {
-  const queue = emptyQueue();
-  queue.add(A, Rank.Chores);
-  expect([queue.nextRank, queue.hasChores]).toEqual([Rank.None, true]);
-  queue.add(A, 1);
-  expect([queue.nextRank, queue.hasChores]).toEqual([1, false]);
+test('bookkeeping is kept apart from the work for tasks', () => {
+  const core = freshCore();
+  core.queueAdd(A, Rank.Bookkeeping);
+  expect([core.queueNextRank(), core.queueHasBookkeeping()]).toEqual([Rank.None, 1]);
+  core.queueAdd(A, 1);
+  expect([core.queueNextRank(), core.queueHasBookkeeping()]).toEqual([1, 0]);
 });
 
 test('shed ranks wait, and lose nothing', () => {
-  const queue = emptyQueue();
-  queue.shed = 50;
-  queue.add(A, 50);
-  queue.add(B, 51);
-  expect(drain(queue)).toEqual([B]);
-  queue.shed = 0;
-  expect(drain(queue)).toEqual([A]);
+  const core = freshCore();
+  core.queueShedUpTo(50);
+  core.queueAdd(A, 50);
+  core.queueAdd(B, 51);
+  expect(drain(core)).toEqual([B]);
+  core.queueShedUpTo(0);
+  expect(drain(core)).toEqual([A]);
 });
 
-test('a shed row moves to the chores, so that a boost can still end', () => {
-  const queue = emptyQueue();
-  queue.shed = 50;
-  queue.add(A, 50);
-  queue.add(A, Rank.Chores);
-  queue.add(A, 40);
-  expect(queue.take(Rank.Chores)).toBe(A);
+test('a shed row moves to the bookkeeping, so that a boost can still end', () => {
+  const core = freshCore();
+  core.queueShedUpTo(50);
+  core.queueAdd(A, 50);
+  core.queueAdd(A, Rank.Bookkeeping);
+  core.queueAdd(A, 40);
+  expect(core.queueTake(Rank.Bookkeeping)).toBe(A);
 });
 
-test('it knows whether the first chore is a release', () => {
-  const queue = emptyQueue();
-  queue.add(A, Rank.Chores);
-  queue.add(B, Rank.Chores);
-  queue.addChange(C, Rank.Chores);
-  const seen = [C, A, B].map(() => [queue.hasReleases, queue.take(Rank.Chores)]);
+test('it knows whether the first row of bookkeeping is a release', () => {
+  const core = freshCore();
+  core.queueAdd(A, Rank.Bookkeeping);
+  core.queueAdd(B, Rank.Bookkeeping);
+  core.queueAddChange(C, Rank.Bookkeeping);
+  const seen = [C, A, B].map(() => [core.queueHasReleases(), core.queueTake(Rank.Bookkeeping)]);
   expect(seen).toEqual([
-    [true, C],
-    [false, A],
-    [false, B],
+    [1, C],
+    [0, A],
+    [0, B],
   ]);
-  expect(queue.hasReleases).toBe(false);
+  expect(core.queueHasReleases()).toBe(0);
 });

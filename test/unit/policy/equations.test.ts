@@ -1,7 +1,15 @@
 import { expect, test } from 'vitest';
-import { inherit, Ppm } from '../../../src/policy/equations';
-import { PolicyId } from '../../../src/protocol/names';
+import { inherit, PPM } from '../../../src/core/policy/equations';
+import { PolicyId } from '../../../src/core/policy/terms';
+import { TestCore } from '../core/test-core';
 import { totalsOf } from './moments';
+
+const { exports } = new TestCore();
+
+/** Node runs the same source for its reports, so both are asked. */
+function expectResult(args: Parameters<typeof inherit>, priority: number): void {
+  expect([exports.inherit(...args), inherit(...args)]).toEqual([priority, priority]);
+}
 
 test.each([
   [[50, 40], 1.2, 50],
@@ -15,8 +23,9 @@ test.each([
   [[60], 0, 1],
   [[], 0.8, 0],
 ])('R = %j with a factor of %d gives %d', (r, factor, priority) => {
-  const ppm = Math.round(factor * Ppm.One);
-  expect(inherit(PolicyId.Weighted, totalsOf(r), ppm, Ppm.One)).toBe(priority);
-  expect(inherit(PolicyId.Weighted, totalsOf(r), Ppm.One, ppm)).toBe(priority);
-  expect(inherit(PolicyId.Max, totalsOf(r), ppm, Ppm.One)).toBe(Math.max(0, ...r));
+  const { size, sum, max } = totalsOf(r);
+  const ppm = Math.round(factor * PPM);
+  expectResult([PolicyId.Weighted, size, sum, max, ppm, PPM], priority);
+  expectResult([PolicyId.Weighted, size, sum, max, PPM, ppm], priority);
+  expectResult([PolicyId.Max, size, sum, max, ppm, PPM], Math.max(0, ...r));
 });

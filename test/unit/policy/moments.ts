@@ -1,11 +1,15 @@
 /** Random lives of one kernel thread, as the observations that the engine would make of it. */
 import fc from 'fast-check';
-import { addDemand, clearDemand, SetSummary } from '../../../src/policy/demand';
-import { Observation } from '../../../src/policy/observation';
-import { step } from '../../../src/policy/step';
-import { ClassId, PolicyId, Scope } from '../../../src/protocol/names';
-import { ThreadState } from '../../../src/policy/thread-state';
-import { Timing } from '../../../src/policy/timing';
+import { STARVED_US } from '../../../src/core/policy/starvation/starvation-times';
+import { PolicyId, Scope } from '../../../src/core/policy/terms';
+import {
+  type Observation,
+  observation,
+  setDemand,
+  step,
+  type ThreadState,
+  threadState,
+} from './compiled-policy';
 
 export interface Moment {
   seen: Observation;
@@ -24,7 +28,7 @@ const priority = fc.integer({ min: 1, max: 99 });
 const mostly = <T>(usual: T, rare: fc.Arbitrary<T>): fc.Arbitrary<T> =>
   fc.oneof({ arbitrary: fc.constant(usual), weight: 5 }, { arbitrary: rare, weight: 1 });
 const oftenNone = fc.oneof(fc.constant(0), priority);
-/** On both sides of each limit in the timing table. */
+/** On both sides of each limit in the times files. */
 const spanUs = fc.constantFrom(0, 100, 700, 2000, 6000, 30_000, 120_000, 400_000, 1_500_000);
 
 const nature = fc.record({
@@ -97,7 +101,9 @@ export const lives: fc.Arbitrary<Moment[]> = fc
       const { irqBase, ...kept } = (current = news.nature ?? current);
       sets = news.sets ?? sets;
       const waitedUs = doing === 'runnable' ? spellUs : 0;
-      const seen = Object.assign(new Observation(), kept, facts, {
+      const seen = observation({
+        ...kept,
+        ...facts,
         reactorPriority: Math.min(kept.ceiling + 1, 99),
         budgetPeriodUs: 200_000,
         sliceUs: 1000,
@@ -106,30 +112,33 @@ export const lives: fc.Arbitrary<Moment[]> = fc
         waitedUs,
         stalledUs: doing === 'locked' ? spellUs : waitedUs,
         ranUs: doing === 'running' ? elapsedUs : 0,
-        isStarved: waitedUs >= Timing.StarvedUs,
+        isStarved: waitedUs >= STARVED_US,
         bringsInput: doing === 'runnable' && !facts.isOnOtherWork,
         lastingHogs: Math.sign(facts.lastingHog),
       });
-      clearDemand(seen, ClassId.Kthread);
-      for (const { r, isAwaited, ...rest } of sets) {
-        const awaitedBy = isAwaited ? r[0] : 0;
-        const summary = Object.assign(new SetSummary(), rest, totalsOf(r), { awaitedBy });
-        addDemand(seen, summary, ClassId.Kthread);
-      }
+      setDemand(
+        seen,
+        sets.map(({ r, isAwaited, ...rest }) => ({
+          ...rest,
+          ...totalsOf(r),
+          awaitedBy: isAwaited ? r[0] : 0,
+        })),
+      );
       seen.hogBelowTop = seen.hog < seen.foregroundTop ? seen.hog : 0;
       return { seen, elapsedUs, r: sets.flatMap(({ r }) => r) };
     });
   });
 
-export const copyOf = (thread: ThreadState): ThreadState =>
-  Object.assign(new ThreadState(), thread);
+export const copyOf = (thread: ThreadState): ThreadState => ({ ...thread });
 
-export const changed = (seen: Observation, changes: Partial<Observation>): Observation =>
-  Object.assign(new Observation(), seen, changes);
+export const changed = (seen: Observation, changes: Partial<Observation>): Observation => ({
+  ...seen,
+  ...changes,
+});
 
 /** Each moment, with the state in which it leaves the thread. */
 export function live(moments: Moment[]): (Moment & { thread: ThreadState })[] {
-  const thread = new ThreadState();
+  const thread = threadState();
   return moments.map((moment) => {
     step(thread, moment.seen, moment.elapsedUs);
     return { ...moment, thread: copyOf(thread) };

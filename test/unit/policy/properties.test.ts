@@ -1,13 +1,21 @@
 /** What holds of the state machine after any sequence of observations. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { clearDemand } from '../../../src/policy/demand';
-import type { Observation } from '../../../src/policy/observation';
-import { step } from '../../../src/policy/step';
-import { ClassId, PolicyId } from '../../../src/protocol/names';
-import { State, ThreadState } from '../../../src/policy/thread-state';
-import { Timing } from '../../../src/policy/timing';
-import { changed, copyOf, live, lives, type Moment } from './moments';
+import {
+  LOWERED_WAIT_BY_EQUATION_US,
+  LOWERED_WAIT_US,
+  RESTORED_US,
+} from '../../../src/core/policy/inheritance/inheritance-times';
+import { PolicyId, State } from '../../../src/core/policy/terms';
+import { REST_US } from '../../../src/core/policy/times';
+import {
+  type Observation,
+  setDemand,
+  step,
+  type ThreadState,
+  threadState,
+} from './compiled-policy';
+import { changed, copyOf, live, lives } from './moments';
 
 const LIVES = fc.sample(lives, { seed: 2007, numRuns: 2000 });
 const STATES = State.OnTrial + 1;
@@ -50,7 +58,7 @@ function withEmptyR(seen: Observation): Observation {
     hogBelowListener: 0,
     starver: 0,
   });
-  clearDemand(alone, ClassId.Kthread);
+  setDemand(alone, []);
   return alone;
 }
 
@@ -100,8 +108,8 @@ test('a slice is only for a thread whose turn it is, and deadlines alone end it 
     step(thread, running, 0);
     let sliceUs = thread.inStateUs;
     while (thread.state === State.Relieved && sliceUs <= seen.sliceUs) {
-      sliceUs += thread.lookUs;
-      step(thread, running, thread.lookUs);
+      sliceUs += thread.nextStepUs;
+      step(thread, running, thread.nextStepUs);
     }
     return seen.starver > 0 && sliceUs <= seen.sliceUs;
   });
@@ -123,18 +131,18 @@ test('a thread that stalls below its base has it back within the limit, and keep
   const lowered = everyMoment().filter(({ thread, seen }) => isBelowBase(thread, seen));
   expectOfAll(lowered, ({ thread: start, seen }, index) => {
     const isAdaptive = seen.policy === PolicyId.Adaptive;
-    const limitUs = isAdaptive ? Timing.LoweredWaitUs : Timing.LoweredWaitByEquationUs;
+    const limitUs = isAdaptive ? LOWERED_WAIT_US : LOWERED_WAIT_BY_EQUATION_US;
     const quiet = changed(calm(seen), { isWatchedByFeed: false });
     const thread = copyOf(start);
     step(thread, quiet, 0);
     // The stall begins somewhere between two steps, and only the thread's deadlines bring more.
-    let stalledUs = -Math.floor((thread.lookUs * (index % 10)) / 10);
+    let stalledUs = -Math.floor((thread.nextStepUs * (index % 10)) / 10);
     while (isBelowBase(thread, quiet) && stalledUs <= limitUs) {
-      stalledUs += thread.lookUs;
-      step(thread, changed(quiet, { stalledUs }), thread.lookUs);
+      stalledUs += thread.nextStepUs;
+      step(thread, changed(quiet, { stalledUs }), thread.nextStepUs);
     }
     if (stalledUs > limitUs) return false;
-    if (stalledUs > 0) step(thread, quiet, Timing.RestoredUs - 1);
+    if (stalledUs > 0) step(thread, quiet, RESTORED_US - 1);
     return !isBelowBase(thread, quiet);
   });
 });
@@ -149,7 +157,7 @@ test('from every state, one step with an empty R leads back to the base', () => 
 test('every state but Base has a deadline', () => {
   expectOfAll(
     everyMoment().filter(({ thread }) => thread.state !== State.Base),
-    ({ thread }) => thread.lookUs > 0 && thread.lookUs <= Timing.RestUs,
+    ({ thread }) => thread.nextStepUs > 0 && thread.nextStepUs <= REST_US,
   );
 });
 
@@ -157,23 +165,24 @@ test('once its cause has gone, deadlines alone end every escalation and every ba
   const unsteady = everyMoment().filter(({ thread }) => !STEADY.includes(thread.state));
   expectOfAll(unsteady, ({ thread, seen }) => {
     // A budget that was overrun is paid back first.
-    let leftUs = 2 * Timing.RestUs + (thread.usedUs * 100) / seen.budgetPercent;
+    let leftUs = 2 * REST_US + (thread.usedUs * 100) / seen.budgetPercent;
     const quiet = calm(seen);
-    for (; leftUs > 0 && !STEADY.includes(thread.state); leftUs -= Math.max(thread.lookUs, 1000))
-      step(thread, quiet, thread.lookUs);
+    for (
+      ;
+      leftUs > 0 && !STEADY.includes(thread.state);
+      leftUs -= Math.max(thread.nextStepUs, 1000)
+    )
+      step(thread, quiet, thread.nextStepUs);
     return STEADY.includes(thread.state);
   });
 });
 
-test('a step depends on its arguments alone, and leaves the observation as it was', () => {
-  const frozen = ({ seen, ...rest }: Moment): Moment => ({
-    ...rest,
-    seen: Object.freeze(changed(seen, {})),
-  });
+// `step` itself checks that the observation stays as it was.
+test('a step depends on its arguments alone', () => {
   const steps = LIVES.flatMap((life) =>
-    live(life.map(frozen)).map((moment, index, all) => ({
+    live(life).map((moment, index, all) => ({
       ...moment,
-      before: all[index - 1]?.thread ?? new ThreadState(),
+      before: all[index - 1]?.thread ?? threadState(),
     })),
   );
   // In another order, so that anything kept between calls would show.

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { matchesGlob } from '../../../src/protocol/cgroup-rules';
 import { defaultSettings, type Settings, type TaskFilter } from '../../../src/protocol/settings';
-import { Kthread, KthreadFlag } from '../../../src/tables/engine-layout';
+import { TestCore } from '../core/test-core';
 import { fifo, Simulation } from '../engine/simulation';
 
 /** The engine matches names and users, and the service cgroups, so a verdict takes both. */
@@ -22,10 +22,13 @@ const filter = (patterns: Partial<TaskFilter>): TaskFilter => ({
 });
 
 test('a glob matches what the same regular expression does', () => {
-  const text = (...letters: string[]) => fc.string({ unit: fc.constantFrom(...letters) });
+  const core = new TestCore();
+  const text = (...characters: string[]) => fc.string({ unit: fc.constantFrom(...characters) });
   const property = fc.property(text('a', '/', '*', '?'), text('a', '/', '*'), (glob, name) => {
     const pattern = new RegExp(`^${glob.replaceAll('?', '.').replaceAll('*', '.*')}$`);
     expect(matchesGlob(glob, name)).toBe(pattern.test(name));
+    const inCore = core.exports.globMatches(core.newText(glob), core.newText(name));
+    expect(inCore).toBe(Number(pattern.test(name)));
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });
@@ -41,10 +44,7 @@ test('later rules win, key by key', () => {
   machine.settings.set(30, fifo(50));
   machine.scan();
   machine.pass(0);
-  const view = machine.view();
-  const row = view.rows.subarray(view.threadWith(30));
-  expect([row[Kthread.Cap], row[Kthread.Idle]]).toEqual([60, 90]);
-  expect(row[Kthread.Flags] & KthreadFlag.NeverTouch).toBe(0);
+  expect(machine.threadWith(30)).toMatchObject({ cap: 60, idle: 90, neverTouch: false });
   expect(machine.priorityOf(30)).toBe(90);
 });
 

@@ -1,9 +1,15 @@
 import { expect, test } from 'vitest';
-import { Observation } from '../../../src/policy/observation';
-import { step } from '../../../src/policy/step';
-import { GUARDS, PolicyId } from '../../../src/protocol/names';
-import { State, ThreadState } from '../../../src/policy/thread-state';
-import { Timing } from '../../../src/policy/timing';
+import { RESCUER_TURN_US } from '../../../src/core/policy/bulk/bulk-times';
+import { LOWERED_WAIT_BY_EQUATION_US } from '../../../src/core/policy/inheritance/inheritance-times';
+import { PolicyId, State } from '../../../src/core/policy/terms';
+import { GUARDS } from '../../../src/protocol/names';
+import {
+  type Observation,
+  observation,
+  step,
+  type ThreadState,
+  threadState,
+} from './compiled-policy';
 
 type Facts = Partial<Observation> & { thread?: Partial<ThreadState> };
 
@@ -20,13 +26,13 @@ const spent = { ...adaptive, thread: { usedUs: 140_000 } };
 const futile = { lastingHog: 70, thread: { outrankedAt: 48 } };
 const starved = {
   ...diskIrq,
-  stalledUs: Timing.LoweredWaitByEquationUs,
-  thread: { state: State.Lowered, inStateUs: Timing.LoweredWaitByEquationUs },
+  stalledUs: LOWERED_WAIT_BY_EQUATION_US,
+  thread: { state: State.Lowered, inStateUs: LOWERED_WAIT_BY_EQUATION_US },
 };
 const spinning = {
   isRescuer: true,
   isAwake: true,
-  thread: { state: State.Inherited, inStateUs: Timing.RescuerTurnUs },
+  thread: { state: State.Inherited, inStateUs: RESCUER_TURN_US },
 };
 
 test.each<[string, Facts, number, string | null]>([
@@ -48,7 +54,7 @@ test.each<[string, Facts, number, string | null]>([
   ['but is still raised', { ...starved, inherited: 60 }, 60, null],
   ['a rescuer gives way', { ...spinning, inherited: 48 }, 0, 'rescuer'],
 ])('%s', (_, { thread: before, ...facts }, priority, guard) => {
-  const thread = Object.assign(new ThreadState(), before);
-  step(thread, Object.assign(new Observation(), usual, facts), 0);
-  expect([thread.priority, GUARDS[thread.guard] ?? null]).toEqual([priority, guard]);
+  const thread = threadState(before);
+  step(thread, observation({ ...usual, ...facts }), 0);
+  expect([thread.priority, GUARDS[thread.guard as number] ?? null]).toEqual([priority, guard]);
 });

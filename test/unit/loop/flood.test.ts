@@ -1,19 +1,18 @@
 /** The real loop, on a simulated clock: a low task's flood must not hold up a high task's boost. */
 import { expect, test, vi } from 'vitest';
-import { Pace } from '../../../src/daemon/loop';
-import { Rank } from '../../../src/engine/work-queue';
-import { Listen } from '../../../src/kernel/system';
-import { Timing } from '../../../src/policy/timing';
+import { BATCH_US, PAUSE_US } from '../../../src/core/loop/loop-times';
+import { TICK_US } from '../../../src/core/policy/times';
+import { Rank } from '../../../src/core/tables/engine-terms';
+import { Command, Message } from '../../../src/core/tables/message-terms';
+import { Listen } from '../../../src/core/tables/setup-terms';
 import { encode } from '../../../src/protocol/commands';
-import { Command, Message } from '../../../src/protocol/messages';
-import { Control } from '../../../src/tables/feed-layout';
 import { boost, fifo, IRQ_DEFAULT, PID, Simulation } from '../engine/simulation';
 
 const [LOW, HIGH] = [1000, 1001];
 const [IRQ] = PID.irqs;
 const STEP_US = 5;
-/** One pause that events may not cut short, and the slices on both sides of it. */
-const MOST_DELAY_US = Pace.PauseUs + 2 * (Pace.SliceUs + 2 * STEP_US);
+/** One pause that events may not cut short, and the batches on both sides of it. */
+const MOST_DELAY_US = PAUSE_US + 2 * (BATCH_US + 2 * STEP_US);
 
 class Reactor {
   readonly machine = new Simulation({ policy: 'max' });
@@ -30,11 +29,11 @@ class Reactor {
     kernel.stepUs = STEP_US;
     kernel.onWait = (listen, timeoutUs) => {
       this.meanwhile();
-      const isWoken = listen >= Listen.UrgentEvents && machine.pending.length > 0;
-      kernel.clockUs = (kernel.clockUs + (isWoken ? 1 : timeoutUs)) | 0;
+      const isWoken = listen >= Listen.UrgentEvents && machine.hasEvents;
+      kernel.clockUs += isWoken ? 1 : timeoutUs;
       return isWoken ? 1 << Listen.UrgentEvents : 0;
     };
-    machine.loop.begin();
+    machine.exports.begin();
   }
 
   /** Each is a dependency of its own, on one of many pools. */
@@ -45,7 +44,7 @@ class Reactor {
   turnUntil(isDone: () => boolean): void {
     for (let turns = 0; !isDone(); turns++) {
       if (turns === 100_000) throw new Error('the loop never got there');
-      this.machine.loop.turn();
+      this.machine.exports.turn();
     }
   }
 
@@ -57,7 +56,7 @@ class Reactor {
     this.turnUntil(() => machine.priorityOf(IRQ) === 90);
     const raise = machine.kernel.changes.find(({ pid }) => pid === IRQ)!;
     expect(raise.setting).toBe(boost(fifo(90)));
-    return (raise.atUs - askedUs) | 0;
+    return raise.atUs - askedUs;
   }
 }
 
@@ -69,28 +68,27 @@ test('the boost passes the work that a task at 1 has queued', () => {
   const reactor = new Reactor();
   const { machine } = reactor;
   reactor.queueLowWork(200);
-  for (const event of machine.pending.splice(0)) machine.engine.onEvent(...event);
-  machine.loop.turn();
+  machine.readEvents();
+  machine.exports.turn();
   expect(reactor.boostDelayUs()).toBeLessThanOrEqual(MOST_DELAY_US);
-  expect(machine.engine.parts.common.queue.nextRank).not.toBe(Rank.None);
-  expect(machine.engine.parts.dependencies.listed).toBeLessThan(100);
+  expect(machine.exports.queueNextRank()).not.toBe(Rank.None);
+  expect(machine.exports.listedCount).toBeLessThan(100);
 });
 
 test('it comes as soon when the task at 1 has used up the CPU allowance, and goes on', () => {
   const reactor = new Reactor();
   const { machine } = reactor;
-  const { words } = machine.tables;
   let inode = 1;
   reactor.meanwhile = () => {
     machine.delete(inode);
     machine.dirty(LOW, ++inode);
   };
-  reactor.turnUntil(() => words[Control.WakeAbove] > 0);
+  reactor.turnUntil(() => machine.control.wakeAbove > 0);
   for (let turns = 0; turns < 2000; turns++) {
-    machine.loop.turn();
-    expect(words[Control.WakeAbove]).toBeLessThanOrEqual(1);
+    machine.exports.turn();
+    expect(machine.control.wakeAbove).toBeLessThanOrEqual(1);
   }
-  reactor.turnUntil(() => words[Control.WakeAbove] === 1);
+  reactor.turnUntil(() => machine.control.wakeAbove === 1);
   expect(reactor.boostDelayUs()).toBeLessThanOrEqual(MOST_DELAY_US);
 });
 
@@ -102,18 +100,18 @@ test("the low task's own work is done once its flood has ended", () => {
     machine.delete(inode);
     machine.dirty(LOW, ++inode);
   };
-  reactor.turnUntil(() => machine.tables.words[Control.WakeAbove] > 0);
+  reactor.turnUntil(() => machine.control.wakeAbove > 0);
   reactor.meanwhile = () => undefined;
   const endedUs = machine.nowUs;
   machine.wake(PID.journal, LOW);
   reactor.turnUntil(() => machine.priorityOf(PID.journal) === 1);
-  expect((machine.nowUs - endedUs) | 0).toBeLessThan(10_000);
+  expect(machine.nowUs - endedUs).toBeLessThan(10_000);
 });
 
 test('the cost of waking up does not keep the allowance used up after a flood', () => {
   const reactor = new Reactor();
   const { machine } = reactor;
-  const { kernel, tables } = machine;
+  const { kernel } = machine;
   const payForWakeUp = (): void => void (kernel.cpuClockUs += 50);
   let inode = 1;
   reactor.meanwhile = () => {
@@ -121,39 +119,39 @@ test('the cost of waking up does not keep the allowance used up after a flood', 
     machine.delete(inode);
     machine.dirty(LOW, ++inode);
   };
-  reactor.turnUntil(() => tables.words[Control.WakeAbove] > 0);
+  reactor.turnUntil(() => machine.control.wakeAbove > 0);
   reactor.meanwhile = payForWakeUp;
   machine.delete(inode);
   const endedUs = machine.nowUs;
-  reactor.turnUntil(() => ((machine.nowUs - endedUs) | 0) > 200_000);
-  expect(tables.words[Control.WakeAbove]).toBe(0);
-  expect(machine.engine.parts.common.queue.nextRank).toBe(Rank.None);
+  reactor.turnUntil(() => machine.nowUs - endedUs > 200_000);
+  expect(machine.control.wakeAbove).toBe(0);
+  expect(machine.exports.queueNextRank()).toBe(Rank.None);
 });
 
 test('a long scan from the service goes on, and does not hold up the end of a boost', () => {
   const reactor = new Reactor();
   const { machine } = reactor;
   const { kernel } = machine;
-  kernel.stepUs = Pace.SliceUs;
+  kernel.stepUs = BATCH_US;
   const receive = vi.spyOn(kernel, 'receive').mockImplementation((into) => {
     into.set(encode(Command.ScanDone));
     return Message.Bytes;
   });
-  machine.loop.errands.onCommandsWaiting();
+  machine.exports.onCommandsWaiting();
   reactor.boostDelayUs();
   machine.submit(HIGH, 1, 2);
   reactor.turnUntil(() => receive.mock.calls.length > 500);
 
-  // A long interrupt in the middle of a slice counts as the reactor's time.
+  // A long interrupt in the middle of a batch counts as the reactor's time.
   const received = receive.mock.calls.length;
-  receive.mockImplementationOnce((into, length) => {
+  receive.mockImplementationOnce((into) => {
     kernel.cpuClockUs += 3000;
-    return kernel.receive(into, length);
+    return kernel.receive(into);
   });
   reactor.turnUntil(() => receive.mock.calls.length > received);
 
   machine.exit(HIGH);
   const exitedUs = machine.nowUs;
   reactor.turnUntil(() => PID.irqs.every((pid) => machine.priorityOf(pid) === IRQ_DEFAULT));
-  expect((machine.nowUs - exitedUs) | 0).toBeLessThan(Timing.TickUs);
+  expect(machine.nowUs - exitedUs).toBeLessThan(TICK_US);
 });

@@ -18,7 +18,7 @@ int BPF_PROG(on_new_task, struct task_struct *task)
 	thread->kernel_flags = task->flags;
 	thread->setting = task->policy << 8 | task->rt_priority;
 	thread->state = RUNNABLE;
-	thread->since_us = now_us();
+	thread->since_us = thread->awake_us = now_us();
 	copy_name(thread, task->comm);
 	announce(THREAD_CHANGED, task->pid, true);
 	return 0;
@@ -88,7 +88,7 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 			thread->state = ASLEEP;
 		// It may never leave its CPU again.
 		if (thread && task->pid == current->pid)
-			note_last_task(this_cpu(), task->pid);
+			note_running_task(this_cpu(), task->pid);
 		return 0;
 	}
 	thread = find_thread(task->pid);

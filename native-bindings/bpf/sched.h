@@ -146,6 +146,16 @@ int BPF_PROG(on_waking, struct task_struct *task)
 	return 0;
 }
 
+SEC("tp_btf/sched_migrate_task")
+int BPF_PROG(on_migration, struct task_struct *task, int cpu)
+{
+	struct entry *thread = task->flags & PF_KTHREAD ? find_thread(task->pid) : NULL;
+
+	if (thread)
+		thread->run_queue = cpu + 1;
+	return 0;
+}
+
 // A kthread_worker that is already awake is not woken again.
 SEC("?tp_btf/sched_kthread_work_queue_work")
 int BPF_PROG(on_kthread_work, struct kthread_worker *worker)
@@ -225,6 +235,8 @@ __noinline int kernel_thread_entered(s32 pid, s64 now)
 	wait_us = thread->state == RUNNABLE ? now - thread->since_us : 0;
 	thread->since_us = now;
 	thread->state = RUNNING;
+	thread->run_queue = bpf_get_smp_processor_id() + 1;
+	this_cpu()->runner = pid;
 	thread->waited_us += wait_us;
 	thread->last_wait_us = wait_us;
 	if (thread->held_dependency)
@@ -296,7 +308,7 @@ static __always_inline void task_entered(struct entry *task)
 	if (!task)
 		return;
 	task->state = RUNNING;
-	note_last_task(cpu, task->pid);
+	note_running_task(cpu, task->pid);
 	if (!tables.control.follow)
 		return;
 	if (cpu->last_input)
@@ -314,6 +326,7 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 
 	if (is_uninterruptible(prev_state) && !preempted)
 		note_sleeper(prev->pid);
+	this_cpu()->runner = 0;
 	if (prev->flags & PF_KTHREAD) {
 		if (prev->pid)
 			now = kernel_thread_left(prev->pid, state_after(prev, preempted, prev_state),

@@ -112,6 +112,7 @@ export class FilterTexts {
     // A third of a periodic task's records would be its timer's, and say little more than the switch.
     if (path === 'sched/sched_waking')
       return this.matters('', all(['prio < 100', `!(${IN_HARD_IRQ})`]));
+    if (path === 'sched/sched_migrate_task') return any(this.isKernelThread(''));
     if (!path.startsWith('workqueue/')) return '';
     // It spins while a new worker is being made, and its records would push out that worker's.
     const notRescuer = `common_pid != ${this.writebackRescuer}`;
@@ -150,13 +151,18 @@ export class FilterTexts {
 
   /** One side of a scheduler record is a real-time task or a kernel thread. */
   private matters(side: string, isRealTime: string): string {
+    const kinds = any([isRealTime, ...this.isKernelThread(side)]);
+    // A new irq_work/N sets its own priority late, perhaps after kprio has raised it.
+    return all([kinds, any([this.isNotOurs(side), `${side}prio == ${IRQ_WORK_DEFAULT}`])]);
+  }
+
+  /** Terms of which any one is enough. */
+  private isKernelThread(side: string): string[] {
     const scanned = this.scannedThreads
       .filter(({ name }) => !isCoveredByName(bytesOfText(name)))
       .map(({ pid }) => pid);
     const listed = pidsIn(this.lists.uncoveredPids);
     const ranges = rangesOf(new Set([KTHREADD_PID, ...listed, ...scanned]));
-    const kinds = any([isRealTime, inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)]);
-    // A new irq_work/N sets its own priority late, perhaps after kprio has raised it.
-    return all([kinds, any([this.isNotOurs(side), `${side}prio == ${IRQ_WORK_DEFAULT}`])]);
+    return [inRanges(`${side}pid`, ranges), named(side, COVERED_GLOBS)];
   }
 }

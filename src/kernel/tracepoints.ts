@@ -14,6 +14,7 @@ const LOSSES = {
   'sched/sched_process_exit': null,
   'sched/sched_switch': null,
   'sched/sched_waking': null,
+  'sched/sched_migrate_task': null,
   'workqueue/workqueue_queue_work': WORK,
   'workqueue/workqueue_execute_start': WORK,
   'workqueue/workqueue_execute_end': WORK,

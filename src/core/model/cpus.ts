@@ -1,8 +1,10 @@
 import { Region } from '../memory/regions';
 import { tableIn } from '../memory/table';
+import { readCpu } from '../os/procfs';
+import { Kind } from '../os/thread-kind';
 import { Kthread, Stall } from '../tables/engine-tables';
-import { cpuEntries, CpuEntry } from '../tables/feed-tables';
-import { Limit } from '../tables/feed-terms';
+import { cpuEntries, CpuEntry, TaskEntry } from '../tables/feed-tables';
+import { Limit, RunState } from '../tables/feed-terms';
 
 /** What the engine knows of one CPU, beside the feed's CpuEntry. */
 @unmanaged
@@ -23,6 +25,19 @@ export const cpus = tableIn<Cpu>(Region.Private, Limit.Cpus);
 
 export function isCpu(cpu: i32): bool {
   return cpu >= 0 && cpu < Limit.Cpus;
+}
+
+/** The CPU on which the thread runs or waits, or -1. */
+export function cpuOf(thread: Kthread): i32 {
+  const runQueue = <i32>thread.entry.runQueue;
+  if (runQueue !== 0) return runQueue - 1;
+  // It has neither run nor moved in the feed's sight. An IRQ thread follows its interrupt.
+  return thread.cpu >= 0 && thread.kind !== Kind.Irq ? thread.cpu : readCpu(thread.pid);
+}
+
+/** Whether the task has gone on to another CPU, and runs there. */
+export function runsElsewhere(task: TaskEntry, cpu: i32): bool {
+  return task.state === RunState.Running && cpuEntries[cpu].runner !== task.pid;
 }
 
 /** The CPU whose timers the thread expires. */

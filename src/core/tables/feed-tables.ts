@@ -59,6 +59,11 @@ export class Control {
 
 @unmanaged
 export class CpuEntry {
+  /**
+   * The kernel thread or real-time task that runs here, or 0. Its entry says since when. The threads
+   * that wait here are the runnable ones whose `runQueue` this is.
+   */
+  runner!: i32;
   /** The real-time task that ran here last. */
   lastTask!: i32;
   /** The one before: a hog, perhaps, that a polling task has just preempted. */
@@ -138,6 +143,8 @@ export class ThreadEntry extends Entry {
   kernelFlags!: i32;
   /** For a timer thread: it has more to run than the timer wheel, which holds no task's timer. */
   hrtimersDue!: bool;
+  /** The CPU on which it runs, waits or last ran, plus one. 0 until the feed has seen which. */
+  runQueue!: u16;
 }
 
 @unmanaged

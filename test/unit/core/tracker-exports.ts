@@ -46,6 +46,7 @@ export {
 export { onQueue as trackQueueWork } from '../../../src/core/feeds/tracefs/tracker/queueings';
 export {
   onLeave as trackLeave,
+  onMigration as trackMigration,
   onSoftirqRaised as trackSoftirqRaised,
   onWaking as trackWaking,
 } from '../../../src/core/feeds/tracefs/tracker/scheduling';

@@ -100,6 +100,7 @@ describe.each([
       machine.wake(workerOf(cpu));
       machine.kernel.states.set(waiterOf(cpu), 'D');
       machine.sleep(waiterOf(cpu), 'blocked');
+      machine.run(hogOf(cpu));
     }
     const priorities = (): number[] => cpus.map((cpu) => machine.priorityOf(workerOf(cpu)));
     for (let ms = 0; ms < 500 && priorities().every((one) => one === 0); ms++) live(machine, 1000);

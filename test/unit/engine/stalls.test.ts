@@ -56,6 +56,7 @@ class PolledMachine extends Simulation {
     this.kernel.states.set(pid, 'D');
     if (wait !== undefined) this.waits.set(pid, wait);
     this.sleep(pid, 'blocked');
+    this.run(POLLER);
   }
 
   flush(tid = WAITER): void {
@@ -77,7 +78,10 @@ class PolledMachine extends Simulation {
         const isAbove = this.priorityOf(pid) > this.priorityOf(POLLER);
         if (isAbove) this.lostUs += stepUs;
         if (isAbove && !running.has(pid)) this.run(pid);
-        if (!isAbove && running.delete(pid)) this.preempt(pid);
+        if (!isAbove && running.delete(pid)) {
+          this.preempt(pid);
+          this.run(POLLER);
+        }
         if (isAbove) running.add(pid);
       }
     }
@@ -150,8 +154,8 @@ describe('without relief', () => {
 
   test('a poller that is older than the daemon is found by a scan', () => {
     const machine = new PolledMachine();
-    machine.sleep(POLLER, 'waiting');
     machine.flush();
+    machine.sleep(POLLER, 'waiting');
     machine.settings.set(OTHER, Packed.Fifo | 70);
     machine.live(1.5 * SECOND_US);
     expect(machine.stalls).toEqual([]);
@@ -301,12 +305,36 @@ describe('with relief', () => {
   test('a reload that turns it off ends a slice', () => {
     const machine = new PolledMachine(withRelief({ sliceUs: 10_000 }));
     machine.flush();
-    while (machine.raised.length === 0) machine.live(1000);
+    for (let left = 1000; left > 0 && machine.raised.length === 0; left--) machine.live(1000);
+    expect(machine.raised).toEqual([WORKER]);
     machine.configure({ relief: RELIEF });
     machine.pass(10_000);
     expect(machine.priorityOf(WORKER)).toBe(0);
     machine.kernel.changes.length = 0;
     machine.live(SECOND_US);
     expect(machine.raised).toEqual([]);
+  });
+});
+
+describe('a CPU', () => {
+  test('is not held by a poller that has gone on to another', () => {
+    const machine = new PolledMachine();
+    machine.flush();
+    machine.preempt(POLLER);
+    machine.cpu = 0;
+    machine.run(POLLER);
+    machine.live(2 * SECOND_US);
+    expect(machine.stalls).toEqual([]);
+  });
+
+  test('has a stall once a starved thread has been moved there', () => {
+    const machine = new PolledMachine();
+    machine.flush();
+    machine.exports.trackMigration(WORKER, 0);
+    machine.live(2 * SECOND_US);
+    expect(machine.stalls).toEqual([]);
+    machine.exports.trackMigration(WORKER, 1);
+    machine.live(2 * SECOND_US);
+    expect(machine.stalls).toMatchObject([{ cpu: 1, thread: { pid: WORKER } }]);
   });
 });

@@ -288,6 +288,34 @@ it('has the engine ask about a new kernel thread, which may have set its own pri
   expect(kernel.thread(300).foreign).toBe(Foreign.Suspected);
 });
 
+it('counts a new kernel thread as woken at its birth, so that no older item is taken for its work', () => {
+  const kernel = new FakeKernel();
+  const bornUs = kernel.nowUs + 1;
+  kernel.trace(['task/task_newtask', KTHREADD_PID, { pid: 300, comm: 'kthreadd' }]);
+  expect(kernel.thread(300).awakeUs).toBe(bornUs);
+});
+
+it('knows who runs on a CPU, and where a thread waits until records are lost', () => {
+  const kernel = new FakeKernel();
+  const runnerOn = (cpu: number): number => kernel.core.feedTables.cpuEntries.at(cpu).runner;
+  const switches = (prev_pid: number, next_pid: number): Step => [
+    'sched/sched_switch',
+    prev_pid,
+    { prev_pid, prev_prio: 120, prev_state: 0, next_pid, next_prio: 120 },
+  ];
+  kernel.trace(switches(ORDINARY, WORKER));
+  expect([runnerOn(0), kernel.thread(WORKER).runQueue - 1]).toEqual([WORKER, 0]);
+  kernel.trace(switches(WORKER, ORDINARY), [
+    'sched/sched_migrate_task',
+    ORDINARY,
+    { pid: WORKER, dest_cpu: 1 },
+  ]);
+  expect([runnerOn(0), kernel.thread(WORKER).runQueue - 1]).toEqual([0, 1]);
+  kernel.core.exports.traceResume(1);
+  kernel.drain();
+  expect(kernel.thread(WORKER).runQueue).toBe(0);
+});
+
 it('has the engine ask about a thread whose new priority may be in a lost record', () => {
   const kernel = new FakeKernel();
   kernel.priorities.set(WORKER, 1);

@@ -58,6 +58,8 @@ export function dispatch(page: Page): void {
       return onSwitch(at, fields, end);
     case RecordKind.Waking:
       return scheduling.onWaking(wordIn(at, fields[0]), wordIn(at, fields[1]));
+    case RecordKind.Migration:
+      return scheduling.onMigration(wordIn(at, fields[0]), wordIn(at, fields[1]));
     case RecordKind.Birth:
       if (context.pid !== KTHREADD_PID) return;
       return lifecycle.onBirth(wordIn(at, fields[0]), nameIn(at, fields[1], end));

@@ -10,6 +10,8 @@ export const enum RecordKind {
   Switch,
   /** Pid, priority. */
   Waking,
+  /** Pid, the new CPU. */
+  Migration,
   /** Pid, name. */
   Birth,
   Rename,

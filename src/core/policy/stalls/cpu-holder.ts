@@ -1,5 +1,5 @@
 /** Which task a stalled thread waits behind, and what a scan can add to the feed's knowledge of a CPU. */
-import { cpus, isCpu } from '../../model/cpus';
+import { cpus, isCpu, runsElsewhere } from '../../model/cpus';
 import * as outbox from '../../model/outbox';
 import { findTask, findThread } from '../../tables/feed-lookup';
 import { cpuEntries, TaskEntry } from '../../tables/feed-tables';
@@ -29,13 +29,13 @@ export function onScannedTimers(cpu: i32, nowUs: i64): void {
 /** The real-time task that holds the CPU, on which a thread has starved for `starvedUs`. */
 export function holderOf(cpu: i32, starvedUs: i64, nowUs: i64): TaskEntry | null {
   const last = findTask(cpuEntries[cpu].lastTask);
-  if (last && last.isAwake && last.priority > 0) {
+  if (last && last.isAwake && last.priority > 0 && !runsElsewhere(last, cpu)) {
     // It may be a short job that has just preempted the hog, and relief is not to pass that.
     return ageUs(last.awakeUs, nowUs) >= HOG_US || starvedUs >= STALL_US ? last : null;
   }
   // A task that has not left its CPU since the start, or since it became real-time, has caused no event.
   const found = findTask(cpus[cpu].scannedRunner);
-  if (found && found !== last && found.priority > 0) {
+  if (found && (found !== last || found.isAwake) && found.priority > 0) {
     if (found.awakeUs === cpus[cpu].scannedRunnerAwakeUs) return found;
   }
   if (ageUs(scannedUs, nowUs) < RUNNER_SCAN_US) return null;

@@ -1,8 +1,6 @@
 /** Keeps a row for each starved thread that some task waits for: who, behind whom, and since when. */
-import { isCpu } from '../../model/cpus';
+import { cpuOf, isCpu } from '../../model/cpus';
 import * as outbox from '../../model/outbox';
-import { readCpu } from '../../os/procfs';
-import { Kind } from '../../os/thread-kind';
 import { header, Kthread, Sleeper, Stall, stalls } from '../../tables/engine-tables';
 import { Most } from '../../tables/engine-terms';
 import { RunState } from '../../tables/feed-terms';
@@ -91,7 +89,7 @@ function taskBehind(sleeper: Sleeper, nowUs: i64): Sleeper | null {
 }
 
 function keepStall(thread: Kthread, holds: i32, starvedUs: i64, stalledUs: i64, nowUs: i64): void {
-  const cpu = thread.cpu >= 0 && thread.kind !== Kind.Irq ? thread.cpu : readCpu(thread.pid);
+  const cpu = cpuOf(thread);
   const hog = isCpu(cpu) ? holderOf(cpu, starvedUs, nowUs) : null;
   if (hog && !thread.stall) openStall(thread);
   const stall = thread.stall;

@@ -52,6 +52,7 @@ const PLACES: Record<TracepointPath, (format: EventFormat) => Places> = {
     text(format, 'prev_comm'),
   ],
   'sched/sched_waking': of(RecordKind.Waking, 'pid prio'),
+  'sched/sched_migrate_task': of(RecordKind.Migration, 'pid dest_cpu'),
 
   'workqueue/workqueue_queue_work': (format) => [
     RecordKind.QueueWork,

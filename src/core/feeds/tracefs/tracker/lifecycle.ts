@@ -46,7 +46,7 @@ export function onBirth(pid: i32, name: Bytes): void {
   if (!thread) return;
   thread.kernelFlags = TaskFlag.Kthread;
   thread.state = RunState.Runnable;
-  thread.sinceUs = context.nowUs;
+  thread.sinceUs = thread.awakeUs = context.nowUs;
   // It may have given itself a priority by now.
   thread.foreign = Foreign.Suspected;
   context.hasNews = true;
@@ -94,13 +94,13 @@ export function checkLatecomers(): bool {
     const thread = findThread(latecomers[--latecomersLeft]);
     if (!thread) continue;
     if (thread.sinceUs < filteredUs) rereadState(thread);
-    checkSetting(thread);
+    recheck(thread);
     break;
   }
   return latecomersLeft > 0;
 }
 
-/** A lost record may have been any thread's waking, sleep or exit, or have shown a new priority. Returns whether more is to do. */
+/** A lost record may have been any thread's waking, sleep or exit. Returns whether more is to do. */
 export function heal(): bool {
   for (let left = HEALED_PER_STEP; left > 0 && slotsToHeal > 0; left--) {
     slotsToHeal--;
@@ -116,13 +116,19 @@ export function heal(): bool {
 function healEntry(entry: Entry): void {
   if (settingOf(entry.pid) === Packed.Gone) return onExit(entry.pid);
   const thread = asThread(entry);
-  if (thread) checkSetting(thread);
+  if (thread) recheck(thread);
   if (entry.sinceUs >= control.lossUs) return;
   finishJob(entry);
   // A task that seems to run still marks a hog, and one that seems to wait does no harm.
   if (!thread) return;
   thread.activity = Activity.BetweenItems;
   rereadState(thread);
+}
+
+/** A missing record may have shown a new priority, or a move to another CPU. */
+function recheck(thread: ThreadEntry): void {
+  thread.runQueue = 0;
+  checkSetting(thread);
 }
 
 /** A starved thread writes no record that could put its entry right. */

@@ -1,6 +1,5 @@
 /** Who runs, who waits, and who wakes whom. */
-import { Region } from '../../../memory/regions';
-import { tableIn } from '../../../memory/table';
+import { isCpu } from '../../../model/cpus';
 import { priorityIn } from '../../../os/setting';
 import { TaskFlag } from '../../../os/thread-kind';
 import { ageUs } from '../../../policy/times';
@@ -12,12 +11,11 @@ import {
   isIrqThread,
   topWait,
 } from '../../../tables/feed-lookup';
-import { control, Entry, ThreadEntry } from '../../../tables/feed-tables';
+import { control, cpuEntries, Entry, ThreadEntry } from '../../../tables/feed-tables';
 import {
   Activity,
   EntryFlag,
   EventKind,
-  Limit,
   RelationId,
   RunState,
   TargetKind,
@@ -35,8 +33,6 @@ import { announce, context, counts, isInHardIrq, isInSoftirq } from './record-co
 import { onThreadRests } from './wait-notes';
 import * as watches from './watches';
 
-/** For each CPU, the pid of the last kernel thread to get it. */
-const lastThreads = tableIn<i32>(Region.Tracefs, Limit.Cpus);
 /** The last task to get a CPU while a higher one had a dependency open, and when. */
 let contender = 0;
 let contendedUs: i64 = 0;
@@ -53,6 +49,11 @@ export function onWaking(pid: i32, kernelPriority: i32): void {
   entry.state = RunState.Runnable;
 }
 
+export function onMigration(pid: i32, cpu: i32): void {
+  const thread = findThread(pid);
+  if (thread) thread.runQueue = <u16>(isCpu(cpu) ? cpu + 1 : 0);
+}
+
 export function onSoftirqRaised(): void {
   context.cpuEntry.softirqRaiser = isInHardIrq() ? 0 : context.pid;
 }
@@ -61,6 +62,7 @@ export function onLeave(pid: i32, kernelPriority: i32, sleep: i32): void {
   const entry = entryOf(pid, kernelPriority);
   const nowUs = context.nowUs;
   const state = stateAfter(sleep);
+  context.cpuEntry.runner = 0;
   if (state === RunState.Blocked) noteSleeper(pid, nowUs);
   if (!entry) return;
   const ranUs: i64 = entry.state === RunState.Running ? ageUs(entry.sinceUs, nowUs) : 0;
@@ -80,9 +82,10 @@ export function onEnter(entry: Entry): void {
   if (entry.state === RunState.Blocked) forgetSleeper(entry.pid);
   entry.sinceUs = nowUs;
   entry.state = RunState.Running;
+  context.cpuEntry.runner = entry.pid;
   const thread = asThread(entry);
   if (thread) {
-    lastThreads[context.cpu] = thread.pid;
+    thread.runQueue = <u16>(context.cpu + 1);
     thread.lastWaitUs = waitedUs;
     thread.waitedUs += waitedUs;
     if (thread.heldDependency !== 0) chargeWait(thread.heldDependency, waitedUs);
@@ -104,7 +107,7 @@ export function onEnter(entry: Entry): void {
  */
 export function onLoss(timeUs: i64): void {
   for (let cpu = 0; cpu < control.cpusSeen; cpu++) {
-    const thread = findThread(lastThreads[cpu]);
+    const thread = findThread(cpuEntries[cpu].runner);
     if (!thread || thread.state !== RunState.Running) continue;
     thread.state = RunState.Runnable;
     thread.sinceUs = timeUs - 1;

@@ -60,7 +60,9 @@ export interface Experiment extends ScenarioInfo {
   startsDaemon?: boolean;
   /** It pushes everything else out of memory, so it runs last, or in a guest of its own. */
   emptiesMemory?: boolean;
-  /** Too long for a default run, or for a `*` to choose it. */
+  /** More than the usual guest has. */
+  needsMuchMemory?: boolean;
+  /** Too long or too large for a default run, or for a `*` to choose it. */
   onlyIfNamed?: boolean;
   /** The best fixed setting for this scenario alone. */
   bestStatic?: FixedPriority;

@@ -58,6 +58,7 @@ const SCENARIOS: LoopScenario[] = [
     name: 'loop-threads',
     workload: 'the loop; 10 starts 10,000 threads that sleep, and then exit together',
     onlyIfNamed: true,
+    needsMuchMemory: true,
     act: startAndEndThreads,
   },
   {

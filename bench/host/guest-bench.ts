@@ -11,7 +11,7 @@ import { readResult, writeReports } from '../report/files';
 import { textReport } from '../report/text';
 import type { Result } from '../result';
 import { fittingsFor } from './equipment';
-import { divideRun, type Part } from './parts';
+import { divideRun, GUEST_MEMORY_MB, type Part } from './parts';
 
 const SHARED_DIR = '/run/results';
 const TIME_LIMIT_MS = 3 * 3600_000;
@@ -80,7 +80,7 @@ function guestOptions(
   return {
     kernel,
     cpus,
-    memoryMb: kind === 'swapping' ? 400 : 320,
+    memoryMb: GUEST_MEMORY_MB[kind],
     icount,
     skipIdle,
     spareUart: true,

@@ -4,9 +4,10 @@ import type { Experiment, Need } from '../experiments/experiment';
 import type { BenchOptions } from '../options';
 import { makePlan } from '../plan';
 
-/** One guest waits its idle time out, one skips it, and one skips it and swaps. */
-const GUEST_KINDS = ['waiting', 'skipping', 'swapping'] as const;
-export type GuestKind = (typeof GUEST_KINDS)[number];
+/** The first guest waits its idle time out, and the others skip it. */
+export const GUEST_MEMORY_MB = { waiting: 320, skipping: 320, swapping: 400, roomy: 1024 };
+export type GuestKind = keyof typeof GUEST_MEMORY_MB;
+const GUEST_KINDS = Object.keys(GUEST_MEMORY_MB) as GuestKind[];
 
 export interface Part {
   kind: GuestKind;
@@ -22,7 +23,8 @@ const EQUIPPED: BenchOptions = {
   ...{ sdDir: '-', sdCryptDir: '-', sdVerity: '-', zram: true },
 };
 
-function kindFor({ emptiesMemory, skipsIdle }: Experiment): GuestKind {
+function kindFor({ emptiesMemory, needsMuchMemory, skipsIdle }: Experiment): GuestKind {
+  if (needsMuchMemory) return 'roomy';
   if (emptiesMemory) return 'swapping';
   return skipsIdle ? 'skipping' : 'waiting';
 }

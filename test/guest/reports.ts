@@ -1,6 +1,7 @@
 /** What the daemon says about itself. */
 import { expect } from 'vitest';
 import { toStatusReport, type StatusReport } from '../../src/cli/status-report';
+import type { Replies, Request } from '../../src/protocol/control';
 import type { Guard, Relation, ThreadClass } from '../../src/protocol/names';
 import type { Guest } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
@@ -14,14 +15,22 @@ interface StatusRow {
   relation: Relation;
 }
 
-/** What `kprio status --json` prints, without the seconds that a start of Node takes in a guest. */
-export async function askStatus(guest: Guest): Promise<StatusReport> {
+/** Asks as the commands do, without the seconds that a start of Node takes in a guest. */
+export async function ask<Query extends Request>(
+  guest: Guest,
+  request: Query,
+): Promise<Replies[Query['query']]> {
   const line = await guest.run(`exec perl -e '
     socket S, 1, 1, 0; connect S, pack "S Z*", 1, "/run/kprio/kprio-root.sock" or die $!;
-    syswrite S, qq({"query":"status"}\\n); print scalar <S>'`);
+    syswrite S, qq(${JSON.stringify(request)}\\n); print scalar <S>'`);
   const { reply } = JSON.parse(line);
-  if (!reply) throw new Error(`The daemon gave no status: ${line}`);
-  return toStatusReport(reply);
+  if (!reply) throw new Error(`The daemon gave no ${request.query}: ${line}`);
+  return reply;
+}
+
+/** What `kprio status --json` prints. */
+export async function askStatus(guest: Guest): Promise<StatusReport> {
+  return toStatusReport(await ask(guest, { query: 'status' }));
 }
 
 export async function expectInStatus(

@@ -140,11 +140,11 @@ export function killTests(scene: Scene): void {
     const { pid, job } = await scene.start();
     await scene.expectPriority(/^irq_work\/0$/, 99);
     // Each pointer in the first kernel thread's row then leads out of the core's memory.
-    const { threads } = new EngineTables(new RowMemory({}));
+    const offset = new EngineTables(new RowMemory({})).threads.address - startOf(Region.Engine);
     await scene.guest.run(`
-      tables=$(find /proc/${pid}/fd -lname '*kprio-engine*' -print -quit)
+      row=$((16#$(grep -m 1 kprio-engine /proc/${pid}/maps | cut -d - -f 1) + ${offset}))
       head -c ${Kthread.bytes} /dev/zero | tr '\\0' '\\177' |
-        dd of=$tables oflag=seek_bytes seek=${threads.address - startOf(Region.Engine)} conv=notrunc status=none
+        dd of=/proc/${pid}/mem oflag=seek_bytes seek=$row conv=notrunc status=none
       kill -HUP ${pid} || true`);
     const { code, stdout, stderr } = await job.wait();
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('RuntimeError') });

@@ -1,7 +1,7 @@
 import { getSystemErrorName, isDeepStrictEqual } from 'node:util';
 import type { Configuration } from '../config/load-config';
 import { holdsAnyCapability } from '../kernel/host';
-import { releaseStartUpCode } from '../kernel/own-memory';
+import { releaseStartUpPages } from '../kernel/own-memory';
 import { FilterTexts } from '../kernel/trace-filters';
 import { DEFAULT_CONFIG_PATH } from '../paths';
 import type { Settings } from '../protocol/settings';
@@ -204,7 +204,7 @@ export class Service implements Hearer {
     this.checkup.start();
     this.reports.isReady = true;
     this.log.info({ ...info, policy, metrics, feedGaps: feedGaps.length }, 'ready');
-    releaseStartUpCode();
+    releaseStartUpPages();
   }
 
   private async listen(): Promise<void> {

@@ -1,7 +1,7 @@
 /** The core cannot allocate, but V8 could on its way to an import. This makes sure that it does not. */
 import { getHeapSpaceStatistics } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { releaseStartUpCode } from '../kernel/own-memory';
+import { releaseStartUpPages } from '../kernel/own-memory';
 import { setV8Flags } from '../v8-flags';
 import type { Core } from './core';
 
@@ -39,7 +39,7 @@ export function compileImports(core: Core): void {
 
 /** As late as can be. Returns what is wrong if this Node does not hold the bound, or null. */
 export function settleNode(core: Core): string | null {
-  releaseStartUpCode(collectGarbage);
+  releaseStartUpPages(collectGarbage);
   // These calls also bring back those pages of Node's own code that the core needs.
   const [, , ofAsking, ofCalls] = [0, 0, 0, CALLS_TO_CHECK].map((calls) =>
     costOfCalls(core, calls),

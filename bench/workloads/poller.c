@@ -1,29 +1,35 @@
 // A task that never gives up its CPU, and what is taken from it. An emulator's clock has gaps
 // that are no preemptions, so a gap only prompts a look at the kernel's own accounts.
 #include "load.h"
+#include <inttypes.h>
 #include <sys/resource.h>
 
 static int schedstat;
 static struct account {
-	long preemptions, sleeps;
+	long runs, preemptions, sleeps;
 	int64_t delay_ns;
 } first, last;
 static int64_t longest_ns;
 
-static int64_t run_delay_ns(void)
+static struct account read_schedstat(void)
 {
 	char text[96] = "";
+	struct account now = {};
 	check(pread(schedstat, text, sizeof text - 1, 0), "reading schedstat");
-	return atoll(text + strcspn(text, " "));
+	sscanf(text, "%*s %" SCNd64 " %ld", &now.delay_ns, &now.runs);
+	return now;
 }
 
 static void update_account(void)
 {
+	struct account now = read_schedstat();
+	if (now.runs == last.runs)
+		return;
+	// Only now: it takes a lock that readers of /proc take too, and on PREEMPT_RT that can sleep.
 	struct rusage usage;
 	getrusage(RUSAGE_THREAD, &usage);
-	if (usage.ru_nivcsw == last.preemptions && usage.ru_nvcsw == last.sleeps)
-		return;
-	struct account now = {usage.ru_nivcsw, usage.ru_nvcsw, run_delay_ns()};
+	now.preemptions = usage.ru_nivcsw;
+	now.sleeps = usage.ru_nvcsw;
 	if (now.delay_ns - last.delay_ns > longest_ns)
 		longest_ns = now.delay_ns - last.delay_ns;
 	last = now;
@@ -32,7 +38,7 @@ static void update_account(void)
 void mode_poller(void)
 {
 	schedstat = check(open("/proc/thread-self/schedstat", O_RDONLY), "/proc/thread-self/schedstat");
-	run_delay_ns(); // The first read allocates, and so may sleep.
+	read_schedstat(); // The first read allocates, and so may sleep.
 	begin();
 	update_account();
 	first = last;

@@ -60,7 +60,6 @@ describe.each(isMatrixChosen() ? selectedKernels() : (['6.12'] as const))('Linux
 
   it.each(Object.keys(WORKLOADS) as Workload[])('%s', (name) => {
     const ofEbpf = reports.get(`ebpf ${name}`)!;
-    console.log(name, ofEbpf);
     // Any real-time task is in kswapd's R.
     expect(ofEbpf.places.filter((place) => !place.startsWith('kswapd'))).not.toEqual([]);
     expect(reports.get(`tracefs ${name}`)).toEqual(ofEbpf);

@@ -20,6 +20,11 @@ const TABLE_WAYS = 8;
 /** As in core/tables/feed-lookup.ts, which Node cannot run. */
 const firstSlot = (pid: number): number =>
   (Math.imul(pid, 0x9e3779b1) >>> (32 - FeedLimit.SlotBits)) & -TABLE_WAYS;
+/** Pids that compete for the same entries fill those as thousands of threads would. */
+const RIVAL_PIDS = Array.from({ length: 12_000 }, (_, index) => 20_000 + index).filter(
+  (pid) => firstSlot(pid) === firstSlot(20_000),
+);
+const SLEEPER = 'chrt --fifo 10 sleep 1000';
 /** Below the 35 s after which a dependency that has leaked is dropped. */
 const FULL_TABLE_DRAIN_MS = 20_000;
 /** The tables are made at the start. What may still grow is the stack. */
@@ -41,6 +46,23 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
 
   /** Their writeback would be another flood, at a moment of the kernel's choosing. */
   const removeFiles = () => scene.clock.timed('find /mnt -type f -delete; sync -f /mnt; nap 1');
+
+  /** Runs the command once under each pid, until the end of the test. */
+  async function startAs(pids: number[], command: string): Promise<void> {
+    const job = await scene.spawn(`
+      for pid in ${pids.join(' ')}; do
+        # Any other fork can take the pid first.
+        while echo $((pid - 1)) > /proc/sys/kernel/ns_last_pid; do
+          ${command} &
+          (($! != pid)) || break
+          kill -KILL $!; nap 0.05
+        done
+        while [[ $(< /proc/$pid/comm) =~ bash|chrt ]]; do nap 0.01; done
+        nap 0.05
+      done
+      echo 10000 > /proc/sys/kernel/ns_last_pid; echo done; wait`);
+    await pollUntil('the tasks', async () => (await job.output()).stdout.includes('done'));
+  }
 
   it('counts what a full ring loses, and has R right again within a second', async () => {
     const { guest, irq } = scene;
@@ -97,23 +119,8 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
   it('names a table that has no room for a task, and takes the task in once it has', async () => {
     const { guest, clock } = scene;
     await scene.share();
-    // Pids that compete for the same entries fill those as thousands of threads would.
-    const free = Array.from({ length: 12_000 }, (_, index) => 20_000 + index);
-    const pids = free.filter((pid) => firstSlot(pid) === firstSlot(free[0]));
-    const [early, late] = [pids.slice(0, TABLE_WAYS), pids[TABLE_WAYS]];
-    const sleepers = await scene.spawn(`
-      for pid in ${early.join(' ')} ${late}; do
-        # Any other fork can take the pid first.
-        while echo $((pid - 1)) > /proc/sys/kernel/ns_last_pid; do
-          chrt --fifo 10 sleep 1000 &
-          (($! != pid)) || break
-          kill -KILL $!; nap 0.05
-        done
-        until [ "$(< /proc/$pid/comm)" = sleep ]; do nap 0.01; done
-        nap 0.05
-      done
-      echo 10000 > /proc/sys/kernel/ns_last_pid; echo done; wait`);
-    await pollUntil('the tasks', async () => (await sleepers.output()).stdout.includes('done'));
+    const [early, late] = [RIVAL_PIDS.slice(0, TABLE_WAYS), RIVAL_PIDS[TABLE_WAYS]];
+    await startAs([...early, late], SLEEPER);
     await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads');
     await clock.timed('nap 10');
     await expectProblem(scene, scene.daemon, 'table', 'table of tasks and threads', 0);
@@ -126,7 +133,15 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await scene.expectToDrain();
   });
 
-  it('holds 1,000 real-time threads in bounded memory, and finds higher ones room in a full table', async () => {
+  it('gives a higher task the place of the lowest in a full table', async () => {
+    await scene.share();
+    await startAs(RIVAL_PIDS.slice(0, TABLE_WAYS), SLEEPER);
+    await startAs([RIVAL_PIDS[TABLE_WAYS]], `${LOAD} ${reader(70, '/dev/vda')} --seconds 1000`);
+    await scene.expectPriority(scene.irq, 70);
+    await scene.expectToDrain();
+  });
+
+  it('holds 1,000 real-time threads in bounded memory, and outlives a full table', async () => {
     const { guest } = scene;
     const { pid } = await scene.share();
     const before = await usageOf(guest, pid);
@@ -138,8 +153,6 @@ onEachFeed(['6.1', 'tracefs'], { memoryMb: 1024 }, (scene) => {
     await scene.load(`threads --priority 10 --count ${TABLE_THREADS - 1000}`);
     await expect.poll(() => metric(guest, 'kprio_events_lost_total')).toBeGreaterThan(0);
     await scene.expectPriority(scene.irq, 70);
-    // The lowest tasks make room for these, whichever entries they compete for.
-    for (let priority = 71; priority <= 78; priority++) await scene.boost(priority);
     expect((await usageOf(guest, pid)).anonKb - before.anonKb).toBeLessThan(MOST_GROWTH_KB);
     // The exits overflow the feed, and each task has then to be asked about.
     await scene.expectToDrain(FULL_TABLE_DRAIN_MS);

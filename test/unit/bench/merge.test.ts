@@ -34,14 +34,14 @@ function resultOf(rows: Row[], changes: Partial<Result> = {}, kernel = '6.12'): 
 }
 
 const first = resultOf([loopRow('stock', 35), loopRow('adaptive', 6000)]);
-const again = resultOf([loopRow('adaptive', 120)]);
+const again = resultOf([loopRow('adaptive', 80)]);
 
 test('a later row replaces an earlier one, and is judged against the rows that stay', () => {
   const merged = mergeResults(first, again);
   expect(merged.scenarios).toHaveLength(1);
-  expect(merged.verdicts).toMatchObject([{ measured: 120, limit: 135, met: true }]);
+  expect(merged.verdicts).toMatchObject([{ measured: 80, limit: 95, met: true }]);
   expect(overviewTable(merged).rows).toEqual([
-    [expect.stringContaining('needs nothing'), 'loop-scrape', '30 µs', '35 µs', '30 µs', '120 µs'],
+    [expect.stringContaining('needs nothing'), 'loop-scrape', '30 µs', '35 µs', '30 µs', '80 µs'],
   ]);
 });
 

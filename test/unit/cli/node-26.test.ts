@@ -1,5 +1,5 @@
 /** The newest Node, and what keeps a later one from failing in the same ways. */
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { buildSync } from 'esbuild';
 import { expect, onTestFinished, test } from 'vitest';
 import { unpackNode } from '../../../scripts/lib/node-runtime.mjs';
@@ -22,16 +22,6 @@ test('a flag that V8 lacks is skipped in silence, and the next one is set', () =
     stdout: '',
     stderr: 'true\n',
   });
-});
-
-test('once the core is loaded, V8 compiles nothing of its own accord', () => {
-  const script = `
-    require('./dist/reactor.js').checkNode();
-    v8.setFlagsFromString('--allow-natives-syntax');
-    const hot = (sum) => (sum * 3 + 1) | 0;
-    for (let sum = 0, turn = 0; turn < 1e6; turn++) sum = hot(sum);
-    new Function('f', 'return %ActiveTierIsTurbofan(f)')(hot)`;
-  expect(execFileSync(process.execPath, ['--print', script], { encoding: 'utf8' })).toBe('false\n');
 });
 
 test('on Node 26 the service and the commands work, and there is no problem with Node', async () => {

@@ -71,3 +71,4 @@ export function requestWalkOfAll(): void {
 export function requestWalkForDeadline(): void {
   requestWalk(Cause.Deadline, Rank.Top);
 }
+export { onSleep, onWake } from '../../../src/core/loop/gauges';

@@ -1,5 +1,10 @@
 /** Every key of the configuration file, and where it goes in Settings. */
-import { FEED_CHOICES, type Settings, type TaskFilter, type ThreadRule } from '../protocol/settings';
+import {
+  FEED_CHOICES,
+  type Settings,
+  type TaskFilter,
+  type ThreadRule,
+} from '../protocol/settings';
 import { POLICIES, THREAD_CLASSES } from '../protocol/names';
 import { Most } from './limits';
 import { user } from './users';

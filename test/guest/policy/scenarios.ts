@@ -99,10 +99,7 @@ const WEIGHTED: Scenario[] = [
   },
   {
     name: 'flush {60, 60, 60, 20} until the files are written back',
-    steps: [
-      BOTH_DIRTY,
-      { ...runs('sync -f /mnt'), expect: flush(0, '') },
-    ],
+    steps: [BOTH_DIRTY, { ...runs('sync -f /mnt'), expect: flush(0, '') }],
   },
   {
     name: 'flush drops the entries of deleted files',
@@ -115,10 +112,7 @@ const WEIGHTED: Scenario[] = [
   },
   {
     name: 'flush drops the entries of a task that exits',
-    steps: [
-      BOTH_DIRTY,
-      { ...exits('a'), expect: flush(16, 'b') },
-    ],
+    steps: [BOTH_DIRTY, { ...exits('a'), expect: flush(16, 'b') }],
   },
   {
     name: 'worker {60}, then {60, 20}, each until its items are done',

@@ -11,15 +11,7 @@ import {
 import { completersVersion } from '../../model/disks';
 import { MOST_WORKERS_ASKED, nextThreadOf } from '../../model/sets';
 import * as queue from '../../model/work-queue';
-import {
-  Dependency,
-  flushers,
-  header,
-  Kthread,
-  Member,
-  RSet,
-  Task,
-} from '../../tables/engine-tables';
+import { Dependency, flushers, header, Kthread, RSet, Task } from '../../tables/engine-tables';
 import { control } from '../../tables/feed-tables';
 import { RunState, TargetKind } from '../../tables/feed-terms';
 import { Scope } from '../terms';

@@ -57,7 +57,9 @@ export async function startDaemon(guest: Guest, options: DaemonOptions = {}): Pr
   const log = async (): Promise<LogLine[]> => {
     const lines = (await job.output()).stdout.split('\n').slice(0, -1);
     // V8's own lines, which a test can ask for.
-    return lines.filter((line) => !line.startsWith('[')).map((line) => JSON.parse(line) as LogLine);
+    return lines
+      .filter((line) => !/^(\[|Compiled )/.test(line))
+      .map((line) => JSON.parse(line) as LogLine);
   };
   return {
     pid: job.pid,

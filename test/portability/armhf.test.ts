@@ -73,7 +73,8 @@ describe("the .deb's files", () => {
         parseFloat(await rig.guest.readFile('/proc/uptime'));
 
       it('leaves the CPU idle', async () => {
-        const output = await rig.clock.timed('nap 2; cat /proc/uptime; nap 10; cat /proc/uptime');
+        // V8 in the service collects the start's garbage 8 s after the start, once.
+        const output = await rig.clock.timed('nap 12; cat /proc/uptime; nap 10; cat /proc/uptime');
         const [, idleBeforeS, , idleAfterS] = output.trim().split(/\s+/).map(Number);
         expect(idleAfterS - idleBeforeS).toBeGreaterThan(9.8);
       });

@@ -18,6 +18,9 @@ type Workload = keyof typeof WORKLOADS;
 
 /** A workload's set-up needs threads too, but only once or twice. */
 const LEAST_USES = 10;
+/** It brings the host's files. Whether a starting workload has to sleep for those is the host's doing. */
+const isOfRoot = ({ name }: { name: string }): boolean =>
+  /^irq\/\d+-virtio\d+-requests$/.test(name);
 
 /** Which worker of a pool takes an item is chance. */
 const kindOf = (thread: string): string => thread.replace(/^(kworker\/u?)\d.*/, '$1');
@@ -26,13 +29,17 @@ const distinct = (lines: string[]): string[] => [...new Set(lines)].sort();
 async function reportOn({ guest }: Rig, tid: number): Promise<Record<string, string[]>> {
   const { threads } = await askStatus(guest);
   const { dependencies } = await ask(guest, { query: 'history', tid });
-  const places = threads.flatMap(({ name, sets, current }) =>
-    sets
-      .flatMap(({ tasks }) => tasks.filter((task) => task.tid === tid))
-      .map(({ relation, entries }) => `${kindOf(name)} ${current.priority} ${relation} ${entries}`),
-  );
+  const places = threads
+    .filter((thread) => !isOfRoot(thread))
+    .flatMap(({ name, sets, current }) =>
+      sets
+        .flatMap(({ tasks }) => tasks.filter((task) => task.tid === tid))
+        .map(
+          ({ relation, entries }) => `${kindOf(name)} ${current.priority} ${relation} ${entries}`,
+        ),
+    );
   const history = dependencies
-    .filter(({ uses }) => uses >= LEAST_USES)
+    .filter(({ uses, threads }) => uses >= LEAST_USES && !threads.some(isOfRoot))
     .map(({ class: threadClass, relation, via }) => JSON.stringify([threadClass, relation, via]));
   return { places: distinct(places), history: distinct(history) };
 }

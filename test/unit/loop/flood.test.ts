@@ -75,7 +75,8 @@ test('the boost passes the work that a task at 1 has queued', () => {
   expect(machine.exports.listedCount).toBeLessThan(100);
 });
 
-test('it comes as soon when the task at 1 has used up the CPU allowance, and goes on', () => {
+/** The task at 1 dirties one file after another, and has used up the CPU allowance. */
+function floodedToTheCap(): Reactor {
   const reactor = new Reactor();
   const { machine } = reactor;
   let inode = 1;
@@ -84,6 +85,12 @@ test('it comes as soon when the task at 1 has used up the CPU allowance, and goe
     machine.dirty(LOW, ++inode);
   };
   reactor.turnUntil(() => machine.control.wakeAbove > 0);
+  return reactor;
+}
+
+test('it comes as soon when the task at 1 has used up the CPU allowance, and goes on', () => {
+  const reactor = floodedToTheCap();
+  const { machine } = reactor;
   for (let turns = 0; turns < 2000; turns++) {
     machine.exports.turn();
     expect(machine.control.wakeAbove).toBeLessThanOrEqual(1);
@@ -93,14 +100,8 @@ test('it comes as soon when the task at 1 has used up the CPU allowance, and goe
 });
 
 test("the low task's own work is done once its flood has ended", () => {
-  const reactor = new Reactor();
+  const reactor = floodedToTheCap();
   const { machine } = reactor;
-  let inode = 1;
-  reactor.meanwhile = () => {
-    machine.delete(inode);
-    machine.dirty(LOW, ++inode);
-  };
-  reactor.turnUntil(() => machine.control.wakeAbove > 0);
   reactor.meanwhile = () => undefined;
   const endedUs = machine.nowUs;
   machine.wake(PID.journal, LOW);

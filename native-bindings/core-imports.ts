@@ -17,6 +17,7 @@ const PROTOTYPES = [
   'int epoll_ctl(int, int, int, uintptr_t)',
   'int epoll_wait(int, uintptr_t, int, int)',
   'int getpriority(int, int)',
+  'int sched_getaffinity(int, size_t, uintptr_t)',
   'int sched_setaffinity(int, size_t, uintptr_t)',
   'int sched_setscheduler(int, int32_be, uintptr_t)',
   'int syscall(long, long, uintptr_t, long, long)',

@@ -88,7 +88,7 @@ int BPF_PROG(on_setscheduler, struct task_struct *task, struct sched_attr *attr,
 			thread->state = ASLEEP;
 		// It may never leave its CPU again.
 		if (thread && task->pid == current->pid)
-			note_running_task(this_cpu(), task->pid);
+			note_running_task(this_cpu(), thread);
 		return 0;
 	}
 	thread = find_thread(task->pid);

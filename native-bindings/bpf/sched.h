@@ -4,6 +4,7 @@
 #include "holdings.h"
 #include "input.h"
 #include "learn.h"
+#include "other-work.h"
 
 // A thread works for one task at a time, the highest. Another's dependency only lingers.
 __noinline int assign(int slot, struct demand *demand)
@@ -130,6 +131,7 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 		wakee->awake_us = now_us();
 		wakee->state = RUNNABLE;
 	}
+	check_runner(wakee->run_queue, wakee->priority);
 }
 
 SEC("tp_btf/sched_waking")
@@ -149,7 +151,7 @@ int BPF_PROG(on_waking, struct task_struct *task)
 SEC("tp_btf/sched_migrate_task")
 int BPF_PROG(on_migration, struct task_struct *task, int cpu)
 {
-	struct entry *thread = task->flags & PF_KTHREAD ? find_thread(task->pid) : NULL;
+	struct entry *thread = matters(task) ? find_thread(task->pid) : NULL;
 
 	if (thread)
 		thread->run_queue = cpu + 1;
@@ -214,8 +216,11 @@ __noinline s64 kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 		// A work item may sleep in any way, and has an event for its end.
 		if (state == ASLEEP && thread->activity != BETWEEN_ITEMS)
 			check_end_of_item(thread);
-		if (thread->activity == BETWEEN_ITEMS)
+		if (thread->activity == BETWEEN_ITEMS) {
 			finish_job(thread);
+			if (thread->is_capped)
+				report_item(thread);
+		}
 	} else if (state == BLOCKED && thread->activity == BETWEEN_ITEMS && thread->flags & REPORT_ACTIVITY) {
 		// It is its pool's manager, and waits for kthreadd to make another worker.
 		announce(THREAD_CHANGED, pid, true);
@@ -241,6 +246,8 @@ __noinline int kernel_thread_entered(s32 pid, s64 now)
 	thread->last_wait_us = wait_us;
 	if (thread->held_dependency)
 		charge_wait(thread->held_dependency, wait_us);
+	if (holds_up_task(thread))
+		report_item(thread);
 	return 0;
 }
 
@@ -308,7 +315,7 @@ static __always_inline void task_entered(struct entry *task)
 	if (!task)
 		return;
 	task->state = RUNNING;
-	note_running_task(cpu, task->pid);
+	note_running_task(cpu, task);
 	if (!tables.control.follow)
 		return;
 	if (cpu->last_input)
@@ -385,6 +392,8 @@ int BPF_PROG(on_timer)
 
 	if (thread && thread->report_at_us)
 		check_run_time(thread, now_us() - thread->since_us);
+	if (outranks_item(thread))
+		report_item(thread);
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
 	if (is_real_time(current) && !(current->flags & PF_KTHREAD))

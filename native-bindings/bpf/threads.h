@@ -167,10 +167,11 @@ static __always_inline struct entry *track_task(struct task_struct *task)
 	return thread_at(update_task(address_of(task), pid, priority));
 }
 
-static __always_inline void note_running_task(struct cpu_entry *cpu, s32 pid)
+static __always_inline void note_running_task(struct cpu_entry *cpu, struct entry *task)
 {
-	s32 seen = (u64)((char *)cpu - (char *)tables.cpu_entries) / sizeof(*cpu) + 1;
+	s32 seen = (u64)((char *)cpu - (char *)tables.cpu_entries) / sizeof(*cpu) + 1, pid = task->pid;
 
+	task->run_queue = seen;
 	cpu->runner = pid;
 	if (cpu->last_task == pid)
 		return;

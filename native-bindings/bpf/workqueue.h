@@ -120,14 +120,16 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	if (!advance_item(key, QUEUED, STARTED))
 		report_if_metered(worker);
 	pending = bpf_map_lookup_elem(&queued_work, &key);
-	if (!pending)
-		return 0;
-	if (dependency_of(pending->dependency)) {
+	if (pending && dependency_of(pending->dependency)) {
 		worker->held_dependency = pending->dependency;
 		take_donor(worker, &pending->donor);
 		charge_wait(pending->dependency, now_us() - pending->queued_us);
 	}
-	bpf_map_delete_elem(&queued_work, &key);
+	if (pending)
+		bpf_map_delete_elem(&queued_work, &key);
+	if (worker->is_capped ? item_worth_of(worker) > (worker->setting & 0xff) :
+				holds_up_task(worker) && !is_barrier(key))
+		report_item(worker);
 	return 0;
 }
 

@@ -1,7 +1,7 @@
 // Writes generated/feed-tables.h: the feed's tables, and the core's constants that the programs name.
 import { CORE_DIR } from './layout.mjs';
 
-const C_TYPES = { bool: 'bool', u16: '__u16', u32: 'u32', i64: 's64', u64: 'u64' };
+const C_TYPES = { bool: 'bool', u8: '__u8', u16: '__u16', u32: 'u32', i64: 's64', u64: 'u64' };
 const OTHER_MEMBERS = ['Packed.ResetOnFork', 'RingPart.DataBytes'];
 
 const snakeCase = (name) => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();

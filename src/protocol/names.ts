@@ -31,7 +31,7 @@ export const GUARDS = [
   'lift', // the equation's result would not get it a CPU, so it is at max(R)
   'default-floor', // held at its default for a task above that default
   'reclaim', // kswapd, without the rt_page_ratio factor
-  'background', // a background thread: boosted only while it would starve
+  'background', // a background thread: boosted only past the task that starves it
   'budget', // its CPU budget is spent
   'outranked', // it starves even with its boost, so it keeps its share of normal-class time
   'rescuer', // a rescuer at work takes turns with the threads that make a new worker
@@ -40,6 +40,7 @@ export const GUARDS = [
   'rule', // a floor, cap or idle priority from the configuration
   'input', // an interrupt woke it, and it is just above the hog that kept it waiting
   'relief', // a task waits for it, and it has a slice above the task that starves it
+  'other-work', // a worker that is busy with someone else's item has no more than that item is worth
 ] as const;
 export type Guard = (typeof GUARDS)[number];
 export const guardName = (id: number): Guard | null => GUARDS[id] ?? null;

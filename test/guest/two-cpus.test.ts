@@ -3,6 +3,7 @@ import type { PolicyName } from '../../src/protocol/names';
 import type { Pair } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
+import { runTogether } from '../harness/together';
 import { interleaveCpus } from '../harness/turns';
 import { changesDuring, LOAD, parseJsonLines } from '../harness/workloads';
 import { KTIMERS, reader, virtioIrq } from './fixtures';
@@ -86,6 +87,19 @@ inGuest(PAIRS, TWO_CPUS, (rig) => {
       loweredThreadTest(rig, 'weighted');
 
       it('pty finishes beside a hog on each CPU', () => rig.expectToOutrunHog(PTY));
+
+      it('goes on helping on one CPU while a poller holds the other', async () => {
+        const onFirst = '--cpu 0 --nops --relax';
+        const [, , , { finished, released }] = await runTogether(rig.guest, 1, [
+          'hog --priority 90 --cpu 1 --nops --relax',
+          // Once the poller has lasted, the boosted worker waits for as long as this one job takes.
+          `hog --priority 55 ${onFirst} --delay-us 400000 --period-us 10000000 --busy-us 60000`,
+          `hog --priority 30 ${onFirst} --delay-us 430000`,
+          'pty --priority 60 --cpu 0 --period-us 5000 --delay-us 100000',
+        ]);
+        // Those behind that job are lost. With no help after it, two thirds would be.
+        expect(finished / released).toBeGreaterThan(0.8);
+      });
 
       it('keeps apart two disks that tasks on different CPUs use', async () => {
         await rig.load(`${reader(70, '/dev/vda')} --cpu 0`);

@@ -22,7 +22,7 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   lift: "the equation's result would not get it a CPU, so it is at max(R)",
   'default-floor': 'held at its default, since a task above that default depends on it',
   reclaim: 'memory is short, so rt_page_ratio is left out',
-  background: 'a background thread is boosted only while it would starve',
+  background: 'a background thread is boosted only just past the task that starves it',
   budget: 'its CPU budget for this period is spent',
   outranked: 'it would starve even with its boost, so it keeps its share of normal-class time',
   rescuer: 'a rescuer at work takes turns with the threads that make a new worker',
@@ -31,6 +31,8 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   rule: 'a floor, cap or idle priority from the configuration applies',
   input: 'an interrupt woke it, so it may pass the hog in its way while it needs little CPU time',
   relief: 'a task waits for it, so it has a short slice above the task that starves it',
+  'other-work':
+    "a worker that is busy with someone else's item has no more than that owner's priority",
 };
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {

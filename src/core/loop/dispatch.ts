@@ -9,8 +9,9 @@ import { anticipateReclaim } from '../policy/bulk/background';
 import * as pageRatio from '../policy/inheritance/rt-page-ratio';
 import * as sweep from '../policy/inheritance/sweep';
 import * as stallSearch from '../policy/stalls/stall-search';
-import { findHogs, isSearchingTasks, searchTasks } from '../policy/starvation/hogs';
+import { findHogs } from '../policy/starvation/hogs';
 import { isHogBelowTop, longestWaitUs } from '../policy/starvation/starved';
+import { isSearchingTasks, searchTasks } from '../policy/starvation/task-search';
 import { inspectWaiter } from '../policy/starvation/waiters';
 import { TICK_US } from '../policy/times';
 import { walkOn } from '../policy/walk';
@@ -71,7 +72,7 @@ export function hasBookkeeping(): bool {
 /** Does one step of releasing or bookkeeping. The kinds take turns, so that none waits for another's flood. */
 export function keepBooks(nowUs: i64): void {
   if (isSearchingTasks()) {
-    if (searchTasks(nowUs)) requestWalk(Cause.Search, Rank.Top);
+    if (searchTasks()) requestWalk(Cause.Search, Rank.Top);
     return;
   }
   for (let tries = 0; tries < Bookkeeper.Count; tries++) {

@@ -3,7 +3,7 @@ import { tableIn } from '../memory/table';
 import { readCpu } from '../os/procfs';
 import { Kind } from '../os/thread-kind';
 import { Kthread, Stall } from '../tables/engine-tables';
-import { cpuEntries, CpuEntry, TaskEntry } from '../tables/feed-tables';
+import { cpuEntries, CpuEntry, Entry, TaskEntry } from '../tables/feed-tables';
 import { Limit, RunState } from '../tables/feed-terms';
 
 /** What the engine knows of one CPU, beside the feed's CpuEntry. */
@@ -21,18 +21,29 @@ export class Cpu {
   pauseUs!: i64;
 }
 
+/** In place of a CPU that is not known, or does not matter. */
+export const ANY_CPU = -1;
 export const cpus = tableIn<Cpu>(Region.Private, Limit.Cpus);
 
 export function isCpu(cpu: i32): bool {
   return cpu >= 0 && cpu < Limit.Cpus;
 }
 
-/** The CPU on which the thread runs or waits, or -1. */
+/** The CPU on which the feed last saw it run or wait. */
+export function queueOf(entry: Entry): i32 {
+  return <i32>entry.runQueue - 1;
+}
+
+/** The same, or else the CPU that it is bound to. An IRQ thread follows its interrupt. */
+export function knownCpuOf(thread: Kthread): i32 {
+  const cpu = queueOf(thread.entry);
+  return cpu === ANY_CPU && thread.kind !== Kind.Irq ? thread.cpu : cpu;
+}
+
+/** The same, or else what /proc says. -1 for a thread that has gone. */
 export function cpuOf(thread: Kthread): i32 {
-  const runQueue = <i32>thread.entry.runQueue;
-  if (runQueue !== 0) return runQueue - 1;
-  // It has neither run nor moved in the feed's sight. An IRQ thread follows its interrupt.
-  return thread.cpu >= 0 && thread.kind !== Kind.Irq ? thread.cpu : readCpu(thread.pid);
+  const cpu = knownCpuOf(thread);
+  return cpu === ANY_CPU ? readCpu(thread.pid) : cpu;
 }
 
 /** Whether the task has gone on to another CPU, and runs there. */

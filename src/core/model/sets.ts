@@ -9,6 +9,7 @@ import { resultOf, SetSummary } from '../policy/inheritance/demand';
 import { ClassId, Scope } from '../policy/terms';
 import { flushSet, header, Kthread, memorySet, RSet, sets, threads } from '../tables/engine-tables';
 import { Most, Rank, RowKind } from '../tables/engine-terms';
+import { control } from '../tables/feed-tables';
 import { RunState } from '../tables/feed-terms';
 import { config, configTable, weightOf } from './compiled';
 import * as queue from './work-queue';
@@ -97,6 +98,7 @@ export function summarise(set: RSet): bool {
   summary.ratioPpm = set === memorySet ? header.ratioPpm : PPM;
   summary.hasIo = set.ioMembers > 0;
   summary.isStarved = set.isStarved;
+  summary.starver = set.starver;
   return true;
 }
 
@@ -111,6 +113,7 @@ export function touchSet(set: RSet): void {
     told |=
       result | (highest << Told.MaxShift) | Told.HasMembers | (summary.hasIo ? Told.HasIo : 0);
   }
+  if (set === flushSet) control.flushPriority = result;
   if (set.flushMembers > 0) told |= Told.LeadsFlushers;
   const before = set.told;
   set.told = told;

@@ -25,6 +25,7 @@ export function callEachImport(times: i32): void {
     settingOf(NOBODY);
     niceOf(NOBODY);
     setSetting(NOBODY, Packed.Fifo | Packed.ResetOnFork | 1);
+    libc.sched_getaffinity(NOBODY, 8, nothing);
     libc.sched_setaffinity(NOBODY, 8, nothing);
     libc.ppoll(nothing, 0, nothing, 0);
     libc.close(libc.open(nothing, 0));

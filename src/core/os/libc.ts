@@ -27,6 +27,7 @@ export declare function flock(fd: i32, operation: i32): i32;
 export declare function epoll_ctl(epoll: i32, operation: i32, fd: i32, event: usize): i32;
 export declare function epoll_wait(epoll: i32, events: usize, most: i32, ms: i32): i32;
 export declare function getpriority(which: i32, pid: i32): i32;
+export declare function sched_getaffinity(pid: i32, bytes: i32, mask: usize): i32;
 export declare function sched_setaffinity(pid: i32, bytes: i32, mask: usize): i32;
 /** The policy has its bytes swapped, since SCHED_RESET_ON_FORK is bit 30. koffi swaps them back. */
 export declare function sched_setscheduler(pid: i32, swappedPolicy: i32, param: usize): i32;

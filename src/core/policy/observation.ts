@@ -45,6 +45,9 @@ export class Observation {
   bringsInput!: bool;
   /** It is a worker that runs an item which no input waits for. */
   isOnOtherWork!: bool;
+  /** It is an unbound worker in the middle of an item, which a task of this priority needs. */
+  runsUnboundItem!: bool;
+  itemWorth!: i32;
   /** How long it has been runnable without running. */
   waitedUs!: i64;
   /** The same, but a wait for a lock counts too. */
@@ -85,14 +88,15 @@ export class Observation {
   mayBorrow!: bool;
   /** The task that starves it, if some task waits for it meanwhile and it is its turn for relief. */
   starver!: i32;
-  /** The lowest hog. */
+  /** The lowest hog on its CPU. */
   hog!: i32;
-  /** The highest recent hog below `foregroundTop`, and below the tasks that may want its input. */
+  /** The highest recent hog there below `foregroundTop`, and below the tasks that may want its input. */
   hogBelowTop!: i32;
   hogBelowListener!: i32;
-  /** The highest of the hogs that have been awake for OUTRANKED_US, and their number. */
+  /** Each CPU that it may use has a hog at least this high, which has been awake for OUTRANKED_US. */
   lastingHog!: i32;
-  lastingHogs!: i32;
+  /** The highest task that is known to have slept for STARVED_US with an item open in its pool. */
+  poolWaiter!: i32;
   /** A task that has just got a CPU. */
   runner!: i32;
   /** The highest task that is blocked in the kernel with no known way forward, and for how long. */

@@ -2,6 +2,7 @@
 import { Region } from '../memory/regions';
 import { rowIn } from '../memory/table';
 import { config, isListed, weightOf } from '../model/compiled';
+import { knownCpuOf } from '../model/cpus';
 import { hasOwnLine } from '../model/disks';
 import { isBelowPrimary } from '../model/irq-lines';
 import { canFeedReport, canFeedWatch } from '../model/roles';
@@ -19,18 +20,20 @@ import {
   RSet,
   threads,
 } from '../tables/engine-tables';
+import { itemWorthOf } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
 import { Activity, EntryFlag, RunState } from '../tables/feed-terms';
 import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
 import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
 import { believesInputWaits, bringsInput, listenerOf } from './input/bearers';
 import { Observation } from './observation';
-import { lastingHogs, recentHogBelow, reviewLastingHogs } from './starvation/hogs';
+import { lastingHogOver, lowestHogOn, recentHogOn } from './starvation/hogs';
 import { rivals } from './starvation/starved';
 import {
   awaitedBy,
   isStillBlocked,
   isStuckExplained,
+  longAwaitedBy,
   stuckPriority,
   stuckSinceUs,
 } from './starvation/waiters';
@@ -102,6 +105,8 @@ function readActivity(thread: Kthread, nowUs: i64): void {
   const state = entry.state;
   const spellUs = ageUs(entry.sinceUs, nowUs);
   seen.isAwake = entry.isAwake;
+  seen.runsUnboundItem = seen.isUnbound && entry.activity === Activity.Executing;
+  seen.itemWorth = seen.runsUnboundItem ? itemWorthOf(entry) : 0;
   seen.isStarved = thread.isStarved && state === RunState.Runnable;
   seen.waitedUs = state === RunState.Runnable ? spellUs : 0;
   // A lock's holder inherits only the thread's own priority, so a wait for one counts too.
@@ -149,13 +154,17 @@ function addSet(set: RSet | null, ownClass: ClassId): void {
 }
 
 function readTasks(thread: Kthread, nowUs: i64): void {
+  const cpu = knownCpuOf(thread);
   seen.starver = thread.starver;
-  seen.hog = rivals.hog;
+  seen.hog = lowestHogOn(cpu, 0);
   seen.runner = rivals.runner;
   seen.waiter = rivals.waiter;
-  seen.lastingHog = reviewLastingHogs(nowUs);
-  seen.lastingHogs = lastingHogs;
-  seen.hogBelowTop = recentHogBelow(seen.foregroundTop);
+  // It takes a system call.
+  const mayBeOutranked =
+    (seen.isStarved && thread.machine.isBoosted) || thread.machine.outrankedAt > 0;
+  seen.lastingHog = mayBeOutranked ? lastingHogOver(thread.pid, nowUs) : 0;
+  seen.hogBelowTop = recentHogOn(cpu, seen.foregroundTop);
+  seen.poolWaiter = seen.runsUnboundItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
   seen.blocked = seen.isStarved ? stuckPriority() : 0;
   seen.isBlockExplained = isStuckExplained;
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
@@ -176,5 +185,6 @@ function readInput(thread: Kthread, nowUs: i64): void {
   const hasInput = (waitsBesideHog || isDelivering) && bringsInput(thread);
   seen.bringsInput = waitsBesideHog && hasInput;
   seen.isOnOtherWork = !hasInput && thread.entry.activity !== Activity.BetweenItems;
-  seen.hogBelowListener = hasInput || isDelivering ? recentHogBelow(listenerOf(thread)) : 0;
+  seen.hogBelowListener =
+    hasInput || isDelivering ? recentHogOn(knownCpuOf(thread), listenerOf(thread)) : 0;
 }

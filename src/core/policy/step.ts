@@ -3,6 +3,13 @@
  * its own folder, and this file says which of them wins.
  */
 import { budgetLeftUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './bulk/budget';
+import {
+  cappedAtItem,
+  chargeOtherWork,
+  isCapped,
+  otherWorkStepUs,
+  outranksItem,
+} from './bulk/other-work';
 import { pauseIfTurnIsOver, rescuerTurnLeftUs } from './bulk/rescuer';
 import {
   barLoweringIfStalled,
@@ -30,6 +37,7 @@ import { NEVER_US, REST_US, TICK_US } from './times';
 export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   age(thread, seen, elapsedUs);
   learnFromHarm(thread, seen);
+  if (isCapped(thread)) seen = cappedAtItem(seen);
 
   const reason = reasonToBoost(thread, seen);
   const wish = priorityFor(reason, thread, seen);
@@ -48,6 +56,7 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
   thread.state = state;
   thread.priority = priority;
   thread.guard = guardOf(state, reason, wish, wanted, seen);
+  thread.outranksItem = outranksItem(thread, seen);
   thread.nextStepUs = max(1, nextStepUs(thread, seen));
 }
 
@@ -64,6 +73,7 @@ function age(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   thread.outrankedForUs = max(thread.outrankedForUs - elapsedUs, 0);
   chargeBudget(thread, seen, elapsedUs);
   chargeInput(thread, seen, elapsedUs);
+  chargeOtherWork(thread, seen);
 }
 
 /** A thread also works for tasks that are in no R. A change that stalls them is barred for a while. */
@@ -164,7 +174,8 @@ function nextStepUs(thread: ThreadState, seen: Observation): i64 {
 }
 
 function boostStepUs(thread: ThreadState, seen: Observation): i64 {
-  const stepUs = min(untilFutileUs(seen), rescuerTurnLeftUs(thread, seen));
+  const turnUs = min(rescuerTurnLeftUs(thread, seen), otherWorkStepUs(thread, seen));
+  const stepUs = min(untilFutileUs(seen), turnUs);
   // The period may end unseen, which only makes it longer.
   return hasBudget(seen) ? min(stepUs, budgetLeftUs(thread, seen)) : stepUs;
 }

@@ -31,6 +31,7 @@ export const enum GuardId {
   Rule,
   Input,
   Relief,
+  OtherWork,
   Count,
 }
 

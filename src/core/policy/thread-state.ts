@@ -23,10 +23,14 @@ export class ThreadState {
   /** The time into its budget's period, and the CPU time that it has used in that while boosted. */
   periodUs!: i64;
   usedUs!: i64;
-  /** A boost up to this priority has proved futile, beside this many lasting hogs. */
+  /** A boost up to this priority has proved futile, and is barred for this long if no hog is the cause. */
   outrankedAt!: i32;
-  outrankedBy!: i32;
   outrankedForUs!: i64;
+  /** A worker's boost is above what its item is worth, and it has used this much CPU time like that. */
+  outranksItem!: bool;
+  otherWorkUs!: i64;
+  /** That item keeps a higher task's waiting. */
+  isInFront!: bool;
 
   get isBoosted(): bool {
     return this.state >= State.Inherited;

@@ -57,7 +57,7 @@ function visit(thread: Kthread, nowUs: i64): void {
   const waitedUs = trustsWaits ? waitingUs(thread.entry, nowUs) : 0;
   let lender = 0;
   if (waitedUs >= STARVED_US) {
-    if (isAdaptive()) weighBackground(thread, waitedUs, rivals.hog, nowUs);
+    if (isAdaptive()) weighBackground(thread, waitedUs, nowUs);
     lender = weighStarved(thread, waitedUs, sinceStepUs);
   }
   if (isAdaptive() && believesInputWaits(thread, nowUs))

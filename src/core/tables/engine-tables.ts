@@ -238,6 +238,8 @@ export class RSet extends Queued {
   awaited!: Member | null;
   /** For a background set. */
   isStarved!: bool;
+  /** The priority that its threads have to pass. */
+  starver!: i32;
   starvedUs!: i64;
 }
 

@@ -16,7 +16,7 @@ import {
   TaskEntry,
   ThreadEntry,
 } from './feed-tables';
-import { EntryFlag, Limit, RunState } from './feed-terms';
+import { EntryFlag, Limit, Pseudo, RunState } from './feed-terms';
 
 export function firstSlot(key: i32): i32 {
   return hashOf(key, Limit.SlotBits) & -Limit.Ways;
@@ -155,4 +155,10 @@ export function freeDependency(dependency: DependencyEntry, refs: i32): bool {
     store<u64>(address + at, 0);
   atomic.store<i32>(address, 0);
   return true;
+}
+
+/** The priority of whoever needs the item that the worker runs, or 0. */
+export function itemWorthOf(worker: ThreadEntry): i32 {
+  if (worker.donorSource === Pseudo.FlushSource) return control.flushPriority;
+  return worker.donorSource === 0 ? 0 : worker.donorPriority;
 }

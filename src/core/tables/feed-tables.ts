@@ -37,6 +37,8 @@ export class Control {
   /** The highest priority of any task, and of any that may hold a device open. */
   topPriority!: i32;
   topListener!: i32;
+  /** What the flush set gives its threads just now, or 0. */
+  flushPriority!: i32;
   /** How many of `loweredPids` the feed is to check. It clears each one that it reports. */
   loweredCount!: i32;
   /** The daemon is at its CPU cap for tasks up to this priority, so they do not wake it. */
@@ -100,7 +102,9 @@ export class Entry {
   /** Whom a kernel thread is working for, at which priority, and how many hops away. */
   donorSource!: i32;
   donorPriority!: i32;
-  donorDepth!: i32;
+  donorDepth!: u16;
+  /** The CPU on which it runs, waits or last ran, plus one. 0 until the feed has seen which. */
+  runQueue!: u16;
   /** The sixteen bytes of its name. */
   nameStart!: u64;
   nameEnd!: u64;
@@ -143,8 +147,10 @@ export class ThreadEntry extends Entry {
   kernelFlags!: i32;
   /** For a timer thread: it has more to run than the timer wheel, which holds no task's timer. */
   hrtimersDue!: bool;
-  /** The CPU on which it runs, waits or last ran, plus one. 0 until the feed has seen which. */
-  runQueue!: u16;
+  /** For a boosted worker: the feed reports an item that is worth less than this, and clears it. */
+  reportWorthBelow!: u8;
+  /** For a worker that is held down to its item's worth: the same for its sleep, or a worthier item. */
+  isCapped!: bool;
 }
 
 @unmanaged

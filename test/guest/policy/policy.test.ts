@@ -6,6 +6,7 @@ import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite';
 import { explainDeviceTests } from '../explain-devices';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
+import { bystanderTests } from './bystanders';
 import { cardTests } from './card';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
@@ -72,6 +73,7 @@ inGuest(
           if (policy !== 'max') describe('starvation', () => starvationTests(rig, policy));
           if (policy === 'max') describe('side effects', () => sideEffectTests(rig));
           if (policy === 'adaptive') holderTests(rig);
+          if (policy === 'adaptive') describe('bystanders', () => bystanderTests(rig));
           if (policy === 'adaptive' && (rig.feed === 'ebpf' || isMatrixChosen()))
             explainDeviceTests(rig);
           if (policy !== 'weighted') return;

@@ -29,6 +29,8 @@ export class SimulatedKernel {
   readonly states = new Map<number, string>();
   /** Where the kernel threads are that their names do not bind. */
   readonly cpus = new Map<number, number>();
+  /** Where they may run, if not on CPU 0 alone. */
+  readonly allowedCpus = new Map<number, number[]>();
   /** How each open descriptor is read. A test may add its own. */
   readonly descriptors = new Map<number, (into: Buffer) => number>();
   /** What the reactor has sent to the service. */

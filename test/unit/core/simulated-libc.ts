@@ -108,6 +108,11 @@ export function simulatedLibc(core: TestCore): Libc {
       return bytes;
     },
     getpriority: (_which, pid) => kernel.niceOf(pid),
+    sched_getaffinity(pid, bytes, address) {
+      const mask = core.bytesAt(address, bytes).fill(0);
+      for (const cpu of kernel.allowedCpus.get(pid) ?? [0]) mask[cpu >> 3] |= 1 << (cpu & 7);
+      return result(kernel.settings.has(pid) ? 0 : -ESRCH);
+    },
     sched_setaffinity: (pid, bytes, mask) =>
       result(-kernel.setCpus(pid, core.bytesAt(mask, bytes))),
     sched_setscheduler(pid, swappedPolicy, param) {

@@ -118,7 +118,7 @@ test('a starved thread gets a moment each second to show whom it wakes', () => {
   expect(raisedUs).toBe(2 * TRIAL_US);
 });
 
-test('a flusher is boosted only while it would starve', () => {
+test('a flusher is boosted only while it would starve, and only past the hog', () => {
   const machine = machineWithHog(30);
   machine.dirty(TASK, 1);
   machine.settle();
@@ -126,7 +126,7 @@ test('a flusher is boosted only while it would starve', () => {
   machine.queueFlush();
   machine.wake(PID.flusher);
   machine.pass(2 * TICK_US + 2 * TRIAL_US);
-  expect(machine.priorityOf(PID.flusher)).toBe(48);
+  expect(machine.priorityOf(PID.flusher)).toBe(31);
   machine.run(PID.flusher);
   machine.sleep(PID.flusher, 'waiting');
   machine.settle();
@@ -152,7 +152,7 @@ describe('while the feed is behind, a flusher', () => {
     for (let us = STEP_US; us <= forUs; us += STEP_US) {
       machine.kernel.clockUs += STEP_US;
       machine.work(lagAt(us));
-      if (machine.priorityOf(PID.flusher) === 48) return true;
+      if (![0, 60].includes(machine.priorityOf(PID.flusher))) return true;
     }
     return false;
   }

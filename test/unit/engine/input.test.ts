@@ -267,7 +267,7 @@ test('kswapd stays boosted while the task that needs it is blocked', () => {
   machine.pass(0);
   machine.run(PID.kswapd);
   machine.pass(2 * LINGER_US + TICK_US);
-  expect(machine.priorityOf(PID.kswapd)).toBe(48);
+  expect(machine.priorityOf(PID.kswapd)).toBe(31);
 });
 
 test('a thread that wakes a task stays up for it, although it never sleeps', () => {

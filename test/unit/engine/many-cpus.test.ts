@@ -6,7 +6,7 @@ import { Command, Notice } from '../../../src/core/tables/message-terms';
 import { encode } from '../../../src/protocol/commands';
 import { defaultSettings, type Settings } from '../../../src/protocol/settings';
 import { reportStalls } from '../../../src/service/tables/stall-report';
-import { fifo, PID, Simulation } from './simulation';
+import { fifo, Simulation } from './simulation';
 
 const TASK = 900;
 const SECOND_US = 1_000_000;
@@ -63,10 +63,10 @@ describe.each([
     const machine = start();
     for (const tid of [TASK + 1, TASK + 2, TASK]) machine.setPriority(tid, 60);
     machine.sleep(hogOf(cpus[1]), 'waiting');
-    machine.queueWork(TASK, 0, 1);
-    machine.wake(PID.workers[0], TASK);
+    machine.queueWork(TASK, cpus[0], 1);
+    machine.wake(workerOf(cpus[0]), TASK);
     machine.pass(2 * HOG_US);
-    expect(machine.priorityOf(PID.workers[0])).toBe(60);
+    expect(machine.priorityOf(workerOf(cpus[0]))).toBe(60);
   });
 
   test.each([0, 1])('each has its own timer thread, timers and hog (%i)', (index) => {

@@ -350,6 +350,19 @@ export class Simulation {
     this.track(PID.workers[cpu], (it) => it.trackEndWork());
   }
 
+  /** These three are for the pool of PID.flusher. */
+  queueUnboundWork(pid: number, item: number): void {
+    this.track(pid, (it) => it.trackQueueWork(item, 0x1000, false, -1, PID.flusher));
+  }
+
+  startUnboundWork(item: number): void {
+    this.track(PID.flusher, (it) => it.trackStartWork(item, 0x1000));
+  }
+
+  endUnboundWork(): void {
+    this.track(PID.flusher, (it) => it.trackEndWork());
+  }
+
   reclaim(tid: number): void {
     this.track(tid, (it) => it.trackShortage());
   }

@@ -60,6 +60,7 @@ const set = fc.record({
   ratioPpm: mostly(1_000_000, fc.nat(1_000_000)),
   hasIo: mostly(true, fc.boolean()),
   isStarved: fc.boolean(),
+  starver: priority,
   isAwaited: fc.boolean(),
 });
 
@@ -79,6 +80,9 @@ const circumstances = fc.record({
     isWatchedByFeed: mostly(false, fc.boolean()),
     hog: oftenNone,
     lastingHog: oftenNone,
+    runsUnboundItem: mostly(false, fc.boolean()),
+    itemWorth: oftenNone,
+    poolWaiter: oftenNone,
     runner: mostly(0, priority),
     blocked: oftenNone,
     blockedUs: spanUs,
@@ -107,6 +111,7 @@ export const lives: fc.Arbitrary<Moment[]> = fc
         reactorPriority: Math.min(kept.ceiling + 1, 99),
         budgetPeriodUs: 200_000,
         sliceUs: 1000,
+        isUnbound: kept.isWorker,
         base: kept.isIrq ? irqBase : 0,
         isAwake: doing === 'running' || doing === 'runnable',
         waitedUs,
@@ -114,7 +119,6 @@ export const lives: fc.Arbitrary<Moment[]> = fc
         ranUs: doing === 'running' ? elapsedUs : 0,
         isStarved: waitedUs >= STARVED_US,
         bringsInput: doing === 'runnable' && !facts.isOnOtherWork,
-        lastingHogs: Math.sign(facts.lastingHog),
       });
       setDemand(
         seen,

@@ -1,18 +1,24 @@
-/** Under `adaptive`, the flushers and kswapd are boosted only while they would starve. This finds out when. */
+/**
+ * Under `adaptive`, the flushers and kswapd are boosted only while they would starve, and only past
+ * the task that starves them. Nobody is blocked on their work yet. This finds out when, and past whom.
+ */
+import { ANY_CPU, isCpu, knownCpuOf } from '../../model/cpus';
 import { gaplessUs } from '../../model/lag';
 import { isInFlushChain, serves, touchSet } from '../../model/sets';
 import { readRunState } from '../../os/procfs';
 import { flushSet, header, Kthread, reclaimSet, RSet } from '../../tables/engine-tables';
+import { findTask } from '../../tables/feed-lookup';
+import { cpuEntries } from '../../tables/feed-tables';
 import { RunState } from '../../tables/feed-terms';
-import { recentHogBelow } from '../starvation/hogs';
-import { STARVED_ANYWAY_US } from '../starvation/starvation-times';
+import { highestHogOn, lowestHogOn, recentHogOn } from '../starvation/hogs';
+import { OUTRANKED_US, STARVED_ANYWAY_US } from '../starvation/starvation-times';
 import { ageUs } from '../times';
 import { BACKGROUND_STARVED_US, BACKGROUND_US } from './bulk-times';
 
-/** The thread has waited `waitedUs` for a CPU. `hog` is the lowest, or 0. */
-export function weighBackground(thread: Kthread, waitedUs: i64, hog: i32, nowUs: i64): void {
-  if (isInFlushChain(thread)) weighSet(flushSet, thread, waitedUs, hog, nowUs);
-  if (serves(thread, reclaimSet)) weighSet(reclaimSet, thread, waitedUs, hog, nowUs);
+/** The thread has waited `waitedUs` for a CPU. */
+export function weighBackground(thread: Kthread, waitedUs: i64, nowUs: i64): void {
+  if (isInFlushChain(thread)) weighSet(flushSet, thread, waitedUs, nowUs);
+  if (serves(thread, reclaimSet)) weighSet(reclaimSet, thread, waitedUs, nowUs);
 }
 
 /**
@@ -20,7 +26,11 @@ export function weighBackground(thread: Kthread, waitedUs: i64, hog: i32, nowUs:
  * pages, and then any page fault waits for kswapd.
  */
 export function anticipateReclaim(nowUs: i64): void {
-  if (recentHogBelow(reclaimSet.max) > 0) markStarved(reclaimSet, nowUs);
+  const recent = recentHogOn(ANY_CPU, reclaimSet.max);
+  if (recent === 0) return;
+  const lowest = lowestHogOn(ANY_CPU, 0);
+  if (lowest > 0 && lowest <= recent) markStarved(reclaimSet, lowest, ANY_CPU, nowUs);
+  else markStarved(reclaimSet, reclaimSet.isStarved ? reclaimSet.starver : recent, ANY_CPU, nowUs);
 }
 
 export function expireBackground(set: RSet, nowUs: i64): void {
@@ -30,17 +40,41 @@ export function expireBackground(set: RSet, nowUs: i64): void {
 }
 
 /** Bulk work that is boosted in doubt would delay every task below it. */
-function weighSet(set: RSet, thread: Kthread, waitedUs: i64, hog: i32, nowUs: i64): void {
+function weighSet(set: RSet, thread: Kthread, waitedUs: i64, nowUs: i64): void {
+  const cpu = knownCpuOf(thread);
+  const hog = lowestHogOn(cpu, 0);
+  if (set.max <= hog) return;
+  // Tasks above the lowest hog come and go, so it takes a long wait to pass one of those too.
+  const leastUs = hog > 0 && !set.isStarved ? BACKGROUND_STARVED_US : STARVED_ANYWAY_US;
   const readUs = waitedUs - header.lagUs;
-  const leastUs = hog > 0 ? BACKGROUND_STARVED_US : STARVED_ANYWAY_US;
-  if (set.max <= hog || set.isStarved || min(readUs, gaplessUs) < leastUs) return;
+  if (min(readUs, gaplessUs) < leastUs) return;
+  if (set.isStarved && !hasHadBoostFor(thread, leastUs, nowUs)) return;
   // It may have run and gone to sleep in a gap. Under a flood, the feed takes seconds to ask.
   if (readUs <= gaplessUs || readRunState(thread.pid) === RunState.Runnable)
-    markStarved(set, nowUs);
+    markStarved(set, nextStarver(set, cpu), cpu, nowUs);
   else thread.entry.state = RunState.Asleep;
 }
 
-function markStarved(set: RSet, nowUs: i64): void {
+function hasHadBoostFor(thread: Kthread, leastUs: i64, nowUs: i64): bool {
+  const machine = thread.machine;
+  return machine.isBoosted && machine.inStateUs + ageUs(thread.steppedUs, nowUs) >= leastUs;
+}
+
+/** The lowest that the set's threads do not pass yet: a hog, a short task, or the ordinary ones. */
+function nextStarver(set: RSet, cpu: i32): i32 {
+  const passed = set.isStarved ? set.starver : 0;
+  const hog = lowestHogOn(cpu, passed);
+  if (hog > 0) return hog;
+  const last = isCpu(cpu) ? findTask(cpuEntries[cpu].lastTask) : null;
+  if (last && last.isAwake && last.priority > passed) return last.priority;
+  // Once they are real-time, that leaves only other kernel threads.
+  return set.isStarved ? set.max : 0;
+}
+
+/** A task that never sleeps has to be passed in any case. */
+function markStarved(set: RSet, starver: i32, cpu: i32, nowUs: i64): void {
+  const lasting = highestHogOn(cpu, set.max, OUTRANKED_US, nowUs);
+  set.starver = max(set.isStarved ? set.starver : 0, max(starver, lasting));
   set.isStarved = true;
   set.starvedUs = nowUs;
   touchSet(set);

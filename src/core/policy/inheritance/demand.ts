@@ -15,16 +15,18 @@ export class SetSummary {
   ratioPpm!: i32;
   /** A task is in it for its own block I/O. */
   hasIo!: bool;
-  /** For a background set: its threads have lately been starved. */
+  /** For a background set: its threads have lately been starved, and by a task of which priority. */
   isStarved!: bool;
+  starver!: i32;
   /** The highest task in it that sleeps with a request open, as far as is known. */
   awaitedBy!: i32;
 }
 
-/** The priority that the set gives. `adaptive` boosts background work only while it would starve. */
+/** The priority that the set gives. `adaptive` takes background work just past the task that starves it. */
 export function resultOf(policy: PolicyId, set: SetSummary): i32 {
-  if (policy === PolicyId.Adaptive && set.scope >= Scope.Flush && !set.isStarved) return 0;
-  return inherit(policy, set.size, set.sum, set.max, set.weightPpm, set.ratioPpm);
+  const result = inherit(policy, set.size, set.sum, set.max, set.weightPpm, set.ratioPpm);
+  if (policy !== PolicyId.Adaptive || set.scope < Scope.Flush) return result;
+  return set.isStarved ? min(result, set.starver + 1) : 0;
 }
 
 export function clearDemand(seen: Observation, ownClass: ClassId): void {

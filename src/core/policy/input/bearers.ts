@@ -1,5 +1,5 @@
 /** Which threads have an interrupt's input in hand, and how high the tasks are that may want it. */
-import { timerCpuOf } from '../../model/cpus';
+import { knownCpuOf, timerCpuOf } from '../../model/cpus';
 import { addInput } from '../../model/history';
 import { trustsWaits } from '../../model/lag';
 import { priorityIn } from '../../os/setting';
@@ -9,9 +9,8 @@ import { findInputItem, findThread, servesDevice, waitingUs } from '../../tables
 import { control, InputItem, inputItems } from '../../tables/feed-tables';
 import { Activity, EntryFlag, Limit, Progress, RunState } from '../../tables/feed-terms';
 import { ABANDONED_US } from '../inheritance/inheritance-times';
-import { highestHog, recentHogBelow, suspectHog } from '../starvation/hogs';
-import { STARVED_US } from '../starvation/starvation-times';
-import { rivals } from '../starvation/starved';
+import { highestHogOn, lowestHogOn, recentHogOn, suspectHog } from '../starvation/hogs';
+import { HOG_US, STARVED_US } from '../starvation/starvation-times';
 import { ageUs, TICK_US } from '../times';
 import { walkBy } from '../walk-requests';
 
@@ -63,7 +62,9 @@ export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, now
   const applied = priorityIn(thread.applied);
   if (listener <= applied || !bringsInput(thread)) return 0;
   const isBarred = thread.machine.noInputUs > sinceStepUs;
-  const rival = rivals.hog > 0 && rivals.hog < listener ? recentHogBelow(listener) : -1;
+  const cpu = knownCpuOf(thread);
+  const hog = lowestHogOn(cpu, 0);
+  const rival = hog > 0 && hog < listener ? recentHogOn(cpu, listener) : -1;
   if (rival >= applied) {
     const item = foundItem;
     const delayUs = item ? min(waitedUs, ageUs(item.queuedUs, nowUs)) : waitedUs;
@@ -72,6 +73,7 @@ export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, now
   }
   // The feed reports an input once, and a later task in front of it may turn into a hog. With no
   // report it waits for ordinary tasks. Walks would only disturb those, or a hog it may not pass.
+  const highestHog = highestHogOn(cpu, Limit.AboveTasks, HOG_US, nowUs);
   if (reportedUs >= thread.entry.awakeUs && !isBarred && highestHog < listener)
     walkBy(nowUs + max(STARVED_US, min(header.lagUs, TICK_US)));
   return 0;

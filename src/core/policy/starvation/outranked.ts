@@ -10,12 +10,14 @@ export function barBoostIfFutile(thread: ThreadState, seen: Observation): void {
   const limitUs = seen.lastingHog >= thread.priority ? OUTRANKED_BY_HOG_US : OUTRANKED_US;
   if (min(seen.waitedUs, thread.inStateUs) < limitUs) return;
   thread.outrankedAt = thread.priority;
-  thread.outrankedForUs = OUTRANKED_HOLD_US;
+  thread.outrankedForUs = limitUs === OUTRANKED_US ? OUTRANKED_HOLD_US : 0;
 }
 
 export function reviewOutranked(thread: ThreadState, seen: Observation): void {
-  if (thread.outrankedAt > 0 && !isStillOutranked(thread, seen)) thread.outrankedAt = 0;
-  thread.outrankedBy = seen.lastingHogs;
+  if (thread.outrankedAt === 0) return;
+  // The bar then ends with that hog.
+  if (seen.lastingHog >= thread.outrankedAt) thread.outrankedForUs = 0;
+  else if (!isCpuStillFull(thread, seen)) thread.outrankedAt = 0;
 }
 
 /** No event says that a hog has begun to starve a boosted thread. */
@@ -23,10 +25,8 @@ export function untilFutileUs(seen: Observation): i64 {
   return seen.resting === 0 ? OUTRANKED_US : REST_US;
 }
 
-function isStillOutranked(thread: ThreadState, seen: Observation): bool {
-  if (seen.lastingHogs < thread.outrankedBy) return false;
-  if (seen.lastingHog >= thread.outrankedAt) return true;
-  // Many small tasks can fill a CPU too. Only a lower task's getting one says that they have stopped.
+/** Many small tasks can fill a CPU too. Only a lower task's getting one says that they have stopped. */
+function isCpuStillFull(thread: ThreadState, seen: Observation): bool {
   if (seen.runner > 0 && seen.runner < thread.outrankedAt) return false;
   return seen.waitedUs >= OUTRANKED_US && thread.outrankedForUs > 0;
 }

@@ -29,7 +29,7 @@ export const TRIAL_SPACING_US: i64 = 1_000_000;
 
 /** A boosted thread that waits this long does better with its share of normal-class time. */
 export const OUTRANKED_US: i64 = 300_000;
-/** The same when a task at or above its boost has been awake for OUTRANKED_US. */
+/** The same when each CPU that it may use has a task as high that has been awake for OUTRANKED_US. */
 export const OUTRANKED_BY_HOG_US: i64 = 5_000;
 /** With no such task in sight, the boost is tried again after this: more than a throttling period. */
 export const OUTRANKED_HOLD_US: i64 = 1_200_000;

@@ -2,16 +2,18 @@
 import { Region } from '../../memory/regions';
 import { rowIn } from '../../memory/table';
 import { isAdaptive } from '../../model/compiled';
+import { ANY_CPU } from '../../model/cpus';
 import { priorityIn } from '../../os/setting';
 import { Kthread, memorySet } from '../../tables/engine-tables';
 import { Cause, walk } from '../walk-requests';
-import { beginTaskSearch, findHogs, inputWaiter, lowestHog } from './hogs';
-import { OUTRANKED_BY_HOG_US } from './starvation-times';
+import { findHogs, lowestHogOn } from './hogs';
+import { beginTaskSearch, inputWaiter } from './task-search';
 import { inspectWaiter, stuckPriority, topWaiter } from './waiters';
 
 /** The priorities of the tasks that mattered as the last walk began: see Observation. */
 @unmanaged
 class Rivals {
+  /** The lowest on any CPU. */
   hog!: i32;
   runner!: i32;
   waiter!: i32;
@@ -39,9 +41,9 @@ export function findRivals(nowUs: i64): void {
   const waiter = inputWaiter;
   rivals.waiter = (walk.causes & Cause.Search) === 0 ? -1 : waiter ? waiter.priority : 0;
   rivals.hog = rivals.stuck = 0;
-  if (!isAdaptive()) return;
   findHogs(nowUs);
-  rivals.hog = lowestHog;
+  if (!isAdaptive()) return;
+  rivals.hog = lowestHogOn(ANY_CPU, 0);
   const top = topWaiter();
   if (top) inspectWaiter(top, nowUs);
   rivals.stuck = stuckPriority();
@@ -51,9 +53,8 @@ export function findRivals(nowUs: i64): void {
 export function weighStarved(thread: Kthread, waitedUs: i64, sinceStepUs: i64): i32 {
   longestWaitUs = max(longestWaitUs, waitedUs);
   const isTrialDue = isHogBelowTop() && thread.machine.noTrialUs <= sinceStepUs;
-  const mayBeOutranked = thread.machine.isBoosted && waitedUs >= OUTRANKED_BY_HOG_US;
   const isUnsearchedTick = (walk.causes & (Cause.Tick | Cause.Search)) === Cause.Tick;
-  if ((isTrialDue || mayBeOutranked) && isUnsearchedTick) beginTaskSearch();
+  if (isTrialDue && isUnsearchedTick) beginTaskSearch();
 
   const forAssist = rivals.stuck > priorityIn(thread.applied) ? rivals.stuck : 0;
   const forTrial = isTrialDue && rivals.waiter >= 0 ? max(1, rivals.waiter) : 0;

@@ -6,7 +6,7 @@ import { Kthread, Member, RSet, Task } from '../../tables/engine-tables';
 import { handleOf, topWait } from '../../tables/feed-lookup';
 import { RunState, TargetKind } from '../../tables/feed-terms';
 import { ageUs } from '../times';
-import { ASSIST_EXPLAINED_US, ASSIST_US } from './starvation-times';
+import { ASSIST_EXPLAINED_US, ASSIST_US, STARVED_US } from './starvation-times';
 
 /**
  * The highest task that has been seen to be stuck in the kernel, and when its sleep began. It can block
@@ -60,6 +60,13 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
 export function awaitedBy(set: RSet): i32 {
   const member = set.awaited;
   return member && member.set === set && isWaiting(member) ? priorityIfAsleep(member.task) : 0;
+}
+
+/** The same, once that request is older than an ordinary turn. */
+export function longAwaitedBy(set: RSet | null, nowUs: i64): i32 {
+  const priority = set ? awaitedBy(set) : 0;
+  if (priority === 0) return 0;
+  return ageUs(set!.awaited!.dependency.entry.openedUs, nowUs) >= STARVED_US ? priority : 0;
 }
 
 export function stuckPriority(): i32 {

@@ -48,7 +48,7 @@ export function takeNeedOf(actor: Entry, relation: RelationId): bool {
     setNeed(actor.pid, actor.priority, 0, relation);
     return true;
   }
-  if (actor.donorSource === 0 || actor.donorDepth >= Limit.MaxDepth) return false;
+  if (actor.donorSource === 0 || <i32>actor.donorDepth >= Limit.MaxDepth) return false;
   setNeed(actor.donorSource, actor.donorPriority, actor.donorDepth + 1, RelationId.ByChain);
   need.upstream = actor.pid;
   return true;
@@ -57,7 +57,7 @@ export function takeNeedOf(actor: Entry, relation: RelationId): bool {
 export function setDonor(thread: ThreadEntry, source: i32, priority: i32, depth: i32): void {
   thread.donorSource = source;
   thread.donorPriority = priority;
-  thread.donorDepth = depth;
+  thread.donorDepth = <u16>depth;
 }
 
 /** Returns a handle for `closeDependency`, or 0. */
@@ -131,7 +131,7 @@ export function assignJob(thread: ThreadEntry): i32 {
   const handle = openDependency(TargetKind.ToThread, thread.pid, 0);
   const isAhead =
     thread.donorPriority === need.priority
-      ? thread.donorDepth <= need.depth
+      ? <i32>thread.donorDepth <= need.depth
       : thread.donorPriority > need.priority;
   if (isAhead && findOpenDependency(thread.heldDependency)) {
     closeDependency(handle);

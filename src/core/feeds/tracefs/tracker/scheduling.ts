@@ -5,6 +5,7 @@ import { TaskFlag } from '../../../os/thread-kind';
 import { ageUs } from '../../../policy/times';
 import {
   asThread,
+  findEntry,
   findOpenDependency,
   findTask,
   findThread,
@@ -32,6 +33,7 @@ import * as periodEstimate from './period-estimate';
 import { announce, context, counts, isInHardIrq, isInSoftirq } from './record-context';
 import { onThreadRests } from './wait-notes';
 import * as watches from './watches';
+import { checkItemWorth, reportItem } from './work';
 
 /** The last task to get a CPU while a higher one had a dependency open, and when. */
 let contender = 0;
@@ -50,8 +52,8 @@ export function onWaking(pid: i32, kernelPriority: i32): void {
 }
 
 export function onMigration(pid: i32, cpu: i32): void {
-  const thread = findThread(pid);
-  if (thread) thread.runQueue = <u16>(isCpu(cpu) ? cpu + 1 : 0);
+  const entry = findEntry(pid);
+  if (entry) entry.runQueue = <u16>(isCpu(cpu) ? cpu + 1 : 0);
 }
 
 export function onSoftirqRaised(): void {
@@ -82,10 +84,11 @@ export function onEnter(entry: Entry): void {
   if (entry.state === RunState.Blocked) forgetSleeper(entry.pid);
   entry.sinceUs = nowUs;
   entry.state = RunState.Running;
+  entry.runQueue = <u16>(context.cpu + 1);
   context.cpuEntry.runner = entry.pid;
   const thread = asThread(entry);
   if (thread) {
-    thread.runQueue = <u16>(context.cpu + 1);
+    checkItemWorth(thread);
     thread.lastWaitUs = waitedUs;
     thread.waitedUs += waitedUs;
     if (thread.heldDependency !== 0) chargeWait(thread.heldDependency, waitedUs);
@@ -186,6 +189,7 @@ function threadLeft(thread: ThreadEntry, ranUs: i64, kernelPriority: i32): void 
     if (thread.kernelFlags & TaskFlag.Kswapd) control.kswapdAwake = false;
     finishJob(thread);
     onThreadRests(thread.pid);
+    if (thread.isCapped) reportItem(thread);
   } else if (thread.flags & EntryFlag.ReportActivity) {
     // It is its pool's manager, and waits for kthreadd to make another worker.
     announce(EventKind.ThreadChanged, thread.pid);

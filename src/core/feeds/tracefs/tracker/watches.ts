@@ -43,7 +43,7 @@ export function useForWork(work: u64): bool {
 
 /** `waker` has ended a wait of `task`. So, in turn, did the threads that woke the waker. */
 export function learn(waker: ThreadEntry, task: Entry): void {
-  if (waker.donorSource === task.pid && waker.donorDepth < Limit.MaxDepth) return;
+  if (waker.donorSource === task.pid && <i32>waker.donorDepth < Limit.MaxDepth) return;
   // An uninterruptible wait is mostly for someone else's business, unless a device ends it.
   const isDevice = (waker.flags & EntryFlag.InterruptSide) !== 0 && waker.disk === 0;
   if (task.state !== RunState.Waiting && !(task.state === RunState.Blocked && isDevice)) return;

@@ -1,7 +1,13 @@
 /** Work items, from their queueing to their end, and the flushers among them. */
 import { cacheIn, CacheRow } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
-import { asThread, findDependency, findOpenDependency } from '../../../tables/feed-lookup';
+import { priorityIn } from '../../../os/setting';
+import {
+  asThread,
+  findDependency,
+  findOpenDependency,
+  itemWorthOf,
+} from '../../../tables/feed-lookup';
 import { control, ThreadEntry } from '../../../tables/feed-tables';
 import {
   Activity,
@@ -86,7 +92,25 @@ export function onStart(work: u64, workFunction: u64): void {
     pools.onStart(worker, workFunction);
   }
   const pending = pendingWork.find(<i32>work, 0);
-  if (!pending) return;
+  if (pending) handOver(pending, worker);
+  if (worker) checkItemWorth(worker);
+}
+
+/** Reports an item that calls for another priority than the worker has. */
+export function checkItemWorth(worker: ThreadEntry): void {
+  if (worker.activity !== Activity.Executing) return;
+  const worth = itemWorthOf(worker);
+  const isWorthier = worker.isCapped && worth > priorityIn(worker.setting);
+  if (isWorthier || worth < <i32>worker.reportWorthBelow) reportItem(worker);
+}
+
+export function reportItem(worker: ThreadEntry): void {
+  worker.reportWorthBelow = 0;
+  worker.isCapped = false;
+  announce(EventKind.ThreadChanged, worker.pid);
+}
+
+function handOver(pending: PendingWork, worker: ThreadEntry | null): void {
   if (!worker) {
     closeDependency(pending.handle);
   } else if (findDependency(pending.handle)) {

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// A boosted worker that runs someone else's item. Most items are short, so the daemon is told only
+// when a real-time task waits behind one, or a timer interrupt lands on it.
+#pragma once
+#include "threads.h"
+
+static __always_inline s32 item_worth_of(struct entry *worker)
+{
+	if (worker->donor_source == FLUSH_SOURCE)
+		return tables.control.flush_priority;
+	return worker->donor_source ? worker->donor_priority : 0;
+}
+
+static __always_inline bool outranks_item(struct entry *worker)
+{
+	return worker && worker->report_worth_below && worker->activity == EXECUTING &&
+	       item_worth_of(worker) < worker->report_worth_below;
+}
+
+static __always_inline void report_item(struct entry *worker)
+{
+	worker->report_worth_below = worker->is_capped = 0;
+	announce(THREAD_CHANGED, worker->pid, true);
+}
+
+__noinline int is_runnable(s32 tid)
+{
+	struct entry *task = find_task(tid);
+
+	return task && task->state == RUNNABLE;
+}
+
+// For a worker that runs on this CPU.
+static __always_inline bool holds_up_task(struct entry *worker)
+{
+	return outranks_item(worker) &&
+	       (is_runnable(this_cpu()->last_task) || is_runnable(this_cpu()->earlier_task));
+}
+
+// The task has been woken, and may find such a worker on its CPU.
+__noinline int check_runner(u32 run_queue, s32 priority)
+{
+	struct entry *runner = find_thread(tables.cpu_entries[bounded(run_queue - 1) & (CPUS - 1)].runner);
+
+	if (outranks_item(runner) && priority <= runner->report_worth_below)
+		report_item(runner);
+	return 0;
+}

@@ -1,0 +1,49 @@
+/** A boost for one task must not let other work ride past a loop that needs no kernel thread. */
+import { expect, it, onTestFinished } from 'vitest';
+import { metric } from '../../harness/metrics';
+import { Limit, type Rig } from '../../harness/rig';
+import { runTogether } from '../../harness/together';
+import { vmstat } from '../fixtures';
+
+const SECONDS = 0.6;
+/** The loop does not measure the others' start. */
+const DELAY = '--delay-us 60000';
+
+export function bystanderTests(rig: Rig): void {
+  /** Writeback begins at once, so that a short run has some. */
+  async function runBesideWriteback(dir: string, loads: string[]) {
+    const { guest } = rig;
+    await guest.run('sync; echo 1000000 > /proc/sys/vm/dirty_background_bytes');
+    onTestFinished(async () => {
+      await guest.run(
+        `echo 10 > /proc/sys/vm/dirty_background_ratio; rm ${dir}/bulk; sync -f ${dir}`,
+      );
+    });
+    const writtenBefore = await vmstat(guest, 'nr_written');
+    const outcomes = await runTogether(guest, SECONDS, loads);
+    expect((await vmstat(guest, 'nr_written')) - writtenBefore).toBeGreaterThan(200);
+    return outcomes;
+  }
+
+  it("does not run an ordinary process's encryption in front of a loop, for a serial task's sake", async () => {
+    const caps = () => metric(rig.guest, 'kprio_guard_activations_total{guard="other-work"}');
+    const [loop, echoes] = await runBesideWriteback('/tmp/crypt', [
+      `compute --priority 20 --period-us 2900 --busy-us 200 ${DELAY}`,
+      'uart --priority 60 --path /dev/ttyS2 --period-us 1997',
+      `bulk --path /tmp/crypt/bulk --file-mb 4 ${DELAY}`,
+    ]);
+    expect(loop.maxUs / 1000, 'the loop').toBeLessThan(Limit.ResponseMs);
+    expect(echoes.maxUs / 1000, 'the echoes').toBeLessThan(Limit.ResponseMs);
+    expect(await caps()).toBeGreaterThan(0);
+  });
+
+  it("takes a higher task's writeback past the hog, and not past a loop above that", async () => {
+    const [{ sightings }] = await runBesideWriteback('/mnt', [
+      'watch --priority 99 --period-us 5000 --match "*writeback"',
+      'compute --priority 60 --period-us 5000 --busy-us 200',
+      `write --priority 80 --path /mnt/bulk --bytes 65536 --period-us 4000 ${DELAY}`,
+      'hog --priority 30',
+    ]);
+    expect(Math.max(...sightings.map(({ priority }) => priority))).toBe(31);
+  });
+}

@@ -1,0 +1,132 @@
+/** A boost is for one task's work, past the tasks of one CPU. */
+import { describe, expect, test } from 'vitest';
+import { OTHER_WORK_US } from '../../../src/core/policy/bulk/bulk-times';
+import {
+  HOG_US,
+  OUTRANKED_US,
+  STARVED_ANYWAY_US,
+} from '../../../src/core/policy/starvation/starvation-times';
+import { TICK_US } from '../../../src/core/policy/times';
+import { POLICIES, type PolicyName } from '../../../src/protocol/names';
+import { PID, Simulation } from './simulation';
+
+const [TASK, HOG, OTHER, ORDINARY] = [1000, 1001, 1002, 1003];
+const [OWN_ITEM, OTHER_ITEM] = [1, 2];
+const UNBOUND = PID.flusher;
+
+function startHog(machine: Simulation, tid: number, priority: number, cpu = 0): void {
+  machine.cpu = cpu;
+  machine.setPriority(tid, priority);
+  machine.wake(tid);
+  machine.run(tid);
+  machine.cpu = 0;
+}
+
+describe('an unbound worker whose pool a task at 60 has raised', () => {
+  function busyFor(owner: number, policy: PolicyName = 'adaptive'): Simulation {
+    const machine = new Simulation({ policy });
+    machine.setPriority(TASK, 60);
+    machine.setPriority(OTHER, 10);
+    machine.settings.set(ORDINARY, 0);
+    machine.queueUnboundWork(TASK, OWN_ITEM);
+    machine.queueUnboundWork(owner, OTHER_ITEM);
+    machine.wake(UNBOUND);
+    machine.pass(0);
+    machine.run(UNBOUND);
+    machine.startUnboundWork(OTHER_ITEM);
+    return machine;
+  }
+
+  test('keeps its boost through a short item of an ordinary process, and loses it in a long one', () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US - 1);
+    expect(machine.priorityOf(UNBOUND)).toBe(48);
+    machine.pass(1);
+    expect(machine.priorityOf(UNBOUND)).toBe(0);
+  });
+
+  test('goes down to the priority of a lower task whose item it runs', () => {
+    const machine = busyFor(OTHER);
+    machine.pass(OTHER_WORK_US);
+    expect(machine.priorityOf(UNBOUND)).toBe(10);
+  });
+
+  test.each([
+    ["the task's own item", TASK, 'adaptive', 48],
+    ["anyone's item under the paper's policy", ORDINARY, 'weighted', 48],
+  ] as const)('keeps its boost through %s', (_, owner, policy, priority) => {
+    const machine = busyFor(owner, policy);
+    machine.pass(TICK_US);
+    expect(machine.priorityOf(UNBOUND)).toBe(priority);
+  });
+
+  test.each<[string, (machine: Simulation) => void]>([
+    ['goes to sleep', (machine) => machine.sleep(UNBOUND, 'waiting')],
+    ["begins the task's item", (machine) => machine.startUnboundWork(OWN_ITEM)],
+  ])('has its boost back as soon as it %s', (_, next) => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US);
+    machine.endUnboundWork();
+    next(machine);
+    machine.pass(0);
+    expect(machine.priorityOf(UNBOUND)).toBe(48);
+  });
+
+  test("has it back while a hog starves it with the task's item behind", () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    startHog(machine, HOG, 30);
+    machine.pass(3 * HOG_US);
+    expect(machine.priorityOf(UNBOUND)).toBeGreaterThan(30);
+  });
+});
+
+test('a flusher passes a second hog only once that has kept it waiting for long', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  machine.dirty(TASK, 1);
+  startHog(machine, HOG, 30);
+  machine.settle();
+  startHog(machine, OTHER, 60);
+  machine.queueFlush();
+  machine.wake(PID.flusher);
+  machine.pass(STARVED_ANYWAY_US);
+  expect(machine.priorityOf(PID.flusher)).toBe(31);
+  machine.pass(2 * TICK_US);
+  expect(machine.priorityOf(PID.flusher)).toBe(61);
+});
+
+describe.each(POLICIES)('beside a poller at 90 on CPU 1, under %s', (policy) => {
+  function afterLongWait(allowedCpus: number[]): Simulation {
+    const machine = new Simulation({ policy });
+    machine.kernel.allowedCpus.set(UNBOUND, allowedCpus);
+    machine.setPriority(TASK, 60);
+    startHog(machine, HOG, 90, 1);
+    machine.pass(OUTRANKED_US);
+    startHog(machine, OTHER, 70);
+    machine.queueUnboundWork(TASK, OWN_ITEM);
+    machine.wake(UNBOUND);
+    machine.pass(4 * TICK_US);
+    return machine;
+  }
+
+  test('a worker keeps its boost through a long job on CPU 0', () => {
+    expect(afterLongWait([0, 1]).priorityOf(UNBOUND)).toBeGreaterThanOrEqual(48);
+  });
+
+  test('one that may use only CPU 1 does not', () => {
+    expect(afterLongWait([1]).priorityOf(UNBOUND)).toBe(0);
+  });
+});
+
+test('input passes the hog of its own CPU, and not a higher one elsewhere', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  startHog(machine, OTHER, 70, 1);
+  startHog(machine, HOG, 30);
+  machine.settle();
+  machine.wake(PID.ksoftirqd);
+  machine.pass(0);
+  expect(machine.priorityOf(PID.ksoftirqd)).toBe(31);
+});

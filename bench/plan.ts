@@ -3,6 +3,7 @@ import { CARD_EXPERIMENTS } from './experiments/card';
 import { DISK_EXPERIMENTS } from './experiments/disk';
 import type { Experiment, Need } from './experiments/experiment';
 import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
+import { HARM_EXPERIMENTS } from './experiments/harm';
 import { INPUT_EXPERIMENTS } from './experiments/input';
 import { LOOP_EXPERIMENTS } from './experiments/loop-scenarios';
 import { OVERHEAD_EXPERIMENTS } from './experiments/overhead';
@@ -31,6 +32,7 @@ const EXPERIMENTS: Experiment[] = [
   ...POLLING_EXPERIMENTS,
   ...CARD_EXPERIMENTS,
   ...DISK_EXPERIMENTS,
+  ...HARM_EXPERIMENTS,
   ...PAPER_EXPERIMENTS,
   ...RELIEF_EXPERIMENTS,
   ...SWAP_EXPERIMENTS,

@@ -46,6 +46,17 @@ const onCard = (scenario: string): Target[] =>
 const loopWithin = (plus: number, ...names: string[]): Target[] =>
   names.map((name) => ({ scenario: `loop-${name}`, figure: 'maxUs', times: 1, plus, of: ofStock }));
 
+const harmWithin = (moreUs: number): Target[] =>
+  Object.entries({ crypt: 1000, verity: 1000, 'crypt-read': 10_000, writeback: 500 }).map(
+    ([name, us]) => ({
+      scenario: `harm-${name}`,
+      figure: 'maxUs',
+      times: 1,
+      plus: us + moreUs,
+      of: ofStock,
+    }),
+  );
+
 const ordinaryWithin = (timesFor: (op: string) => number): Target[] =>
   OPERATIONS.map((op) => ({
     scenario: 'ordinary',
@@ -87,6 +98,7 @@ const TRACEFS: Target[] = [
     worst,
     { ...worst, figure: 'p99Us', plus: 50 },
   ]),
+  ...harmWithin(250),
   ...ordinaryWithin((op) => (op === 'pipe' || op === 'socket' ? 1.15 : 1.05)),
 ];
 
@@ -135,6 +147,7 @@ const EBPF: Target[] = [
   { scenario: 'reaction', figure: 'p99Us', times: 1.5, of: { variant: 'c-reactor' } },
   { scenario: 'cyclictest', figure: 'p99Us', times: 1, plus: 50, of: ofStock },
   ...ordinaryWithin((op) => (op === 'pipe' ? 1.1 : 1.05)),
+  ...harmWithin(0),
   ...loopWithin(60, 'alone', 'scrape', 'churn', 'restart'),
   ...loopWithin(100, 'reports', 'io', 'long'),
   ...loopWithin(150, 'threads', 'higher', 'top'),

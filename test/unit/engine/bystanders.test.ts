@@ -97,6 +97,20 @@ test('a flusher passes a second hog only once that has kept it waiting for long'
   expect(machine.priorityOf(PID.flusher)).toBe(61);
 });
 
+test('kswapd passes the lowest hog, and not a higher task that is awake while that one sleeps', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  startHog(machine, HOG, 30);
+  machine.settle();
+  machine.sleep(HOG, 'waiting');
+  startHog(machine, OTHER, 60);
+  machine.pass(2 * HOG_US);
+  machine.wake(PID.kswapd);
+  machine.reclaim(TASK);
+  machine.pass(0);
+  expect(machine.priorityOf(PID.kswapd)).toBe(31);
+});
+
 describe.each(POLICIES)('beside a poller at 90 on CPU 1, under %s', (policy) => {
   function afterLongWait(allowedCpus: number[]): Simulation {
     const machine = new Simulation({ policy });

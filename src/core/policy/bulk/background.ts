@@ -10,7 +10,7 @@ import { flushSet, header, Kthread, reclaimSet, RSet } from '../../tables/engine
 import { findTask } from '../../tables/feed-lookup';
 import { cpuEntries } from '../../tables/feed-tables';
 import { RunState } from '../../tables/feed-terms';
-import { highestHogOn, lowestHogOn, recentHogOn } from '../starvation/hogs';
+import { highestHogOn, lowestHogOn, lowestRecentHog } from '../starvation/hogs';
 import { OUTRANKED_US, STARVED_ANYWAY_US } from '../starvation/starvation-times';
 import { ageUs } from '../times';
 import { BACKGROUND_STARVED_US, BACKGROUND_US } from './bulk-times';
@@ -26,11 +26,8 @@ export function weighBackground(thread: Kthread, waitedUs: i64, nowUs: i64): voi
  * pages, and then any page fault waits for kswapd.
  */
 export function anticipateReclaim(nowUs: i64): void {
-  const recent = recentHogOn(ANY_CPU, reclaimSet.max);
-  if (recent === 0) return;
-  const lowest = lowestHogOn(ANY_CPU, 0);
-  if (lowest > 0 && lowest <= recent) markStarved(reclaimSet, lowest, ANY_CPU, nowUs);
-  else markStarved(reclaimSet, reclaimSet.isStarved ? reclaimSet.starver : recent, ANY_CPU, nowUs);
+  const hog = lowestRecentHog();
+  if (hog > 0 && hog < reclaimSet.max) markStarved(reclaimSet, hog, ANY_CPU, nowUs);
 }
 
 export function expireBackground(set: RSet, nowUs: i64): void {

@@ -87,6 +87,13 @@ export function recentHogOn(cpu: i32, limit: i32): i32 {
   return highest;
 }
 
+/** The lowest on any CPU, awake or not. */
+export function lowestRecentHog(): i32 {
+  let lowest = hogCount > 0 ? hogs[0].priority : 0;
+  for (let index = 1; index < hogCount; index++) lowest = min(lowest, hogs[index].priority);
+  return lowest;
+}
+
 /** The thread gets no CPU at this priority, since each one that it may use has a lasting hog as high. */
 export function lastingHogOver(pid: i32, nowUs: i64): i32 {
   let lowest = highestHogOn(ANY_CPU, Limit.AboveTasks, OUTRANKED_US, nowUs);

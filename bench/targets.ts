@@ -47,15 +47,21 @@ const loopWithin = (plus: number, ...names: string[]): Target[] =>
   names.map((name) => ({ scenario: `loop-${name}`, figure: 'maxUs', times: 1, plus, of: ofStock }));
 
 const harmWithin = (moreUs: number): Target[] =>
-  Object.entries({ crypt: 1000, verity: 1000, 'crypt-read': 10_000, writeback: 500 }).map(
-    ([name, us]) => ({
-      scenario: `harm-${name}`,
-      figure: 'maxUs',
-      times: 1,
-      plus: us + moreUs,
-      of: ofStock,
-    }),
-  );
+  Object.entries({
+    crypt: 1000,
+    verity: 1000,
+    'crypt-read': 10_000,
+    writeback: 500,
+    nothing: 150,
+    tty: 150,
+    socket: 400,
+  }).map(([name, us]) => ({
+    scenario: `harm-${name}`,
+    figure: 'maxUs',
+    times: 1,
+    plus: us + moreUs,
+    of: ofStock,
+  }));
 
 const ordinaryWithin = (timesFor: (op: string) => number): Target[] =>
   OPERATIONS.map((op) => ({

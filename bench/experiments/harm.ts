@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { flushFilesystem, temporaryDir } from '../machine/scratch';
 import type { Load } from '../machine/workloads';
-import { BEFORE_AND_AFTER, BURSTS, hogs, type Experiment, type Trial } from './experiment';
+import { BEFORE_AND_AFTER, BURSTS, hogs, pair, type Experiment, type Trial } from './experiment';
 import { responseExperiment, type ResponseScenario } from './response';
 
 const AUDIO_LOOP = { mode: 'compute', priority: 20, periodUs: 2900, busyUs: 200 };
@@ -14,6 +14,33 @@ const serialEchoes = ({ options }: Trial): Load => ({
 
 const cryptDir = ({ scope, options }: Trial): string => temporaryDir(scope, options.cryptDir ?? '');
 const bulkWriter = (dir: string): Load => ({ mode: 'bulk', path: join(dir, 'bulk'), fileMb: 16 });
+
+/** The loop holds the CPU for long enough to count as a hog, and no real-time task wants the packets. */
+const besidePackets = (
+  name: string,
+  holding: string,
+  holder: (trial: Trial) => Load,
+): ResponseScenario => ({
+  name,
+  workload: `70 computes 3 ms in 10; 80 holds ${holding}; ordinary processes exchange bursts of packets`,
+  needs: ['nics', 'uart'],
+  skipsIdle: true,
+  cast: (trial) => ({
+    task: {
+      mode: 'compute',
+      priority: 70,
+      periodUs: 10_000,
+      busyUs: 3000,
+      nops: trial.options.icount,
+    },
+    beside: [
+      // It wakes between the loop's jobs.
+      { ...holder(trial), priority: 80, periodUs: 10_000, delayUs: 5000 },
+      { mode: 'udp-send', periodUs: 3331, batch: 20, ...pair(trial.options.nics) },
+      { mode: 'udp-receive', periodUs: 0 },
+    ],
+  }),
+});
 
 const SCENARIOS: ResponseScenario[] = [
   {
@@ -70,6 +97,12 @@ const SCENARIOS: ResponseScenario[] = [
       ],
     }),
   },
+  besidePackets('harm-nothing', 'nothing', () => ({ mode: 'cyclic' })),
+  besidePackets('harm-tty', 'a UART', ({ options }) => ({ mode: 'hold-file', path: options.uart })),
+  besidePackets('harm-socket', 'an idle socket', ({ dir }) => ({
+    mode: 'hold',
+    path: join(dir, 'held'),
+  })),
 ];
 
 export const HARM_EXPERIMENTS: Experiment[] = SCENARIOS.map((scenario) =>

@@ -1,56 +1,143 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-// Whether a task's process holds anything open that a device's interrupt could bring input to.
+// Which kinds of input can be a task's own, by what its process holds.
 #pragma once
 #include "threads.h"
 
-// This runs inside the scheduler, so a process with more files is taken to hold a device.
+// This runs inside the scheduler, so a process with more files is taken to want anything.
 enum { FILES_READ = 32 };
 
-__noinline int is_device(u64 descriptors, u32 fd)
+// The core kernel's own files, such as [eventfd], are in brackets. The rest are GPIO lines and the like.
+static __always_inline int input_to_anonymous(struct file *file)
+{
+	char name[4] = {};
+
+	bpf_probe_read_kernel(name, sizeof(name), BPF_CORE_READ(file, f_path.dentry, d_name.name));
+	if (name[0] != '[')
+		return FROM_DEVICE;
+	// An io_uring can hold files that have no descriptor.
+	if (name[1] == 'i' && name[2] == 'o')
+		return ANY_INPUT;
+	return name[1] == 't' && name[2] == 'i' ? FROM_TIMER : 0;
+}
+
+// Many serial drivers have no fixed major, but a tty's file is known by what it points to.
+static __always_inline bool is_tty(struct file *file)
+{
+	struct tty_file_private *tty = BPF_CORE_READ(file, private_data);
+
+	return bpf_core_field_exists(tty->file) && BPF_CORE_READ(tty, file) == file;
+}
+
+// An unknown device may stand for a NIC, as tun and an EtherCAT master's do.
+static __always_inline int input_to_device(struct file *file, u32 number)
+{
+	switch (number >> 20) {
+	case MEM_MAJOR:
+	case PTS_MAJOR:
+		return 0;
+	case INPUT_MAJOR:
+	case VIDEO_MAJOR:
+	case I2C_MAJOR:
+	case SOUND_MAJOR:
+	case SPI_MAJOR:
+		return FROM_DEVICE;
+	}
+	if (number == PTMX_DEVICE)
+		return 0;
+	return is_tty(file) ? FROM_DEVICE : ANY_INPUT;
+}
+
+__noinline int input_to(u64 descriptors, u32 fd)
 {
 	struct file *file = NULL;
 	struct socket *socket;
 	struct inode *inode;
-	char first = 0;
 	u32 number;
 
 	bpf_probe_read_kernel(&file, sizeof(file), (void *)descriptors + fd * sizeof(file));
 	inode = BPF_CORE_READ(file, f_inode);
 	switch (BPF_CORE_READ(inode, i_mode) & S_IFMT) {
 	case S_IFCHR:
-		number = BPF_CORE_READ(inode, i_rdev);
-		return number >> 20 != MEM_MAJOR && number >> 20 != PTS_MAJOR && number != PTMX_DEVICE;
+		return input_to_device(file, BPF_CORE_READ(inode, i_rdev));
 	case S_IFSOCK:
+		// Packets also come through USB and SPI, and protocols have timers.
 		socket = BPF_CORE_READ(file, private_data);
 		number = BPF_CORE_READ(socket, sk, __sk_common.skc_family);
-		return number != AF_UNIX && number != AF_NETLINK;
+		return number == AF_UNIX || number == AF_NETLINK ? 0 : ANY_INPUT;
 	case 0:
-		// A GPIO line or an IIO event. The core kernel's own, such as [eventfd], are in brackets.
-		bpf_probe_read_kernel(&first, 1, BPF_CORE_READ(file, f_path.dentry, d_name.name));
-		return first != '[';
+		return input_to_anonymous(file);
 	}
-	return false;
+	return 0;
+}
+
+// From timer_create, or from setitimer with an interval. Without one, that is a watchdog, as alarm is.
+// An empty list has a null head from 6.12 on, and points to itself before.
+static __always_inline bool has_signal_timers(struct task_struct *process)
+{
+	struct signal_struct *signal = BPF_CORE_READ(process, signal);
+	void *head, *first = NULL;
+
+	if (!bpf_core_field_exists(signal->posix_timers))
+		return false;
+	head = (void *)signal + bpf_core_field_offset(signal->posix_timers);
+	bpf_probe_read_kernel(&first, sizeof(first), head);
+	return (first && first != head) || BPF_CORE_READ(signal, it_real_incr);
+}
+
+static __always_inline bool is_real_timer_of(struct task_struct *process, u64 timer)
+{
+	struct signal_struct *signal = BPF_CORE_READ(process, signal);
+
+	return bpf_core_field_exists(signal->real_timer) &&
+	       timer == (u64)signal + bpf_core_field_offset(signal->real_timer);
+}
+
+// No descriptor need have changed for a new timer, so the holdings are read again.
+__noinline int task_timer_started(u64 timer)
+{
+	struct entry *task = find_task(bpf_get_current_pid_tgid());
+
+	if (!task || task->sets_timers)
+		return 0;
+	task->sets_timers = !is_real_timer_of((void *)bpf_get_current_task(), timer);
+	if (task->deaf_to & FROM_TIMER)
+		task->files_read_us = 0;
+	return 0;
+}
+
+// Returns whether a task at this priority would be the highest listener to any of these kinds.
+__noinline int is_new_top(s32 priority, int kinds)
+{
+	for (u32 bit = 0; bit < INPUT_KINDS; bit++)
+		if (kinds >> bit & 1 && priority > tables.top_listeners[bit])
+			return true;
+	return priority > tables.control.top_priority;
 }
 
 __noinline int read_holdings(int slot, u64 address, u64 open)
 {
-	struct fdtable *table = BPF_CORE_READ((struct task_struct *)address, files, fdt);
+	struct task_struct *process = (void *)address;
+	struct fdtable *table = BPF_CORE_READ(process, files, fdt);
 	u64 descriptors = (u64)BPF_CORE_READ(table, fd);
-	bool holds = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64;
 	struct entry *task = thread_at(slot);
 	bool is_first, is_top;
+	__u8 deaf_to;
 
 	if (!task)
 		return 0;
-	for (u32 fd = 0; fd < FILES_READ && !holds; fd++)
-		holds = open >> fd & 1 && is_device(descriptors, fd);
 	is_first = !task->files_read_us;
 	task->open_files = open;
 	task->files_read_us = task->awake_us | 1;
+	deaf_to = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64 ? 0 : ANY_INPUT;
+	if (task->sets_timers || has_signal_timers(process))
+		deaf_to &= ~FROM_TIMER;
+	for (u32 fd = 0; fd < FILES_READ && deaf_to; fd++)
+		if (open >> fd & 1)
+			deaf_to &= ~input_to(descriptors, fd);
 	// Its first wait may be beginning, so the daemon must know of a new highest task now.
-	is_top = counts(task) && task->priority > (holds ? tables.control.top_listener : tables.control.top_priority);
-	if (task->holds_no_device == holds || (is_first && is_top)) {
-		task->holds_no_device = !holds;
+	is_top = counts(task) && is_new_top(task->priority, ~deaf_to);
+	if (task->deaf_to != deaf_to || (is_first && is_top)) {
+		task->deaf_to = deaf_to;
 		announce(TASK_CHANGED, task->pid, is_top && is_urgent(task->priority, true));
 	}
 	return 0;

@@ -38,7 +38,23 @@ __noinline int input_origin(int slot)
 	return thread->flags & TAKES_HANDOFFS && serves_device(find_thread(thread->woken_by)) ? thread->woken_by : 0;
 }
 
-// A timer comes first, since any task may want it, then an item, and then the lowest thread.
+static __always_inline int kinds_from(struct entry *thread)
+{
+	return (thread ? thread->input_kinds : 0) ?: FROM_DEVICE;
+}
+
+// The highest task that can want any of these kinds.
+__noinline int top_listener_to(int kinds)
+{
+	s32 top = 0;
+
+	for (u32 bit = 0; bit < INPUT_KINDS; bit++)
+		if (kinds >> bit & 1 && tables.top_listeners[bit] > top)
+			top = tables.top_listeners[bit];
+	return top;
+}
+
+// The timer thread comes first, then an item, and then the lowest thread.
 __noinline int rank_of_input(s32 id)
 {
 	struct entry *thread = find_thread(id);
@@ -54,7 +70,8 @@ __noinline int rank_of_input(s32 id)
 __noinline int check_input(int task_slot)
 {
 	struct entry *task = thread_at(task_slot), *thread;
-	s32 *input = &this_cpu()->last_input, id = *input, listener = tables.control.top_listener;
+	struct cpu_entry *cpu = this_cpu();
+	s32 *input = &cpu->last_input, id = *input;
 
 	if (!task || !id)
 		return 0;
@@ -63,9 +80,7 @@ __noinline int check_input(int task_slot)
 		return 0;
 	}
 	thread = find_thread(id);
-	if (thread && thread->hrtimers_due)
-		listener = tables.control.top_priority;
-	if (task->priority >= listener || tables.control.input_reported ||
+	if (task->priority >= top_listener_to(cpu->input_kinds) || tables.control.input_reported ||
 	    (thread && (thread->setting & 0xff) > task->priority))
 		return 0;
 	// A task that has always made way soon is not worth a wake-up until it runs long.
@@ -87,12 +102,14 @@ static __always_inline void check_input_of_current(void)
 }
 
 // A CPU remembers one input, the likeliest to be kept waiting. A report of that brings a walk over all.
-static __always_inline void remember_input(s32 id)
+static __always_inline void remember_input(s32 id, int kinds)
 {
-	s32 *input = &this_cpu()->last_input;
+	struct cpu_entry *cpu = this_cpu();
+	int rank = cpu->last_input ? rank_of_input(cpu->last_input) : NOT_WAITING;
 
-	if (!*input || rank_of_input(id) <= rank_of_input(*input))
-		*input = id;
+	cpu->input_kinds = rank == NOT_WAITING ? kinds : kinds | cpu->input_kinds;
+	if (rank == NOT_WAITING || rank_of_input(id) <= rank)
+		cpu->last_input = id;
 }
 
 // Returns whether the thread brings input.
@@ -105,7 +122,11 @@ __noinline int note_input_thread(int slot)
 	if (!thread->hrtimers_due && !(thread->flags & SHARES_LINE) && !input_origin(slot) &&
 	    (thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) != (INTERRUPT_SIDE | TAKES_HANDOFFS))
 		return false;
-	remember_input(thread->pid);
+	if ((thread->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS | RUNS_SOFTIRQS)) == (INTERRUPT_SIDE | TAKES_HANDOFFS))
+		thread->input_kinds = FROM_NIC;
+	else if (thread->flags & TAKES_HANDOFFS && !thread->hrtimers_due)
+		thread->input_kinds = kinds_from(find_thread(thread->woken_by));
+	remember_input(thread->pid, kinds_from(thread));
 	return true;
 }
 
@@ -115,7 +136,7 @@ static __always_inline void count_ordinary_wake(void *ctx)
 	struct task_struct *current = bpf_get_current_task_btf();
 	struct entry *waker;
 
-	if (!(current->flags & PF_KTHREAD) || !current->pid || !tables.control.top_listener)
+	if (!(current->flags & PF_KTHREAD) || !current->pid || !tables.top_listeners[__builtin_ctz(FROM_DEVICE)])
 		return;
 	waker = find_thread(current->pid);
 	if (waker && waker->flags & INTERRUPT_SIDE && !in_interrupt(ctx, current))
@@ -138,36 +159,14 @@ static __always_inline void check_run_time(struct entry *thread, s64 running_us)
 		report_if_metered(thread);
 }
 
-// The timer thread may be runnable already, and is then not woken.
-SEC("?tp_btf/softirq_raise")
-int BPF_PROG(on_softirq_raise, unsigned int vector)
-{
-	struct task_struct *current = bpf_get_current_task_btf();
-	bool is_own = matters(current) && !in_interrupt(ctx, current) && !is_outside_system_call(current);
-	struct cpu_entry *cpu = this_cpu();
-	struct entry *thread;
-
-	cpu->softirq_raiser = is_own ? current->pid : 0;
-	if (vector != HRTIMER_SOFTIRQ)
-		return 0;
-	thread = find_thread(cpu->timer_thread);
-	if (!thread || thread->tgid)
-		return 0;
-	thread->hrtimers_due = 1;
-	if (!cpu->timers_due_us)
-		cpu->timers_due_us = now_us();
-	if (thread->state == RUNNABLE && note_input_thread(slot_of(thread)))
-		check_input_of_current();
-	return 0;
-}
-
 // `origin` is 0 for an item that a hard interrupt queued.
 __noinline int note_input_item(u32 work, u64 function, s32 pool, s32 origin)
 {
+	int kinds = kinds_from(find_thread(origin));
 	u32 index = item_index(work);
 
-	*item_at(index) = (struct input_item){ work, QUEUED, pool, origin, function, now_us() };
-	remember_input(~index);
+	*item_at(index) = (struct input_item){ work, QUEUED, pool, origin, function, now_us(), kinds };
+	remember_input(~index, kinds);
 	return 0;
 }
 

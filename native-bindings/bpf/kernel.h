@@ -35,14 +35,17 @@ enum {
 	TASK_FREEZABLE = 0x2000,
 };
 enum { S_IFMT = 0170000, S_IFSOCK = 0140000, S_IFREG = 0100000, S_IFCHR = 0020000 };
-enum { MEM_MAJOR = 1, PTS_MAJOR = 136, PTMX_DEVICE = 5 << 20 | 2, AF_UNIX = 1, AF_NETLINK = 16 };
+enum { MEM_MAJOR = 1, PTS_MAJOR = 136, PTMX_DEVICE = 5 << 20 | 2 };
+enum { INPUT_MAJOR = 13, VIDEO_MAJOR = 81, I2C_MAJOR = 89, SOUND_MAJOR = 116, SPI_MAJOR = 153 };
+enum { AF_UNIX = 1, AF_NETLINK = 16 };
 // The root of a page cache has a bit for "some page is dirty" and one for "under writeback". Their
 // place depends on the version and the configuration, but nothing else is stored that high.
 enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
-enum { HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
+enum { CLOCK_MONOTONIC = 1 };
+enum { NET_RX_SOFTIRQ = 3, HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -53,11 +56,13 @@ struct qstr { const unsigned char *name; };
 struct dentry { struct qstr d_name; };
 struct path { struct dentry *dentry; };
 struct file { struct path f_path; struct inode *f_inode; void *private_data; };
+struct tty_file_private { struct file *file; };
 struct fdtable { unsigned int max_fds; struct file **fd; };
 struct files_struct { struct fdtable *fdt; unsigned long open_fds_init[1]; };
 struct sock_common { unsigned short skc_family; };
 struct sock { struct sock_common __sk_common; };
 struct socket { struct sock *sk; };
+struct signal_struct;
 struct task_struct {
 	unsigned int __state;
 	void *stack;
@@ -70,6 +75,7 @@ struct task_struct {
 	unsigned long min_flt, maj_flt;
 	char comm[16];
 	struct files_struct *files;
+	struct signal_struct *signal;
 	struct rt_mutex_waiter *pi_blocked_on;
 	void *worker_private;
 	int softirq_disable_cnt;
@@ -80,7 +86,10 @@ struct rt_mutex_base { void *owner; };
 struct spinlock { struct rt_mutex_base lock; };
 struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };
-struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
+struct hrtimer_clock_base { int clockid; };
+struct hrtimer { struct timerqueue_node node; struct hrtimer_clock_base *base; unsigned char is_soft; };
+struct list_head { struct list_head *next; };
+struct signal_struct { struct list_head posix_timers; struct hrtimer real_timer; long long it_real_incr; };
 struct sched_attr { u32 sched_policy; u64 sched_flags; u32 sched_priority; };
 struct kthread_worker { struct task_struct *task; };
 

@@ -5,6 +5,7 @@
 #include "input.h"
 #include "learn.h"
 #include "other-work.h"
+#include "softirq.h"
 
 // A thread works for one task at a time, the highest. Another's dependency only lingers.
 __noinline int assign(int slot, struct demand *demand)

@@ -48,20 +48,8 @@ __noinline int note_request(s32 queuer, s32 pool, u64 function)
 	return 0;
 }
 
-// On PREEMPT_RT, an ordinary task's timers are soft: they expire in the timer thread of their CPU.
-SEC("?tp_btf/hrtimer_start")
-int BPF_PROG(on_timer_start, struct hrtimer *timer)
+static __always_inline void note_alarm(s32 pid, struct hrtimer *timer)
 {
-	struct task_struct *current;
-	u32 address;
-
-	if (!timer->is_soft)
-		return 0;
-	current = bpf_get_current_task_btf();
-	if (current->flags & PF_KTHREAD)
-		return 0;
-	address = address_of(timer);
-	tables.alarm_notes[bounded(note_index(address)) & (NOTE_SLOTS - 1)] =
-		(struct alarm_note){ current->pid, bpf_get_smp_processor_id(), timer->node.expires };
-	return 0;
+	tables.alarm_notes[bounded(note_index(address_of(timer))) & (NOTE_SLOTS - 1)] =
+		(struct alarm_note){ pid, bpf_get_smp_processor_id(), timer->node.expires };
 }

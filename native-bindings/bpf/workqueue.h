@@ -117,7 +117,9 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	if (worker->report_at_us && is_barrier(key))
 		return 0;
 	worker->work = key;
-	if (!advance_item(key, QUEUED, STARTED))
+	if (advance_item(key, QUEUED, STARTED))
+		worker->input_kinds = item_at(item_index(key))->kinds;
+	else
 		report_if_metered(worker);
 	pending = bpf_map_lookup_elem(&queued_work, &key);
 	if (pending && dependency_of(pending->dependency)) {

@@ -1,19 +1,19 @@
 /** The real-time tasks that exist, whether each counts, and their places in the flush and kswapd sets. */
-import { Region } from '../memory/regions';
 import { poolOfRows } from '../memory/row-pool';
-import { addressOf, tableIn } from '../memory/table';
+import { addressOf } from '../memory/table';
 import { readUid } from '../os/procfs';
 import { DEADLINE_PRIORITY } from '../os/setting';
 import { Match, taskCounts } from '../policy/rules';
 import { flushers, flushSet, header, memorySet, Task, tasks } from '../tables/engine-tables';
 import { Most, Rank, RowKind } from '../tables/engine-terms';
 import { control, TaskEntry } from '../tables/feed-tables';
-import { EntryFlag } from '../tables/feed-terms';
+import { EntryFlag, Input } from '../tables/feed-terms';
 import { Notice } from '../tables/message-terms';
 import { PATTERNS_PER_STEP } from './classifier';
 import { config, configTable, isListed, matchingPattern } from './compiled';
+import { listen } from './listeners';
 import * as outbox from './outbox';
-import { moveInSet, PRIORITIES, touchSet } from './sets';
+import { moveInSet, touchSet } from './sets';
 import * as queue from './work-queue';
 
 /** As `patternsTried`: not even the user has been looked up. */
@@ -22,8 +22,6 @@ const NOTHING_TRIED = -1;
 /** Counts the changes of any task's priority in R. No event need have told of one. */
 export let priorityChanges = 0;
 const rows = poolOfRows(tasks, Most.Tasks);
-/** For each priority, the tasks that may hold a device open. */
-const listeners = tableIn<u16>(Region.Private, PRIORITIES);
 let lastSerial = 0;
 
 // The first row is `flushers`.
@@ -98,7 +96,7 @@ export function refreshTask(task: Task): bool {
   if (entry && !match(task, entry)) return false;
   const priority = entry ? priorityInSets(task, entry) : 0;
   const counts = entry !== null && priority > 0;
-  listen(task, counts && !entry!.holdsNoDevice ? priority : 0);
+  listen(task, priority, counts ? Input.AnyInput ^ entry!.deafTo : 0);
   count(task, priority, counts ? max(0, entry!.dirtyInodes) : 0);
   return true;
 }
@@ -114,16 +112,6 @@ function priorityInSets(task: Task, entry: TaskEntry): i32 {
   if (isNews && config.isDebug)
     outbox.log(counts ? Notice.TaskPriority : Notice.TaskLeftOut, task.tid, own, entry.name);
   return priority;
-}
-
-function listen(task: Task, priority: i32): void {
-  if (priority === task.listening) return;
-  listeners[task.listening]--;
-  listeners[priority]++;
-  task.listening = priority;
-  let top = max(control.topListener, priority);
-  while (top > 0 && listeners[top] === 0) top--;
-  control.topListener = top;
 }
 
 function count(task: Task, priority: i32, inodes: i32): void {

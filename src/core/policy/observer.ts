@@ -22,10 +22,10 @@ import {
 } from '../tables/engine-tables';
 import { itemWorthOf } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
-import { Activity, EntryFlag, RunState } from '../tables/feed-terms';
+import { Activity, RunState } from '../tables/feed-terms';
 import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
 import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
-import { believesInputWaits, bringsInput, listenerOf } from './input/bearers';
+import { believesInputWaits, bringsInput, listenerOf, mayBringInput } from './input/bearers';
 import { Observation } from './observation';
 import { lastingHogOver, lowestHogOn, recentHogOn } from './starvation/hogs';
 import { rivals } from './starvation/starved';
@@ -94,10 +94,6 @@ function readNature(thread: Kthread): void {
   seen.carriesWakeUps = kind === Kind.IrqWork;
   seen.isNewborn = thread.isNewborn;
   seen.doesBulkWork = seen.isFlushing || kind === Kind.Kswapd || kind === Kind.Housekeeping;
-  const isLearnable = (entry.flags & EntryFlag.Learnable) !== 0;
-  seen.mayBringInput = seen.isWorker
-    ? !seen.isFlushing
-    : isLearnable && (entry.disk === 0 || kind === Kind.Ksoftirqd);
 }
 
 function readActivity(thread: Kthread, nowUs: i64): void {
@@ -180,6 +176,7 @@ function readTasks(thread: Kthread, nowUs: i64): void {
 }
 
 function readInput(thread: Kthread, nowUs: i64): void {
+  seen.mayBringInput = mayBringInput(thread, seen.hog);
   const isDelivering = thread.machine.state === State.Delivering;
   const waitsBesideHog = seen.hog > 0 && believesInputWaits(thread, nowUs);
   const hasInput = (waitsBesideHog || isDelivering) && bringsInput(thread);

@@ -34,9 +34,8 @@ export class Control {
   contentionAbove!: i32;
   /** The IRQ threads that are below a task that needs them. With any, disks count among `openWaits`. */
   watchDisks!: i32;
-  /** The highest priority of any task, and of any that may hold a device open. */
+  /** The highest priority of any task. */
   topPriority!: i32;
-  topListener!: i32;
   /** What the flush set gives its threads just now, or 0. */
   flushPriority!: i32;
   /** How many of `loweredPids` the feed is to check. It clears each one that it reports. */
@@ -53,6 +52,8 @@ export class Control {
   skipped!: i64;
   /** With tracefs, when records were last lost. Any dependency may have been used in those. */
   lossUs!: i64;
+  /** When the last of the soft high-resolution timers that drivers have set expires. */
+  driverTimersEndUs!: i64;
   /** How often each table has had no room. */
   fullEntries!: i32;
   fullDependencies!: i32;
@@ -72,6 +73,8 @@ export class CpuEntry {
   earlierTask!: i32;
   /** The input that is likeliest to be kept waiting here: a thread's pid, ~ an item's index, or 0. */
   lastInput!: i32;
+  /** The `Input` bits of that one, and of all that it stands for. */
+  inputKinds!: i32;
   /** The pid of ktimers, or of ksoftirqd on a kernel without that. */
   timerThread!: i32;
   /** Since when a soft high-resolution timer has been due, or 0. */
@@ -147,6 +150,8 @@ export class ThreadEntry extends Entry {
   kernelFlags!: i32;
   /** For a timer thread: it has more to run than the timer wheel, which holds no task's timer. */
   hrtimersDue!: bool;
+  /** The `Input` bits of what it brings, or last brought. 0 counts as FromDevice. */
+  inputKinds!: u8;
   /** For a boosted worker: the feed reports an item that is worth less than this, and clears it. */
   reportWorthBelow!: u8;
   /** For a worker that is held down to its item's worth: the same for its sleep, or a worthier item. */
@@ -166,8 +171,10 @@ export class TaskEntry extends Entry {
   /** 1 while a change of its priority has an event that the engine has not read. Further ones need none. */
   isAnnounced!: i32;
   cachePages!: i32;
-  /** Its process holds nothing that a device's input could go to. */
-  holdsNoDevice!: bool;
+  /** The `Input` bits of what cannot be its own, since its process holds nothing that it could go to. */
+  deafTo!: u8;
+  /** It has been seen to set a timer that expires in the timer thread. */
+  setsTimers!: bool;
 }
 
 /** One source's need of one target, however many requests it has open. */
@@ -205,6 +212,8 @@ export class InputItem {
   origin!: i32;
   workFunction!: u64;
   queuedUs!: i64;
+  /** `Input` bits. */
+  kinds!: i32;
 }
 
 /** Any thread, ordinary or not, that has gone into an uninterruptible sleep. It may have woken since. */
@@ -243,6 +252,8 @@ export class FeedEvent {
 }
 
 export const control = rowIn<Control>(Region.Feed);
+/** For each bit of `Input`, the highest priority of any task that can want it. */
+export const topListeners = tableIn<i32>(Region.Feed, Limit.InputKinds);
 /** The IRQ threads that are below their default. */
 export const loweredPids = tableIn<i32>(Region.Feed, Limit.LoweredSlots);
 /**

@@ -22,6 +22,8 @@ export const enum Limit {
   NoteBits = 8,
   NoteSlots = 256,
   SleeperWays = 4,
+  /** The bits of `Input`. */
+  InputKinds = 3,
 }
 
 /** In place of a pid. */
@@ -68,6 +70,17 @@ export const enum EntryFlag {
   SharesLine = 64,
   /** It is ksoftirqd, which an interrupt wakes as if in the name of the thread that it has interrupted. */
   RunsSoftirqs = 128,
+}
+
+/** The kinds of input, as far as they tell which tasks can want it. Only the eBPF feed knows them. */
+export const enum Input {
+  /** From a NIC. */
+  FromNic = 1,
+  /** From any other device, or from a driver's timer. */
+  FromDevice = 2,
+  /** The expiry of a high-resolution timer that a process, or a socket, has set. */
+  FromTimer = 4,
+  AnyInput = 7,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */

@@ -8,6 +8,8 @@ import { vmstat } from '../fixtures';
 const SECONDS = 0.6;
 /** The loop does not measure the others' start. */
 const DELAY = '--delay-us 60000';
+/** A glob for irq/N and ktimers/N. */
+const IRQ_AND_TIMER_THREADS = '[ik][rt][qi]*';
 
 export function bystanderTests(rig: Rig): void {
   /** Writeback begins at once, so that a short run has some. */
@@ -46,4 +48,26 @@ export function bystanderTests(rig: Rig): void {
     ]);
     expect(Math.max(...sightings.map(({ priority }) => priority))).toBe(31);
   });
+
+  // Only eBPF can read what a task holds.
+  if (rig.feed !== 'ebpf') return;
+  it.each([
+    ['nothing', 'cyclic', false],
+    ['a UART', 'hold-file --path /dev/ttyS2', false],
+    ['a socket', 'hold --path /dev/null', true],
+  ])(
+    "takes others' packets and timers past a loop only if they can be the higher task's, which holds %s",
+    async (_, holder, mayBeWanted) => {
+      const [{ sightings }, received] = await runTogether(rig.guest, SECONDS, [
+        `watch --priority 99 --period-us 997 --match "${IRQ_AND_TIMER_THREADS}" ${DELAY}`,
+        `udp-receive --period-us 0 ${DELAY}`,
+        `udp-send --from eth0 --to eth1 --period-us 3331 --batch 20 ${DELAY}`,
+        `compute --nops --priority 70 --period-us 10000 --busy-us 3000 ${DELAY}`,
+        `${holder} --priority 80 --period-us 10000`,
+      ]);
+      expect(received.finished).toBeGreaterThan(1000);
+      const passed = sightings.filter(({ priority }) => priority === 71).map(({ name }) => name);
+      expect(passed.length > 0, passed.join()).toBe(mayBeWanted);
+    },
+  );
 }

@@ -5,6 +5,7 @@ import { LINGER_US } from '../../../src/core/policy/inheritance/inheritance-time
 import { INPUT_BURST_US, INPUT_LINGER_US } from '../../../src/core/policy/input/input-times';
 import { HOG_US, STARVED_US } from '../../../src/core/policy/starvation/starvation-times';
 import { TICK_US } from '../../../src/core/policy/times';
+import { Input } from '../../../src/core/tables/feed-terms';
 import { DISKS, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
 const [POLLER, HOG, UART, ITEM] = [1000, 1001, 30, 7];
@@ -186,7 +187,7 @@ test.each<[string, (machine: Simulation) => void]>([
   [
     'holds no device open',
     (machine) => {
-      machine.taskEntryOf(POLLER).holdsNoDevice = true;
+      machine.taskEntryOf(POLLER).deafTo = Input.FromNic | Input.FromDevice;
       machine.setPriority(POLLER, 61);
     },
   ],
@@ -198,6 +199,45 @@ test.each<[string, (machine: Simulation) => void]>([
   interrupt(machine);
   machine.pass(5000);
   expect(machine.priorityOf(UART)).not.toBe(56);
+});
+
+test.each([
+  ['a packet', 'a UART', Input.FromNic, Input.FromDevice, IRQ_DEFAULT],
+  ['a packet', 'a socket', Input.FromNic, Input.AnyInput, 56],
+  ['a byte', 'a UART', Input.FromDevice, Input.FromDevice, 56],
+  ['a byte', 'a timerfd', Input.FromDevice, Input.FromTimer, IRQ_DEFAULT],
+])('%s for a task that holds %s', (_input, _held, kind, listensTo, given) => {
+  const machine = machineWithHog(55);
+  machine.taskEntryOf(POLLER).deafTo = Input.AnyInput ^ listensTo;
+  machine.setPriority(POLLER, 61);
+  machine.entryOf(UART).inputKinds = kind;
+  machine.run(HOG);
+  machine.settle();
+  interrupt(machine);
+  machine.pass(HOG_US);
+  expect(machine.priorityOf(UART)).toBe(given);
+});
+
+test('a packet passes only the hogs below the task that has a socket', () => {
+  const [LOOP, SERIAL] = [1002, 1003];
+  const machine = machineWithHog(55);
+  for (const [task, priority] of [
+    [LOOP, 70],
+    [SERIAL, 80],
+  ]) {
+    machine.setPriority(task, 1);
+    machine.taskEntryOf(task).deafTo = Input.FromNic | Input.FromTimer;
+    machine.setPriority(task, priority);
+  }
+  machine.entryOf(UART).inputKinds = Input.FromNic;
+  machine.wake(LOOP);
+  machine.run(LOOP);
+  machine.pass(2 * TICK_US);
+  machine.sleep(LOOP, 'waiting');
+  machine.run(HOG);
+  interrupt(machine);
+  machine.pass(HOG_US);
+  expect(machine.priorityOf(UART)).toBe(56);
 });
 
 test('light input is delivered for good, and bulk gets a millisecond each second', () => {

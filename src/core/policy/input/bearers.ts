@@ -2,12 +2,13 @@
 import { knownCpuOf, timerCpuOf } from '../../model/cpus';
 import { addInput } from '../../model/history';
 import { trustsWaits } from '../../model/lag';
+import { topListenerTo } from '../../model/listeners';
 import { priorityIn } from '../../os/setting';
 import { Kind, KTHREADD_PID } from '../../os/thread-kind';
 import { header, Kthread } from '../../tables/engine-tables';
 import { findInputItem, findThread, servesDevice, waitingUs } from '../../tables/feed-lookup';
 import { control, InputItem, inputItems } from '../../tables/feed-tables';
-import { Activity, EntryFlag, Limit, Progress, RunState } from '../../tables/feed-terms';
+import { Activity, EntryFlag, Input, Limit, Progress, RunState } from '../../tables/feed-terms';
 import { ABANDONED_US } from '../inheritance/inheritance-times';
 import { highestHogOn, lowestHogOn, recentHogOn, suspectHog } from '../starvation/hogs';
 import { HOG_US, STARVED_US } from '../starvation/starvation-times';
@@ -25,9 +26,20 @@ export function onInputWaits(tid: i32, timeUs: i64): void {
   walkBy(timeUs + suspectHog(tid, timeUs));
 }
 
-/** Any task may have set a timer. Only one that holds a device open can want the rest. */
+/** After `bringsInput`: the highest task that can want what the thread brings, or last brought. */
 export function listenerOf(thread: Kthread): i32 {
-  return timerCpuOf(thread) ? control.topPriority : control.topListener;
+  const known = foundItem ? foundItem!.kinds : <i32>thread.entry.inputKinds;
+  const kinds = known === 0 ? Input.FromDevice : known;
+  return topListenerTo(timerCpuOf(thread) ? kinds | Input.FromTimer : kinds);
+}
+
+/** Whether a trial could show that it ends the wait of a task above the hog. */
+export function mayBringInput(thread: Kthread, hog: i32): bool {
+  const entry = thread.entry;
+  if (thread.kind === Kind.Worker) return entry.activity !== Activity.Flushing;
+  if (entry.inputKinds === Input.FromNic) return topListenerTo(Input.FromNic) > hog;
+  const isLearnable = (entry.flags & EntryFlag.Learnable) !== 0;
+  return isLearnable && (entry.disk === 0 || thread.kind === Kind.Ksoftirqd);
 }
 
 /** While the feed is behind, input need not wait for trust once the records show it starved. */
@@ -58,9 +70,10 @@ export function bringsInput(thread: Kthread): bool {
 
 /** For a thread that waits for a CPU. Returns the priority that its next step may give it to deliver input, or 0. */
 export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, nowUs: i64): i32 {
-  const listener = listenerOf(thread);
   const applied = priorityIn(thread.applied);
-  if (listener <= applied || !bringsInput(thread)) return 0;
+  if (control.topPriority <= applied || !bringsInput(thread)) return 0;
+  const listener = listenerOf(thread);
+  if (listener <= applied) return 0;
   const isBarred = thread.machine.noInputUs > sinceStepUs;
   const cpu = knownCpuOf(thread);
   const hog = lowestHogOn(cpu, 0);

@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// What softirqs and timers tell of input: which IRQ threads are a NIC's, and whose timers are due.
+#pragma once
+#include "holdings.h"
+#include "input.h"
+
+// The timer thread may be runnable already, and is then not woken.
+__noinline int add_due_timers(int slot, int kinds)
+{
+	struct entry *thread = thread_at(slot);
+
+	if (!thread)
+		return 0;
+	thread->input_kinds |= kinds;
+	if (thread->state == RUNNABLE && note_input_thread(slot))
+		check_input_of_current();
+	return 0;
+}
+
+static __always_inline void timers_raised(struct cpu_entry *cpu)
+{
+	struct entry *thread = find_thread(cpu->timer_thread);
+
+	if (!thread || thread->tgid)
+		return;
+	// ksoftirqd, where it has this job, may have other input in hand.
+	if (!thread->hrtimers_due && !(thread->flags & RUNS_SOFTIRQS))
+		thread->input_kinds = 0;
+	thread->hrtimers_due = 1;
+	if (!cpu->timers_due_us)
+		cpu->timers_due_us = now_us();
+	// A driver's timer that expired before the thread last slept or ran has been dealt with.
+	add_due_timers(slot_of(thread),
+		       tables.control.driver_timers_end_us >= thread->since_us ? FROM_TIMER | FROM_DEVICE : FROM_TIMER);
+}
+
+// A NIC's handler asks for this softirq itself. A USB controller leaves that to another softirq.
+static __always_inline void packets_raised(void *ctx, struct task_struct *current)
+{
+	struct entry *thread = in_softirq(ctx, current) ? NULL : find_thread(current->pid);
+
+	if (serves_device(thread))
+		thread->input_kinds = thread->flags & SHARES_LINE ? FROM_DEVICE : FROM_NIC;
+}
+
+SEC("?tp_btf/softirq_raise")
+int BPF_PROG(on_softirq_raise, unsigned int vector)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+	bool is_own = matters(current) && !in_interrupt(ctx, current) && !is_outside_system_call(current);
+	struct cpu_entry *cpu = this_cpu();
+
+	cpu->softirq_raiser = is_own ? current->pid : 0;
+	if (vector == HRTIMER_SOFTIRQ)
+		timers_raised(cpu);
+	else if (vector == NET_RX_SOFTIRQ && is_own)
+		packets_raised(ctx, current);
+	return 0;
+}
+
+// While the timer thread starves, this timer's expiry raises nothing.
+__noinline int driver_timer_started(u64 address)
+{
+	struct entry *thread = find_thread(this_cpu()->timer_thread);
+	struct hrtimer *timer = (void *)address;
+	s64 expires_us = (u64)BPF_CORE_READ(timer, node.expires) / 1000;
+
+	// The kernel's timers on the other clocks are for keeping the time.
+	if (BPF_CORE_READ(timer, base, clockid) != CLOCK_MONOTONIC)
+		return 0;
+	if (expires_us > tables.control.driver_timers_end_us)
+		tables.control.driver_timers_end_us = expires_us;
+	if (thread && !thread->tgid && thread->hrtimers_due)
+		add_due_timers(slot_of(thread), FROM_DEVICE);
+	return 0;
+}
+
+// On PREEMPT_RT most timers are soft, an ordinary task's sleep too: they expire in the timer thread of their CPU.
+SEC("?tp_btf/hrtimer_start")
+int BPF_PROG(on_timer_start, struct hrtimer *timer)
+{
+	struct task_struct *current;
+
+	if (!timer->is_soft)
+		return 0;
+	current = bpf_get_current_task_btf();
+	if (in_interrupt(ctx, current)) {
+		driver_timer_started(address_of(timer));
+	} else if (!(current->flags & PF_KTHREAD)) {
+		note_alarm(current->pid, timer);
+		if (is_real_time(current))
+			task_timer_started(address_of(timer));
+	} else if (kinds_from(find_thread(current->pid)) != FROM_NIC) {
+		driver_timer_started(address_of(timer));
+	}
+	return 0;
+}

@@ -325,11 +325,17 @@ __noinline int work_for_disk(int slot)
 	return 0;
 }
 
-__noinline int need_reclaim(int slot)
+__noinline int await_reclaim(int slot)
 {
 	struct demand demand = { .kind = TO_RECLAIM, .relation = BY_RECLAIM };
 
-	if (tables.control.follow && on_behalf_of(thread_at(slot), &demand))
+	if (on_behalf_of(thread_at(slot), &demand))
 		close_dependency(open_dependency(&demand));
 	return 0;
+}
+
+// The task allocates while memory is short, so it may soon have to wait.
+static __always_inline int need_reclaim(int slot)
+{
+	return tables.control.follow ? await_reclaim(slot) : 0;
 }

@@ -63,9 +63,13 @@ export function lineFor(
 
 /** The path and the errno's name. */
 export function unreadableFile({ values: [pid, file, errno] }: Heard): [string, string] {
-  const path =
-    file === ProcFile.Meminfo ? 'meminfo' : `${pid}/${file === ProcFile.Stat ? 'stat' : 'status'}`;
-  return [`/proc/${path}`, getSystemErrorName(-errno)];
+  const paths: Record<number, string> = {
+    [ProcFile.Stat]: `${pid}/stat`,
+    [ProcFile.Status]: `${pid}/status`,
+    [ProcFile.Meminfo]: 'meminfo',
+    [ProcFile.Vmstat]: 'vmstat',
+  };
+  return [`/proc/${paths[file]}`, getSystemErrorName(-errno)];
 }
 
 export function linesAbout({ dryRun, preemptRt, feed, feedGaps }: DaemonInfo): LogLine[] {

@@ -86,6 +86,12 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
     expect(workers).toBeGreaterThan(1);
   }
 
+  /** rt_page_ratio is then near 0, so equation 3 alone leaves kswapd behind the hog. */
+  async function expectReclaimOfOthers(): Promise<void> {
+    await rig.guest.run('dd if=/mnt/others of=/dev/null bs=1M count=240 status=none');
+    await expectReclaim(rig, '--count 60', 30);
+  }
+
   describe('no daemon', () => {
     it('work that needs a new worker stalls', async () => {
       expect((await syncOnNewPool(BRIEF_HOG_SECONDS)).winner).toBe('hog');
@@ -95,10 +101,7 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
   withDaemon(rig, {}, () => {
     it('boosts kthreadd and the new worker', expectNewWorker);
 
-    it('reclaims for a task although another has filled the cache', async () => {
-      await rig.guest.run('dd if=/mnt/others of=/dev/null bs=1M count=240 status=none');
-      await expectReclaim(rig, '--count 60', 30);
-    });
+    it('reclaims for a task although another has filled the cache', expectReclaimOfOthers);
 
     withPolicy(rig, 'weighted', () => {
       it('boosts kthreadd and the new worker', expectNewWorker);
@@ -123,6 +126,11 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         expect(winner).toBe('task');
         expect(await cpuTicks()).toBeGreaterThan(ticksBefore);
       });
+
+      it(
+        'reclaims for a task that waits for the pages that another has taken',
+        expectReclaimOfOthers,
+      );
 
       it('reclaims for a task that has filled the cache itself', async () => {
         await expectReclaim(rig, '--bytes 1400000 --count 160', 10);

@@ -104,9 +104,15 @@ export function readLruKb(): i64 {
   return loadFile(0, ProcFile.Meminfo) ? max(0, numberFor('Active:') + numberFor('Inactive:')) : 0;
 }
 
+/** How often a task has been put to sleep until kswapd has freed pages, or -1 when unknown. */
+export function readReclaimThrottles(): i64 {
+  return loadFile(0, ProcFile.Vmstat) ? numberFor('pgscan_direct_throttle') : -1;
+}
+
 function loadFile(pid: i32, file: ProcFile): bool {
   const at = writeText(path, 0, '/proc/');
   if (file === ProcFile.Meminfo) writeText(path, at, 'meminfo');
+  else if (file === ProcFile.Vmstat) writeText(path, at, 'vmstat');
   else writeText(path, writeNumber(path, at, pid), file === ProcFile.Stat ? '/stat' : '/status');
 
   const fd = open(pointerTo(path), O_CLOEXEC);

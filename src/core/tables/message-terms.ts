@@ -84,4 +84,5 @@ export const enum ProcFile {
   Stat,
   Status,
   Meminfo,
+  Vmstat,
 }

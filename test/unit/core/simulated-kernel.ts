@@ -36,6 +36,8 @@ export class SimulatedKernel {
   /** What the reactor has sent to the service. */
   readonly notices: { notice: Notice; pid: number; value: number }[] = [];
   readonly changes: { pid: number; setting: Setting; atUs: number }[] = [];
+  /** How often a task has had to sleep until kswapd had freed pages. */
+  reclaimThrottles = 0;
   clockUs = START_US;
   cpuClockUs = 0;
   /** The reactor reads the clock after each step, so this is what a step costs. */
@@ -109,6 +111,8 @@ export class SimulatedKernel {
   /** Its text, or minus the errno. */
   readFile(path: string): string | number {
     if (path === '/proc/meminfo') return `MemTotal: 0 kB\nActive: ${LRU_KB} kB\nInactive: 0 kB\n`;
+    if (path === '/proc/vmstat')
+      return `nr_free_pages 9\npgscan_direct_throttle ${this.reclaimThrottles}\n`;
     const [, pid, file] = /^\/proc\/(\d+)\/(stat|status)$/.exec(path) ?? [];
     if (file === 'status') return this.statusOf(Number(pid));
     return file === 'stat' && this.names.has(Number(pid)) ? this.statOf(Number(pid)) : -ENOENT;

@@ -111,6 +111,25 @@ test('kswapd passes the lowest hog, and not a higher task that is awake while th
   expect(machine.priorityOf(PID.kswapd)).toBe(31);
 });
 
+test('under weighted, kswapd leaves equation 3 only for a task that has run out of pages', () => {
+  const machine = new Simulation({ policy: 'weighted' });
+  machine.setPriority(TASK, 60);
+  machine.wake(PID.kswapd);
+  const afterAllocating = (): number => {
+    machine.wake(TASK);
+    machine.run(TASK);
+    machine.reclaim(TASK);
+    machine.sleep(TASK, 'waiting');
+    machine.pass(TICK_US);
+    return machine.priorityOf(PID.kswapd);
+  };
+  expect(afterAllocating()).toBe(1);
+  machine.kernel.reclaimThrottles++;
+  expect(afterAllocating()).toBe(48);
+  machine.settle();
+  expect(afterAllocating()).toBe(1);
+});
+
 describe.each(POLICIES)('beside a poller at 90 on CPU 1, under %s', (policy) => {
   function afterLongWait(allowedCpus: number[]): Simulation {
     const machine = new Simulation({ policy });

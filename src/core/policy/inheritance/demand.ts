@@ -56,8 +56,8 @@ export function addDemand(seen: Observation, set: SetSummary, ownClass: ClassId)
   if (set.hasIo && seen.isIrq) seen.completesIo = true;
   if (result <= seen.inherited) return;
   seen.inherited = result;
-  const guard = set.scope === Scope.Reclaim ? GuardId.Reclaim : GuardId.Background;
-  seen.guard = seen.isAdaptive && isBackground ? guard : GuardId.None;
+  if (set.scope === Scope.Reclaim) seen.guard = GuardId.Reclaim;
+  else seen.guard = seen.isAdaptive && isBackground ? GuardId.Background : GuardId.None;
   // A thread further down the flushers' chain keeps its own class.
   if (set.scope !== Scope.Flush || ownClass === ClassId.Worker) seen.threadClass = set.threadClass;
 }

@@ -1,6 +1,9 @@
 /** Page cache that real-time tasks bring in, and their need for reclaim. */
 import { cacheIn, CacheRow } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
+import { config } from '../../../model/compiled';
+import { readReclaimThrottles } from '../../../os/procfs';
+import { PolicyId } from '../../../policy/terms';
 import { findTask } from '../../../tables/feed-lookup';
 import { control, Entry } from '../../../tables/feed-tables';
 import { EventKind, Limit, RelationId, TargetKind } from '../../../tables/feed-terms';
@@ -19,6 +22,10 @@ class CachedFile extends CacheRow {
 
 /** By the low word of the inode's number, and the device. */
 const files = cacheIn<CachedFile>(Region.Tracefs, 13);
+/** Under `weighted`: the last task to allocate while memory was short, and the start of its sleep that has been checked. */
+let allocator = 0;
+let checkedSleepUs: i64 = 0;
+let throttles: i64 = 0;
 
 export function onAdd(device: i32, inode: i32, index: u64, order: i32): void {
   const task = bulkActor();
@@ -60,8 +67,25 @@ function weightOf(index: u64, order: i32): i32 {
   return max(1 << (order & 15), index === 0 ? 1 : Sample.Pages);
 }
 
+/** No record tells a sleep that only kswapd can end from another, but the kernel counts them. */
+export function checkAllocator(): void {
+  const task = control.kswapdAwake ? findTask(allocator) : null;
+  if (!task || task.isAwake || task.sinceUs === checkedSleepUs) return;
+  checkedSleepUs = task.sinceUs;
+  const before = throttles;
+  throttles = readReclaimThrottles();
+  if (throttles > before) awaitReclaim(task);
+}
+
+/** The task allocates while memory is short, so it may soon have to wait. */
 function needReclaim(task: Entry | null): void {
-  if (task && counts(task) && control.follow && takeNeedOf(task, RelationId.ByReclaim))
+  if (!task || !counts(task)) return;
+  if (control.follow) awaitReclaim(task);
+  else if (config.policy === PolicyId.Weighted) allocator = task.pid;
+}
+
+function awaitReclaim(task: Entry): void {
+  if (takeNeedOf(task, RelationId.ByReclaim))
     closeDependency(openDependency(TargetKind.ToReclaim, 0, 0));
 }
 

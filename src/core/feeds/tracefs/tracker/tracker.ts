@@ -6,6 +6,7 @@ import * as blockIo from './block-io';
 import * as inodes from './dirty-inodes';
 import * as input from './input';
 import * as lifecycle from './lifecycle';
+import * as pageCache from './page-cache';
 import * as periodEstimate from './period-estimate';
 import * as queueings from './queueings';
 import { context } from './record-context';
@@ -15,6 +16,7 @@ import * as scheduling from './scheduling';
 export function onCaughtUp(): void {
   scheduling.announceContention();
   input.announceWait(0);
+  pageCache.checkAllocator();
 }
 
 /** A task that polls can keep the reading from ever catching up. */

@@ -49,9 +49,12 @@ export function rowsForBpf({ enums, rows, regions, constants }, programText) {
     'struct feed_tables {',
     ...tables.map(({ name, type, count }) => {
       const cType = rows.has(type) ? `struct ${snakeCase(rootOf(type).name)}` : 's32';
-      return `\t${cType} ${snakeCase(name)}${count ? `[${count}]` : ''};`;
+      return `\t${cType} ${snakeCase(name)}${count ? `[${count}]` : ''} __attribute__((aligned(8)));`;
     }),
     '};',
+    ...tables.map(({ name, offset }) =>
+      assertion(`__builtin_offsetof(struct feed_tables, ${snakeCase(name)})`, offset),
+    ),
     assertion('sizeof(struct feed_tables)', bytes),
     '',
   ].join('\n');

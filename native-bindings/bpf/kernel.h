@@ -44,7 +44,6 @@ enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
-enum { CLOCK_MONOTONIC = 1 };
 enum { NET_RX_SOFTIRQ = 3, HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
@@ -86,8 +85,7 @@ struct rt_mutex_base { void *owner; };
 struct spinlock { struct rt_mutex_base lock; };
 struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };
-struct hrtimer_clock_base { int clockid; };
-struct hrtimer { struct timerqueue_node node; struct hrtimer_clock_base *base; unsigned char is_soft; };
+struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
 struct list_head { struct list_head *next; };
 struct signal_struct { struct list_head posix_timers; struct hrtimer real_timer; long long it_real_incr; };
 struct sched_attr { u32 sched_policy; u64 sched_flags; u32 sched_priority; };

@@ -59,14 +59,13 @@ int BPF_PROG(on_softirq_raise, unsigned int vector)
 }
 
 // While the timer thread starves, this timer's expiry raises nothing.
-__noinline int driver_timer_started(u64 address)
+__noinline int driver_timer_started(u64 expires_ns)
 {
 	struct entry *thread = find_thread(this_cpu()->timer_thread);
-	struct hrtimer *timer = (void *)address;
-	s64 expires_us = (u64)BPF_CORE_READ(timer, node.expires) / 1000;
+	s64 expires_us = expires_ns / 1000;
 
-	// The kernel's timers on the other clocks are for keeping the time.
-	if (BPF_CORE_READ(timer, base, clockid) != CLOCK_MONOTONIC)
+	// One that is further off is a timeout, such as runtime PM's, and paces no input.
+	if (expires_us > now_us() + INPUT_LINGER_US)
 		return 0;
 	if (expires_us > tables.control.driver_timers_end_us)
 		tables.control.driver_timers_end_us = expires_us;
@@ -85,13 +84,13 @@ int BPF_PROG(on_timer_start, struct hrtimer *timer)
 		return 0;
 	current = bpf_get_current_task_btf();
 	if (in_interrupt(ctx, current)) {
-		driver_timer_started(address_of(timer));
+		driver_timer_started(timer->node.expires);
 	} else if (!(current->flags & PF_KTHREAD)) {
 		note_alarm(current->pid, timer);
 		if (is_real_time(current))
 			task_timer_started(address_of(timer));
 	} else if (kinds_from(find_thread(current->pid)) != FROM_NIC) {
-		driver_timer_started(address_of(timer));
+		driver_timer_started(timer->node.expires);
 	}
 	return 0;
 }

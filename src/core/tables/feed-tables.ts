@@ -52,7 +52,7 @@ export class Control {
   skipped!: i64;
   /** With tracefs, when records were last lost. Any dependency may have been used in those. */
   lossUs!: i64;
-  /** When the last of the soft high-resolution timers that drivers have set expires. */
+  /** When the last of the short, soft high-resolution timers that drivers have set expires. */
   driverTimersEndUs!: i64;
   /** How often each table has had no room. */
   fullEntries!: i32;

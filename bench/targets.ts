@@ -87,6 +87,7 @@ const ANY_FEED: Target[] = [
   { ...jobs('zram', 0.9), of: ofQuiet('zram') },
   ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
   ...RELIEF,
+  ...loopWithin(250, 'full'),
   { scenario: 'start', figure: 'readyUs', plus: 4e6 },
 ];
 
@@ -155,6 +156,7 @@ const EBPF: Target[] = [
   ...ordinaryWithin((op) => (op === 'pipe' ? 1.1 : 1.05)),
   ...harmWithin(0),
   ...loopWithin(60, 'alone', 'scrape', 'churn', 'restart'),
+  ...loopWithin(75, 'stress', 'flood'),
   ...loopWithin(100, 'reports', 'io', 'long'),
   ...loopWithin(150, 'threads', 'higher', 'top'),
   { scenario: 'switching', figure: 'rounds', atLeast: true, times: 0.85, of: ofStock },

@@ -4,7 +4,7 @@
  */
 import { join } from 'node:path';
 import type { Load } from '../machine/workloads';
-import { BURSTS, hogs, type Experiment, type Trial } from './experiment';
+import { BURSTS, hogs, pair, type Experiment, type Trial } from './experiment';
 import { loopExperiment, type LoopScenario } from './loop';
 import {
   askForReports,
@@ -14,6 +14,9 @@ import {
   watchTop,
 } from './loop-actions';
 import { SPACED_PERIOD_US } from './overhead';
+
+/** For loads that keep the CPU busy, which is slow to emulate. */
+const BUSY_SECONDS = 3;
 
 const CHURN: Load = { mode: 'churn', priority: 10, periodUs: 19_997 };
 
@@ -65,6 +68,36 @@ const SCENARIOS: LoopScenario[] = [
     name: 'loop-higher',
     workload: 'the loop; 95 echoes through a pty every 200 ms; hog 30',
     beside: (trial) => [HIGHER, ...hogs(trial, { priority: 30, ...BURSTS, nops: true })],
+  },
+  {
+    name: 'loop-stress',
+    workload: 'the loop; ordinary processes start threads, wait for timers and echo, without pause',
+    seconds: BUSY_SECONDS,
+    beside: () => [
+      { mode: 'churn', periodUs: 4999 },
+      { mode: 'timerfd', periodUs: 199 },
+      { mode: 'pty', periodUs: 0 },
+    ],
+  },
+  {
+    name: 'loop-flood',
+    workload: 'the loop; ordinary processes write a file and exchange packets, without pause',
+    seconds: BUSY_SECONDS,
+    needs: ['disk', 'nics'],
+    beside: ({ dir, options }) => [
+      { mode: 'bulk', path: join(dir, 'bulk'), fileMb: 16 },
+      { mode: 'udp-burst', ...pair(options.nics) },
+      { mode: 'udp-receive', periodUs: 0 },
+    ],
+  },
+  {
+    name: 'loop-full',
+    workload: 'the loop; 30 computes 8.6 ms in 10; an ordinary process spins',
+    seconds: 10,
+    beside: (trial) => [
+      { mode: 'compute', priority: 30, periodUs: 10_007, busyUs: 8600, nops: trial.options.icount },
+      ...hogs(trial, { nops: true }),
+    ],
   },
   { name: 'loop-top', workload: 'the loop; kprio top', act: watchTop },
   {

@@ -18,9 +18,13 @@ import {
 // Holes fill the page cache as data does, and much sooner.
 const setUp = `${NO_PERIODIC_WRITEBACK}; truncate -s 1G /mnt/own /mnt/others`;
 
+const READER = 'read --priority 60 --path /mnt/own --period-us 20000';
+/** rt_page_ratio is then near 0. */
+const FILL_CACHE = 'dd if=/mnt/others of=/dev/null bs=1M count=240 status=none';
+
 /** Runs a race, and checks that kswapd got above the hog and reclaimed meanwhile. */
 async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Promise<void> {
-  const task = `read --priority 60 --path /mnt/own --period-us 20000 ${reads}`;
+  const task = `${READER} ${reads}`;
   const reclaimedBefore = await vmstat(rig.guest, 'pgsteal_kswapd');
   const changes = await changesDuring(rig.guest, () =>
     rig.expectToOutrunHog({ task, hogPriority, waitsForHost: true }),
@@ -86,12 +90,6 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
     expect(workers).toBeGreaterThan(1);
   }
 
-  /** rt_page_ratio is then near 0, so equation 3 alone leaves kswapd behind the hog. */
-  async function expectReclaimOfOthers(): Promise<void> {
-    await rig.guest.run('dd if=/mnt/others of=/dev/null bs=1M count=240 status=none');
-    await expectReclaim(rig, '--count 60', 30);
-  }
-
   describe('no daemon', () => {
     it('work that needs a new worker stalls', async () => {
       expect((await syncOnNewPool(BRIEF_HOG_SECONDS)).winner).toBe('hog');
@@ -101,7 +99,10 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
   withDaemon(rig, {}, () => {
     it('boosts kthreadd and the new worker', expectNewWorker);
 
-    it('reclaims for a task although another has filled the cache', expectReclaimOfOthers);
+    it('reclaims for a task although another has filled the cache', async () => {
+      await rig.guest.run(FILL_CACHE);
+      await expectReclaim(rig, '--count 60', 30);
+    });
 
     withPolicy(rig, 'weighted', () => {
       it('boosts kthreadd and the new worker', expectNewWorker);
@@ -127,10 +128,12 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         expect(await cpuTicks()).toBeGreaterThan(ticksBefore);
       });
 
-      it(
-        'reclaims for a task that waits for the pages that another has taken',
-        expectReclaimOfOthers,
-      );
+      // Linux 6.12 makes the reader wait for kswapd. 6.1 mostly lets it reclaim by itself.
+      it('does not let a task stall for the pages that another has taken', async () => {
+        await rig.guest.run(FILL_CACHE);
+        const task = `${READER} --count 60`;
+        await rig.expectToOutrunHog({ task, hogPriority: 30, waitsForHost: true });
+      });
 
       it('reclaims for a task that has filled the cache itself', async () => {
         await expectReclaim(rig, '--bytes 1400000 --count 160', 10);

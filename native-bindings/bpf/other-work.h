@@ -37,12 +37,20 @@ static __always_inline bool holds_up_task(struct entry *worker)
 	       (is_runnable(this_cpu()->last_task) || is_runnable(this_cpu()->earlier_task));
 }
 
-// The task has been woken, and may find such a worker on its CPU.
-__noinline int check_runner(u32 run_queue, s32 priority)
+__noinline int check_worker(s32 pid, s32 priority)
 {
-	struct entry *runner = find_thread(tables.cpu_entries[bounded(run_queue - 1) & (CPUS - 1)].runner);
+	struct entry *worker = find_thread(pid);
 
-	if (outranks_item(runner) && priority <= runner->report_worth_below)
-		report_item(runner);
+	if (outranks_item(worker) && priority <= worker->report_worth_below)
+		report_item(worker);
 	return 0;
+}
+
+// The task has been woken, and may find such a worker on its CPU. Mostly it finds a task, or nobody.
+static __always_inline void check_runner(u32 run_queue, s32 priority)
+{
+	struct cpu_entry *cpu = &tables.cpu_entries[bounded(run_queue - 1) & (CPUS - 1)];
+
+	if (cpu->runner && cpu->runner != cpu->last_task)
+		check_worker(cpu->runner, priority);
 }

@@ -4,6 +4,12 @@
 #pragma once
 #include "threads.h"
 
+// The item that ends someone's flush_work, as in a poll of a tty. It is on that task's own stack.
+static __always_inline bool is_barrier(u64 work)
+{
+	return work - (u64)BPF_CORE_READ((struct wq_barrier *)work, task, stack) < stack_size();
+}
+
 static __always_inline s32 item_worth_of(struct entry *worker)
 {
 	if (worker->donor_source == FLUSH_SOURCE)
@@ -14,7 +20,7 @@ static __always_inline s32 item_worth_of(struct entry *worker)
 static __always_inline bool outranks_item(struct entry *worker)
 {
 	return worker && worker->report_worth_below && worker->activity == EXECUTING &&
-	       item_worth_of(worker) < worker->report_worth_below;
+	       item_worth_of(worker) < worker->report_worth_below && !is_barrier(worker->work);
 }
 
 static __always_inline void report_item(struct entry *worker)

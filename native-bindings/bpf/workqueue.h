@@ -96,12 +96,6 @@ static __always_inline struct entry *current_worker(void *ctx)
 	return current->flags & PF_WQ_WORKER && !in_softirq(ctx, current) ? find_thread(current->pid) : NULL;
 }
 
-// The item that ends someone's flush_work, as in a poll of a tty. It is on that task's own stack.
-static __always_inline bool is_barrier(u64 work)
-{
-	return work - (u64)BPF_CORE_READ((struct wq_barrier *)work, task, stack) < stack_size();
-}
-
 SEC("tp_btf/workqueue_execute_start")
 int BPF_PROG(on_execute_start, struct work_struct *work)
 {
@@ -129,8 +123,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	}
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);
-	if (worker->is_capped ? item_worth_of(worker) > (worker->setting & 0xff) :
-				holds_up_task(worker) && !is_barrier(key))
+	if (worker->is_capped ? item_worth_of(worker) > (worker->setting & 0xff) : holds_up_task(worker))
 		report_item(worker);
 	return 0;
 }

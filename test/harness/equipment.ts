@@ -60,7 +60,8 @@ export const Card = { Dir: '/run/sd', CryptDir: '/run/sd-crypt', Verity: '/dev/m
 
 /** Divides the card into ext4, ext4 on dm-crypt, and dm-verity. */
 export const CARD_VOLUMES = `
-  until [ -e /dev/mmcblk0 ]; do sleep 0.1; done
+  # The node appears before the card can be opened, and before the kernel has looked for partitions.
+  until blockdev --rereadpt /dev/mmcblk0 2> /dev/null; do sleep 0.1; done
   for part in 1 2 3; do addpart /dev/mmcblk0 $part $((part * 65536)) 65536; done
   ${makeExt4('/dev/mmcblk0p1', Card.Dir)}
   ${makeCrypt('sd-crypt', '/dev/mmcblk0p2')}

@@ -261,6 +261,28 @@ static __always_inline void finish_job(struct entry *thread)
 	thread->donor_source = 0;
 }
 
+// A thread works for one task at a time, the highest. Another's dependency only lingers.
+__noinline int assign(int slot, struct demand *demand)
+{
+	struct entry *thread = thread_at(slot);
+	s32 dependency;
+
+	if (!thread || !demand)
+		return 0;
+	demand->kind = TO_THREAD;
+	demand->target = thread->pid;
+	dependency = open_dependency(demand);
+	if (open_dependency_of(thread->held_dependency) && thread->donor_priority >= demand->donor.priority &&
+	    (thread->donor_priority > demand->donor.priority || thread->donor_depth <= demand->donor.depth)) {
+		close_dependency(dependency);
+		return dependency;
+	}
+	finish_job(thread);
+	thread->held_dependency = dependency;
+	take_donor(thread, &demand->donor);
+	return dependency;
+}
+
 // What is known of a request or work item from its submission until it is picked up.
 struct pending {
 	struct donor donor;

@@ -47,12 +47,21 @@ static __always_inline int input_to_device(struct file *file, u32 number)
 	return is_tty(file) ? FROM_DEVICE : ANY_INPUT;
 }
 
+// No event tells of a packet that is read from a mapped ring, so a mapping has to count as use.
+static __always_inline int input_to_socket(struct file *file)
+{
+	struct socket *socket = BPF_CORE_READ(file, private_data);
+	u32 family = BPF_CORE_READ(socket, sk, __sk_common.skc_family);
+
+	if (family == AF_UNIX || family == AF_NETLINK)
+		return 0;
+	return BPF_CORE_READ(file, f_mapping, i_mmap.rb_root.rb_node) ? ANY_INPUT : ON_TRIAL;
+}
+
 __noinline int input_to(u64 descriptors, u32 fd)
 {
 	struct file *file = NULL;
-	struct socket *socket;
 	struct inode *inode;
-	u32 number;
 
 	bpf_probe_read_kernel(&file, sizeof(file), (void *)descriptors + fd * sizeof(file));
 	inode = BPF_CORE_READ(file, f_inode);
@@ -60,10 +69,7 @@ __noinline int input_to(u64 descriptors, u32 fd)
 	case S_IFCHR:
 		return input_to_device(file, BPF_CORE_READ(inode, i_rdev));
 	case S_IFSOCK:
-		// Packets also come through USB and SPI, and protocols have timers.
-		socket = BPF_CORE_READ(file, private_data);
-		number = BPF_CORE_READ(socket, sk, __sk_common.skc_family);
-		return number == AF_UNIX || number == AF_NETLINK ? 0 : ANY_INPUT;
+		return input_to_socket(file);
 	case 0:
 		return input_to_anonymous(file);
 	}
@@ -100,7 +106,7 @@ __noinline int task_timer_started(u64 timer)
 	if (!task || task->sets_timers)
 		return 0;
 	task->sets_timers = !is_real_timer_of((void *)bpf_get_current_task(), timer);
-	if (task->deaf_to & FROM_TIMER)
+	if (!(task->wants & FROM_TIMER))
 		task->files_read_us = 0;
 	return 0;
 }
@@ -121,23 +127,26 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 	u64 descriptors = (u64)BPF_CORE_READ(table, fd);
 	struct entry *task = thread_at(slot);
 	bool is_first, is_top;
-	__u8 deaf_to;
+	__u8 wants;
 
 	if (!task)
 		return 0;
 	is_first = !task->files_read_us;
 	task->open_files = open;
 	task->files_read_us = task->awake_us | 1;
-	deaf_to = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64 ? 0 : ANY_INPUT;
+	wants = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64 ? ANY_INPUT : 0;
 	if (task->sets_timers || has_signal_timers(process))
-		deaf_to &= ~FROM_TIMER;
-	for (u32 fd = 0; fd < FILES_READ && deaf_to; fd++)
-		if (open >> fd & 1)
-			deaf_to &= ~input_to(descriptors, fd);
+		wants |= FROM_TIMER;
+	for (u32 fd = 0; fd < FILES_READ; fd++)
+		if (open >> fd & 1 && !(wants & FROM_NIC))
+			wants |= input_to(descriptors, fd);
+	// Packets also come through USB and SPI, and protocols have timers.
+	if (wants & FROM_NIC || (wants & ON_TRIAL && task->has_read_packet))
+		wants = ANY_INPUT;
 	// Its first wait may be beginning, so the daemon must know of a new highest task now.
-	is_top = counts(task) && is_new_top(task->priority, ~deaf_to);
-	if (task->deaf_to != deaf_to || (is_first && is_top)) {
-		task->deaf_to = deaf_to;
+	is_top = counts(task) && is_new_top(task->priority, wants);
+	if (task->wants != (wants | WANTS_KNOWN) || (is_first && is_top)) {
+		task->wants = wants | WANTS_KNOWN;
 		announce(TASK_CHANGED, task->pid, is_top && is_urgent(task->priority, true));
 	}
 	return 0;

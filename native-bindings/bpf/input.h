@@ -116,6 +116,7 @@ static __always_inline void remember_input(s32 id, int kinds)
 __noinline int note_input_thread(int slot)
 {
 	struct entry *thread = thread_at(slot);
+	bool is_due;
 
 	if (!thread || !tables.control.top_priority || !tables.control.follow)
 		return false;
@@ -126,7 +127,8 @@ __noinline int note_input_thread(int slot)
 		thread->input_kinds = FROM_NIC;
 	else if (thread->flags & TAKES_HANDOFFS && !thread->hrtimers_due)
 		thread->input_kinds = kinds_from(find_thread(thread->woken_by));
-	remember_input(thread->pid, kinds_from(thread));
+	is_due = thread->awake_us >= thread->next_trial_us && (!thread->hrtimers_due || thread->flags & RUNS_SOFTIRQS);
+	remember_input(thread->pid, kinds_from(thread) | (is_due ? ON_TRIAL : 0));
 	return true;
 }
 

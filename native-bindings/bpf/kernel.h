@@ -21,7 +21,7 @@ typedef _Bool bool;
 #include <bpf/bpf_core_read.h>
 #include <bpf/bpf_tracing.h>
 
-enum { BPF_MAP_TYPE_HASH = 1, BPF_MAP_TYPE_LRU_HASH = 9, BPF_MAP_TYPE_RINGBUF = 27 };
+enum { BPF_MAP_TYPE_HASH = 1, BPF_MAP_TYPE_ARRAY = 2, BPF_MAP_TYPE_LRU_HASH = 9, BPF_MAP_TYPE_RINGBUF = 27 };
 enum { BPF_ANY = 0, BPF_NOEXIST = 1 };
 enum { BPF_RB_NO_WAKEUP = 1, BPF_RB_FORCE_WAKEUP = 2 };
 
@@ -54,13 +54,15 @@ struct inode;
 struct qstr { const unsigned char *name; };
 struct dentry { struct qstr d_name; };
 struct path { struct dentry *dentry; };
-struct file { struct path f_path; struct inode *f_inode; void *private_data; };
+struct address_space;
+struct file { struct path f_path; struct inode *f_inode; struct address_space *f_mapping; void *private_data; };
 struct tty_file_private { struct file *file; };
 struct fdtable { unsigned int max_fds; struct file **fd; };
 struct files_struct { struct fdtable *fdt; unsigned long open_fds_init[1]; };
 struct sock_common { unsigned short skc_family; };
 struct sock { struct sock_common __sk_common; };
 struct socket { struct sock *sk; };
+struct sk_buff { int skb_iif; unsigned char *head; };
 struct signal_struct;
 struct task_struct {
 	unsigned int __state;
@@ -111,7 +113,10 @@ struct backing_dev_info;
 struct bdi_writeback { struct backing_dev_info *bdi; struct delayed_work dwork; };
 struct super_block { u32 s_dev; struct backing_dev_info *s_bdi; };
 struct xarray { unsigned int xa_flags; };
-struct address_space { struct inode *host; struct xarray i_pages; };
+struct rb_node;
+struct rb_root { struct rb_node *rb_node; };
+struct rb_root_cached { struct rb_root rb_root; };
+struct address_space { struct inode *host; struct xarray i_pages; struct rb_root_cached i_mmap; };
 typedef struct { int counter; } atomic_t;
 struct inode {
 	unsigned short i_mode;

@@ -3,6 +3,7 @@
 #include "block.h"
 #include "lifecycle.h"
 #include "memory.h"
+#include "packets.h"
 #include "sched.h"
 #include "workqueue.h"
 #include "writeback.h"

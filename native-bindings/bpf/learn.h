@@ -57,7 +57,31 @@ static __always_inline void confirm(struct watch *watch, struct entry *task)
 	*watch = (struct watch){ now_us(), task->pid, 0 };
 }
 
-// `waker` has ended a wait of `task`. So, in turn, did the threads that woke the waker.
+// The thread has served the task. So, in turn, did the threads that woke it.
+__noinline int watch_chain(int slot, int task_slot)
+{
+	struct entry *thread = thread_at(slot), *task = thread_at(task_slot);
+
+	for (int hop = 0; hop < 3 && task && thread && thread->flags & LEARNABLE; hop++) {
+		confirm(watch_of(thread), task);
+		thread = find_thread(thread->woken_by);
+	}
+	return 0;
+}
+
+// A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
+__noinline int assign_to_watcher(int slot, s32 tid)
+{
+	struct entry *thread = thread_at(slot);
+	struct demand demand = {};
+
+	if (thread && !thread->tgid && !is_asleep(thread->state) && !thread->donor_source && thread->watch_tid == tid &&
+	    use_watch(watch_of(thread), &demand))
+		assign(slot, &demand);
+	return 0;
+}
+
+// `waker` has ended a wait of `task`.
 __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 {
 	struct entry *waker = thread_at(waker_slot), *task = thread_at(task_slot);
@@ -82,11 +106,8 @@ __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 		confirm(watch ?: &fresh, task);
 		if (!watch)
 			bpf_map_update_elem(&watched_work, &work, &fresh, BPF_ANY);
-		waker = find_thread(waker->woken_by);
+		return watch_chain(find_slot(waker->woken_by), task_slot);
 	}
-	for (int hop = 0; hop < 3 && waker && waker->flags & LEARNABLE; hop++) {
-		confirm(watch_of(waker), task);
-		waker = find_thread(waker->woken_by);
-	}
-	return 0;
+	watch_chain(waker_slot, task_slot);
+	return assign_to_watcher(waker_slot, task->pid);
 }

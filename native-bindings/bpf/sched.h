@@ -7,28 +7,6 @@
 #include "other-work.h"
 #include "softirq.h"
 
-// A thread works for one task at a time, the highest. Another's dependency only lingers.
-__noinline int assign(int slot, struct demand *demand)
-{
-	struct entry *thread = thread_at(slot);
-	s32 dependency;
-
-	if (!thread || !demand)
-		return 0;
-	demand->kind = TO_THREAD;
-	demand->target = thread->pid;
-	dependency = open_dependency(demand);
-	if (open_dependency_of(thread->held_dependency) && thread->donor_priority >= demand->donor.priority &&
-	    (thread->donor_priority > demand->donor.priority || thread->donor_depth <= demand->donor.depth)) {
-		close_dependency(dependency);
-		return dependency;
-	}
-	finish_job(thread);
-	thread->held_dependency = dependency;
-	take_donor(thread, &demand->donor);
-	return dependency;
-}
-
 static __always_inline bool hand_off(struct entry *from, struct entry *to)
 {
 	struct demand demand = { .relation = BY_HANDOFF };
@@ -45,11 +23,6 @@ static __always_inline void check_setting(struct entry *thread, s32 setting)
 	if ((thread->setting & ~RESET_ON_FORK) != setting &&
 	    !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
 		announce(THREAD_CHANGED, thread->pid, true);
-}
-
-static __always_inline bool is_asleep(s32 state)
-{
-	return state != RUNNING && state != RUNNABLE;
 }
 
 // An interrupt wakes ksoftirqd on its way out, when it may be back on the interrupted thread's stack.
@@ -99,19 +72,6 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		check_input_of_current();
 }
 
-// A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
-__noinline int learn_and_assign(int waker_slot, int task_slot, bool is_worker)
-{
-	struct entry *waker = thread_at(waker_slot), *task = thread_at(task_slot);
-	struct demand demand = {};
-
-	learn(waker_slot, task_slot, is_worker);
-	if (waker && task && !waker->donor_source && waker->watch_tid == task->pid &&
-	    use_watch(watch_of(waker), &demand))
-		assign(waker_slot, &demand);
-	return 0;
-}
-
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
@@ -125,7 +85,7 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 	// Only a kernel thread can be learned, and not from a lock that it hands over.
 	if (waker_flags & PF_KTHREAD && current->pid && state != ON_RT_MUTEX && tables.control.follow &&
 	    counts(wakee) && !in_interrupt(ctx, current))
-		learn_and_assign(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
+		learn(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
 	if (wakee->held_dependency)
 		finish_job(wakee);
 	if (is_asleep(state)) {

@@ -65,7 +65,7 @@ __noinline int driver_timer_started(u64 expires_ns)
 	s64 expires_us = expires_ns / 1000;
 
 	// One that is further off is a timeout, such as runtime PM's, and paces no input.
-	if (expires_us > now_us() + INPUT_LINGER_US)
+	if (expires_us > now_us() + LINGER_US)
 		return 0;
 	if (expires_us > tables.control.driver_timers_end_us)
 		tables.control.driver_timers_end_us = expires_us;

@@ -104,6 +104,11 @@ static __always_inline bool matters(struct task_struct *task)
 	return task->flags & PF_KTHREAD ? task->pid != 0 : is_real_time(task);
 }
 
+static __always_inline bool is_asleep(s32 state)
+{
+	return state != RUNNING && state != RUNNABLE;
+}
+
 static __always_inline bool counts(struct entry *task)
 {
 	return task && task->priority && !(task->flags & IGNORED);

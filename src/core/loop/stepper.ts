@@ -15,7 +15,6 @@ import { creditUs } from '../policy/input/delivery';
 import { Observation } from '../policy/observation';
 import { observe, totalRanUs, totalWaitedUs } from '../policy/observer';
 import { onSliceStep } from '../policy/stalls/relief-turns';
-import { inputWaiter } from '../policy/starvation/task-search';
 import * as waitChecks from '../policy/starvation/wait-checks';
 import { stuckSinceUs, stuckTask } from '../policy/starvation/waiters';
 import { step, takesTurns } from '../policy/step';
@@ -101,20 +100,19 @@ function account(thread: Kthread, seen: Observation, sinceStepUs: i64): void {
   if (!before.isBoosted) return;
   totals.boostedUs += sinceStepUs;
   totals.boostedCpuUs += seen.ranUs;
-  if (next.state !== State.OverBudget) return;
+  if (next.guard !== GuardId.Budget) return;
   totals.budgetHits++;
   outbox.log(Notice.BudgetSpent, thread.pid, 0, thread.name);
 }
 
 function onEscalation(thread: Kthread, seen: Observation, nowUs: i64): void {
   waitChecks.onHelp(nowUs);
-  const donor = next.state === State.Assisting ? stuckTask : inputWaiter;
-  if (next.state < State.Assisting || !donor) return;
+  const donor = stuckTask;
+  if (next.state !== State.Assisting || !donor) return;
   thread.donor = donor;
   thread.donorSerial = donor.serial;
   thread.donorSinceUs = stuckSinceUs;
-  if (next.state === State.Assisting)
-    addAssist(donor, thread, min(seen.waitedUs, seen.blockedUs), nowUs);
+  addAssist(donor, thread, min(seen.waitedUs, seen.blockedUs), nowUs);
 }
 
 function keepState(thread: Kthread, seen: Observation, nowUs: i64): void {
@@ -131,6 +129,7 @@ function keepState(thread: Kthread, seen: Observation, nowUs: i64): void {
   thread.ordinaryWakes += seen.ordinaryWakes;
   thread.losses = control.lost;
   thread.isStarved = false;
+  thread.trialPriority = 0;
   if (thread.top === 0) thread.wasSetFromOutside = false;
   walkBy(nowUs + next.nextStepUs);
 }

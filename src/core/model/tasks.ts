@@ -96,7 +96,7 @@ export function refreshTask(task: Task): bool {
   if (entry && !match(task, entry)) return false;
   const priority = entry ? priorityInSets(task, entry) : 0;
   const counts = entry !== null && priority > 0;
-  listen(task, priority, counts ? Input.AnyInput ^ entry!.deafTo : 0);
+  listen(task, priority, counts ? entry!.wants || Input.AnyInput : 0);
   count(task, priority, counts ? max(0, entry!.dirtyInodes) : 0);
   return true;
 }

@@ -35,8 +35,6 @@ export class Observation {
   isNewborn!: bool;
   /** It reclaims, compacts or writes back for everyone. */
   doesBulkWork!: bool;
-  /** It is of a kind that ends a task's read or poll. */
-  mayBringInput!: bool;
 
   // What it is doing.
   isAwake!: bool;
@@ -104,9 +102,9 @@ export class Observation {
   blockedUs!: i64;
   /** A disk, or a thread that is awake, is working for that task. */
   isBlockExplained!: bool;
-  /** The highest task that waits for input, or -1 if there has been no search. */
-  waiter!: i32;
-  /** The task that has lent it a priority is still there and, if it was blocked, still is. */
+  /** It is its turn for a trial, at this priority. */
+  trialPriority!: i32;
+  /** The task that has lent it a priority is still blocked. */
   hasDonor!: bool;
 
   /** The priority that stands in for the base, or 0. */

@@ -25,7 +25,7 @@ import { control } from '../tables/feed-tables';
 import { Activity, RunState } from '../tables/feed-terms';
 import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
 import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
-import { believesInputWaits, bringsInput, listenerOf, mayBringInput } from './input/bearers';
+import { believesInputWaits, bringsInput, listenerOf } from './input/bearers';
 import { Observation } from './observation';
 import { lastingHogOver, lowestHogOn, recentHogOn } from './starvation/hogs';
 import { rivals } from './starvation/starved';
@@ -154,7 +154,6 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.starver = thread.starver;
   seen.hog = lowestHogOn(cpu, 0);
   seen.runner = rivals.runner;
-  seen.waiter = rivals.waiter;
   // It takes a system call.
   const mayBeOutranked =
     (seen.isStarved && thread.machine.isBoosted) || thread.machine.outrankedAt > 0;
@@ -165,18 +164,17 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.isBlockExplained = isStuckExplained;
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
 
-  const state = thread.machine.state;
   const donor = thread.donor;
   seen.hasDonor =
-    state >= State.Assisting &&
+    thread.machine.state === State.Assisting &&
     donor !== null &&
     donor.serial === thread.donorSerial &&
     donor.priority >= thread.machine.lent &&
-    (state === State.OnTrial || isStillBlocked(donor, thread.donorSinceUs));
+    isStillBlocked(donor, thread.donorSinceUs);
 }
 
 function readInput(thread: Kthread, nowUs: i64): void {
-  seen.mayBringInput = mayBringInput(thread, seen.hog);
+  seen.trialPriority = thread.trialPriority;
   const isDelivering = thread.machine.state === State.Delivering;
   const waitsBesideHog = seen.hog > 0 && believesInputWaits(thread, nowUs);
   const hasInput = (waitsBesideHog || isDelivering) && bringsInput(thread);

@@ -17,17 +17,16 @@ import {
   loweredStepUs,
   wouldLower,
 } from './inheritance/lowering';
-import { chargeInput, deliveringStepUs, priorityToDeliver } from './input/delivery';
+import {
+  chargeInput,
+  deliveringStepUs,
+  priorityToDeliver,
+  priorityToTry,
+  trialLeftUs,
+} from './input/delivery';
 import { Observation } from './observation';
 import { priorityToRelieve, relievedStepUs } from './stalls/relief-slice';
-import {
-  beginsAssist,
-  beginsLift,
-  beginsTrial,
-  holdsLift,
-  liftLeftUs,
-  trialLeftUs,
-} from './starvation/lending';
+import { beginsAssist, beginsLift, holdsLift, liftLeftUs } from './starvation/lending';
 import { barBoostIfFutile, reviewOutranked, untilFutileUs } from './starvation/outranked';
 import { GuardId, State } from './terms';
 import { ThreadState } from './thread-state';
@@ -42,7 +41,8 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
   const reason = reasonToBoost(thread, seen);
   const wish = priorityFor(reason, thread, seen);
   const wanted = wish === 0 ? 0 : withinRules(wish, seen);
-  const usual = stateFor(reason, wanted, thread, seen);
+  const bar = barTo(wanted, thread, seen);
+  const usual = bar === GuardId.None ? stateFor(reason, wanted, seen) : State.Barred;
   // A slice is bounded by itself, so the bars to a boost do not hold for it.
   const toRelieve = priorityToRelieve(thread, seen);
   const isRelieved = toRelieve > (usual >= State.Inherited ? wanted : seen.resting);
@@ -55,7 +55,7 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
   if (state < State.Delivering) thread.lent = 0;
   thread.state = state;
   thread.priority = priority;
-  thread.guard = guardOf(state, reason, wish, wanted, seen);
+  thread.guard = state === State.Barred ? bar : guardOf(state, reason, wish, wanted, seen);
   thread.outranksItem = outranksItem(thread, seen);
   thread.nextStepUs = max(1, nextStepUs(thread, seen));
 }
@@ -69,7 +69,6 @@ function age(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   thread.inStateUs += elapsedUs;
   thread.noLoweringUs = max(thread.noLoweringUs - elapsedUs, 0);
   thread.noBoostUs = max(thread.noBoostUs - elapsedUs, 0);
-  thread.noTrialUs = max(thread.noTrialUs - elapsedUs, 0);
   thread.outrankedForUs = max(thread.outrankedForUs - elapsedUs, 0);
   chargeBudget(thread, seen, elapsedUs);
   chargeInput(thread, seen, elapsedUs);
@@ -96,9 +95,8 @@ function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (toDeliver > (isLifted ? seen.foregroundTop : 0))
     return lend(thread, toDeliver, State.Delivering);
   if (isLifted) return State.Lifted;
-  if (beginsTrial(thread, seen)) return lend(thread, seen.waiter, State.OnTrial);
-  const isOnTrial = thread.state === State.OnTrial && seen.hasDonor && trialLeftUs(thread) > 0;
-  return isOnTrial ? State.OnTrial : State.Inherited;
+  const toTry = priorityToTry(thread, seen);
+  return toTry > seen.inherited ? lend(thread, toTry, State.OnTrial) : State.Inherited;
 }
 
 function lend(thread: ThreadState, priority: i32, reason: State): State {
@@ -116,28 +114,31 @@ function withinRules(priority: i32, seen: Observation): i32 {
   return min(max(capped, seen.floor), seen.ceiling);
 }
 
-function stateFor(reason: State, wanted: i32, thread: ThreadState, seen: Observation): State {
+function stateFor(reason: State, wanted: i32, seen: Observation): State {
   if (wanted === 0 || !seen.isTouchable) return State.Base;
-  if (wanted > seen.resting) {
-    if (isBudgetSpent(thread, seen)) return State.OverBudget;
-    if (wanted <= thread.outrankedAt) return State.Outranked;
-    return thread.noBoostUs > 0 ? State.Paused : reason;
-  }
-  if (!wouldLower(wanted, seen) || barToLowering(seen) !== GuardId.None) return State.Base;
-  return thread.noLoweringUs > 0 ? State.Restored : State.Lowered;
+  if (wanted > seen.resting) return reason;
+  return wouldLower(wanted, seen) && barToLowering(seen) === GuardId.None
+    ? State.Lowered
+    : State.Base;
+}
+
+/** The harm that forbids the change just now, if any. */
+function barTo(wanted: i32, thread: ThreadState, seen: Observation): GuardId {
+  const state = stateFor(State.Inherited, wanted, seen);
+  if (state === State.Base) return GuardId.None;
+  if (state === State.Lowered) return thread.noLoweringUs > 0 ? GuardId.Starved : GuardId.None;
+  if (isBudgetSpent(thread, seen)) return GuardId.Budget;
+  if (wanted <= thread.outrankedAt) return GuardId.Outranked;
+  return thread.noBoostUs > 0 ? GuardId.Rescuer : GuardId.None;
 }
 
 /** What the reports name as having overridden the plain equation. */
 function guardOf(state: State, reason: State, wish: i32, wanted: i32, seen: Observation): GuardId {
   if (!seen.isTouchable) return seen.top > 0 ? GuardId.Rule : GuardId.None;
   if (state === State.Relieved) return GuardId.Relief;
-  if (state === State.Restored) return GuardId.Starved;
-  if (state === State.OverBudget) return GuardId.Budget;
-  if (state === State.Outranked) return GuardId.Outranked;
-  if (state === State.Paused) return GuardId.Rescuer;
   if (state === State.Base && wanted > 0 && wouldLower(wanted, seen)) return barToLowering(seen);
   if (wanted !== min(wish, seen.ceiling)) return GuardId.Rule;
-  if (reason === State.Delivering) return GuardId.Input;
+  if (reason === State.Delivering || reason === State.OnTrial) return GuardId.Input;
   if (reason !== State.Inherited) return GuardId.Lift;
   const hasIdle = state === State.Base && seen.idle > 0;
   return seen.guard === GuardId.None && hasIdle ? GuardId.Rule : seen.guard;
@@ -150,14 +151,8 @@ function nextStepUs(thread: ThreadState, seen: Observation): i64 {
       return seen.top > 0 ? REST_US : NEVER_US;
     case State.Lowered:
       return loweredStepUs(thread, seen);
-    case State.Restored:
-      return thread.noLoweringUs;
-    case State.OverBudget:
-      return min(periodLeftUs(thread, seen), REST_US);
-    case State.Outranked:
-      return TICK_US;
-    case State.Paused:
-      return thread.noBoostUs;
+    case State.Barred:
+      return barLeftUs(thread, seen);
     case State.Lifted:
       return min(boostStepUs(thread, seen), liftLeftUs(thread));
     case State.Relieved:
@@ -171,6 +166,12 @@ function nextStepUs(thread: ThreadState, seen: Observation): i64 {
     default:
       return boostStepUs(thread, seen);
   }
+}
+
+function barLeftUs(thread: ThreadState, seen: Observation): i64 {
+  if (thread.guard === GuardId.Starved) return thread.noLoweringUs;
+  if (thread.guard === GuardId.Budget) return min(periodLeftUs(thread, seen), REST_US);
+  return thread.guard === GuardId.Rescuer ? thread.noBoostUs : TICK_US;
 }
 
 function boostStepUs(thread: ThreadState, seen: Observation): i64 {

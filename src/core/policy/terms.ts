@@ -53,14 +53,8 @@ export const enum State {
   Base,
   /** Below its base, since it completes the I/O of lower tasks alone. */
   Lowered,
-  /** It stalled while lowered, so it has its base back for a while. */
-  Restored,
-  /** Its CPU budget is spent, so it has its base until the period ends. */
-  OverBudget,
-  /** It starves even with its boost, so it has its base, and the normal class's share of time. */
-  Outranked,
-  /** A rescuer that is without its boost for a turn. */
-  Paused,
+  /** A change is called for, but has done harm lately, so it has its base. Its guard says which harm. */
+  Barred,
   /** Above its base, at what the equation gives. This state and those after it are boosts. */
   Inherited,
   /** A hog is above what the equation gives, or it starved while a task in R waited, so it is at max(R). */
@@ -69,8 +63,8 @@ export const enum State {
   Relieved,
   /** It is just above a hog that kept it from delivering input, which a higher task may want. */
   Delivering,
+  /** It is just above a hog for a moment, to show whether it serves a higher task. */
+  OnTrial,
   /** It starved while a task was blocked for no known reason, and has that task's priority. */
   Assisting,
-  /** It has a waiting task's priority for a moment, to show whether it brings that task's input. */
-  OnTrial,
 }

@@ -13,10 +13,9 @@ export class ThreadState {
   nextStepUs!: i64;
   /** How long it has been in this state and, for a boost, at this priority. */
   inStateUs!: i64;
-  /** How long it may not be lowered, not be boosted, and not be put on trial. */
+  /** How long it may not be lowered, and not be boosted. */
   noLoweringUs!: i64;
   noBoostUs!: i64;
-  noTrialUs!: i64;
   /** The CPU time that it has used while Delivering, less what it has earned, and its bar from that. */
   inputDebtUs!: i64;
   noInputUs!: i64;

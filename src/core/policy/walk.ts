@@ -14,7 +14,7 @@ import { believesInputWaits, weighInput } from './input/bearers';
 import { hogForgottenUs } from './starvation/hogs';
 import { STARVED_US } from './starvation/starvation-times';
 import { findRivals, rivals, weighStarved } from './starvation/starved';
-import { State } from './terms';
+import { GuardId, State } from './terms';
 import { ageUs, NEVER_US, TICK_US } from './times';
 import { Cause, walk, walkBy } from './walk-requests';
 
@@ -58,7 +58,7 @@ function visit(thread: Kthread, nowUs: i64): void {
   let lender = 0;
   if (waitedUs >= STARVED_US) {
     if (isAdaptive()) weighBackground(thread, waitedUs, nowUs);
-    lender = weighStarved(thread, waitedUs, sinceStepUs);
+    lender = weighStarved(thread, waitedUs, nowUs);
   }
   if (isAdaptive() && believesInputWaits(thread, nowUs))
     lender = max(lender, weighInput(thread, waitedUs, sinceStepUs, nowUs));
@@ -87,10 +87,10 @@ function noteIfStarted(thread: Kthread): void {
 /** Whether its state hangs on something that no event tells of. */
 function isInFlux(thread: Kthread): bool {
   const state = thread.machine.state;
-  if (thread.isNewborn || thread.needsKind || thread.isManager || state >= State.Assisting)
+  if (thread.isNewborn || thread.needsKind || thread.isManager || state === State.Assisting)
     return true;
   if (state === State.Lowered) return (walk.causes & Cause.Lowered) !== 0;
-  if (state === State.Outranked) return rivals.runner > 0;
+  if (thread.machine.guard === GuardId.Outranked) return rivals.runner > 0;
   if (state === State.Lifted && hogForgottenUs > thread.steppedUs) return true;
   const isRescuer = thread.kind === Kind.Rescuer || thread.kind === Kind.FlushRescuer;
   return isRescuer && thread.machine.isBoosted && thread.entry.isAwake;

@@ -139,6 +139,11 @@ export class Kthread extends Queued {
   donor!: Task | null;
   donorSerial!: i32;
   donorSinceUs!: i64;
+  /** The priority for a trial that its next step is to begin, or 0. And when the last one began. */
+  trialPriority!: i32;
+  triedUs!: i64;
+  /** When the tasks were last searched for one that may be waiting for it. */
+  searchedUs!: i64;
   stall!: Stall | null;
   /** During a slice of relief: the priority to pass, and on which CPU. */
   starver!: i32;

@@ -129,6 +129,8 @@ export class ThreadEntry extends Entry {
   lastWaitUs!: i64;
   /** 0, or the `ranUs` at which a feed that `reportsWaits` reports it. So does other work than input. */
   reportAtUs!: i64;
+  /** Only the engine writes it: the thread is not put on trial before this. */
+  nextTrialUs!: i64;
   /** The work item that it runs. */
   work!: u64;
   /** When it last woke the task that it has been seen to wake, and how often it has not since. */
@@ -171,8 +173,10 @@ export class TaskEntry extends Entry {
   /** 1 while a change of its priority has an event that the engine has not read. Further ones need none. */
   isAnnounced!: i32;
   cachePages!: i32;
-  /** The `Input` bits of what cannot be its own, since its process holds nothing that it could go to. */
-  deafTo!: u8;
+  /** The `Input` bits of what can be its own, by what its process holds. Until that is known, any can. */
+  wants!: u8;
+  /** It has read a packet that came in through a network device. */
+  hasReadPacket!: bool;
   /** It has been seen to set a timer that expires in the timer thread. */
   setsTimers!: bool;
 }

@@ -22,8 +22,8 @@ export const enum Limit {
   NoteBits = 8,
   NoteSlots = 256,
   SleeperWays = 4,
-  /** The bits of `Input`. */
-  InputKinds = 3,
+  /** The bits of `Input` that a task can listen to. */
+  InputKinds = 4,
 }
 
 /** In place of a pid. */
@@ -81,6 +81,10 @@ export const enum Input {
   /** The expiry of a high-resolution timer that a process, or a socket, has set. */
   FromTimer = 4,
   AnyInput = 7,
+  /** Of a task: it has a socket, and has read no packet yet. Of a thread's input: a trial is due. */
+  OnTrial = 8,
+  /** The feed has read what the task's process holds. */
+  WantsKnown = 16,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */

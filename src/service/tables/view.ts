@@ -95,7 +95,7 @@ export class View {
   donorOf(thread: Kthread): Task | null {
     const { donor } = thread;
     if (!donor || donor.serial !== thread.donorSerial) return null;
-    return thread.machine.state >= State.Assisting && this.tasks.includes(donor) ? donor : null;
+    return thread.machine.state === State.Assisting && this.tasks.includes(donor) ? donor : null;
   }
 
   /** Null if the slot has gone to another source. The engine's Dependency is not copied, but has the same index. */

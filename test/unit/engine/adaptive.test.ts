@@ -1,11 +1,11 @@
 /** The adaptive policy's timing, which a guest can show only as an outcome. */
 import { describe, expect, test } from 'vitest';
 import { BACKGROUND_STARVED_US } from '../../../src/core/policy/bulk/bulk-times';
+import { TRIAL_US } from '../../../src/core/policy/input/input-times';
 import {
   ASSIST_EXPLAINED_US,
   LIFT_US,
   STARVED_ANYWAY_US,
-  TRIAL_US,
 } from '../../../src/core/policy/starvation/starvation-times';
 import { TICK_US } from '../../../src/core/policy/times';
 import { Foreign } from '../../../src/core/tables/feed-terms';
@@ -113,7 +113,7 @@ test('a starved thread gets a moment each second to show whom it wakes', () => {
   let raisedUs = 0;
   for (let us = 0; us < 1_500_000; us += 100) {
     machine.pass(100);
-    if (machine.priorityOf(WORKER) === 60) raisedUs += 100;
+    if (machine.priorityOf(WORKER) === 56) raisedUs += 100;
   }
   expect(raisedUs).toBe(2 * TRIAL_US);
 });
@@ -147,12 +147,13 @@ describe('while the feed is behind, a flusher', () => {
     return machine;
   }
 
-  /** A trial, which is brief and at the task's own priority, does not count. */
+  /** A trial, which is over within a step, does not count. */
   function isBoosted(machine: Simulation, forUs: number, lagAt: (us: number) => number): boolean {
-    for (let us = STEP_US; us <= forUs; us += STEP_US) {
+    for (let us = STEP_US, raisedSteps = 0; us <= forUs; us += STEP_US) {
       machine.kernel.clockUs += STEP_US;
       machine.work(lagAt(us));
-      if (![0, 60].includes(machine.priorityOf(PID.flusher))) return true;
+      raisedSteps = machine.priorityOf(PID.flusher) > 0 ? raisedSteps + 1 : 0;
+      if (raisedSteps > 1) return true;
     }
     return false;
   }

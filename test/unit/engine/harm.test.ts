@@ -1,11 +1,8 @@
 /** No change of priority may stall a thread that the stock kernel would run. */
 import { describe, expect, test } from 'vitest';
-import {
-  LOWERED_WAIT_US,
-  RESTORED_US,
-} from '../../../src/core/policy/inheritance/inheritance-times';
+import { LOWERED_WAIT_US } from '../../../src/core/policy/inheritance/inheritance-times';
 import { OUTRANKED_US } from '../../../src/core/policy/starvation/starvation-times';
-import { TICK_US } from '../../../src/core/policy/times';
+import { BAR_US, TICK_US } from '../../../src/core/policy/times';
 import { Rank } from '../../../src/core/tables/engine-terms';
 import { EventKind, RunState } from '../../../src/core/tables/feed-terms';
 import { POLICIES, type PolicyName } from '../../../src/protocol/names';
@@ -64,11 +61,11 @@ describe.each(POLICIES)('a lowered IRQ thread under %s', (policy) => {
     machine.run(IRQ);
     machine.complete(0, 1);
     machine.sleep(IRQ, 'waiting');
-    machine.pass(RESTORED_US / 2);
+    machine.pass(BAR_US / 2);
     machine.submit(TASK, 0, 2);
     machine.pass(0);
     expect(machine.priorityOf(IRQ)).toBe(IRQ_DEFAULT);
-    machine.pass(RESTORED_US / 2 + TICK_US);
+    machine.pass(BAR_US / 2 + TICK_US);
     expect(machine.priorityOf(IRQ)).toBe(20);
   });
 

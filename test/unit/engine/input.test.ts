@@ -1,10 +1,13 @@
 /** Input that no task is known to wait for: what may pass a hog, for how long, and what may not. */
 import { expect, test } from 'vitest';
 import { TaskFlag } from '../../../src/core/os/thread-kind';
-import { LINGER_US } from '../../../src/core/policy/inheritance/inheritance-times';
-import { INPUT_BURST_US, INPUT_LINGER_US } from '../../../src/core/policy/input/input-times';
+import {
+  INPUT_BURST_US,
+  TRIAL_SPACING_US,
+  TRIAL_US,
+} from '../../../src/core/policy/input/input-times';
 import { HOG_US, STARVED_US } from '../../../src/core/policy/starvation/starvation-times';
-import { TICK_US } from '../../../src/core/policy/times';
+import { LINGER_US, TICK_US } from '../../../src/core/policy/times';
 import { Input } from '../../../src/core/tables/feed-terms';
 import { DISKS, fifo, IRQ_DEFAULT, PID, Simulation } from './simulation';
 
@@ -55,9 +58,9 @@ test('an IRQ thread goes just above the hog at once, and back when the input end
   interrupt(machine);
   expect(machine.priorityOf(UART)).toBe(56);
   serve(machine, UART, 30);
-  machine.pass(INPUT_LINGER_US / 2);
+  machine.pass(LINGER_US / 2);
   expect(machine.priorityOf(UART)).toBe(56);
-  machine.pass(INPUT_LINGER_US);
+  machine.pass(LINGER_US);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
 });
 
@@ -187,7 +190,7 @@ test.each<[string, (machine: Simulation) => void]>([
   [
     'holds no device open',
     (machine) => {
-      machine.taskEntryOf(POLLER).deafTo = Input.FromNic | Input.FromDevice;
+      machine.taskEntryOf(POLLER).wants = Input.WantsKnown | Input.FromTimer;
       machine.setPriority(POLLER, 61);
     },
   ],
@@ -208,7 +211,7 @@ test.each([
   ['a byte', 'a timerfd', Input.FromDevice, Input.FromTimer, IRQ_DEFAULT],
 ])('%s for a task that holds %s', (_input, _held, kind, listensTo, given) => {
   const machine = machineWithHog(55);
-  machine.taskEntryOf(POLLER).deafTo = Input.AnyInput ^ listensTo;
+  machine.taskEntryOf(POLLER).wants = Input.WantsKnown | listensTo;
   machine.setPriority(POLLER, 61);
   machine.entryOf(UART).inputKinds = kind;
   machine.run(HOG);
@@ -226,7 +229,7 @@ test('a packet passes only the hogs below the task that has a socket', () => {
     [SERIAL, 80],
   ]) {
     machine.setPriority(task, 1);
-    machine.taskEntryOf(task).deafTo = Input.FromNic | Input.FromTimer;
+    machine.taskEntryOf(task).wants = Input.WantsKnown | Input.FromDevice;
     machine.setPriority(task, priority);
   }
   machine.entryOf(UART).inputKinds = Input.FromNic;
@@ -238,6 +241,52 @@ test('a packet passes only the hogs below the task that has a socket', () => {
   interrupt(machine);
   machine.pass(HOG_US);
   expect(machine.priorityOf(UART)).toBe(56);
+});
+
+/** When each trial of these threads began, in ms. A task has an idle socket, and packets keep coming. */
+function trialsMs(threads: number[], forMs: number, onTrial?: (machine: Simulation) => void) {
+  const machine = machineWithHog(55);
+  machine.taskEntryOf(POLLER).wants = Input.WantsKnown | Input.OnTrial;
+  machine.setPriority(POLLER, 61);
+  machine.run(HOG);
+  machine.settle();
+  for (const thread of threads) interrupt(machine, thread);
+  const trials: { thread: number; atMs: number; lengthUs: number }[] = [];
+  let before: number | undefined;
+  for (let us = 0; us < forMs * 1000; us += 100) {
+    const raised = threads.filter((thread) => machine.priorityOf(thread) === 56);
+    expect(raised.length).toBeLessThan(2);
+    const [thread] = raised;
+    if (thread && thread !== before) trials.push({ thread, atMs: us / 1000, lengthUs: 0 });
+    if (thread) trials[trials.length - 1].lengthUs += 100;
+    if (thread) onTrial?.(machine);
+    before = thread;
+    machine.pass(100);
+  }
+  return trials;
+}
+
+test('an idle socket buys short trials, and each that serves nobody makes the next rarer', () => {
+  const trials = trialsMs([UART], 1500);
+  expect(trials[0].atMs).toBeLessThan(1);
+  expect(Math.max(...trials.map(({ lengthUs }) => lengthUs))).toBe(TRIAL_US);
+  const gapsMs = trials.slice(1).map(({ atMs }, index) => atMs - trials[index].atMs);
+  expect(gapsMs.length).toBeGreaterThan(3);
+  expect(gapsMs.length).toBeLessThan(10);
+  expect(gapsMs.at(-1)).toBeGreaterThan(300);
+});
+
+test('trials that serve a task do not grow rarer', () => {
+  const serves = (machine: Simulation): void => {
+    machine.entryOf(UART).watchUs = machine.kernel.clockUs;
+  };
+  expect(trialsMs([UART], 500, serves).length).toBeGreaterThanOrEqual(500_000 / TICK_US);
+});
+
+test('threads take turns on trial', () => {
+  const [first, second] = trialsMs([UART, PID.ksoftirqd], 5);
+  expect(second.thread).not.toBe(first.thread);
+  expect((second.atMs - first.atMs) * 1000).toBeCloseTo(TRIAL_SPACING_US, -3);
 });
 
 test('light input is delivered for good, and bulk gets a millisecond each second', () => {
@@ -270,9 +319,9 @@ test('a feed that meters the thread is left to do so', () => {
   interrupt(machine);
   expect(machine.entryOf(UART).reportAtUs).toBe(INPUT_BURST_US);
   serve(machine, UART, 30);
-  machine.pass(INPUT_LINGER_US / 2);
+  machine.pass(LINGER_US / 2);
   expect(machine.priorityOf(UART)).toBe(56);
-  machine.pass(2 * INPUT_LINGER_US);
+  machine.pass(2 * LINGER_US);
   expect(machine.priorityOf(UART)).toBe(IRQ_DEFAULT);
   expect(machine.entryOf(UART).reportAtUs).toBe(0);
 });

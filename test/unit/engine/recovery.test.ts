@@ -1,8 +1,7 @@
 /** A refusal, a lost or late event, or a very long wait must do no lasting harm. */
 import { describe, expect, test, vi } from 'vitest';
-import { LINGER_US } from '../../../src/core/policy/inheritance/inheritance-times';
 import { HOG_US } from '../../../src/core/policy/starvation/starvation-times';
-import { REST_US, TICK_US } from '../../../src/core/policy/times';
+import { LINGER_US, REST_US, TICK_US } from '../../../src/core/policy/times';
 import { Rank } from '../../../src/core/tables/engine-terms';
 import { EventKind } from '../../../src/core/tables/feed-terms';
 import { PID, Simulation } from './simulation';

@@ -46,7 +46,6 @@ const nature = fc.record({
   isRescuer: mostly(false, fc.constant(true)),
   carriesWakeUps: mostly(false, fc.boolean()),
   doesBulkWork: mostly(false, fc.boolean()),
-  mayBringInput: mostly(true, fc.boolean()),
   mayBorrow: mostly(true, fc.boolean()),
 });
 
@@ -86,7 +85,7 @@ const circumstances = fc.record({
     runner: mostly(0, priority),
     blocked: oftenNone,
     blockedUs: spanUs,
-    waiter: fc.oneof(fc.constant(-1), priority),
+    trialPriority: mostly(0, priority),
     hasDonor: fc.boolean(),
     hogBelowListener: mostly(0, fc.integer({ min: 1, max: 98 })),
     isMeteredByFeed: fc.boolean(),

@@ -4,10 +4,9 @@ import { expect, test } from 'vitest';
 import {
   LOWERED_WAIT_BY_EQUATION_US,
   LOWERED_WAIT_US,
-  RESTORED_US,
 } from '../../../src/core/policy/inheritance/inheritance-times';
 import { PolicyId, State } from '../../../src/core/policy/terms';
-import { REST_US } from '../../../src/core/policy/times';
+import { BAR_US, REST_US } from '../../../src/core/policy/times';
 import {
   type Observation,
   setDemand,
@@ -18,7 +17,7 @@ import {
 import { changed, copyOf, live, lives } from './moments';
 
 const LIVES = fc.sample(lives, { seed: 2007, numRuns: 2000 });
-const STATES = State.OnTrial + 1;
+const STATES = State.Assisting + 1;
 const STEADY = [State.Base, State.Lowered, State.Inherited];
 
 type Lived = ReturnType<typeof live>[number];
@@ -44,7 +43,7 @@ const isBelowBase = ({ priority }: ThreadState, seen: Observation): boolean =>
 const calm = (seen: Observation): Observation =>
   changed(seen, {
     ...{ isAwake: false, isStarved: false, waitedUs: 0, stalledUs: 0, ranUs: 0, blindUs: 0 },
-    ...{ hog: 0, lastingHog: 0, blocked: 0, waiter: -1, hasDonor: false },
+    ...{ hog: 0, lastingHog: 0, blocked: 0, trialPriority: 0, hasDonor: false },
     ...{ bringsInput: false, hogBelowTop: 0, hogBelowListener: 0, ordinaryWakes: 0, starver: 0 },
   });
 
@@ -52,7 +51,7 @@ function withEmptyR(seen: Observation): Observation {
   // A task that lends the thread its priority counts as being in R.
   const alone = changed(seen, {
     blocked: 0,
-    waiter: -1,
+    hog: 0,
     hasDonor: false,
     hogBelowTop: 0,
     hogBelowListener: 0,
@@ -74,12 +73,14 @@ test('a thread is never above max(R), its donor and the hog that it is to pass, 
     let donor = 0;
     return live(life).map((moment) => {
       const { thread, seen } = moment;
-      const offer = thread.state === State.Assisting ? seen.blocked : seen.waiter;
-      const kept = seen.hasDonor ? donor : 0;
-      donor = thread.state < State.Assisting ? 0 : Math.max(kept, seen.isStarved ? offer : 0);
+      const isOnTrial = thread.state === State.OnTrial;
+      const offer = isOnTrial ? seen.trialPriority : seen.isStarved ? seen.blocked : 0;
+      const kept = seen.hasDonor || isOnTrial ? donor : 0;
+      donor = thread.state < State.OnTrial ? 0 : Math.max(kept, offer);
       // Under a cap, what it is lent can still lie below its base.
-      const isCapped = thread.state === State.Lowered && seen.isStarved && seen.mayBorrow;
-      return { ...moment, donor: isCapped ? Math.max(kept, seen.blocked, seen.waiter) : donor };
+      const isCapped = thread.state === State.Lowered && seen.mayBorrow;
+      const lent = Math.max(kept, seen.blocked, seen.trialPriority);
+      return { ...moment, donor: isCapped ? lent : donor };
     });
   });
   expectOfAll(
@@ -142,7 +143,7 @@ test('a thread that stalls below its base has it back within the limit, and keep
       step(thread, changed(quiet, { stalledUs }), thread.nextStepUs);
     }
     if (stalledUs > limitUs) return false;
-    if (stalledUs > 0) step(thread, quiet, RESTORED_US - 1);
+    if (stalledUs > 0) step(thread, quiet, BAR_US - 1);
     return !isBelowBase(thread, quiet);
   });
 });

@@ -1,7 +1,7 @@
 /** Bounds the CPU time that a thread may use while boosted, so that lower tasks and RCU get the rest. */
 import { Observation } from '../observation';
 import { ThreadState } from '../thread-state';
-import { LEAST_BUDGET_US } from './bulk-times';
+import { PAUSE_US } from '../times';
 
 export function hasBudget(seen: Observation): bool {
   return seen.isAdaptive && seen.budgetPercent < 100;
@@ -12,7 +12,7 @@ export function budgetLeftUs(thread: ThreadState, seen: Observation): i64 {
 }
 
 export function isBudgetSpent(thread: ThreadState, seen: Observation): bool {
-  return thread.usedUs > 0 && budgetLeftUs(thread, seen) <= LEAST_BUDGET_US;
+  return thread.usedUs > 0 && budgetLeftUs(thread, seen) <= PAUSE_US;
 }
 
 /** A thread that has overrun, as one at the reactor's own priority can, pays with a longer period. */

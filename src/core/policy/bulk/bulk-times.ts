@@ -6,5 +6,3 @@ export const BACKGROUND_US: i64 = 500_000;
 export const OTHER_WORK_US: i64 = 400;
 /** A rescuer that is awake has its boost for this long, and then does without it for as long. */
 export const RESCUER_TURN_US: i64 = 25_000;
-/** A budget counts as spent when this little is left, which is not worth another wake-up. */
-export const LEAST_BUDGET_US: i64 = 500;

@@ -1,5 +1,3 @@
-/** How long a dependency outlives its last use. Within that time, using it again costs nothing. */
-export const LINGER_US: i64 = 50_000;
 /** An open dependency that no thread is serving is taken for cancelled work after this long. */
 export const ABANDONED_US: i64 = 100_000;
 /** The block layer gives up on a request after 30 s. */
@@ -18,5 +16,3 @@ export const LOWERED_WAIT_BY_EQUATION_US: i64 = 50_000;
 export const LOWERED_SLACK_US: i64 = 1_000;
 /** A feed reports a wait of this length. With a tick of 4 ms on top, that is within the promise. */
 export const LOWERED_REPORT_US: i64 = 400;
-/** The thread then keeps its base this long, so a lasting hog costs one such wait in each span. */
-export const RESTORED_US: i64 = 1_000_000;

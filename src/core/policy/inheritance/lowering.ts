@@ -2,12 +2,11 @@
 import { Observation } from '../observation';
 import { GuardId, State } from '../terms';
 import { ThreadState } from '../thread-state';
-import { REST_US } from '../times';
+import { BAR_US, REST_US } from '../times';
 import {
   LOWERED_SLACK_US,
   LOWERED_WAIT_BY_EQUATION_US,
   LOWERED_WAIT_US,
-  RESTORED_US,
 } from './inheritance-times';
 
 export function wouldLower(wanted: i32, seen: Observation): bool {
@@ -21,7 +20,7 @@ export function barToLowering(seen: Observation): GuardId {
 
 export function barLoweringIfStalled(thread: ThreadState, seen: Observation): void {
   if (thread.state === State.Lowered && waitUs(thread, seen) >= limitUs(seen))
-    thread.noLoweringUs = RESTORED_US;
+    thread.noLoweringUs = BAR_US;
 }
 
 /** A hog that starves it causes no event, so either the feed or the clock has to watch it. */

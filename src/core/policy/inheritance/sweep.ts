@@ -15,7 +15,8 @@ import { Dependency, flushers, header, Kthread, RSet, Task } from '../../tables/
 import { control } from '../../tables/feed-tables';
 import { RunState, TargetKind } from '../../tables/feed-terms';
 import { Scope } from '../terms';
-import { ABANDONED_US, FORGOTTEN_US, LINGER_US } from './inheritance-times';
+import { LINGER_US } from '../times';
+import { ABANDONED_US, FORGOTTEN_US } from './inheritance-times';
 
 /** What is known of the end of a dependency's open requests. */
 const enum Prospect {

@@ -14,6 +14,7 @@ import { highestHogOn, lowestHogOn, recentHogOn, suspectHog } from '../starvatio
 import { HOG_US, STARVED_US } from '../starvation/starvation-times';
 import { ageUs, TICK_US } from '../times';
 import { walkBy } from '../walk-requests';
+import { beginTrial, holderFor, isTrialFree } from './trials';
 
 /** After `bringsInput`: the work item, and the IRQ thread that the input came through, or 0. */
 let foundItem: InputItem | null = null;
@@ -31,15 +32,6 @@ export function listenerOf(thread: Kthread): i32 {
   const known = foundItem ? foundItem!.kinds : <i32>thread.entry.inputKinds;
   const kinds = known === 0 ? Input.FromDevice : known;
   return topListenerTo(timerCpuOf(thread) ? kinds | Input.FromTimer : kinds);
-}
-
-/** Whether a trial could show that it ends the wait of a task above the hog. */
-export function mayBringInput(thread: Kthread, hog: i32): bool {
-  const entry = thread.entry;
-  if (thread.kind === Kind.Worker) return entry.activity !== Activity.Flushing;
-  if (entry.inputKinds === Input.FromNic) return topListenerTo(Input.FromNic) > hog;
-  const isLearnable = (entry.flags & EntryFlag.Learnable) !== 0;
-  return isLearnable && (entry.disk === 0 || thread.kind === Kind.Ksoftirqd);
 }
 
 /** While the feed is behind, input need not wait for trust once the records show it starved. */
@@ -73,7 +65,8 @@ export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, now
   const applied = priorityIn(thread.applied);
   if (control.topPriority <= applied || !bringsInput(thread)) return 0;
   const listener = listenerOf(thread);
-  if (listener <= applied) return 0;
+  const holder = holderFor(thread, nowUs);
+  if (max(listener, holder) <= applied) return 0;
   const isBarred = thread.machine.noInputUs > sinceStepUs;
   const cpu = knownCpuOf(thread);
   const hog = lowestHogOn(cpu, 0);
@@ -82,12 +75,15 @@ export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, now
     const item = foundItem;
     const delayUs = item ? min(waitedUs, ageUs(item.queuedUs, nowUs)) : waitedUs;
     addInput(thread, item, foundOrigin, delayUs, nowUs);
-    return isBarred ? 0 : rival + 1;
+    return isBarred ? beginTrial(thread, holder, nowUs) : rival + 1;
   }
+  const onTrial = beginTrial(thread, holder, nowUs);
+  if (onTrial > 0) return onTrial;
   // The feed reports an input once, and a later task in front of it may turn into a hog. With no
   // report it waits for ordinary tasks. Walks would only disturb those, or a hog it may not pass.
   const highestHog = highestHogOn(cpu, Limit.AboveTasks, HOG_US, nowUs);
-  if (reportedUs >= thread.entry.awakeUs && !isBarred && highestHog < listener)
+  const top = max(isBarred ? 0 : listener, isTrialFree(nowUs) ? holder : 0);
+  if (reportedUs >= thread.entry.awakeUs && highestHog < top)
     walkBy(nowUs + max(STARVED_US, min(header.lagUs, TICK_US)));
   return 0;
 }

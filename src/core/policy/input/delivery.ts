@@ -5,15 +5,13 @@
 import { Observation } from '../observation';
 import { State } from '../terms';
 import { ThreadState } from '../thread-state';
-import { TICK_US } from '../times';
+import { BAR_US, LINGER_US, TICK_US } from '../times';
 import {
-  BULK_BAR_US,
   INPUT_BURST_US,
-  INPUT_LINGER_US,
   INPUT_ONE_IN,
   INPUT_STEP_US,
-  LEAST_CREDIT_US,
   ORDINARY_WAKE_US,
+  TRIAL_US,
 } from './input-times';
 
 export function creditUs(thread: ThreadState): i64 {
@@ -21,8 +19,8 @@ export function creditUs(thread: ThreadState): i64 {
 }
 
 /**
- * A thread that runs out of credit, boosted or not, is doing bulk work. One that stays light while
- * Delivering earns longer between steps.
+ * A thread with no more credit than a trial would give it is doing bulk work, boosted or not. One
+ * that stays light while Delivering earns longer between steps.
  */
 export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   const isDelivering = thread.state === State.Delivering;
@@ -33,9 +31,9 @@ export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: i
   thread.inputDebtUs = max(debtUs, isDelivering ? -INPUT_BURST_US : 0);
   thread.noInputUs = max(thread.noInputUs - elapsedUs, 0);
   if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
-  if (creditUs(thread) > LEAST_CREDIT_US) return;
+  if (creditUs(thread) > TRIAL_US) return;
   thread.inputDebtUs = 0;
-  thread.noInputUs = BULK_BAR_US;
+  thread.noInputUs = BAR_US;
 }
 
 /** The least priority at which the thread delivers its input, or 0 if it is not to. */
@@ -44,8 +42,19 @@ export function priorityToDeliver(thread: ThreadState, seen: Observation): i32 {
   if (hog === 0 || hog < max(seen.inherited, seen.idle || seen.base)) return 0;
   if (thread.noInputUs > 0 || !seen.mayBorrow || seen.isOnOtherWork) return 0;
   const isDue = seen.bringsInput && seen.hog > 0 && seen.hog <= hog;
-  const goesOn = thread.state === State.Delivering && thread.inStateUs < INPUT_LINGER_US;
+  const goesOn = thread.state === State.Delivering && thread.inStateUs < LINGER_US;
   return isDue || goesOn ? hog + 1 : 0;
+}
+
+/** The same for a trial: see trials.ts. A step in its second half ends it, which saves a wake-up. */
+export function priorityToTry(thread: ThreadState, seen: Observation): i32 {
+  if (!seen.mayBorrow || seen.hog === 0) return 0;
+  const goesOn = thread.state === State.OnTrial && trialLeftUs(thread) > TRIAL_US / 2;
+  return goesOn ? thread.lent : seen.trialPriority;
+}
+
+export function trialLeftUs(thread: ThreadState): i64 {
+  return TRIAL_US - thread.inStateUs;
 }
 
 /** Steps that come faster than the feed's lag would take the very time that it needs to catch up. */
@@ -56,6 +65,6 @@ export function deliveringStepUs(thread: ThreadState, seen: Observation): i64 {
 /** A feed may take a timer tick to notice a long run, so a thread that is awake is watched by the clock. */
 function untilCreditInDoubtUs(thread: ThreadState, seen: Observation): i64 {
   if (seen.isAwake) return creditUs(thread);
-  if (seen.isMeteredByFeed) return INPUT_LINGER_US;
+  if (seen.isMeteredByFeed) return LINGER_US;
   return thread.inputDebtUs < 0 ? INPUT_STEP_US : creditUs(thread);
 }

@@ -3,7 +3,8 @@ import { HIGHEST_PRIORITY } from '../../os/setting';
 import { Observation } from '../observation';
 import { State } from '../terms';
 import { ThreadState } from '../thread-state';
-import { EQUALS_TURN_US, LEAST_SLICE_US, SWITCH_US, TURN_STEP_US } from './stall-times';
+import { PAUSE_US } from '../times';
+import { EQUALS_TURN_US, SWITCH_US, TURN_STEP_US } from './stall-times';
 
 /** One above `starver`, or 0 if the configuration forbids that. At 99, its equal is the most there is. */
 export function priorityAbove(starver: i32, seen: Observation): i32 {
@@ -14,7 +15,7 @@ export function priorityAbove(starver: i32, seen: Observation): i32 {
 
 /** The priority for a slice that begins or goes on, or 0. */
 export function priorityToRelieve(thread: ThreadState, seen: Observation): i32 {
-  if (seen.starver === 0 || sliceLeftUs(thread, seen) <= LEAST_SLICE_US) return 0;
+  if (seen.starver === 0 || sliceLeftUs(thread, seen) <= PAUSE_US) return 0;
   return priorityAbove(seen.starver, seen);
 }
 

@@ -19,8 +19,6 @@ export const SERIES_US: i64 = 100_000;
 export const SERIES_DELAY_US: i64 = 5_000;
 /** What a slice costs the poller beside the thread's own time: two interrupts and two switches. */
 export const SWITCH_US: i64 = 50;
-/** A slice ends when this little is left. The reactor cannot sleep for much less. */
-export const LEAST_SLICE_US: i64 = 100;
 /** Behind a task at 99, a thread waits this long for a turn: more than one of SCHED_RR's. */
 export const EQUALS_TURN_US: i64 = 250_000;
 /** Between steps meanwhile. */

@@ -8,8 +8,6 @@ import {
   LIFT_US,
   STARVED_ANYWAY_US,
   STARVED_US,
-  TRIAL_SPACING_US,
-  TRIAL_US,
 } from './starvation-times';
 
 function presentPriority(thread: ThreadState, seen: Observation): i32 {
@@ -41,18 +39,4 @@ export function beginsAssist(thread: ThreadState, seen: Observation): bool {
   const mayBeBulk = seen.doesBulkWork || seen.isUnbound;
   if (mayBeBulk && seen.isBlockExplained && seen.blockedUs < ASSIST_EXPLAINED_BULK_US) return false;
   return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);
-}
-
-/** Whether or not it begins, the next is put off. */
-export function beginsTrial(thread: ThreadState, seen: Observation): bool {
-  if (!seen.isStarved || seen.waiter < 0 || thread.noTrialUs > 0) return false;
-  thread.noTrialUs = TRIAL_SPACING_US;
-  const hog = seen.hog;
-  const isBehindHog = hog > 0 && presentPriority(thread, seen) <= hog && hog < seen.waiter;
-  const isUnclaimed = seen.top === 0 && thread.state === State.Base;
-  return seen.mayBorrow && seen.mayBringInput && isUnclaimed && isBehindHog;
-}
-
-export function trialLeftUs(thread: ThreadState): i64 {
-  return TRIAL_US - thread.inStateUs;
 }

@@ -22,11 +22,6 @@ export const ASSIST_EXPLAINED_US: i64 = 5_000;
 /** And when both hold, or the thread is an unbound worker, where most bulk work is done. */
 export const ASSIST_EXPLAINED_BULK_US: i64 = 50_000;
 
-/** A starved thread that nobody is known to need runs this long, to show whom it wakes. */
-export const TRIAL_US: i64 = 500;
-/** So trials take about 0.05% of a CPU for each thread. */
-export const TRIAL_SPACING_US: i64 = 1_000_000;
-
 /** A boosted thread that waits this long does better with its share of normal-class time. */
 export const OUTRANKED_US: i64 = 300_000;
 /** The same when each CPU that it may use has a task as high that has been awake for OUTRANKED_US. */

@@ -5,6 +5,8 @@ import { isAdaptive } from '../../model/compiled';
 import { ANY_CPU } from '../../model/cpus';
 import { priorityIn } from '../../os/setting';
 import { Kthread, memorySet } from '../../tables/engine-tables';
+import { beginTrial, mayEndWait } from '../input/trials';
+import { ageUs, BAR_US } from '../times';
 import { Cause, walk } from '../walk-requests';
 import { findHogs, lowestHogOn } from './hogs';
 import { beginTaskSearch, inputWaiter } from './task-search';
@@ -16,7 +18,6 @@ class Rivals {
   /** The lowest on any CPU. */
   hog!: i32;
   runner!: i32;
-  waiter!: i32;
   stuck!: i32;
 }
 
@@ -38,8 +39,6 @@ export function findRivals(nowUs: i64): void {
   longestWaitUs = 0;
   rivals.runner = nextRunner;
   nextRunner = 0;
-  const waiter = inputWaiter;
-  rivals.waiter = (walk.causes & Cause.Search) === 0 ? -1 : waiter ? waiter.priority : 0;
   rivals.hog = rivals.stuck = 0;
   findHogs(nowUs);
   if (!isAdaptive()) return;
@@ -50,15 +49,22 @@ export function findRivals(nowUs: i64): void {
 }
 
 /** Returns the highest task for which its next step may raise it, or 0. */
-export function weighStarved(thread: Kthread, waitedUs: i64, sinceStepUs: i64): i32 {
+export function weighStarved(thread: Kthread, waitedUs: i64, nowUs: i64): i32 {
   longestWaitUs = max(longestWaitUs, waitedUs);
-  const isTrialDue = isHogBelowTop() && thread.machine.noTrialUs <= sinceStepUs;
-  const isUnsearchedTick = (walk.causes & (Cause.Tick | Cause.Search)) === Cause.Tick;
-  if (isTrialDue && isUnsearchedTick) beginTaskSearch();
-
   const forAssist = rivals.stuck > priorityIn(thread.applied) ? rivals.stuck : 0;
-  const forTrial = isTrialDue && rivals.waiter >= 0 ? max(1, rivals.waiter) : 0;
-  const lender = max(thread.top, max(forAssist, forTrial));
+  const lender = max(thread.top, forAssist);
   if (lender > 0) thread.isStarved = true;
-  return lender;
+  return max(lender, tryForWaiter(thread, nowUs));
+}
+
+/** A tick begins the search for a task that waits, and the walk after that begins the trial. */
+function tryForWaiter(thread: Kthread, nowUs: i64): i32 {
+  if (!isHogBelowTop() || ageUs(thread.searchedUs, nowUs) < BAR_US) return 0;
+  if (!(walk.causes & Cause.Search)) {
+    if (walk.causes & Cause.Tick) beginTaskSearch();
+    return 0;
+  }
+  thread.searchedUs = nowUs;
+  const waiter = inputWaiter;
+  return waiter && mayEndWait(thread) ? beginTrial(thread, waiter.priority, nowUs) : 0;
 }

@@ -66,11 +66,11 @@ __noinline int rank_of_input(s32 id)
 	return (thread->setting & 0xff) + (thread->hrtimers_due ? 0 : ITEM_RANK);
 }
 
-// Reports this CPU's input if the task, which is running here, keeps it waiting.
+// Reports the input on a running task's CPU, if the task keeps it waiting.
 __noinline int check_input(int task_slot)
 {
 	struct entry *task = thread_at(task_slot), *thread;
-	struct cpu_entry *cpu = this_cpu();
+	struct cpu_entry *cpu = task && task->run_queue ? cpu_of(task) : this_cpu();
 	s32 *input = &cpu->last_input, id = *input;
 
 	if (!task || !id)

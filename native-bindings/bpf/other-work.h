@@ -55,7 +55,7 @@ __noinline int check_worker(s32 pid, s32 priority)
 // The task has been woken, and may find such a worker on its CPU. Mostly it finds a task, or nobody.
 static __always_inline void check_runner(u32 run_queue, s32 priority)
 {
-	struct cpu_entry *cpu = &tables.cpu_entries[bounded(run_queue - 1) & (CPUS - 1)];
+	struct cpu_entry *cpu = cpu_at(run_queue - 1);
 
 	if (cpu->runner && cpu->runner != cpu->last_task)
 		check_worker(cpu->runner, priority);

@@ -347,29 +347,58 @@ __noinline int check_slow_io(s32 pid, u32 index)
 	return 0;
 }
 
+// What the thread that runs on some CPU has come to hold up, without any event.
+__noinline int check_running(int slot)
+{
+	struct entry *runner = thread_at(slot);
+
+	if (!runner)
+		return 0;
+	if (!runner->tgid) {
+		if (runner->report_at_us)
+			check_run_time(runner, now_us() - runner->since_us);
+		if (outranks_item(runner))
+			report_item(runner);
+		return 0;
+	}
+	for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
+		check_slow_io(runner->pid, index);
+	if (cpu_of(runner)->last_input)
+		check_input(slot);
+	if (!tables.control.ticking && tables.control.follow && counts(runner) &&
+	    runner->priority < tables.control.top_priority && now_us() - runner->awake_us >= LONG_RUN_US)
+		announce(HOG, runner->pid, false);
+	return 0;
+}
+
+static long check_if_tickless(u32 index, void *unused)
+{
+	struct cpu_entry *cpu = cpu_at(index);
+
+	if (cpu->is_tickless && cpu->runner)
+		check_running(find_slot(cpu->runner));
+	return 0;
+}
+
 // A hog causes no scheduler event, and a daemon at rest does not look. The timer tick sees it.
+// A nohz_full CPU stops its tick under a hog, so the CPU that keeps time, which never does, looks for it.
 SEC("?tp_btf/hrtimer_expire_entry")
 int BPF_PROG(on_timer)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct entry *thread = current->flags & PF_KTHREAD ? find_thread(current->pid) : NULL, *task;
+	struct cpu_entry *cpu = this_cpu();
 
-	if (thread && thread->report_at_us)
-		check_run_time(thread, now_us() - thread->since_us);
-	if (outranks_item(thread))
-		report_item(thread);
+	if (cpu->runner) {
+		check_running(find_slot(cpu->runner));
+	} else if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
+		struct entry *task = track_task(current);
+
+		if (task)
+			note_running_task(cpu, task);
+	}
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
-	if (is_real_time(current) && !(current->flags & PF_KTHREAD))
-		for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
-			check_slow_io(current->pid, index);
-	if (this_cpu()->last_input)
-		check_input_of_current();
-	if (tables.control.ticking || !tables.control.follow)
-		return 0;
-	task = current_task();
-	if (task && task->priority < tables.control.top_priority &&
-	    now_us() - task->awake_us >= LONG_RUN_US)
-		announce(HOG, task->pid, false);
+	if (tables.control.has_tickless_cpus && !cpu->is_tickless)
+		bpf_loop(tables.control.cpus_seen, check_if_tickless, NULL, 0);
 	return 0;
 }

@@ -82,7 +82,17 @@ static __always_inline u32 bounded(u32 slot)
 	return slot & (SLOTS - 1);
 }
 
+static __always_inline struct cpu_entry *cpu_at(u32 index)
+{
+	return &tables.cpu_entries[bounded(index) & (CPUS - 1)];
+}
+
 static __always_inline struct cpu_entry *this_cpu(void)
 {
-	return &tables.cpu_entries[bounded(bpf_get_smp_processor_id()) & (CPUS - 1)];
+	return cpu_at(bpf_get_smp_processor_id());
+}
+
+static __always_inline struct cpu_entry *cpu_of(struct entry *thread)
+{
+	return cpu_at(thread->run_queue - 1);
 }

@@ -47,3 +47,6 @@ export function maskOf(cpus: number[]): Int32Array {
   for (const cpu of cpus) mask[cpu >> 5] |= 1 << (cpu & 31);
   return mask;
 }
+
+export const ticklessCpus = (root = ''): number[] =>
+  parseCpuList(readValue(`${root}/sys/devices/system/cpu/nohz_full`));

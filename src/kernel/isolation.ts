@@ -1,5 +1,5 @@
 /** Which CPUs were set aside at boot, and what kernel work can still land on them. */
-import { onlineCpus, parseCpuList } from './cpu-lists';
+import { onlineCpus, parseCpuList, ticklessCpus } from './cpu-lists';
 import { fieldOf, listNumbered, readRecord, readValue } from './files';
 import { isKernelThread, peekProcStat } from './proc-stat';
 import { KTHREADD_PID } from '../core/os/thread-kind';
@@ -29,9 +29,8 @@ export function readIsolation(
   { duringStall }: { duringStall: boolean },
   root = '',
 ): Isolation | null {
-  const [domainless, tickless] = ['isolated', 'nohz_full'].map((list) =>
-    parseCpuList(readValue(`${root}/sys/devices/system/cpu/${list}`)),
-  );
+  const domainless = parseCpuList(readValue(`${root}/sys/devices/system/cpu/isolated`));
+  const tickless = ticklessCpus(root);
   const online = onlineCpus(root);
   const isolated = online.filter((cpu) => domainless.includes(cpu) || tickless.includes(cpu));
   const housekeeping = online.filter((cpu) => !isolated.includes(cpu));

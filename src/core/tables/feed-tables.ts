@@ -28,6 +28,8 @@ export class Control {
   kswapdAwake!: bool;
   /** Set by a feed that checks the `loweredPids` at least every 4 ms while a CPU is busy. */
   reportsWaits!: bool;
+  /** Some CPU is `isTickless`. */
+  hasTicklessCpus!: bool;
   /** The feed sets it with each InputWaits, and sends no other until the engine has cleared it. */
   inputReported!: bool;
   /** Contention is reported only for a waiter above this. The feed raises it with each report. */
@@ -81,6 +83,8 @@ export class CpuEntry {
   timersDueUs!: i64;
   /** The thread that raised the last softirq, or 0 if an interrupt did. */
   softirqRaiser!: i32;
+  /** It is among the `nohz_full` CPUs. */
+  isTickless!: bool;
 }
 
 /** A kernel thread or a real-time task. A free entry is all zeroes. */

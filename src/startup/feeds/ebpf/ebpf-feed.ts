@@ -3,6 +3,7 @@ import type { BpfProgram } from '../../../../native-bindings/libbpf';
 import { mapShared, pageSize } from '../../../../native-bindings/libc';
 import { Region, RingPart, startOf } from '../../../core/memory/regions';
 import { tickTimerUs } from '../../../kernel/clock';
+import { ticklessCpus } from '../../../kernel/cpu-lists';
 import { RowMemory } from '../../../rows/row';
 import type { Core } from '../../core';
 import type { OpenFeed } from '../feed';
@@ -55,9 +56,11 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
       core.map(startOf(Region.Feed), { fd: tablesFd, bytes: FeedTables.bytes });
       mapRing(core, Region.UrgentRing, urgentFd);
       mapRing(core, Region.LazyRing, lazyFd);
-      const { control } = core.feedTables;
+      const { control, cpuEntries } = core.feedTables;
       const { setup, bpfPrograms } = core.setupTables;
       control.reportsWaits = seesTicks && tickTimerUs() <= LONGEST_TICK_US;
+      for (const cpu of ticklessCpus())
+        cpuEntries.at(cpu).isTickless = control.hasTicklessCpus = true;
       bpfPrograms.set(programFds);
       setup.bpfProgramCount = programFds.length;
       setup.settingHook = settingHook;

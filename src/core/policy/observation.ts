@@ -97,7 +97,7 @@ export class Observation {
   poolWaiter!: i32;
   /** A task that has just got a CPU. */
   runner!: i32;
-  /** The highest task that is blocked in the kernel with no known way forward, and for how long. */
+  /** What the highest task lends that is blocked in the kernel with no known way forward, and for how long it has been. */
   blocked!: i32;
   blockedUs!: i64;
   /** A disk, or a thread that is awake, is working for that task. */

@@ -23,6 +23,7 @@ import {
 import { itemWorthOf } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
 import { Activity, RunState } from '../tables/feed-terms';
+import { inherit, PPM } from './equations';
 import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
 import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
 import { believesInputWaits, bringsInput, listenerOf } from './input/bearers';
@@ -160,7 +161,7 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.lastingHog = mayBeOutranked ? lastingHogOver(thread.pid, nowUs) : 0;
   seen.hogBelowTop = recentHogOn(cpu, seen.foregroundTop);
   seen.poolWaiter = seen.runsUnboundItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
-  seen.blocked = seen.isStarved ? stuckPriority() : 0;
+  seen.blocked = seen.isStarved ? loanFrom(stuckPriority(), thread) : 0;
   seen.isBlockExplained = isStuckExplained;
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
 
@@ -171,6 +172,12 @@ function readTasks(thread: Kthread, nowUs: i64): void {
     donor.serial === thread.donorSerial &&
     donor.priority >= thread.machine.lent &&
     isStillBlocked(donor, thread.donorSinceUs);
+}
+
+/** Under `weighted`, a blocked task counts as an R of its own. */
+function loanFrom(priority: i32, thread: Kthread): i32 {
+  if (priority === 0 || seen.isAdaptive) return priority;
+  return inherit(seen.policy, 1, priority, priority, weightOf(classOf(thread.kind)), PPM);
 }
 
 function readInput(thread: Kthread, nowUs: i64): void {

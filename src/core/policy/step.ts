@@ -84,12 +84,12 @@ function learnFromHarm(thread: ThreadState, seen: Observation): void {
   pauseIfTurnIsOver(thread, seen);
 }
 
-/** Inherited, or under `adaptive` an escalation: one that begins now, or else one that goes on. */
+/** Inherited, or an escalation: one that begins now, or else one that goes on. */
 function reasonToBoost(thread: ThreadState, seen: Observation): State {
-  if (!seen.isAdaptive) return State.Inherited;
-  if (beginsLift(thread, seen)) return State.Lifted;
+  if (seen.isAdaptive && beginsLift(thread, seen)) return State.Lifted;
   if (beginsAssist(thread, seen)) return lend(thread, seen.blocked, State.Assisting);
   if (thread.state === State.Assisting && seen.hasDonor) return State.Assisting;
+  if (!seen.isAdaptive) return State.Inherited;
   const isLifted = holdsLift(thread, seen);
   const toDeliver = priorityToDeliver(thread, seen);
   if (toDeliver > (isLifted ? seen.foregroundTop : 0))

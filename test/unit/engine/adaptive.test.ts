@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { BACKGROUND_STARVED_US } from '../../../src/core/policy/bulk/bulk-times';
 import { TRIAL_US } from '../../../src/core/policy/input/input-times';
 import {
-  ASSIST_EXPLAINED_US,
+  ASSIST_IN_DOUBT_US,
   LIFT_US,
   STARVED_ANYWAY_US,
 } from '../../../src/core/policy/starvation/starvation-times';
@@ -322,6 +322,6 @@ test('a task whose I/O takes long assists the journal in front of it, but no unb
   machine.submit(TASK, 0, 1);
   machine.sleep(TASK, 'blocked');
   machine.run(HOG);
-  machine.pass(ASSIST_EXPLAINED_US + TICK_US);
+  machine.pass(ASSIST_IN_DOUBT_US + TICK_US);
   expect([PID.journal, PID.flusher].map((pid) => machine.priorityOf(pid))).toEqual([60, 0]);
 });

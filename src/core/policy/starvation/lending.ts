@@ -1,10 +1,10 @@
-/** Under `adaptive`, a thread that starves gets more than the equation gives: from a task in its R, or from another. */
+/** A thread that starves gets more than its sets give: from a task in its R, or from another. */
 import { Observation } from '../observation';
 import { State } from '../terms';
 import { ThreadState } from '../thread-state';
 import {
-  ASSIST_BULK_US,
-  ASSIST_EXPLAINED_BULK_US,
+  ASSIST_IN_DOUBT_US,
+  ASSIST_AT_LAST_US,
   LIFT_US,
   STARVED_ANYWAY_US,
   STARVED_US,
@@ -35,8 +35,9 @@ export function liftLeftUs(thread: ThreadState): i64 {
 export function beginsAssist(thread: ThreadState, seen: Observation): bool {
   if (!seen.isStarved || !seen.mayBorrow) return false;
   if (seen.blocked <= max(presentPriority(thread, seen), seen.hog)) return false;
-  if (seen.doesBulkWork && seen.blockedUs < ASSIST_BULK_US) return false;
+  if (seen.doesBulkWork && seen.blockedUs < ASSIST_IN_DOUBT_US) return false;
   const mayBeBulk = seen.doesBulkWork || seen.isUnbound;
-  if (mayBeBulk && seen.isBlockExplained && seen.blockedUs < ASSIST_EXPLAINED_BULK_US) return false;
+  const isLastResort = !seen.isAdaptive || (mayBeBulk && seen.isBlockExplained);
+  if (isLastResort && seen.blockedUs < ASSIST_AT_LAST_US) return false;
   return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);
 }

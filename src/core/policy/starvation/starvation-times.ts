@@ -15,12 +15,10 @@ export const LIFT_US: i64 = 250_000;
 
 /** A task that is blocked this long for no known reason lends its priority to starved threads. */
 export const ASSIST_US: i64 = 1_500;
-/** The same for threads that do bulk work, which a short wait is seldom for. */
-export const ASSIST_BULK_US: i64 = 5_000;
-/** The same when a dependency already accounts for the wait. A request can stand behind someone else's. */
-export const ASSIST_EXPLAINED_US: i64 = 5_000;
-/** And when both hold, or the thread is an unbound worker, where most bulk work is done. */
-export const ASSIST_EXPLAINED_BULK_US: i64 = 50_000;
+/** The same if the wait may well be for something else: a dependency accounts for it, or the thread does bulk work. */
+export const ASSIST_IN_DOUBT_US: i64 = 5_000;
+/** When both hold, and always under `weighted` and `max`. A request can stand behind someone else's. */
+export const ASSIST_AT_LAST_US: i64 = 50_000;
 
 /** A boosted thread that waits this long does better with its share of normal-class time. */
 export const OUTRANKED_US: i64 = 300_000;

@@ -9,7 +9,8 @@ import { beginTrial, mayEndWait } from '../input/trials';
 import { ageUs, BAR_US } from '../times';
 import { Cause, walk } from '../walk-requests';
 import { findHogs, lowestHogOn } from './hogs';
-import { beginTaskSearch, inputWaiter } from './task-search';
+import { ASSIST_AT_LAST_US } from './starvation-times';
+import { beginTaskSearch, blockedTask, inputWaiter } from './task-search';
 import { inspectWaiter, stuckPriority, topWaiter } from './waiters';
 
 /** The priorities of the tasks that mattered as the last walk began: see Observation. */
@@ -39,11 +40,10 @@ export function findRivals(nowUs: i64): void {
   longestWaitUs = 0;
   rivals.runner = nextRunner;
   nextRunner = 0;
-  rivals.hog = rivals.stuck = 0;
   findHogs(nowUs);
-  if (!isAdaptive()) return;
   rivals.hog = lowestHogOn(ANY_CPU, 0);
-  const top = topWaiter();
+  // Under the paper's policies the feeds follow no waits, so only a search finds a blocked task.
+  const top = isAdaptive() ? topWaiter() : walk.causes & Cause.Search ? blockedTask : null;
   if (top) inspectWaiter(top, nowUs);
   rivals.stuck = stuckPriority();
 }
@@ -59,12 +59,13 @@ export function weighStarved(thread: Kthread, waitedUs: i64, nowUs: i64): i32 {
 
 /** A tick begins the search for a task that waits, and the walk after that begins the trial. */
 function tryForWaiter(thread: Kthread, nowUs: i64): i32 {
-  if (!isHogBelowTop() || ageUs(thread.searchedUs, nowUs) < BAR_US) return 0;
+  const spacingUs = isAdaptive() ? BAR_US : ASSIST_AT_LAST_US;
+  if (!isHogBelowTop() || ageUs(thread.searchedUs, nowUs) < spacingUs) return 0;
   if (!(walk.causes & Cause.Search)) {
     if (walk.causes & Cause.Tick) beginTaskSearch();
     return 0;
   }
   thread.searchedUs = nowUs;
-  const waiter = inputWaiter;
+  const waiter = isAdaptive() ? inputWaiter : null;
   return waiter && mayEndWait(thread) ? beginTrial(thread, waiter.priority, nowUs) : 0;
 }

@@ -6,7 +6,7 @@ import { Kthread, Member, RSet, Task } from '../../tables/engine-tables';
 import { handleOf, topWait } from '../../tables/feed-lookup';
 import { RunState, TargetKind } from '../../tables/feed-terms';
 import { ageUs } from '../times';
-import { ASSIST_EXPLAINED_US, ASSIST_US, STARVED_US } from './starvation-times';
+import { ASSIST_IN_DOUBT_US, ASSIST_US, STARVED_US } from './starvation-times';
 
 /**
  * The highest task that has been seen to be stuck in the kernel, and when its sleep began. It can block
@@ -43,7 +43,7 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
 
   const entry = task.entry!;
   const sinceUs = entry.sinceUs;
-  const leastUs = isExplained ? ASSIST_EXPLAINED_US : ASSIST_US;
+  const leastUs = isExplained ? ASSIST_IN_DOUBT_US : ASSIST_US;
   if (entry.state !== RunState.Blocked || ageUs(sinceUs, nowUs) < leastUs) {
     if (task === stuckTask) stuckTask = null;
     return isNews;

@@ -3,8 +3,10 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { kernelThreads, startDaemon, type KernelThread } from '../harness';
 import { CLEAR_CPU_1 } from '../harness/affinity';
 import { isMatrixChosen } from '../harness/matrix';
+import type { Rig } from '../harness/rig';
 import { inGuest, withDaemon } from '../harness/suite';
 import { changesDuring } from '../harness/workloads';
+import { expectHelpBesidePoller } from './beside-poller';
 import {
   expectEveryReport,
   expectRestoreAfterKill,
@@ -22,6 +24,10 @@ const isolated = {
   kernelArgs: ['isolcpus=1', 'nohz_full=1', 'rcu_nocbs=1'],
   setUp: [TWO_CPUS.setUp, PREPARE_KINDS, CLEAR_CPU_1].join('\n'),
 };
+
+async function timerInterruptsOnCpu1({ guest }: Rig): Promise<number> {
+  return Number(/LOC: +\d+ +(\d+)/.exec(await guest.readFile('/proc/interrupts'))?.[1]);
+}
 
 inGuest([['6.12', 'ebpf']], isolated, (rig) => {
   if (isMatrixChosen())
@@ -51,6 +57,14 @@ inGuest([['6.12', 'ebpf']], isolated, (rig) => {
     );
 
     it('never preempts a poller that holds nobody up', () => expectToBeLeftAlone(rig, []));
+
+    it('goes on helping on one CPU while a poller holds a tickless one', async () => {
+      const ticks = () => timerInterruptsOnCpu1(rig);
+      const before = await ticks();
+      await expectHelpBesidePoller(rig, 70);
+      // With its tick, the CPU would take 300.
+      expect((await ticks()) - before).toBeLessThan(100);
+    });
 
     // Last, since it ends the daemon.
     withCpu1Clear(rig, 'after a kill in the middle of a slice', LONG_SLICES, () => {

@@ -3,9 +3,9 @@ import type { PolicyName } from '../../src/protocol/names';
 import type { Pair } from '../harness';
 import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
-import { runTogether } from '../harness/together';
 import { interleaveCpus } from '../harness/turns';
 import { changesDuring, LOAD, parseJsonLines } from '../harness/workloads';
+import { expectHelpBesidePoller } from './beside-poller';
 import { KTIMERS, reader, virtioIrq } from './fixtures';
 import { TWO_CPUS } from './relief/kinds';
 import { reliefTests } from './relief/tests';
@@ -36,7 +36,8 @@ function loweredThreadTest(rig: Rig, policy: PolicyName): void {
     });
     const { finished } = parseJsonLines<{ finished: number }>(output).at(-1)!;
     // Of 150. A stall that lasts as long as the hog leaves it 20.
-    expect(finished).toBeGreaterThan(75);
+
+    expect(finished).toBeGreaterThan(125);
   });
 }
 
@@ -80,6 +81,9 @@ inGuest(PAIRS, TWO_CPUS, (rig) => {
       expect(new Set(moved), JSON.stringify(changes)).toEqual(new Set(['ktimers/1']));
     });
 
+    it('goes on helping on one CPU while a poller holds the other', () =>
+      expectHelpBesidePoller(rig, 70));
+
     loweredThreadTest(rig, 'adaptive');
     withPolicy(rig, 'max', () => loweredThreadTest(rig, 'max'));
 
@@ -88,18 +92,8 @@ inGuest(PAIRS, TWO_CPUS, (rig) => {
 
       it('pty finishes beside a hog on each CPU', () => rig.expectToOutrunHog(PTY));
 
-      it('goes on helping on one CPU while a poller holds the other', async () => {
-        const onFirst = '--cpu 0 --nops --relax';
-        const [, , , { finished, released }] = await runTogether(rig.guest, 1, [
-          'hog --priority 90 --cpu 1 --nops --relax',
-          // Once the poller has lasted, the boosted worker waits for as long as this one job takes.
-          `hog --priority 55 ${onFirst} --delay-us 400000 --period-us 10000000 --busy-us 60000`,
-          `hog --priority 30 ${onFirst} --delay-us 430000`,
-          'pty --priority 60 --cpu 0 --period-us 5000 --delay-us 100000',
-        ]);
-        // Those behind that job are lost. With no help after it, two thirds would be.
-        expect(finished / released).toBeGreaterThan(0.8);
-      });
+      it('goes on helping on one CPU while a poller holds the other', () =>
+        expectHelpBesidePoller(rig, 55));
 
       it('keeps apart two disks that tasks on different CPUs use', async () => {
         await rig.load(`${reader(70, '/dev/vda')} --cpu 0`);

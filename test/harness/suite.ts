@@ -4,7 +4,7 @@ import { startDaemon, type DaemonOptions } from './daemon';
 import { pairsFor, type Pair } from './matrix';
 import type { GuestOptions } from './options';
 import { Limit, Rig } from './rig';
-import { changedThreads, disableThrottling, kernelThreads } from './threads';
+import { changedThreads, disableThrottling, enableThrottling, kernelThreads } from './threads';
 
 type Choices = Partial<GuestOptions> & { setUp?: string };
 
@@ -59,6 +59,15 @@ export function withDaemon(rig: Rig, options: DaemonOptions, tests: () => void):
 export function withConfig(rig: Rig, name: string, config: string, tests: () => void): void {
   describe(name, () => {
     beforeAll(() => rig.daemon.reload(config));
+    tests();
+  });
+}
+
+/** RT throttling or the fair server, as users have it. */
+export function withThrottling(rig: Rig, tests: () => void): void {
+  describe('with throttling', () => {
+    beforeAll(() => enableThrottling(rig.guest));
+    afterAll(() => disableThrottling(rig.guest));
     tests();
   });
 }

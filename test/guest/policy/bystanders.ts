@@ -51,23 +51,30 @@ export function bystanderTests(rig: Rig): void {
 
   // Only eBPF can read what a task holds.
   if (rig.feed !== 'ebpf') return;
+  const besidePackets = (holder: string): string[] => [
+    `udp-receive --period-us 0 ${DELAY}`,
+    `compute --nops --priority 70 --period-us 10000 --busy-us 3000 ${DELAY}`,
+    `udp-send --from eth0 --to eth1 --period-us 3331 --batch 20 ${DELAY}`,
+    `${holder} --priority 80 --period-us 10000 --delay-us 5000`,
+  ];
+
   it.each([
-    ['nothing', 'cyclic', false],
-    ['a UART', 'hold-file --path /dev/ttyS2', false],
-    ['a socket', 'hold --path /dev/null', true],
-  ])(
-    "takes others' packets and timers past a loop only if they can be the higher task's, which holds %s",
-    async (_, holder, mayBeWanted) => {
-      const [{ sightings }, received] = await runTogether(rig.guest, SECONDS, [
-        `watch --priority 99 --period-us 997 --match "${IRQ_AND_TIMER_THREADS}" ${DELAY}`,
-        `udp-receive --period-us 0 ${DELAY}`,
-        `udp-send --from eth0 --to eth1 --period-us 3331 --batch 20 ${DELAY}`,
-        `compute --nops --priority 70 --period-us 10000 --busy-us 3000 ${DELAY}`,
-        `${holder} --priority 80 --period-us 10000`,
-      ]);
-      expect(received.finished).toBeGreaterThan(1000);
-      const passed = sightings.filter(({ priority }) => priority === 71).map(({ name }) => name);
-      expect(passed.length > 0, passed.join()).toBe(mayBeWanted);
-    },
-  );
+    ['nothing', 'cyclic'],
+    ['a UART', 'hold-file --path /dev/ttyS2'],
+  ])('takes no packet or timer past a loop for a higher task that holds %s', async (_, holder) => {
+    const [{ sightings }, received] = await runTogether(rig.guest, SECONDS, [
+      `watch --priority 99 --period-us 997 --match "${IRQ_AND_TIMER_THREADS}" ${DELAY}`,
+      ...besidePackets(holder),
+    ]);
+    expect(received.finished).toBeGreaterThan(1000);
+    expect(sightings.filter(({ priority }) => priority === 71)).toEqual([]);
+  });
+
+  // A trial takes 0.2 ms, and light input may take 1 ms.
+  it("gives others' packets only a trial for a higher task's idle socket", async () => {
+    const loads = besidePackets('hold --path /dev/null');
+    const [received, loop] = await runTogether(rig.guest, SECONDS, loads);
+    expect(received.finished).toBeGreaterThan(1000);
+    expect((loop.maxUs - loop.p50Us) / 1000).toBeLessThan(Limit.UnstarvedMs);
+  });
 }

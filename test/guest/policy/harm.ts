@@ -5,7 +5,7 @@ import { metric } from '../../harness/metrics';
 import type { Rig } from '../../harness/rig';
 import { disableThrottling, enableThrottling } from '../../harness/threads';
 import { LOAD, parseJsonLines } from '../../harness/workloads';
-import { dirtier, UNBOUND_WORKERS, virtioIrq } from '../fixtures';
+import { dirtier, echoer, UNBOUND_WORKERS, virtioIrq } from '../fixtures';
 import { expectShortWaits, HOG_NAME, LOWERED_AGAIN_MS } from '../waits';
 
 const ECHOES = 200;
@@ -47,15 +47,14 @@ export function harmTests(rig: Rig, policy: PolicyName): void {
     expect(await starved()).toBeGreaterThan(0);
   });
 
-  // The adaptive policy does not boost a flusher to below a hog in the first place.
-  if (policy !== 'adaptive') {
-    it('leaves an ordinary task its throttled time beside a hog above a boosted worker', async () => {
-      await rig.load(dirtier(20, 1));
-      onTestFinished(async () => void (await rig.guest.run('sync -f /mnt')));
-      await rig.expectPriority(UNBOUND_WORKERS, policy === 'max' ? 20 : 16);
-      await expectEchoesBesideHog(rig);
-    });
-  }
+  it('leaves an ordinary task its throttled time beside a hog above a boosted worker', async () => {
+    // The adaptive policy does not boost a flusher to below a hog, but it does a task's own worker.
+    const isAdaptive = policy === 'adaptive';
+    await rig.load(isAdaptive ? echoer(20) : dirtier(20, 1));
+    onTestFinished(async () => void (await rig.guest.run('sync -f /mnt')));
+    await rig.expectPriority(UNBOUND_WORKERS, policy === 'max' ? 20 : 16);
+    await expectEchoesBesideHog(rig);
+  });
 }
 
 export function stockHarmTests(rig: Rig): void {

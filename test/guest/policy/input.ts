@@ -96,12 +96,6 @@ export function inputTests(rig: Rig): void {
   );
   it('lets input pass a hog that follows a row of short tasks', () =>
     expectOnTimeAfterShortTasks(rig));
-  it(CLOSE.name, async () => {
-    const outcome = await runUnderHog(rig, CLOSE);
-    const shown = JSON.stringify(outcome);
-    expect(outcome.p99Us / 1000, shown).toBeLessThan(Limit.UnstarvedMs);
-    expect(outcome.maxUs / 1000, shown).toBeLessThan(Limit.ResponseMs);
-  });
   if (rig.feed !== 'tracefs') return;
   it('reads between the jobs of a loop that needs nothing', async () => {
     const loop = 'cyclic --priority 90 --period-us 499';
@@ -113,5 +107,15 @@ export function inputTests(rig: Rig): void {
     await expectOnTime(rig, seldom('the next', UART, 55));
     // The next test should not inherit the debt.
     await rig.clock.timed(`nap ${Limit.SettleMs / 1000}`);
+  });
+}
+
+/** The hog runs for over a second, so throttling would stop the task too. */
+export function closeHogTest(rig: Rig): void {
+  it(CLOSE.name, async () => {
+    const outcome = await runUnderHog(rig, CLOSE);
+    const shown = JSON.stringify(outcome);
+    expect(outcome.p99Us / 1000, shown).toBeLessThan(Limit.UnstarvedMs);
+    expect(outcome.maxUs / 1000, shown).toBeLessThan(Limit.ResponseMs);
   });
 }

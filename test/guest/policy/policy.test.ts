@@ -1,9 +1,8 @@
 /** What the policies do, on each feed. One guest and one daemon serve all of it. */
 import { describe } from 'vitest';
-import { POLICIES } from '../../../src/protocol/names';
-import { CARD_VOLUMES, makeCrypt, makeExt4, SD_CARD } from '../../harness/equipment';
+import { Card, CARD_VOLUMES, makeCrypt, makeExt4, SD_CARD } from '../../harness/equipment';
 import { isMatrixChosen } from '../../harness/matrix';
-import { inGuest, withConfig, withDaemon, withPolicy } from '../../harness/suite';
+import { inGuest, withConfig, withDaemon, withPolicy, withThrottling } from '../../harness/suite';
 import { explainDeviceTests } from '../explain-devices';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
 import { bystanderTests } from './bystanders';
@@ -11,12 +10,12 @@ import { cardTests } from './card';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
 import { holderTests } from './holder';
-import { inputTests } from './input';
+import { closeHogTest, inputTests } from './input';
 import { lifeCycleTests } from './life-cycle';
 import { pageRatioTests } from './page-ratio';
 import { scenarioTests } from './play';
 import { sideEffectTests } from './side-effects';
-import { starvationTests, stockTests } from './starvation';
+import { lastingHogTests, starvationTests, stockTests } from './starvation';
 
 /** /dev/vdf, on which every read fails. */
 const brokenDisk = [
@@ -43,10 +42,10 @@ const guest = {
   setUp: `
     ${NO_PERIODIC_WRITEBACK}
     ${makeCrypt('crypt', '/dev/vde')}
-    modprobe loop; truncate -s 32M /mnt/backing; losetup /dev/loop0 /mnt/backing
     ${makeExt4('/dev/mapper/crypt', '/tmp/crypt')}
-    ${makeExt4('/dev/loop0', '/tmp/loop')}
     ${CARD_VOLUMES}
+    modprobe loop; truncate -s 12M ${Card.Dir}/backing; losetup /dev/loop0 ${Card.Dir}/backing
+    ${makeExt4('/dev/loop0', '/tmp/loop')}
     sync`,
 };
 
@@ -63,24 +62,37 @@ inGuest(
     });
 
     withDaemon(rig, {}, () => {
-      for (const policy of POLICIES) {
-        withPolicy(rig, policy, () => {
+      withPolicy(rig, 'adaptive', () => {
+        withThrottling(rig, () => {
           // First, while the daemon has learned nothing.
-          if (policy === 'adaptive') describe('input', () => inputTests(rig));
-          if (policy !== 'max' || isMatrixChosen()) cardTests(rig);
-          describe('scenarios', () => scenarioTests(rig, policy));
-          describe('harm', () => harmTests(rig, policy));
-          if (policy !== 'max') describe('starvation', () => starvationTests(rig, policy));
-          if (policy === 'max') describe('side effects', () => sideEffectTests(rig));
-          if (policy === 'adaptive') holderTests(rig);
-          if (policy === 'adaptive') describe('bystanders', () => bystanderTests(rig));
-          if (policy === 'adaptive' && (rig.feed === 'ebpf' || isMatrixChosen()))
-            explainDeviceTests(rig);
-          if (policy !== 'weighted') return;
-          pageRatioTests(rig);
-          describe('life cycle', () => lifeCycleTests(rig));
+          describe('input', () => inputTests(rig));
+          cardTests(rig);
+          describe('scenarios', () => scenarioTests(rig, 'adaptive'));
+          describe('starvation', () => starvationTests(rig, 'adaptive'));
+          holderTests(rig);
+          describe('bystanders', () => bystanderTests(rig));
         });
-      }
+        describe('beside a hog that lasts', () => {
+          closeHogTest(rig);
+          lastingHogTests(rig);
+        });
+        describe('harm', () => harmTests(rig, 'adaptive'));
+        if (rig.feed === 'ebpf' || isMatrixChosen()) explainDeviceTests(rig);
+      });
+      withPolicy(rig, 'weighted', () => {
+        cardTests(rig);
+        describe('scenarios', () => scenarioTests(rig, 'weighted'));
+        describe('harm', () => harmTests(rig, 'weighted'));
+        describe('starvation', () => starvationTests(rig, 'weighted'));
+        pageRatioTests(rig);
+        describe('life cycle', () => lifeCycleTests(rig));
+      });
+      withPolicy(rig, 'max', () => {
+        if (isMatrixChosen()) cardTests(rig);
+        describe('scenarios', () => scenarioTests(rig, 'max'));
+        describe('harm', () => harmTests(rig, 'max'));
+        describe('side effects', () => sideEffectTests(rig));
+      });
       // The guards are the engine's, whatever the feed, and they take long.
       if (rig.feed === 'ebpf' || isMatrixChosen())
         withConfig(rig, 'guards', GUARD_CONFIG, () => guardTests(rig));

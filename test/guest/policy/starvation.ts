@@ -1,6 +1,7 @@
 /** Each wait that a hog can make endless: it is without the daemon, and is not with it. */
 import { expect, it, onTestFinished } from 'vitest';
 import type { PolicyName } from '../../../src/protocol/names';
+import { Card } from '../../harness/equipment';
 import { BRIEF_HOG_SECONDS, raceCommand, type Race } from '../../harness/race';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
@@ -20,23 +21,23 @@ const udp = (priority: number): Omit<Race, 'hogPriority'> => ({
   companion: `udp-send --priority ${priority} --period-us 5000 --from eth0 --to eth1`,
 });
 
+// Every disk here answers in the guest's time, so the worst response is held to the same limit as the median.
+
 /** The task itself submits the work, so the paper's equations are enough. */
 const SUBMITTED: Scenario[] = [
   { name: 'pty', task: `pty --priority 60 ${PACED}`, hogPriority: 30 },
   {
     name: 'direct read',
     // At 70, a request that goes by way of kblockd would get 56 and lose.
-    task: `direct-read --priority 80 --path /dev/vda ${PACED}`,
+    task: `direct-read --priority 80 --path /dev/vdb ${PACED}`,
     hogPriority: 60,
-    waitsForHost: true,
   },
   {
     name: 'writeback',
-    task: 'write --priority 60 --path /mnt/written --bytes 400000 --period-us 25000 --count 40',
+    task: `write --priority 60 --path ${Card.Dir}/written --file-mb 8 --bytes 400000 --period-us 25000 --count 32`,
     hogPriority: 30,
-    waitsForHost: true,
     before: 'echo 4000000 > /proc/sys/vm/dirty_bytes',
-    after: 'echo 20 > /proc/sys/vm/dirty_ratio; rm /mnt/written',
+    after: `echo 20 > /proc/sys/vm/dirty_ratio; rm ${Card.Dir}/written`,
   },
 ];
 
@@ -71,33 +72,28 @@ const FOLLOWED: Scenario[] = [
   },
   {
     name: 'fsync',
-    task: `fsync --path /mnt/synced ${SYNCED}`,
+    task: `fsync --path ${Card.Dir}/synced ${SYNCED}`,
     hogPriority: 30,
-    waitsForHost: true,
   },
   {
     name: 'fsync on dm-crypt',
-    task: `fsync --path /tmp/crypt/synced ${SYNCED}`,
+    task: `fsync --path ${Card.CryptDir}/synced ${SYNCED}`,
     hogPriority: 30,
-    waitsForHost: true,
   },
   {
     name: 'fsync on loop',
     task: `fsync --path /tmp/loop/synced ${SYNCED}`,
     hogPriority: 30,
-    waitsForHost: true,
   },
   {
     name: 'AIO read',
-    task: `aio-read --priority 70 --path /dev/vda ${PACED}`,
+    task: `aio-read --priority 70 --path /dev/vdb ${PACED}`,
     hogPriority: 60,
-    waitsForHost: true,
   },
   {
     name: 'AIO write',
-    task: `aio-write --path /mnt/aio ${SYNCED}`,
+    task: `aio-write --path ${Card.Dir}/aio ${SYNCED}`,
     hogPriority: 30,
-    waitsForHost: true,
   },
 ];
 
@@ -112,6 +108,14 @@ const UNANNOUNCED = [
   },
 ];
 
+/** The task at 31 lends the journal's thread too little. That is runnable then, so the task at 60 wakes nobody. */
+const COMMIT = {
+  name: 'a wait for a commit that a lower task began',
+  setUp: `cd ${Card.Dir}; chrt -f 31 sync .; : > begun-$RANDOM`,
+  command: 'chrt -f 31 sync . & nap 0.02; sync .',
+  hogPriority: 30,
+};
+
 async function around(
   rig: Rig,
   { before, after }: Scenario,
@@ -125,7 +129,7 @@ export function stockTests(rig: Rig): void {
   it.each([...SUBMITTED, ...FOLLOWED])('$name stalls', (scenario) =>
     around(rig, scenario, () => rig.expectToStallBehindHog(scenario)),
   );
-  it.each(UNANNOUNCED)('$name stalls', async (contest) => {
+  it.each([...UNANNOUNCED, COMMIT])('$name stalls', async (contest) => {
     expect(await raceCommand(rig.guest, contest, BRIEF_HOG_SECONDS)).toBe('hog');
   });
 }
@@ -155,11 +159,17 @@ export function starvationTests(rig: Rig, policy: PolicyName): void {
   if (policy !== 'adaptive') {
     it.each(SUBMITTED)('$name finishes', finishes);
     it(`${CLOSE.name} stalls, as the paper has it`, () => rig.expectToStallBehindHog(CLOSE));
+    it(`${COMMIT.name} ends`, async () =>
+      expect(await raceCommand(rig.guest, COMMIT, BRIEF_HOG_SECONDS)).toBe('task'));
     return;
   }
   it.each([...SUBMITTED, ...FOLLOWED, ...TOPMOST])('$name finishes', finishes);
   it("a higher task's brief waits do not hide a lower one's", () =>
     expectLiftBesideBriefWaits(rig));
+}
+
+/** The fair server would end these waits too, a second later. */
+export function lastingHogTests(rig: Rig): void {
   it.each(UNANNOUNCED)('$name ends', async (contest) => {
     // A thread is probed once a second, and tracefs can take another to notice the hog.
     const hogSeconds = BRIEF_HOG_SECONDS + (rig.feed === 'tracefs' ? 2 : 1);

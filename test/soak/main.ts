@@ -4,7 +4,7 @@ import { Random } from '../guest/faults/random';
 import { selectedFeeds, withGuest, type GuestOptions, type KernelVersion } from '../harness';
 import { installWorkloads } from '../harness/workloads';
 import { kernelOption, runCommand, systemsOption } from './command';
-import { searchForHarm, seedsFrom } from './search/search';
+import { randomSystems, searchForHarm } from './search/search';
 import { Soak } from './soak';
 
 const MOST_MINUTES = 24 * 60;
@@ -39,7 +39,7 @@ async function soak({ kernel, minutes, feed, seed, systems }: Flags): Promise<vo
     });
   }
   if (systems > 0)
-    await searchForHarm({ seeds: seedsFrom(1, systems), kernel, guests: 1, isReplay: false });
+    await searchForHarm({ systems: randomSystems(1, systems), kernel, guests: 1, isReplay: false });
   console.log('The soak is clean.');
 }
 

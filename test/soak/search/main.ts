@@ -3,13 +3,17 @@ import { join, resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { KernelVersion } from '../../harness';
 import { kernelOption, runCommand, systemsOption, wholeNumber } from '../command';
-import { searchForHarm, seedsFrom } from './search';
+import { generateSystem } from './generate';
+import { NAMED_SYSTEMS } from './named';
+import { randomSystems, searchForHarm } from './search';
+import type { System } from './system';
 
 interface Flags {
   kernel: KernelVersion;
   systems: number;
   first: number;
-  replay?: number[];
+  replay?: System[];
+  stock?: boolean;
   checkout?: string;
   guests: number;
 }
@@ -20,26 +24,39 @@ function parseCheckout(dir: string): string {
   throw new InvalidArgumentError('Give a checkout of kprio in which `npm run build` has run.');
 }
 
-function search({ systems, first, replay, ...rest }: Flags): Promise<void> {
-  const seeds = replay ?? seedsFrom(first, systems);
-  return searchForHarm({ ...rest, seeds, isReplay: replay !== undefined });
+function parseSystem(name: string): System {
+  if (/^\d{1,9}$/.test(name)) return generateSystem(Number(name));
+  const named = NAMED_SYSTEMS.find((system) => system.name === name);
+  if (named) return named;
+  const names = NAMED_SYSTEMS.map((system) => system.name).join(', ');
+  throw new InvalidArgumentError(`Give seeds, or some of ${names}.`);
+}
+
+function search({ systems, first, replay, stock, ...rest }: Flags): Promise<void> {
+  return searchForHarm({
+    ...rest,
+    systems: replay ?? randomSystems(first, systems),
+    isReplay: replay !== undefined,
+    isStock: stock,
+  });
 }
 
 runCommand(
   'search',
   new Command('npm run soak:search --')
     .description(
-      'Run random systems without kprio and with it, and report the tasks that it harms.',
+      'Trace random systems beside kprio, and report the tasks that it harms or fails to help.',
     )
     .addOption(kernelOption())
     .addOption(systemsOption(1))
     .option('--first <seed>', 'the first seed', wholeNumber(0), 1)
     .addOption(
-      new Option('--replay <seeds>', 'print these seeds in full, such as 7 or 7,31')
-        .argParser((text) => text.split(',').map(wholeNumber(0)))
+      new Option('--replay <systems>', 'print these seeds or named systems in full, such as 7,31')
+        .argParser((text) => text.split(',').map(parseSystem))
         .conflicts(['systems', 'first']),
     )
     .option('--checkout <dir>', "try another built checkout's kprio", parseCheckout)
+    .option('--stock', 'run the systems without kprio, for comparison')
     .option('--guests <number>', 'how many guests run at once', wholeNumber(1, 2), 1)
     .action(search),
 );

@@ -1,117 +1,109 @@
-/** Decides whether kprio harmed a task, from a run without it and a run with it. */
-import type { PolicyName } from '../../../src/protocol/names';
-import type { Outcome, Run } from './run';
-import { shareResource, type System, type Task } from './system';
+/** Gives each moment of a task's delay a cause or an excuse, and holds each cause to its allowance. */
+import { delaysOf, type Displacement } from './delays';
+import { Excuses } from './excuses';
+import { isDaemon, stockPriority, type Run } from './run';
+import type { System, Task } from './system';
 
-export interface Harm {
-  /** An index into the system's tasks. */
-  task: number;
-  /** A longer worst response, or less of the run spent keeping up. */
-  kind: 'stall' | 'progress';
+export type Cause =
+  /** A thread ran in front only through a boost, and for no task as high as the victim. */
+  | 'boost'
+  /** The task waited for a thread that was below its default, and would otherwise have run. */
+  | 'lowered'
+  /** The task waited for a thread whose boost stayed below a hog, outside the normal class's 5%. */
+  | 'outranked'
+  /** A normal thread ran in front of a real-time one, as the fair server may for 50 ms. */
+  | 'fair-server'
+  | 'daemon'
+  /** The lost benefit: the task waited for a thread that was behind lower work. */
+  | 'unhelped';
+
+export interface Finding {
+  task: Task;
+  cause: Cause;
   lostMs: number;
   allowedMs: number;
+  /** What makes up the loss, in the order of time. */
+  evidence: Displacement[];
 }
 
-/** Two runs of one system differ by this much. A disk's own time is the host's. */
-const NOISE = { stallMs: 60, shareOfStall: 0.1, shareOfRun: 0.1 };
-/** The documented costs. */
-const DAEMON_SHARE = 0.1;
-const LOWERED_IRQ_MS: Record<PolicyName, number> = { adaptive: 5, weighted: 100, max: 100 };
-const IRQ_PRIORITY = 50;
-const THROTTLING_PERIOD_MS = 1000;
-
-const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
-
-export const worstMs = ({ responsesMs }: Outcome): number => Math.max(0, ...responsesMs);
-
-/** A hog's CPU time. For another task, the periods whose release was answered in time. */
-export function progressMs(task: Task, outcome: Outcome, graceMs = 0): number {
-  if (task.work === 'hog') return outcome.cpuMs;
-  return outcome.responsesMs.filter((ms) => ms <= task.periodMs + graceMs).length * task.periodMs;
+/** In one delay. docs/search.md has the reasons. */
+export function allowancesMs({ policy, feed, cpus }: System): Record<Cause, number> {
+  const isAdaptive = policy === 'adaptive';
+  // QEMU runs two CPUs in turns, so whatever one does can take twice as long.
+  return {
+    boost: 2 * cpus,
+    lowered: isAdaptive ? 5 * cpus : 100,
+    outranked: 350,
+    'fair-server': 110,
+    daemon: 22 * cpus,
+    unhelped: isAdaptive ? { ebpf: 10, tracefs: 30 }[feed] : Infinity,
+  };
 }
 
-/** How long a task's jobs were under way. Jobs that overlap count once. */
-function waitedMs(task: Task, { responsesMs }: Outcome): number {
-  return sum(responsesMs.map((ms) => Math.min(ms, task.periodMs)));
-}
+/** The daemon, and light input, may each take a tenth of a CPU over time. */
+const FORGIVEN_PER_MS = 1 / 9;
 
-/**
- * The CPU time that rightly went elsewhere: what higher tasks gained, and what kernel threads used
- * for them. Kernel threads cannot have worked for a task longer than it waited, and a hog never
- * waits. Writeback and reclaim are the exception, since they run ahead of the task's need.
- */
-export function excusedMs({ tasks }: System, victim: number, stock: Run, kprio: Run): number {
-  let [gainedMs, demandMs] = [0, 0];
-  for (const [index, task] of tasks.entries()) {
-    // An equal FIFO task cannot be preempted either.
-    if (index === victim || task.priority < Math.max(1, tasks[victim].priority)) continue;
-    gainedMs += Math.max(0, kprio.outcomes[index].cpuMs - stock.outcomes[index].cpuMs);
-    const runsAhead = ['write', 'read', 'touch'].includes(task.work);
-    demandMs += runsAhead ? Infinity : waitedMs(task, kprio.outcomes[index]);
+/** Nothing if the stock kernel would have run the same thread there. */
+function causeOf(run: Run, task: Task, { waiter, runner }: Displacement): Cause | undefined {
+  if (isDaemon(run, runner.thread)) return 'daemon';
+  if (runner.isInherited) return undefined;
+  if (runner.priority === 0 && waiter.priority > 0) return 'fair-server';
+  const waiterStock = stockPriority(run, waiter.thread);
+  const runnerStock = stockPriority(run, runner.thread);
+  if (waiter.priority < waiterStock && runner.priority < waiterStock) return 'lowered';
+  if (runnerStock < task.priority) {
+    if (runner.priority > runnerStock && runnerStock < waiterStock) return 'boost';
+    if (run.system.policy === 'adaptive' && waiterStock < task.priority) return 'unhelped';
   }
-  return gainedMs + Math.min(demandMs, sum(kprio.kernelThreads.map(({ cpuMs }) => cpuMs)));
+  const hasLeftNormalClass = waiterStock === 0 && waiter.priority > 0 && !waiter.isInherited;
+  return run.system.throttling && hasLeftNormalClass ? 'outranked' : undefined;
 }
 
-/** Only a disk's IRQ thread is lowered, and only for a real-time task below its default. */
-function loweredIrqMs({ tasks, policy }: System, { disk }: Task): number {
-  const lowers = (task: Task): boolean =>
-    task.disk === disk && task.priority > 0 && task.priority < IRQ_PRIORITY;
-  return disk && tasks.some(lowers) ? LOWERED_IRQ_MS[policy] : 0;
+/** The worst stretch of one delay. A long delay is forgiven a little between its losses. */
+function worstStretch(losses: Displacement[]): Pick<Finding, 'lostMs' | 'evidence'> {
+  let worst = { lostMs: 0, first: 0, end: 0 };
+  let [lostMs, first] = [0, 0];
+  for (const [index, { from, to }] of losses.entries()) {
+    if (index > 0) lostMs -= Math.max(0, from - losses[index - 1].to) * FORGIVEN_PER_MS;
+    if (lostMs <= 0) [lostMs, first] = [0, index];
+    lostMs += to - from;
+    if (lostMs > worst.lostMs) worst = { lostMs, first, end: index + 1 };
+  }
+  return { lostMs: worst.lostMs, evidence: losses.slice(worst.first, worst.end) };
 }
 
-/**
- * Beside a lasting hog an ordinary task runs for 50 ms of each second, and no real-time thread
- * runs then. So a thread that a task above the hog needs can answer it only for its next turn.
- */
-function missedTurnMs({ tasks, throttling }: System, victim: Task, stock: Outcome): number {
-  const livesOnTurns = victim.priority === 0 && worstMs(stock) > 0.9 * THROTTLING_PERIOD_MS;
-  const hogs = tasks.filter(({ work, periodMs }) => work === 'hog' && periodMs === 0);
-  const needsThread = (task: Task): boolean =>
-    shareResource(task, victim) && hogs.some((hog) => task.priority > hog.priority);
-  return throttling && livesOnTurns && tasks.some(needsThread) ? THROTTLING_PERIOD_MS : 0;
+function lossesByCause(
+  run: Run,
+  excuses: Excuses,
+  task: Task,
+  delay: Displacement[],
+): Map<Cause, Displacement[]> {
+  const losses = new Map<Cause, Displacement[]>();
+  for (const displacement of delay) {
+    const cause = causeOf(run, task, displacement);
+    if (!cause) continue;
+    const mayServe = cause === 'boost' || cause === 'unhelped';
+    const parts = mayServe ? excuses.unexcused(displacement.runner, task) : [displacement];
+    if (!losses.has(cause)) losses.set(cause, []);
+    losses.get(cause)?.push(...parts.map(({ from, to }) => ({ ...displacement, from, to })));
+  }
+  return losses;
 }
 
-export function judge(system: System, stock: Run, kprio: Run): Harm[] {
-  const { tasks, lengthMs } = system;
-  const daemonMs = Math.min(kprio.daemonCpuMs, DAEMON_SHARE * lengthMs);
-  // The least delay can push a job behind the next burst of a hog.
-  const burstsMs = sum(tasks.map(({ burstMs = 0 }) => burstMs));
-
-  return tasks.flatMap((task, index) => {
-    const [before, after] = [stock.outcomes[index], kprio.outcomes[index]];
-    const excuseMs = excusedMs(system, index, stock, kprio);
-    const irqMs = loweredIrqMs(system, task);
-    const waitsMs = irqMs + burstsMs + missedTurnMs(system, task, before);
-    const stall: Harm = {
-      task: index,
-      kind: 'stall',
-      lostMs: worstMs(after) - worstMs(before),
-      allowedMs: excuseMs + waitsMs + NOISE.stallMs + NOISE.shareOfStall * worstMs(before),
-    };
-    const progress: Harm = {
-      task: index,
-      kind: 'progress',
-      lostMs: progressMs(task, before) - progressMs(task, after, irqMs),
-      allowedMs: excuseMs + daemonMs + NOISE.shareOfRun * lengthMs,
-    };
-    return [stall, progress].filter(({ lostMs, allowedMs }) => lostMs > allowedMs);
+/** Each task's worst loss from each cause, whether or not it is within the allowance. */
+export function worstLosses(run: Run): Finding[] {
+  const excuses = new Excuses(run);
+  const allowances = allowancesMs(run.system);
+  return run.system.tasks.flatMap((task) => {
+    const worst = new Map<Cause, Finding>();
+    for (const delay of delaysOf(run, task))
+      for (const [cause, losses] of lossesByCause(run, excuses, task, delay)) {
+        const stretch = worstStretch(losses);
+        if (stretch.lostMs > (worst.get(cause)?.lostMs ?? 0))
+          worst.set(cause, { task, cause, allowedMs: allowances[cause], ...stretch });
+      }
+    return [...worst.values()];
   });
 }
 
-/** The harm that shows in at least `times` runs with kprio, each against every run without. */
-export function repeatedHarm(system: System, stock: Run[], kprio: Run[], times: number): Harm[] {
-  const like =
-    (harm: Harm) =>
-    ({ task, kind }: Harm): boolean =>
-      task === harm.task && kind === harm.kind;
-  const perRun = kprio.map((run) =>
-    stock
-      .map((baseline) => judge(system, baseline, run))
-      .reduce((common, harms) => common.filter((harm) => harms.some(like(harm)))),
-  );
-  const sightings = perRun.flat();
-  return sightings.filter((harm) => {
-    const alike = sightings.filter(like(harm));
-    return alike.length >= times && harm === alike.at(-1);
-  });
-}
+export const isOverAllowance = ({ lostMs, allowedMs }: Finding): boolean => lostMs > allowedMs;

@@ -1,79 +1,78 @@
 /** A trial, for a person to read. */
-import { progressMs, worstMs, type Harm } from './oracle';
+import type { Displacement } from './delays';
+import { isOverAllowance, type Finding } from './oracle';
+import type { TraceRecord } from './records';
 import type { Run } from './run';
-import { taskName } from './script';
-import type { System, Task } from './system';
-import type { Wait } from './trace';
-import type { Trial } from './trial';
+import { taskName, type System, type Task } from './system';
+import type { Span } from './timeline';
+import type { Outcome, Trial } from './trial';
 
-const SHOWN = { waits: 8, leastWaitMs: 20, priorities: 6 };
+const SHOWN_LINES = 4;
 
-const ms = (value: number): string => `${Math.round(value)} ms`;
+const ms = (value: number): string => `${Number(value.toFixed(value < 100 ? 2 : 0))} ms`;
 const priorityName = (priority: number): string => (priority ? `FIFO ${priority}` : 'normal');
 
-export function describeSystem({ seed, cpus, policy, feed, throttling, lengthMs }: System): string {
+export function describeSystem(system: System): string {
+  const { name, cpus, policy, feed, throttling, ioScheduler, lengthMs } = system;
   const machine = `${cpus} CPU${cpus > 1 ? 's' : ''}, throttling ${throttling ? 'on' : 'off'}`;
-  return `seed ${seed}: ${machine}, ${policy}, ${feed}, ${ms(lengthMs)}`;
+  return `system ${name}: ${machine}, ${ioScheduler}, ${policy}, ${feed}, ${ms(lengthMs)}`;
 }
 
-export function describeHarm({ tasks }: System, { task, kind, lostMs, allowedMs }: Harm): string {
-  const loss = kind === 'stall' ? `stalled ${ms(lostMs)} longer` : `lost ${ms(lostMs)}`;
-  return `${taskName(tasks[task], task)} ${loss}, where ${ms(allowedMs)} is allowed`;
-}
-
-function describeTask({ priority, cpu, periodMs, burstMs, disk, busyWaits }: Task): string {
-  return [
+function describeTask(task: Task, { cpuUs, released, finished, maxUs = 0 }: Outcome): string {
+  const { priority, cpu, periodMs, busyMs, disk, packets, busyWaits } = task;
+  const setting = [
     priorityName(priority),
-    cpu === undefined ? 'unpinned' : `CPU ${cpu}`,
-    periodMs ? `${burstMs ? `${ms(burstMs)} ` : ''}every ${ms(periodMs)}` : 'without pause',
-    disk && `${disk} disk`,
+    cpu !== undefined && `CPU ${cpu}`,
+    periodMs ? `${busyMs ? `${ms(busyMs)} ` : ''}every ${ms(periodMs)}` : 'without pause',
+    disk,
+    packets && `bursts of ${packets}`,
     busyWaits && 'spins between jobs',
-  ]
-    .filter(Boolean)
-    .join(', ');
-}
-
-function describeOutcomes(task: Task, index: number, runs: Run[]): string {
-  const outcomes = runs.map((run) => run.outcomes[index]);
-  const list = (values: number[]): string => `${values.map(Math.round).join(', ')} ms`;
-  const progress = `progress ${list(outcomes.map((outcome) => progressMs(task, outcome)))}`;
-  return task.work === 'hog' ? progress : `${progress}; worst ${list(outcomes.map(worstMs))}`;
-}
-
-function describeWait({ name, cpu, ms: total, priorities, behind }: Wait): string {
-  const steps = priorities.map((step) => `${priorityName(step.priority)} for ${ms(step.ms)}`);
-  if (steps.length > SHOWN.priorities) steps.splice(SHOWN.priorities, Infinity, 'and so on');
-  return `${name} waited ${ms(total)} on CPU ${cpu} behind ${behind}: ${steps.join(', ')}`;
-}
-
-function describeLastRun(title: string, runs: Run[]): string[] {
-  const { kernelThreads, daemonCpuMs, serviceCpuMs, waits } = runs[runs.length - 1];
-  const users = [
-    ...kernelThreads,
-    { name: 'the reactor', cpuMs: daemonCpuMs },
-    { name: 'the service', cpuMs: serviceCpuMs },
-  ]
-    .filter(({ cpuMs }) => cpuMs > 0)
-    .map(({ name, cpuMs }) => `${name} ${ms(cpuMs)}`);
-  const long = waits.filter((wait) => wait.ms >= SHOWN.leastWaitMs);
-  return [
-    `  The last run ${title}:`,
-    `    CPU time: ${users.join(', ') || 'no kernel thread used a tick'}`,
-    ...long.slice(0, SHOWN.waits).map((wait) => `    ${describeWait(wait)}`),
   ];
+  const jobs = `${finished} of ${released} jobs, worst ${ms(maxUs / 1000)}`;
+  const result = released === undefined ? `ran for ${ms(cpuUs / 1000)}` : jobs;
+  return `${setting.filter(Boolean).join(', ')}: ${result}`;
 }
 
-export function describeTrial({ system, stock, kprio }: Trial, harms: Harm[]): string {
-  const { tasks } = system;
+const describeSpan = ({ thread, workqueue, priority }: Span): string =>
+  `${thread.name}${workqueue ? ` [${workqueue}]` : ''} (${priorityName(priority)})`;
+
+/** Who waited behind whom, the longest in all first. */
+function describeEvidence(evidence: Displacement[]): string[] {
+  const totals = new Map<string, number>();
+  for (const { from, to, waiter, runner } of evidence) {
+    const pair = `${describeSpan(waiter)} behind ${describeSpan(runner)} on CPU ${runner.cpu}`;
+    totals.set(pair, (totals.get(pair) ?? 0) + to - from);
+  }
+  const longest = [...totals].sort((a, b) => b[1] - a[1]).slice(0, SHOWN_LINES);
+  return longest.map(([pair, total]) => `${ms(total)}: ${pair}`);
+}
+
+export function describeFinding({ system, startMs }: Run, finding: Finding): string {
+  const { task, cause, lostMs, allowedMs, evidence } = finding;
+  const name = taskName(task, system.tasks.indexOf(task));
+  const [from, to] = [evidence[0].from, evidence[evidence.length - 1].to].map((at) =>
+    (at - startMs).toFixed(1),
+  );
+  const title = `${cause}: ${name} lost ${ms(lostMs)} from ${from} to ${to}; ${ms(allowedMs)} is allowed`;
+  return [`  ${title}`, ...describeEvidence(evidence)].join('\n    ');
+}
+
+export function describeTrial({ run, outcomes, losses }: Trial): string {
+  const { tasks } = run.system;
   return [
-    describeSystem(system),
-    ...harms.map((harm) => `  HARM: ${describeHarm(system, harm)}`),
-    ...tasks.flatMap((task, index) => [
-      `  ${taskName(task, index)}: ${describeTask(task)}`,
-      `    stock: ${describeOutcomes(task, index, stock)}`,
-      `    kprio: ${describeOutcomes(task, index, kprio)}`,
-    ]),
-    ...describeLastRun('without kprio', stock),
-    ...describeLastRun('with kprio', kprio),
+    describeSystem(run.system),
+    ...tasks.map((task, at) => `  ${taskName(task, at)}: ${describeTask(task, outcomes[at])}`),
+    ...losses.filter(isOverAllowance).map((finding) => describeFinding(run, finding)),
   ].join('\n');
+}
+
+/** The whole trace, with the times of the findings: milliseconds since the tasks' start. */
+export function describeTrace({ run, records }: Trial): string {
+  const names = new Map(run.threads.map(({ pid, name }) => [pid, name]));
+  const line = ({ event, ms: at, cpu, pid, isInHardIrq, fields }: TraceRecord): string => {
+    const context = isInHardIrq ? 'interrupt' : `${names.get(pid)}-${pid}`;
+    const values = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
+    return `${(at - run.startMs).toFixed(3)} [${cpu}] ${context} ${event}: ${values.join(' ')}\n`;
+  };
+  return records.map(line).join('');
 }

@@ -1,56 +1,33 @@
-/** What one run of a system gave, as the tasks and /proc tell it. The daemon is not asked. */
-import { parseKernelThreads } from '../../harness';
-import { parseJsonLines } from '../../harness/workloads';
-import { SEPARATOR } from './script';
-import { longestWaits, type Wait } from './trace';
+/** One run of a system, as the kernel's trace shows it. The daemon is not asked. */
+import { taskName, type System, type Task } from './system';
+import type { Thread, Timeline } from './timeline';
 
-export interface Outcome {
-  cpuMs: number;
-  /** One for each release, run or not. A hog has none. */
-  responsesMs: number[];
+export interface Run extends Timeline {
+  system: System;
+  /** When the tasks were released, on the trace's clock. */
+  startMs: number;
+  reactorPid?: number;
+  /** Each kernel thread's priority before the daemon started, by pid. */
+  defaults: Map<number, number>;
 }
 
-export interface Run {
-  /** In the order of the system's tasks. */
-  outcomes: Outcome[];
-  kernelThreads: { name: string; cpuMs: number }[];
-  daemonCpuMs: number;
-  /** The daemon's ordinary process, which competes with ordinary tasks. */
-  serviceCpuMs: number;
-  /** Empty unless the run was traced. */
-  waits: Wait[];
+export function threadOf({ system, threads }: Run, task: Task): Thread {
+  const name = taskName(task, system.tasks.indexOf(task));
+  const thread = threads.find((each) => each.name === name);
+  if (!thread) throw new Error(`The trace does not show the task ${name}.`);
+  return thread;
 }
 
-const MS_PER_TICK = 10;
+/** Only workers are born after the machine's set-up. Linux 6.1 names them late. */
+export const isKernelThread = ({ defaults }: Run, { pid, name }: Thread): boolean =>
+  defaults.has(pid) || /^(kworker\/|kthreadd$)/.test(name);
 
-function cpuMsByPid(stats: string): Map<number, number> {
-  const lines = stats.matchAll(/^(\d+) \(.*\) (?:\S+ ){11}(\d+) (\d+) /gm);
-  return new Map(
-    [...lines].map(([, pid, utime, stime]) => [
-      Number(pid),
-      (Number(utime) + Number(stime)) * MS_PER_TICK,
-    ]),
-  );
-}
+/** irq_work/N carries the reactor's wake-ups, at the reactor's priority. */
+export const isDaemon = ({ reactorPid }: Run, { pid, name }: Thread): boolean =>
+  pid === reactorPid || name.startsWith('irq_work/');
 
-export function parseRun(output: string, daemonPid?: number): Run {
-  const [before, after, results, trace] = output.split(`${SEPARATOR}\n`);
-  const [atStart, atEnd] = [cpuMsByPid(before), cpuMsByPid(after)];
-  const usedMs = (pid: number): number => (atEnd.get(pid) ?? 0) - (atStart.get(pid) ?? 0);
-  if (daemonPid !== undefined && !atEnd.has(daemonPid)) throw new Error('The daemon has died.');
-  const service = new RegExp(`^(\\d+) \\(.*\\) \\S ${daemonPid} `, 'm').exec(after);
-  return {
-    outcomes: parseJsonLines<{ cpuUs: number; responsesUs?: number[] }>(results).map(
-      ({ cpuUs, responsesUs = [] }) => ({
-        cpuMs: cpuUs / 1000,
-        responsesMs: responsesUs.map((us) => us / 1000),
-      }),
-    ),
-    kernelThreads: parseKernelThreads(after)
-      .map(({ pid, name }) => ({ name, cpuMs: usedMs(pid) }))
-      .filter(({ cpuMs }) => cpuMs > 0),
-    daemonCpuMs: daemonPid === undefined ? 0 : usedMs(daemonPid),
-    serviceCpuMs: service ? usedMs(Number(service[1])) : 0,
-    waits: longestWaits(trace),
-  };
+/** The priority that a thread would have without kprio. */
+export function stockPriority({ system, defaults }: Run, { pid, name }: Thread): number {
+  const task = system.tasks[parseInt(name)] as Task | undefined;
+  return defaults.get(pid) ?? task?.priority ?? 0;
 }

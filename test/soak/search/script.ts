@@ -1,35 +1,46 @@
 /** The guest, and the one script that runs a system in it. */
 import type { GuestOptions } from '../../harness';
+import { makeCrypt, makeExt4 } from '../../harness/equipment';
 import { throttlingScript } from '../../harness/threads';
 import { LOAD } from '../../harness/workloads';
-import type { Disk, System, Task, Work } from './system';
-import { START_TRACE, STOP_TRACE } from './trace';
-
-/** Ends each part of the script's output. */
-export const SEPARATOR = '=====';
+import {
+  activeMs,
+  dirtiesPages,
+  needsReclaim,
+  taskName,
+  type Disk,
+  type System,
+  type Task,
+  type Work,
+} from './system';
+import { saveTrace, START_TRACE } from './tracing';
 
 /** Time for the common start to reach every task. */
-const LEAD_MS = 50;
-/** Hogs begin after the other tasks and end before them, so that every stall has both its ends. */
-const HOG_MARGIN_MS = 150;
+const LEAD_MS = 40;
+const BULK_PORT = 11949;
+/** Where the guest sees the host's directory for traces. */
+const TRACE_DIR = '/tmp/traces';
 
-const DISKS: Record<Disk, { device: string; mount: string }> = {
-  'single-queue': { device: '/dev/vda', mount: '/mnt' },
-  'multi-queue': { device: '/dev/vdb', mount: '/srv' },
+/** `queue` is the disk that has the I/O scheduler. */
+const DISKS: Record<Disk, { device: string; queue: string; mount: string }> = {
+  'single-queue': { device: '/dev/vda', queue: 'vda', mount: '/mnt' },
+  'multi-queue': { device: '/dev/vdb', queue: 'vdb', mount: '/srv' },
+  'dm-crypt': { device: '/dev/mapper/crypt', queue: 'vdc', mount: '/tmp/crypt' },
 };
-const MOUNTS = Object.values(DISKS).map(({ mount }) => mount);
 
-export function machineFor(cpus: number): Partial<GuestOptions> {
+export function machineFor(cpus: number, traceDir: string): Partial<GuestOptions> {
   return {
     cpus,
     // Idle time is not skipped, since a disk would then seem to take very long.
     icount: true,
     spareUart: true,
     nicPair: true,
-    disks: MOUNTS.map((mount) => ({ mount })),
-    qemuArgs: ['-set', 'device.disk0.num-queues=1'],
-    // Writeback has to begin within a short run.
-    kernelArgs: ['sysctl.vm.dirty_background_bytes=1048576', 'sysctl.vm.dirty_bytes=16777216'],
+    disks: [{ mount: '/mnt' }, { mount: '/srv' }, { sizeMb: 256 }],
+    qemuArgs: [
+      ...['-set', 'device.disk0.num-queues=1'],
+      ...['-virtfs', `local,path=${traceDir},mount_tag=traces,security_model=none`],
+    ],
+    kernelArgs: ['sysctl.vm.dirty_bytes=16777216'],
   };
 }
 
@@ -37,37 +48,44 @@ export function machineFor(cpus: number): Partial<GuestOptions> {
 const LIBRARIES = '/tmp/lib';
 
 export const PREPARE_MACHINE = `
-  mkdir ${LIBRARIES}
-  cp $(ldd ${LOAD} | grep -o '/.*/libc.so.6') ${LIBRARIES}
-  mkfifo /tmp/gate-{0..15}`;
-
-export const taskName = ({ work }: Task, index: number): string => `${index}-${work}`;
+  mkdir ${LIBRARIES} ${TRACE_DIR}
+  cp /lib/x86_64-linux-gnu/libc.so.6 ${LIBRARIES}
+  mkfifo /tmp/gate-{0..15}
+  mount -t 9p -o trans=virtio,version=9p2000.L,msize=512000 traces ${TRACE_DIR}
+  modprobe bfq
+  ${makeCrypt('crypt', '/dev/vdc')}
+  ${makeExt4(DISKS['dm-crypt'].device, DISKS['dm-crypt'].mount)}`;
 
 function workOptions(task: Task, index: number): string {
   const { device, mount } = DISKS[task.disk ?? 'multi-queue'];
   const file = `${mount}/task-${index}`;
+  const busy = task.busyMs ? `--busy-us ${Math.round(task.busyMs * 1000)}` : '';
+  const bulkTraffic = task.packets ? `--port ${BULK_PORT} --batch ${task.packets}` : '';
   const options: Partial<Record<Work, string>> = {
-    hog: task.burstMs ? `--busy-us ${task.burstMs * 1000}` : '',
+    hog: busy,
+    compute: busy,
     'direct-read': `--path ${device}`,
     fsync: `--path ${file}`,
-    write: `--path ${file} --bytes 131072`,
+    write: `--path ${file} --bytes ${task.bytes ?? 65_536}`,
+    bulk: `--path ${file} --file-mb 4`,
     uart: '--path /dev/ttyS2',
-    'udp-send': '--from eth0 --to eth1',
+    'udp-send': `--from eth0 --to eth1 ${bulkTraffic}`,
+    'udp-receive': bulkTraffic,
     read: `--path ${mount}/task-holes --bytes 524288`,
   };
   return options[task.work] ?? '';
 }
 
-const marginMs = ({ work }: Task): number => (work === 'hog' ? HOG_MARGIN_MS : 0);
-
-function launch({ lengthMs }: System, task: Task, index: number, spin: string): string {
+function launch(system: System, task: Task, index: number): string {
+  const [from, to] = activeMs(system, task);
   return [
     `: > /tmp/result-${index};`,
-    `LD_LIBRARY_PATH=${LIBRARIES} ${LOAD} ${task.work} ${workOptions(task, index)} --name ${taskName(task, index)}`,
-    `--priority ${task.priority} --period-us ${task.periodMs * 1000}`,
+    `LD_LIBRARY_PATH=${LIBRARIES} ${LOAD} ${task.work} ${workOptions(task, index)}`,
+    `--name ${taskName(task, index)} --priority ${task.priority}`,
+    `--period-us ${Math.round(task.periodMs * 1000)}`,
     task.cpu === undefined ? '' : `--cpu ${task.cpu}`,
     task.busyWaits ? '--busy-wait' : '',
-    `--seconds ${(lengthMs - 2 * marginMs(task)) / 1000} ${spin} --samples --gate`,
+    `--seconds ${(to - from) / 1000} --nops ${system.cpus > 1 ? '--relax' : ''} --gate`,
     `<> /tmp/gate-${index} > /tmp/result-${index} & tasks+=($!)`,
   ].join(' ');
 }
@@ -77,44 +95,45 @@ const MAKE_MEMORY_SHORT = `
   truncate -s 1G ${DISKS['multi-queue'].mount}/task-holes
   { read; read _ free _; } < /proc/meminfo
   read reserve < /proc/sys/vm/min_free_kbytes
-  spare=$((free - 2 * reserve - 12288))
+  spare=$((free - 2 * reserve - 8192))
   echo $((spare > 0 ? spare / 2048 : 0)) > /proc/sys/vm/nr_hugepages`;
 
-/** A process may end between the glob and the read. */
-const PRINT_PROCESSES = `cat /proc/[0-9]*/stat 2> /dev/null || true; echo ${SEPARATOR}`;
+/** A receiver that has lost its last packet would wait for seconds. */
+function stopReceivers({ tasks }: System): string {
+  const pids = (isReceiver: boolean): string[] =>
+    tasks.flatMap(({ work }, index) =>
+      (work === 'udp-receive') === isReceiver ? `\${tasks[${index}]}` : [],
+    );
+  return `
+    for task in ${pids(false).join(' ')}; do wait $task; done
+    for task in ${pids(true).join(' ')}; do kill $task 2> /dev/null || true; wait $task; done`;
+}
 
-/**
- * Prints every process before and after, each task's result, and the trace.
- *
- * No-ops run the guest's clock far ahead of the host's, which serves the disks and the NICs, so a
- * hiccup there looks like a stall. A careful run does without them, and is traced.
- */
-export function runScript(system: System, isCareful: boolean): string {
-  const { tasks } = system;
-  const needsHost = tasks.some(({ disk, work }) => disk || work === 'udp-send');
-  const spin = isCareful && needsHost ? '--relax' : '--relax --nops';
-  const needsReclaim = tasks.some(({ work }) => work === 'read' || work === 'touch');
+/** Prints the start in milliseconds, then each task's result. Leaves the trace with the host. */
+export function runScript(system: System): string {
+  const { tasks, ioScheduler } = system;
+  const queues = new Set(tasks.flatMap(({ disk }) => (disk ? DISKS[disk].queue : [])));
+  const isMemoryShort = tasks.some(needsReclaim);
+  const files = Object.values(DISKS).map(({ mount }) => `${mount}/task-*`);
+  const openGate = (task: Task, index: number): string =>
+    `echo $((start + ${activeMs(system, task)[0]}))000000 > /tmp/gate-${index}`;
   return `
     ${throttlingScript(system.throttling)}
-    ${needsReclaim ? MAKE_MEMORY_SHORT : ''}
-    ${tasks.map((task, index) => launch(system, task, index, spin)).join('\n')}
+    echo ${system.writebackMb << 20} > /proc/sys/vm/dirty_background_bytes
+    ${[...queues].map((queue) => `echo ${ioScheduler} > /sys/block/${queue}/queue/scheduler`).join('\n')}
+    ${isMemoryShort ? MAKE_MEMORY_SHORT : ''}
+    ${tasks.map((task, index) => launch(system, task, index)).join('\n')}
     for index in \${!tasks[@]}; do
       until [ -s /tmp/result-$index ]; do kill -0 \${tasks[index]}; nap 0.005; done
     done
-    ${isCareful ? START_TRACE : ''}
-    ${PRINT_PROCESSES}
+    ${START_TRACE}
     read uptime _ < /proc/uptime
     start=$((10#\${uptime/./} * 10 + ${LEAD_MS}))
-    ${tasks.map((task, index) => `echo $((start + ${marginMs(task)}))000000 > /tmp/gate-${index}`).join('\n')}
-    for task in \${tasks[@]}; do wait $task; done
-    ${PRINT_PROCESSES}
+    ${tasks.map(openGate).join('\n')}
+    ${stopReceivers(system)}
+    ${isMemoryShort ? 'echo 0 > /proc/sys/vm/nr_hugepages' : ''}
+    ${saveTrace(TRACE_DIR)}
+    echo $start
     for index in \${!tasks[@]}; do { read; read -r result; } < /tmp/result-$index; echo "$result"; done
-    echo ${SEPARATOR}
-    ${isCareful ? STOP_TRACE : ''}
-    echo 0 > /proc/sys/vm/nr_hugepages
-    ${
-      needsReclaim || tasks.some(({ work }) => work === 'fsync' || work === 'write')
-        ? `rm -f ${MOUNTS.map((mount) => `${mount}/task-*`).join(' ')}; sync`
-        : ''
-    }`;
+    ${isMemoryShort || tasks.some(dirtiesPages) ? `rm -f ${files.join(' ')}; sync` : ''}`;
 }

@@ -1,66 +1,86 @@
-/** The search for harm: many seeds, shared out among guests. */
+/** The search for harm: many systems, shared out among guests. */
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { quote, type KernelVersion } from '../../harness';
-import { judge } from './oracle';
-import { describeHarm, describeSystem, describeTrial } from './report';
-import { generateSystem } from './system';
-import { confirmedHarm, groupBy, runTrials, type Trial } from './trial';
+import { generateSystem } from './generate';
+import { isOverAllowance } from './oracle';
+import { describeSystem, describeTrace, describeTrial } from './report';
+import type { System } from './system';
+import { runTrials, type Trial } from './trial';
 
 export interface Search {
-  seeds: number[];
+  systems: System[];
   kernel: KernelVersion;
   /** Another built checkout, whose kprio is tried in place of this one's. */
   checkout?: string;
   guests: number;
-  /** Traces and prints every system, harmed or not. */
+  /** Prints every system and keeps its trace, with or without a finding. */
   isReplay: boolean;
+  isStock?: boolean;
 }
 
-export const seedsFrom = (first: number, count: number): number[] =>
-  Array.from({ length: count }, (_, index) => first + index);
+const TRACE_DIR = 'results/search';
+/** Other users of the machine's two guest slots get a turn in between. */
+const SYSTEMS_PER_GUEST = 50;
 
-function replayCommand({ kernel, checkout }: Search, seed: number): string {
+export const randomSystems = (firstSeed: number, count: number): System[] =>
+  Array.from({ length: count }, (_, index) => generateSystem(firstSeed + index));
+
+/** The systems of each guest, in an order that needs few reloads. */
+function shareOut(systems: System[]): System[][] {
+  const byMachine = new Map<string, System[][]>();
+  for (const system of systems) {
+    const key = `${system.cpus} ${system.feed}`;
+    const batches = byMachine.get(key) ?? [];
+    const open = batches.find(({ length }) => length < SYSTEMS_PER_GUEST);
+    if (open) open.push(system);
+    else byMachine.set(key, [...batches, [system]]);
+  }
+  return [...byMachine.values()]
+    .flat()
+    .map((batch) => batch.sort((a, b) => a.policy.localeCompare(b.policy)))
+    .sort((a, b) => b.length - a.length);
+}
+
+function replayCommand({ kernel, checkout }: Search, names: string[]): string {
   const other = checkout ? ` --checkout ${quote(checkout)}` : '';
-  return `npm run soak:search -- --kernel ${kernel}${other} --replay ${seed}`;
+  return `npm run soak:search -- --kernel ${kernel}${other} --replay ${names.join(',')}`;
 }
 
-/** Throws if any system shows harm, or could not be run. */
+/** Throws if any system has a finding, or could not be run. */
 export async function searchForHarm(search: Search): Promise<void> {
-  const { seeds, kernel, checkout = process.cwd(), guests, isReplay } = search;
+  const { systems, kernel, checkout = process.cwd(), guests, isReplay, isStock } = search;
   const startMs = performance.now();
-  const harmful: number[] = [];
+  const found: string[] = [];
   const failures: string[] = [];
   let judged = 0;
 
   const report = (trial: Trial): void => {
-    const harms = confirmedHarm(trial);
-    const { system, stock, kprio } = trial;
-    const count = `[${++judged}/${seeds.length}]`;
-    if (harms.length > 0) harmful.push(system.seed);
-    if (harms.length > 0 || isReplay) console.log(`${count} ${describeTrial(trial, harms)}`);
-    else {
-      const [once] = judge(system, stock[0], kprio[0]);
-      const doubt = stock.length > 1 ? 'without kprio too' : 'did not repeat';
-      const verdict = once ? `${doubt}: ${describeHarm(system, once)}` : 'clean';
-      console.log(`${count} ${describeSystem(system)}: ${verdict}`);
-    }
+    const { system } = trial.run;
+    const hasFinding = trial.losses.some(isOverAllowance);
+    const count = `[${++judged}/${systems.length}]`;
+    if (hasFinding) found.push(system.name);
+    if (!hasFinding && !isReplay) return console.log(`${count} ${describeSystem(system)}: clean`);
+    const path = `${TRACE_DIR}/${system.name}.txt`;
+    mkdirSync(TRACE_DIR, { recursive: true });
+    writeFileSync(path, describeTrace(trial));
+    console.log(`${count} ${describeTrial(trial)}\n  The trace is in ${path}`);
   };
 
-  console.log(`Searching ${seeds.length} systems on Linux ${kernel}, with kprio from ${checkout}`);
-  const groups = groupBy(seeds.map(generateSystem), ({ cpus, feed }) => `${cpus} ${feed}`);
-  // The largest first, so that two guests finish at about the same time.
-  const queue = [...groups.values()].sort((a, b) => b.length - a.length);
+  const subject = isStock ? 'without kprio' : `with kprio from ${checkout}`;
+  console.log(`Searching ${systems.length} systems on Linux ${kernel}, ${subject}`);
+  const queue = shareOut(systems);
   const drainQueue = async (): Promise<void> => {
-    for (let systems; (systems = queue.shift());)
-      await runTrials(systems, { kernel, checkout, isAlwaysCareful: isReplay }, report).catch(
-        (error: Error) => failures.push(error.message),
+    for (let batch; (batch = queue.shift());)
+      await runTrials(batch, { kernel, checkout, isStock }, report).catch((error: Error) =>
+        failures.push(error.message),
       );
   };
   await Promise.all(Array.from({ length: guests }, drainQueue));
 
   const seconds = Math.round((performance.now() - startMs) / 1000);
-  console.log(`Judged ${judged} of ${seeds.length} systems in ${seconds} s.`);
-  const replays = harmful.sort((a, b) => a - b).map((seed) => replayCommand(search, seed));
-  if (replays.length > 0) failures.push(`harm in ${replays.length}:\n${replays.join('\n')}`);
+  console.log(`Judged ${judged} of ${systems.length} systems in ${seconds} s.`);
+  if (found.length > 0)
+    failures.push(`findings in ${found.length}:\n${replayCommand(search, found)}`);
   if (failures.length > 0) throw new Error(failures.join('\n'));
-  console.log('The search found no harm.');
+  console.log('The search found nothing.');
 }

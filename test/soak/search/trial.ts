@@ -1,109 +1,108 @@
 /** Runs systems that share a machine and a feed, with one boot and one start of the daemon. */
-import { quote, startDaemon, withGuest, type Guest, type KernelVersion } from '../../harness';
-import { installWorkloads } from '../../harness/workloads';
-import { repeatedHarm, type Harm } from './oracle';
-import { parseRun, type Run } from './run';
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import {
+  kernelThreads,
+  quote,
+  startDaemon,
+  withGuest,
+  type Guest,
+  type KernelVersion,
+} from '../../harness';
+import { interleaveCpus } from '../../harness/turns';
+import { installWorkloads, parseJsonLines } from '../../harness/workloads';
+import { worstLosses, type Finding } from './oracle';
+import { parseFormats, readRecords, type TraceRecord } from './records';
+import type { Run } from './run';
 import { machineFor, PREPARE_MACHINE, runScript } from './script';
-import { withHogsOn, type System } from './system';
+import type { System } from './system';
+import { buildTimeline } from './timeline';
+import { PREPARE_TRACE } from './tracing';
+
+/** A task's own account of its run. A hog gives only its CPU time. */
+export interface Outcome {
+  cpuUs: number;
+  released?: number;
+  finished?: number;
+  maxUs?: number;
+}
 
 export interface Trial {
-  system: System;
-  stock: Run[];
-  kprio: Run[];
+  run: Run;
+  records: TraceRecord[];
+  /** In the order of the system's tasks. The oracle does not use them. */
+  outcomes: Outcome[];
+  losses: Finding[];
 }
 
 export interface Setting {
   kernel: KernelVersion;
   /** The built checkout whose kprio is tried. */
   checkout: string;
-  /** Makes the first runs as slow and as closely traced as the repeats. */
-  isAlwaysCareful: boolean;
+  /** Runs the systems without kprio, for comparison. */
+  isStock?: boolean;
 }
 
-/**
- * The load balancer strands a normal thread behind a hog in some runs and not in others, with or
- * without kprio. It takes this many runs before such luck seldom passes for harm.
- */
-const RUNS = { harmed: 3, withKprio: 4, stock: 6 };
+type OnTrial = (trial: Trial) => void;
 
-const harmSeen = ({ system, stock, kprio }: Trial, times: number): Harm[] =>
-  repeatedHarm(system, stock, kprio, times);
-
-export const confirmedHarm = (trial: Trial): Harm[] => harmSeen(trial, RUNS.harmed);
-
-/** Not yet confirmed, but the runs that are left could do it. */
-function isUndecided(trial: Trial): boolean {
-  const left = RUNS.withKprio - trial.kprio.length;
-  return confirmedHarm(trial).length === 0 && harmSeen(trial, RUNS.harmed - left).length > 0;
-}
-
-async function runOnce(
+async function runInGuest(
   guest: Guest,
-  system: System,
-  isCareful: boolean,
-  daemonPid?: number,
-): Promise<Run> {
-  try {
-    return parseRun(await guest.run(runScript(system, isCareful)), daemonPid);
-  } catch (cause) {
-    const side = daemonPid === undefined ? 'without' : 'with';
-    throw new Error(`seed ${system.seed}, ${side} kprio: ${(cause as Error).message}`, { cause });
-  }
-}
-
-async function runWithKprio(
-  guest: Guest,
-  trials: Trial[],
-  { checkout, isAlwaysCareful }: Setting,
-  onCleared: (trial: Trial) => void,
-): Promise<Trial[]> {
+  traceDir: string,
+  systems: System[],
+  { checkout, isStock }: Setting,
+  onTrial: OnTrial,
+): Promise<void> {
+  const [{ cpus, feed, policy: firstPolicy }] = systems;
+  await installWorkloads(guest);
+  const formats = parseFormats(await guest.run(`${PREPARE_MACHINE}\n${PREPARE_TRACE}`));
+  const defaults = new Map(
+    (await kernelThreads(guest)).map(({ pid, priority }) => [pid, priority]),
+  );
   const prefix = `env PATH=${quote(`${checkout}/bin`)}:"$PATH"`;
-  const daemon = await startDaemon(guest, { feed: trials[0].system.feed, config: '', prefix });
-  const suspects: Trial[] = [];
-  for (const [policy, alike] of groupBy(trials, ({ system }) => system.policy)) {
-    await daemon.reload(`policy = "${policy}"`);
-    for (const trial of alike) {
-      const { system, kprio } = trial;
-      kprio.push(await runOnce(guest, system, isAlwaysCareful, daemon.pid));
-      while (isUndecided(trial)) kprio.push(await runOnce(guest, system, true, daemon.pid));
-      if (confirmedHarm(trial).length > 0) suspects.push(trial);
-      else onCleared(trial);
-    }
+  const daemon = await startDaemon(guest, { feed, config: `policy = "${firstPolicy}"`, prefix });
+  if (cpus > 1) await interleaveCpus(guest, daemon);
+  const stopDaemon = async (): Promise<void> => {
+    const { code, stderr } = await daemon.stop();
+    if (code !== 0) throw new Error(`The daemon stopped with exit code ${code}: ${stderr}`);
+  };
+  if (isStock) await stopDaemon();
+
+  async function runOne(system: System): Promise<Trial> {
+    const placeDaemon = `taskset -p ${system.isDaemonUnpinned ? 3 : 1} ${daemon.pid} > /dev/null`;
+    const output = await guest.run(`
+      ${cpus > 1 && !isStock ? placeDaemon : ''}
+      ${runScript(system)}
+      ${isStock ? '' : `kill -0 ${daemon.pid}`}`);
+    const files = Array.from({ length: cpus }, (_, cpu) => readFile(join(traceDir, `cpu${cpu}`)));
+    const records = readRecords(formats, await Promise.all(files));
+    const startMs = parseInt(output);
+    const run = { ...buildTimeline(records), system, startMs, reactorPid: daemon.pid, defaults };
+    return { run, records, outcomes: parseJsonLines<Outcome>(output), losses: worstLosses(run) };
   }
-  const { code, stderr } = await daemon.stop();
-  if (code !== 0) throw new Error(`The daemon stopped with exit code ${code}: ${stderr}`);
-  return suspects;
+
+  let policy = firstPolicy;
+  for (const system of systems) {
+    if (system.policy !== policy && !isStock) await daemon.reload(`policy = "${system.policy}"`);
+    policy = system.policy;
+    onTrial(
+      await runOne(system).catch((cause: Error) => {
+        throw new Error(`system ${system.name}: ${cause.message}`, { cause });
+      }),
+    );
+  }
+  if (!isStock) await stopDaemon();
 }
 
-export function groupBy<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
-  return groups;
-}
-
-/** Calls `onDone` for each system as soon as its verdict is in. */
-export function runTrials(
+/** The systems must have the same CPUs and feed. Calls `onTrial` as soon as each is judged. */
+export async function runTrials(
   systems: System[],
   setting: Setting,
-  onDone: (trial: Trial) => void,
+  onTrial: OnTrial,
 ): Promise<void> {
-  return withGuest({ ...machineFor(systems[0].cpus), kernel: setting.kernel }, async (guest) => {
-    await installWorkloads(guest);
-    await guest.run(PREPARE_MACHINE);
-    const trials: Trial[] = [];
-    for (const system of systems)
-      trials.push({
-        system,
-        stock: [await runOnce(guest, system, setting.isAlwaysCareful)],
-        kprio: [],
-      });
-
-    for (const suspect of await runWithKprio(guest, trials, setting, onDone)) {
-      const { system, stock } = suspect;
-      // Any wake-up, the daemon's too, can push a free hog to the other CPU, so try it on each.
-      while (stock.length < RUNS.stock && confirmedHarm(suspect).length > 0)
-        stock.push(await runOnce(guest, withHogsOn(system, stock.length - 1), true));
-      onDone(suspect);
-    }
-  });
+  const traceDir = await mkdtemp(join(tmpdir(), 'kprio-search-'));
+  const machine = { ...machineFor(systems[0].cpus, traceDir), kernel: setting.kernel };
+  await withGuest(machine, (guest) =>
+    runInGuest(guest, traceDir, systems, setting, onTrial),
+  ).finally(() => rm(traceDir, { recursive: true }));
 }

@@ -1,108 +1,188 @@
-import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { judge, repeatedHarm } from '../../soak/search/oracle';
-import type { Outcome, Run } from '../../soak/search/run';
-import { generateSystem, type System, type Task } from '../../soak/search/system';
+import type { System, Task, Work } from '../../soak/search/system';
+import { REACTOR, StagedTrace } from './staged-trace';
 
-const LENGTH_MS = 2000;
-const PERIOD_MS = 20;
+const [WORKER, OTHER_WORKER, IRQ] = ['kworker/u4:0', 'kworker/u4:1', 'irq/27-virtio2'];
+const task = (work: Work, priority: number, rest: Partial<Task> = {}): Task => ({
+  ...{ work, priority, periodMs: 100 },
+  ...rest,
+});
+const LOOP = task('compute', 20);
 
-const hog = (priority: number): Task => ({ work: 'hog', priority, periodMs: 0 });
-const echoer = (priority: number): Task => ({ work: 'pty', priority, periodMs: PERIOD_MS });
-const reader = (priority: number): Task => ({
-  ...echoer(priority),
-  work: 'direct-read',
-  disk: 'single-queue',
+describe('a boosted thread in front of a loop', () => {
+  /** A task echoes through one worker. Then that one, or another, takes a while. */
+  function echo(priority: number, slow: string, ms: number, choices?: Partial<System>): string[] {
+    const trace = new StagedTrace([LOOP, task('pty', priority)], choices);
+    trace.setPriority(WORKER, 48).setPriority(OTHER_WORKER, 48);
+    trace.release('0-compute', '1-pty', OTHER_WORKER).run('1-pty', 0.1);
+    trace.queue('events_unbound').wake(WORKER).run(WORKER, 0.1, 'sleeps').execute('events_unbound');
+    if (slow === WORKER) trace.pass(ms);
+    trace.wake('1-pty').run('1-pty', 0.1, 'sleeps');
+    trace.run(OTHER_WORKER, slow === WORKER ? 0 : ms, 'sleeps');
+    return trace.run('0-compute', 0.2, 'sleeps').findings();
+  }
+
+  it('is harm if nobody waits for it', () => {
+    expect(echo(60, OTHER_WORKER, 3)).toEqual(['0-compute boost 3']);
+  });
+
+  it('is allowed 2 ms', () => expect(echo(60, OTHER_WORKER, 1.9)).toEqual([]));
+
+  it('is excused while a higher or equal task waits for it', () => {
+    expect(echo(60, WORKER, 30)).toEqual([]);
+    expect(echo(20, WORKER, 30)).toEqual([]);
+  });
+
+  it('is not excused by a lower task', () => {
+    expect(echo(19, WORKER, 30)).toEqual(['0-compute boost 30']);
+  });
+
+  it("may do anyone's work under the paper's policies, up to a dependent's priority", () => {
+    expect(echo(60, OTHER_WORKER, 30, { policy: 'weighted' })).toEqual([]);
+    expect(echo(40, OTHER_WORKER, 30, { policy: 'max' })).toEqual(['0-compute boost 30']);
+  });
+
+  it('is excused on both sides of a disk request', () => {
+    const trace = new StagedTrace([LOOP, task('fsync', 60)]).setPriority(WORKER, 48);
+    trace.release('0-compute', '1-fsync').run('1-fsync', 0.1).queue('kcryptd').wake(WORKER);
+    trace.run(WORKER, 0, 'blocks').execute('kcryptd').pass(9).request('issue');
+    trace.run('0-compute', 0.1, 'sleeps').release(IRQ).run(IRQ, 0.1).request('complete');
+    trace.pass(0.1).wake('1-fsync').run('1-fsync', 0.1, 'sleeps').run('0-compute', 0.1, 'sleeps');
+    expect(trace.findings()).toEqual([]);
+  });
+
+  it('is no boost at its default, or with the priority of a waiter for its lock', () => {
+    const trace = new StagedTrace([LOOP]).release('0-compute', IRQ, WORKER).run(IRQ, 30);
+    trace.inherit(WORKER, 50).run(WORKER, 30, 'blocks').inherit(WORKER, 0);
+    expect(trace.run('0-compute', 0.2).findings()).toEqual([]);
+  });
+
+  it('may take a tenth of the CPU from a long job, and no more', () => {
+    const takeEvery = (ms: number): string[] => {
+      const trace = new StagedTrace([task('hog', 20)]).setPriority(WORKER, 48).release('0-hog');
+      for (let turn = 0; turn < 20; turn++)
+        trace
+          .release(WORKER)
+          .run(WORKER, 1)
+          .run('0-hog', ms - 1, 'sleeps');
+      return trace.findings();
+    };
+    expect(takeEvery(10)).toEqual([]);
+    expect(takeEvery(5)).toEqual(['0-hog boost 12']);
+  });
+
+  it('does not count on CPU 1 while CPU 0 holds the emulator', () => {
+    const beside = (other: string): string[] => {
+      const trace = new StagedTrace([LOOP, task('hog', 10)], { cpus: 2 }).setPriority(WORKER, 48);
+      trace.release(other).run(other, 0).on(1).release('0-compute', WORKER).run(WORKER, 9);
+      return trace.run('0-compute', 0.2, 'sleeps').findings();
+    };
+    expect(beside(OTHER_WORKER)).toEqual([]);
+    expect(beside('1-hog')).toEqual(['0-compute boost 9']);
+  });
 });
 
-function systemOf(tasks: Task[], policy: System['policy'] = 'adaptive'): System {
-  return { seed: 0, cpus: 2, policy, feed: 'ebpf', throttling: false, lengthMs: LENGTH_MS, tasks };
-}
+describe('work that nobody waits for yet', () => {
+  function inFront(workqueue: string, higher: Task, others: Task[]): string[] {
+    const trace = new StagedTrace([task('hog', 30), higher, ...others]).setPriority(WORKER, 64);
+    const names = ['0-hog', ...others.map(({ work }, index) => `${index + 2}-${work}`)];
+    trace
+      .release(...names, WORKER)
+      .queue(workqueue)
+      .run(WORKER, 0)
+      .execute(workqueue)
+      .pass(20);
+    for (const name of names.reverse()) trace.run(name, 0.2, 'sleeps');
+    return trace.findings();
+  }
+  const WRITER = task('write', 80, { disk: 'multi-queue' });
 
-/** Each job takes `usualMs`, but for one stall, which the releases during it also wait out. */
-function jobs(stallMs = 0, usualMs = 1, cpuMs = 5): Outcome {
-  const responsesMs = Array.from({ length: LENGTH_MS / PERIOD_MS }, (_, index) =>
-    Math.max(usualMs, stallMs - index * PERIOD_MS),
-  );
-  return { cpuMs, responsesMs };
-}
-
-const spun = (cpuMs: number): Outcome => ({ cpuMs, responsesMs: [] });
-
-function runOf(outcomes: Outcome[], kernelMs = 0, daemonCpuMs = 0): Run {
-  return {
-    outcomes,
-    kernelThreads: [{ name: 'kworker', cpuMs: kernelMs }],
-    daemonCpuMs,
-    serviceCpuMs: 0,
-    waits: [],
-  };
-}
-
-const verdict = (system: System, stock: Run, kprio: Run): string[] =>
-  judge(system, stock, kprio).map(({ task, kind }) => `${task} ${kind}`);
-
-describe('the oracle', () => {
-  it('finds nothing between a run and itself', () => {
-    const property = fc.property(fc.nat(), fc.nat(LENGTH_MS), (seed, stallMs) => {
-      const system = generateSystem(seed);
-      const run = runOf(system.tasks.map(() => jobs(stallMs)));
-      expect(judge(system, run, run)).toEqual([]);
-    });
-    fc.assert(property, { seed: 1 });
+  it('may pass the hog that starves it, and what is below', () => {
+    expect(inFront('writeback', WRITER, [LOOP])).toEqual([]);
   });
 
-  it('takes no excuse from a higher hog, however busy the kernel threads were', () => {
-    const system = systemOf([hog(30), reader(0)]);
-    const stock = runOf([spun(1700), jobs()]);
-    expect(verdict(system, stock, runOf([spun(1700), jobs(150)], 500))).toEqual(['1 stall']);
+  it('may not pass a task in the middle, even one with long jobs', () => {
+    expect(inFront('writeback', WRITER, [task('compute', 60)])).toEqual(['2-compute boost 20']);
+    expect(inFront('writeback', WRITER, [task('hog', 60)])).toEqual(['2-hog boost 20']);
   });
 
-  it('lets a starved ordinary task miss one turn, only for a thread needed above the hog', () => {
-    const stalls = (priority: number, stallMs: number): boolean => {
-      const system = { ...systemOf([hog(30), echoer(priority), echoer(0)]), throttling: true };
-      const runWith = (ms: number): Run => runOf([spun(1700), jobs(), jobs(ms)]);
-      return verdict(system, runWith(950), runWith(stallMs)).includes('2 stall');
+  it('needs a higher task that it works for', () => {
+    const harm = ['0-hog boost 20'];
+    expect(inFront('writeback', { ...WRITER, priority: 10 }, [])).toEqual(harm);
+    expect(inFront('writeback', task('pty', 80), [])).toEqual(harm);
+    expect(inFront('kcryptd-253:0', WRITER, [])).toEqual(harm);
+    expect(inFront('kcryptd-253:0', { ...WRITER, disk: 'dm-crypt' }, [])).toEqual([]);
+  });
+});
+
+describe('a thread that a sleeping task waits for, behind a hog at 30', () => {
+  function starve(
+    sleeper: number,
+    [thread, priority]: [string, number],
+    ms: number,
+    choices?: Partial<System>,
+  ): string[] {
+    const trace = new StagedTrace([task('direct-read', sleeper), task('hog', 30)], choices);
+    trace.setPriority(thread, priority).release('0-direct-read').run('0-direct-read', 0.1);
+    trace.release('1-hog', thread).run('1-hog', ms, 'blocks').run(thread, 0.1, 'sleeps');
+    return trace.wake('0-direct-read').run('0-direct-read', 0.1, 'sleeps').findings();
+  }
+
+  it('may be below its default for 5 ms, or 100 ms under the paper’s policies', () => {
+    expect(starve(0, [IRQ, 20], 4)).toEqual([]);
+    expect(starve(0, [IRQ, 20], 6)).toEqual(['0-direct-read lowered 6']);
+    expect(starve(0, [IRQ, 20], 90, { policy: 'max' })).toEqual([]);
+    expect(starve(0, [IRQ, 20], 110, { policy: 'max' })).toEqual(['0-direct-read lowered 110']);
+  });
+
+  it('may not stay out of the normal class for long, where that has its 5%', () => {
+    const throttling = true;
+    expect(starve(0, [WORKER, 20], 900, { throttling })).toEqual(['0-direct-read outranked 900']);
+    expect(starve(0, [WORKER, 20], 300, { throttling })).toEqual([]);
+    expect(starve(0, [WORKER, 0], 900, { throttling })).toEqual([]);
+    expect(starve(0, [WORKER, 20], 900)).toEqual([]);
+  });
+
+  it('is a lost benefit if the task is above the hog, under adaptive', () => {
+    expect(starve(60, [WORKER, 0], 90)).toEqual(['0-direct-read unhelped 90']);
+    expect(starve(60, [WORKER, 25], 90)).toEqual(['0-direct-read unhelped 90']);
+    expect(starve(60, [WORKER, 0], 9)).toEqual([]);
+    expect(starve(20, [WORKER, 0], 90)).toEqual([]);
+    expect(starve(60, [WORKER, 0], 90, { policy: 'weighted' })).toEqual([]);
+  });
+
+  it('is late only from when a timer is due', () => {
+    const expireAt = (ms: number): string[] => {
+      const trace = new StagedTrace([task('timerfd', 60), task('hog', 30)]);
+      trace.release('0-timerfd').run('0-timerfd', 0.1).release('1-hog', 'ktimers/0');
+      trace
+        .run('1-hog', ms - 0.1, 'sleeps')
+        .run('ktimers/0', 0.1, 'sleeps')
+        .wake('0-timerfd');
+      return trace.run('0-timerfd', 0.1, 'sleeps').findings();
     };
-    expect([stalls(60, 2000), stalls(60, 3000), stalls(20, 2000)]).toEqual([false, true, true]);
+    expect(expireAt(101)).toEqual([]);
+    expect(expireAt(140)).toEqual(['0-timerfd unhelped 40']);
+  });
+});
+
+describe('what else runs in front of a loop', () => {
+  const behind = (name: string, ms: number): string[] =>
+    new StagedTrace([LOOP, task('bulk', 0), task('hog', 30)])
+      .release('0-compute', name)
+      .run(name, ms)
+      .run('0-compute', 0.2, 'sleeps')
+      .findings();
+
+  it('a higher task may, for any time', () => expect(behind('2-hog', 900)).toEqual([]));
+
+  it('the daemon may, for its burst', () => {
+    expect(behind(REACTOR, 20)).toEqual([]);
+    expect(behind(REACTOR, 30)).toEqual(['0-compute daemon 30']);
   });
 
-  it('lets a lowered IRQ thread wait as long as its policy says, and no longer', () => {
-    const tasks = [reader(20), reader(0)];
-    const stock = runOf([jobs(), jobs()]);
-    const slowed = runOf([jobs(), jobs(0, 100)]);
-    expect(verdict(systemOf(tasks, 'weighted'), stock, slowed)).toEqual([]);
-    expect(verdict(systemOf(tasks), stock, slowed)).toEqual(['1 stall', '1 progress']);
-    expect(verdict(systemOf([reader(60), reader(0)], 'max'), stock, slowed)).not.toEqual([]);
-    expect(verdict(systemOf(tasks, 'max'), stock, runOf([jobs(), jobs(250)]))).toEqual(['1 stall']);
-  });
-
-  it('excuses the time of kernel threads only while a higher task waited', () => {
-    const stock = runOf([spun(1700), jobs(1700)]);
-    const kprio = (usualMs: number): Run => runOf([spun(1200), jobs(0, usualMs)], 500);
-    expect(verdict(systemOf([hog(30), echoer(60)]), stock, kprio(5))).toEqual([]);
-    expect(verdict(systemOf([hog(30), echoer(60)]), stock, kprio(0.1))).toEqual(['0 progress']);
-    expect(verdict(systemOf([hog(30), echoer(20)]), stock, kprio(5))).toEqual(['0 progress']);
-  });
-
-  it('excuses what a higher task gained', () => {
-    const stock = runOf([spun(1700), jobs(1700)]);
-    const kprio = runOf([spun(1200), jobs(0, 1, 500)]);
-    expect(verdict(systemOf([hog(30), echoer(60)]), stock, kprio)).toEqual([]);
-  });
-
-  it("allows the daemon's CPU time up to its cap", () => {
-    const system = systemOf([hog(30)]);
-    const stock = runOf([spun(1700)]);
-    expect(verdict(system, stock, runOf([spun(1400)], 0, 200))).toEqual([]);
-    expect(verdict(system, stock, runOf([spun(1100)], 0, 600))).toEqual(['0 progress']);
-  });
-
-  it('confirms only harm that repeats, and that no stock run shares', () => {
-    const system = systemOf([echoer(0)]);
-    const [good, bad] = [runOf([jobs()]), runOf([jobs(150)])];
-    expect(repeatedHarm(system, [good, good], [bad, good, bad], 2)).toHaveLength(1);
-    expect(repeatedHarm(system, [good, good], [good, good, bad], 2)).toEqual([]);
-    expect(repeatedHarm(system, [good, bad], [bad, bad], 2)).toEqual([]);
+  it("an ordinary task may, for the fair server's turn", () => {
+    expect(behind('1-bulk', 50)).toEqual([]);
+    expect(behind('1-bulk', 400)).toEqual(['0-compute fair-server 400']);
   });
 });

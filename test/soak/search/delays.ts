@@ -1,0 +1,68 @@
+/** The times at which a task, or a thread that it waited for, was runnable and something else ran. */
+import { chainOf } from './chain';
+import { isKernelThread, threadOf, type Run } from './run';
+import { activeMs, type Task } from './system';
+import { clip, during, isAsleep, type Interval, type Span } from './timeline';
+
+export interface Displacement extends Interval {
+  /** The task itself, or a kernel thread on the chain that ended its sleep. */
+  waiter: Span;
+  runner: Span;
+}
+
+/** A task that waits for a timer or a packet is not kept waiting before that is due. */
+function dueMs(run: Run, task: Task, sleep: Span): number {
+  const { system, startMs } = run;
+  const isTimed =
+    sleep.state === 'sleeping' &&
+    (/^ktimers/.test(sleep.waker?.name ?? '') || task.work === 'udp-receive');
+  if (!isTimed || task.periodMs === 0) return sleep.from;
+  const releaseMs = startMs + Math.ceil((sleep.from - startMs) / task.periodMs) * task.periodMs;
+  const sender = system.tasks.find(({ work, packets }) => work === 'udp-send' && !packets);
+  if (task.work !== 'udp-receive' || !sender) return releaseMs;
+  const sending = during(threadOf(run, sender).spans, { from: releaseMs, to: sleep.to });
+  return Math.max(releaseMs, sending.find(({ state }) => state === 'running')?.from ?? sleep.to);
+}
+
+/** QEMU runs CPU 1 only while CPU 0 idles or spins, though the clock goes on for both. */
+function emulatedParts({ runs, system }: Run, span: Span): Span[] {
+  if (span.cpu === 0) return [span];
+  const parts: Span[] = [];
+  let from = span.from;
+  for (const other of during(runs[0] ?? [], span)) {
+    const task = system.tasks[parseInt(other.thread.name)] as Task | undefined;
+    if (task?.work === 'hog' || task?.busyWaits) continue;
+    parts.push({ ...span, from, to: other.from });
+    from = other.to;
+  }
+  return [...parts, { ...span, from }].filter((part) => part.from < part.to);
+}
+
+function displacementsOf(run: Run, waiting: Span[], within: Interval): Displacement[] {
+  return waiting
+    .filter(({ state }) => state === 'runnable')
+    .map((span) => clip(span, within))
+    .filter(({ from, to }) => from < to)
+    .flatMap((span) => emulatedParts(run, span))
+    .flatMap((waiter) =>
+      during(run.runs[waiter.cpu] ?? [], waiter).map((whole) => {
+        const runner = clip(whole, waiter);
+        return { from: runner.from, to: runner.to, waiter, runner };
+      }),
+    );
+}
+
+/** One list for each delay, which is a sleep and the time awake that follows it. */
+export function delaysOf(run: Run, task: Task): Displacement[][] {
+  const [from, to] = activeMs(run.system, task).map((ms) => run.startMs + ms);
+  const delays: Displacement[][] = [[]];
+  for (const span of during(threadOf(run, task).spans, { from, to })) {
+    if (isAsleep(span)) {
+      const chain = chainOf(span).filter(({ thread }) => isKernelThread(run, thread));
+      delays.push(
+        displacementsOf(run, chain, { from: Math.max(from, dueMs(run, task, span)), to }),
+      );
+    } else delays[delays.length - 1].push(...displacementsOf(run, [span], { from, to }));
+  }
+  return delays;
+}

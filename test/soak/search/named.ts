@@ -1,0 +1,112 @@
+/** Systems that once showed a fault. They are spelled out, so that no change of the generator loses them. */
+import type { System, Task } from './system';
+
+const USUAL = {
+  cpus: 1,
+  policy: 'adaptive',
+  feed: 'ebpf',
+  throttling: false,
+  ioScheduler: 'none',
+  writebackMb: 1,
+  lengthMs: 700,
+} as const;
+
+/** An ordinary process's encryption, in the pool of workers that a serial task needs. */
+export const CRYPT_BESIDE_UART: System = {
+  ...USUAL,
+  name: 'crypt-beside-uart',
+  lengthMs: 400,
+  tasks: [
+    { work: 'compute', priority: 20, periodMs: 2.9, busyMs: 0.2 },
+    { work: 'uart', priority: 60, periodMs: 2 },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'dm-crypt' },
+  ],
+};
+
+/** Writeback that nobody waits for has to pass the hog, and not the loop. */
+export const WRITEBACK_PAST_LOOP: System = {
+  ...USUAL,
+  name: 'writeback-past-loop',
+  writebackMb: 6,
+  tasks: [
+    { work: 'compute', priority: 60, periodMs: 5, busyMs: 0.2 },
+    { work: 'write', priority: 80, periodMs: 4, disk: 'multi-queue' },
+    { work: 'hog', priority: 30, periodMs: 100, busyMs: 90 },
+  ],
+};
+
+/** A long job makes the echo's boost look futile, while a poller holds another CPU. */
+export const POLLER_ELSEWHERE: System = {
+  ...USUAL,
+  name: 'poller-elsewhere',
+  cpus: 2,
+  lengthMs: 900,
+  tasks: [
+    { work: 'hog', priority: 90, cpu: 1, periodMs: 0 },
+    { work: 'pty', priority: 60, cpu: 0, periodMs: 5 },
+    // Each job begins a little later than the last, so that one lands in the middle of an echo.
+    { work: 'hog', priority: 70, cpu: 0, periodMs: 10.015, busyMs: 8, activeMs: [390, 490] },
+    { work: 'hog', priority: 30, cpu: 0, periodMs: 100, busyMs: 90, activeMs: [490, 860] },
+  ],
+};
+
+const UNPINNED_TRACEFS = { ...USUAL, feed: 'tracefs', isDaemonUnpinned: true } as const;
+const onDisk = (task: Task): Task => ({ ...task, disk: 'multi-queue' });
+
+/** Boosted threads wait behind a poller, and Linux may move an ordinary one to its CPU. */
+const BOOST_BELOW_POLLER: System = {
+  ...UNPINNED_TRACEFS,
+  name: 'boost-below-poller',
+  cpus: 2,
+  lengthMs: 1600,
+  tasks: [
+    { work: 'hog', priority: 99, cpu: 1, periodMs: 0, activeMs: [150, 1450] },
+    onDisk({ work: 'direct-read', priority: 69, cpu: 0, periodMs: 30 }),
+    onDisk({ work: 'fsync', priority: 0, cpu: 0, periodMs: 40, busyWaits: true }),
+    onDisk({ work: 'write', priority: 54, cpu: 1, periodMs: 70, bytes: 131_072 }),
+    { work: 'posix-timer', priority: 48, cpu: 1, periodMs: 30 },
+    { work: 'timerfd', priority: 28, cpu: 0, periodMs: 20 },
+  ],
+};
+
+/** The reactor takes the idle CPU for a moment, so an unpinned task stays on the hog's. */
+const TIMER_BESIDE_HOG: System = {
+  ...UNPINNED_TRACEFS,
+  name: 'timer-beside-hog',
+  cpus: 2,
+  lengthMs: 1600,
+  tasks: [
+    { work: 'hog', priority: 78, cpu: 1, periodMs: 40, busyMs: 32, activeMs: [150, 1450] },
+    { work: 'udp-send', priority: 29, periodMs: 20 },
+    { work: 'udp-receive', priority: 0, cpu: 0, periodMs: 20 },
+    { work: 'timerfd', priority: 27, cpu: 0, periodMs: 30 },
+    { work: 'posix-timer', priority: 9, periodMs: 20 },
+    { work: 'timerfd', priority: 65, periodMs: 20 },
+  ],
+};
+
+/** The fair server of Linux 6.12 gives a spinning ordinary task far more than its 50 ms. */
+const FAIR_SERVER_OVERRUN: System = {
+  ...UNPINNED_TRACEFS,
+  name: 'fair-server-overrun',
+  policy: 'weighted',
+  throttling: true,
+  lengthMs: 3600,
+  tasks: [
+    { work: 'hog', priority: 15, periodMs: 0, activeMs: [150, 3450] },
+    { work: 'timerfd', priority: 38, periodMs: 13 },
+    { work: 'timerfd', priority: 2, periodMs: 30 },
+    { work: 'posix-timer', priority: 5, periodMs: 30 },
+    { work: 'read', priority: 0, periodMs: 70, busyWaits: true },
+    { work: 'touch', priority: 50, periodMs: 40 },
+  ],
+};
+
+export const NAMED_SYSTEMS = [
+  CRYPT_BESIDE_UART,
+  WRITEBACK_PAST_LOOP,
+  POLLER_ELSEWHERE,
+  BOOST_BELOW_POLLER,
+  TIMER_BESIDE_HOG,
+  FAIR_SERVER_OVERRUN,
+];

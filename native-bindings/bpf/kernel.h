@@ -64,7 +64,9 @@ struct sock { struct sock_common __sk_common; };
 struct socket { struct sock *sk; };
 struct sk_buff { int skb_iif; unsigned char *head; };
 struct signal_struct;
+struct sched_entity { u64 sum_exec_runtime; };
 struct task_struct {
+	struct sched_entity se;
 	unsigned int __state;
 	void *stack;
 	struct vm_struct *stack_vm_area;

@@ -244,6 +244,7 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 	if (faults != task->faults && task->faults && tables.control.kswapd_awake)
 		need_reclaim(slot_of(task));
 	task->faults = faults;
+	task->cpu_ns = prev->se.sum_exec_runtime;
 	// Only kswapd ends a sleep in throttle_direct_reclaim, which comes before direct reclaim's own event.
 	if (prev->flags & PF_MEMALLOC && (state == BLOCKED || state == WAITING))
 		await_reclaim(slot_of(task));

@@ -36,7 +36,6 @@ function loweredThreadTest(rig: Rig, policy: PolicyName): void {
     });
     const { finished } = parseJsonLines<{ finished: number }>(output).at(-1)!;
     // Of 150. A stall that lasts as long as the hog leaves it 20.
-
     expect(finished).toBeGreaterThan(125);
   });
 }

@@ -56,10 +56,8 @@ function visit(thread: Kthread, nowUs: i64): void {
   const sinceStepUs = ageUs(thread.steppedUs, nowUs);
   const waitedUs = trustsWaits ? waitingUs(thread.entry, nowUs) : 0;
   let lender = 0;
-  if (waitedUs >= STARVED_US) {
-    if (isAdaptive()) weighBackground(thread, waitedUs, nowUs);
-    lender = weighStarved(thread, waitedUs, nowUs);
-  }
+  if (isAdaptive() && thread.entry.isAwake) weighBackground(thread, waitedUs, nowUs);
+  if (waitedUs >= STARVED_US) lender = weighStarved(thread, waitedUs, nowUs);
   if (isAdaptive() && believesInputWaits(thread, nowUs))
     lender = max(lender, weighInput(thread, waitedUs, sinceStepUs, nowUs));
   if (thread.isNewborn && walk.causes & Cause.Tick) noteIfStarted(thread);

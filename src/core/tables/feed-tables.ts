@@ -166,6 +166,8 @@ export class ThreadEntry extends Entry {
 
 @unmanaged
 export class TaskEntry extends Entry {
+  /** Its CPU time, as it last left a CPU. Only differences mean anything. */
+  cpuNs!: i64;
   /** When its descriptors were read, or 0. Then the first of them, as bits. */
   filesReadUs!: i64;
   openFiles!: i32;

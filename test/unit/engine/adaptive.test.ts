@@ -1,11 +1,11 @@
 /** The adaptive policy's timing, which a guest can show only as an outcome. */
 import { describe, expect, test } from 'vitest';
-import { BACKGROUND_STARVED_US } from '../../../src/core/policy/bulk/bulk-times';
 import { TRIAL_US } from '../../../src/core/policy/input/input-times';
 import {
   ASSIST_IN_DOUBT_US,
   LIFT_US,
   STARVED_ANYWAY_US,
+  STARVED_US,
 } from '../../../src/core/policy/starvation/starvation-times';
 import { TICK_US } from '../../../src/core/policy/times';
 import { Foreign } from '../../../src/core/tables/feed-terms';
@@ -169,7 +169,7 @@ describe('while the feed is behind, a flusher', () => {
 
   test('is not boosted for a task whose sleep may be among the unread records', () => {
     const machine = machineWithWaitingFlusher(false);
-    expect(isBoosted(machine, 2 * BACKGROUND_STARVED_US, () => 1)).toBe(false);
+    expect(isBoosted(machine, 10 * STARVED_US, () => 1)).toBe(false);
     machine.wake(HOG);
     machine.run(HOG);
     expect(isBoosted(machine, 3 * TICK_US, (us) => us)).toBe(false);

@@ -12,6 +12,8 @@ import { PID, Simulation } from './simulation';
 
 const [TASK, HOG, OTHER, ORDINARY] = [1000, 1001, 1002, 1003];
 const [OWN_ITEM, OTHER_ITEM] = [1, 2];
+/** The one that `queueFlush` queues. */
+const FLUSH_ITEM = 0xf1;
 const UNBOUND = PID.flusher;
 
 function startHog(machine: Simulation, tid: number, priority: number, cpu = 0): void {
@@ -82,7 +84,7 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
   });
 });
 
-test('a flusher passes a second hog only once that has kept it waiting for long', () => {
+test('a flusher passes a second hog once that has been seen to take the whole CPU', () => {
   const machine = new Simulation();
   machine.setPriority(TASK, 80);
   machine.dirty(TASK, 1);
@@ -91,10 +93,72 @@ test('a flusher passes a second hog only once that has kept it waiting for long'
   startHog(machine, OTHER, 60);
   machine.queueFlush();
   machine.wake(PID.flusher);
-  machine.pass(STARVED_ANYWAY_US);
+  machine.pass(TICK_US);
   expect(machine.priorityOf(PID.flusher)).toBe(31);
   machine.pass(2 * TICK_US);
   expect(machine.priorityOf(PID.flusher)).toBe(61);
+});
+
+test('a flusher that only waits for another of its own set passes no further task', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  machine.dirty(TASK, 1);
+  startHog(machine, HOG, 30);
+  machine.queueFlush();
+  machine.wake(PID.flusher);
+  machine.pass(2 * TICK_US);
+  machine.run(PID.flusher);
+  machine.startUnboundWork(FLUSH_ITEM);
+  machine.wake(PID.journal, PID.flusher);
+  machine.pass(STARVED_ANYWAY_US + 1.5 * TICK_US);
+  expect([PID.flusher, PID.journal].map((pid) => machine.priorityOf(pid))).toEqual([31, 31]);
+});
+
+test.each([
+  [3, 0],
+  [6, 0],
+  [9, 61],
+])('beside a loop at 60 that computes %d ms in 10, bulk work for 80 gets %d', (busyMs, given) => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  machine.setPriority(OTHER, 60);
+  machine.dirty(TASK, 1);
+  machine.queueFlush();
+  const highest = [0, 0];
+  for (let job = 0; job < 30; job++) {
+    machine.reclaim(TASK);
+    machine.wake(OTHER);
+    machine.run(OTHER);
+    for (const thread of [PID.flusher, PID.kswapd]) machine.wake(thread);
+    for (let ms = 0; ms < busyMs; ms++) {
+      machine.preempt(OTHER);
+      machine.run(OTHER);
+      machine.pass(1000);
+    }
+    machine.sleep(OTHER, 'waiting');
+    [PID.flusher, PID.kswapd].forEach((thread, index) => {
+      highest[index] = Math.max(highest[index], machine.priorityOf(thread));
+      machine.run(thread);
+      machine.preempt(thread);
+    });
+    machine.pass((10 - busyMs) * 1000 + 130);
+  }
+  expect(highest).toEqual([given, given]);
+});
+
+test('kswapd does not pass a short job that has only been waiting behind a higher task', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  startHog(machine, OTHER, 60);
+  machine.pass(HOG_US / 10);
+  machine.preempt(OTHER);
+  machine.wake(TASK);
+  machine.run(TASK);
+  machine.pass(3 * HOG_US);
+  machine.wake(PID.kswapd);
+  machine.reclaim(TASK);
+  machine.pass(2 * TICK_US);
+  expect(machine.priorityOf(PID.kswapd)).toBe(0);
 });
 
 test('kswapd passes the lowest hog, and not a higher task that is awake while that one sleeps', () => {

@@ -1,6 +1,4 @@
-/** Flushers and kswapd are boosted once one of their threads has waited this long behind a hog. */
-export const BACKGROUND_STARVED_US: i64 = 3_000;
-/** After this they go back down, to see whether they still starve. */
+/** Flushers and kswapd go back down after this, to see whether they still starve. */
 export const BACKGROUND_US: i64 = 500_000;
 /** A worker keeps its pool's boost on someone else's item for this long. Most items end sooner. */
 export const OTHER_WORK_US: i64 = 400;

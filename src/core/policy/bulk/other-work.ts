@@ -6,11 +6,11 @@
 import { Region } from '../../memory/regions';
 import { copy, rowIn } from '../../memory/table';
 import { Observation } from '../observation';
-import { STARVED_US } from '../starvation/starvation-times';
+import { LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
 import { GuardId, State } from '../terms';
 import { ThreadState } from '../thread-state';
 import { NEVER_US } from '../times';
-import { BACKGROUND_STARVED_US, OTHER_WORK_US } from './bulk-times';
+import { OTHER_WORK_US } from './bulk-times';
 
 const capped = rowIn<Observation>(Region.Private);
 
@@ -55,7 +55,7 @@ export function outranksItem(thread: ThreadState, seen: Observation): bool {
 /** While the worker has no CPU, the feed watches it instead of the clock. */
 export function otherWorkStepUs(thread: ThreadState, seen: Observation): i64 {
   if (!thread.outranksItem) return NEVER_US;
-  if (thread.isInFront) return BACKGROUND_STARVED_US;
+  if (thread.isInFront) return LONG_RUN_US;
   return seen.isAwake && min(seen.waitedUs, thread.inStateUs) < STARVED_US
     ? OTHER_WORK_US
     : NEVER_US;

@@ -6,11 +6,12 @@ import { nextAllowedCpu, readAffinity } from '../../os/affinity';
 import { header } from '../../tables/engine-tables';
 import { findTask } from '../../tables/feed-lookup';
 import { control, cpuEntries, TaskEntry } from '../../tables/feed-tables';
-import { Limit } from '../../tables/feed-terms';
-import { ageUs } from '../times';
+import { Limit, RunState } from '../../tables/feed-terms';
+import { ageUs, TICK_US } from '../times';
 import { HOG_US, LIFT_US, OUTRANKED_US } from './starvation-times';
 
 const MOST_HOGS = 64;
+const WHOLE_CPU = 1000;
 
 /** One for each priority and CPU. */
 @unmanaged
@@ -20,6 +21,11 @@ class Hog {
   priority!: i32;
   cpu!: i32;
   seenUs!: i64;
+  /** Its share of the CPU lately, in thousandths, and the sample from which the next share counts. */
+  share!: i32;
+  sampledTask!: i32;
+  sampledUs!: i64;
+  sampledCpuNs!: i64;
 }
 
 /** When the last hog was forgotten. */
@@ -87,11 +93,26 @@ export function recentHogOn(cpu: i32, limit: i32): i32 {
   return highest;
 }
 
-/** The lowest on any CPU, awake or not. */
-export function lowestRecentHog(): i32 {
-  let lowest = hogCount > 0 ? hogs[0].priority : 0;
-  for (let index = 1; index < hogCount; index++) lowest = min(lowest, hogs[index].priority);
-  return lowest;
+/**
+ * The highest below `limit` that is worth passing for bulk work, awake or not: it takes more than
+ * twice what such work would have without passing it. A loop that leaves the CPU half idle is not.
+ */
+export function greedyHogOn(cpu: i32, limit: i32): i32 {
+  let highest = 0;
+  for (let index = 0; index < hogCount; index++) {
+    const hog = hogs[index];
+    if (!isOn(hog, cpu) || hog.priority >= limit || hog.priority <= highest) continue;
+    if (hog.share > 2 * shareLeftBelow(hog)) highest = hog.priority;
+  }
+  return highest;
+}
+
+function shareLeftBelow(hog: Hog): i32 {
+  let left = WHOLE_CPU;
+  for (let index = 0; index < hogCount; index++)
+    if (isOn(hogs[index], hog.cpu) && hogs[index].priority >= hog.priority)
+      left -= hogs[index].share;
+  return max(left, 0);
 }
 
 /** The thread gets no CPU at this priority, since each one that it may use has a lasting hog as high. */
@@ -114,6 +135,22 @@ function rememberIfHog(entry: TaskEntry | null, nowUs: i64): void {
   const hog = rowFor(entry.priority, queueOf(entry));
   if (!hog.entry || entry.awakeUs < hog.entry!.awakeUs) hog.entry = entry;
   hog.seenUs = nowUs;
+  sampleShare(hog, hog.entry!, nowUs - header.lagUs);
+}
+
+/** A share rises at once and falls by halves, so that one pause does not hide a hog. */
+function sampleShare(hog: Hog, task: TaskEntry, nowUs: i64): void {
+  const spanUs = nowUs - hog.sampledUs;
+  if (hog.sampledTask === task.pid) {
+    if (spanUs < TICK_US) return;
+    // A task's CPU time is noted only as it leaves its CPU, which a poller never does.
+    const isUnbroken = task.state === RunState.Running && task.awakeUs <= hog.sampledUs;
+    const share = isUnbroken ? WHOLE_CPU : min((task.cpuNs - hog.sampledCpuNs) / spanUs, WHOLE_CPU);
+    hog.share = max(<i32>share, (hog.share + <i32>share) / 2);
+  }
+  hog.sampledTask = task.pid;
+  hog.sampledUs = nowUs;
+  hog.sampledCpuNs = task.cpuNs;
 }
 
 /** With no room, the one that was seen longest ago gives its row up. */
@@ -127,6 +164,7 @@ function rowFor(priority: i32, cpu: i32): Hog {
   hog.entry = null;
   hog.priority = priority;
   hog.cpu = cpu;
+  hog.share = hog.sampledTask = 0;
   return hog;
 }
 

@@ -12,7 +12,7 @@ import {
   isIrqThread,
   topWait,
 } from '../../../tables/feed-lookup';
-import { control, cpuEntries, Entry, ThreadEntry } from '../../../tables/feed-tables';
+import { control, cpuEntries, Entry, TaskEntry, ThreadEntry } from '../../../tables/feed-tables';
 import {
   Activity,
   EntryFlag,
@@ -72,7 +72,12 @@ export function onLeave(pid: i32, kernelPriority: i32, sleep: i32): void {
   entry.state = state;
   const thread = asThread(entry);
   if (thread) threadLeft(thread, ranUs, kernelPriority);
-  else if (state !== RunState.Runnable) taskSlept(entry);
+  else taskLeft(changetype<TaskEntry>(entry), ranUs);
+}
+
+function taskLeft(task: TaskEntry, ranUs: i64): void {
+  task.cpuNs += ranUs * 1000;
+  if (!task.isAwake) taskSlept(task);
 }
 
 export function onEnter(entry: Entry): void {

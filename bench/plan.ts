@@ -12,6 +12,7 @@ import { POLLING_EXPERIMENTS } from './experiments/polling';
 import { REACTION } from './experiments/reaction';
 import { RELIEF_EXPERIMENTS } from './experiments/relief';
 import { SWAP_EXPERIMENTS } from './experiments/swap';
+import { THROUGHPUT_EXPERIMENTS } from './experiments/throughput';
 import { UserError } from '../src/user-error';
 import type { BenchOptions } from './options';
 import { VARIANTS, type Omission, type Variant } from './result';
@@ -27,6 +28,7 @@ const EXPERIMENTS: Experiment[] = [
   ...INPUT_EXPERIMENTS,
   REACTION,
   ...OVERHEAD_EXPERIMENTS,
+  ...THROUGHPUT_EXPERIMENTS,
   ...LOOP_EXPERIMENTS,
   ...FIRST_WAIT_EXPERIMENTS,
   ...POLLING_EXPERIMENTS,

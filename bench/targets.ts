@@ -5,6 +5,7 @@ import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { OPERATIONS } from './experiments/overhead';
 import { POLLING_EXPERIMENTS } from './experiments/polling';
 import { RELIEF_WAITS } from './experiments/relief';
+import { THROUGHPUT_EXPERIMENTS } from './experiments/throughput';
 import { formatFigure, figureLabel } from './report/format';
 import { findRow, type Row, type Variant, type Verdict } from './result';
 
@@ -51,6 +52,7 @@ const harmWithin = (moreUs: number): Target[] =>
     crypt: 1000,
     verity: 1000,
     'crypt-read': 10_000,
+    'per-cpu': 10_000,
     writeback: 500,
     nothing: 150,
     tty: 150,
@@ -62,6 +64,13 @@ const harmWithin = (moreUs: number): Target[] =>
     plus: us + moreUs,
     of: ofStock,
   }));
+
+const FSYNC_HARM: Target = {
+  scenario: 'harm-fsync',
+  figure: 'lostUs',
+  times: 1,
+  of: { figure: 'workUs' },
+};
 
 const ordinaryWithin = (timesFor: (op: string) => number): Target[] =>
   OPERATIONS.map((op) => ({
@@ -87,6 +96,7 @@ const ANY_FEED: Target[] = [
   { ...jobs('zram', 0.9), of: ofQuiet('zram') },
   ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
   ...RELIEF,
+  noStall('poller-elsewhere'),
   ...loopWithin(250, 'full'),
   { scenario: 'start', figure: 'readyUs', plus: 4e6 },
 ];
@@ -106,6 +116,7 @@ const TRACEFS: Target[] = [
     { ...worst, figure: 'p99Us', plus: 50 },
   ]),
   ...harmWithin(250),
+  { ...FSYNC_HARM, plus: 250 },
   ...ordinaryWithin((op) => (op === 'pipe' || op === 'socket' ? 1.15 : 1.05)),
 ];
 
@@ -155,6 +166,12 @@ const EBPF: Target[] = [
   { scenario: 'cyclictest', figure: 'p99Us', times: 1, plus: 50, of: ofStock },
   ...ordinaryWithin((op) => (op === 'pipe' ? 1.1 : 1.05)),
   ...harmWithin(0),
+  FSYNC_HARM,
+  ...THROUGHPUT_EXPERIMENTS.map(({ name }) => ({
+    ...jobs(name, 0.95),
+    figure: 'jobsPerBusySecond',
+    of: ofStock,
+  })),
   ...loopWithin(60, 'alone', 'scrape', 'churn', 'restart'),
   ...loopWithin(75, 'stress', 'flood'),
   ...loopWithin(100, 'reports', 'io', 'long'),

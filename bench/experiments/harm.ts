@@ -1,5 +1,7 @@
 /** What a boost for a higher task costs a loop that needs no kernel thread. */
 import { join } from 'node:path';
+import { cpuUse } from '../machine/daemon';
+import { kernelThreads } from '../machine/priorities';
 import { flushFilesystem, temporaryDir } from '../machine/scratch';
 import type { Load } from '../machine/workloads';
 import { BEFORE_AND_AFTER, BURSTS, hogs, pair, type Experiment, type Trial } from './experiment';
@@ -67,6 +69,24 @@ const SCENARIOS: ResponseScenario[] = [
     }),
   },
   {
+    name: 'harm-per-cpu',
+    workload: 'harm-verity, but 60 syncs a file on the same card, which raises the per-CPU workers',
+    needs: ['sdDir', 'sdVerity'],
+    skipsIdle: true,
+    cast: ({ scope, options }) => ({
+      task: AUDIO_LOOP,
+      beside: [
+        {
+          mode: 'fsync',
+          priority: 60,
+          periodUs: 39_997,
+          path: join(temporaryDir(scope, options.sdDir ?? ''), 'synced'),
+        },
+        { mode: 'direct-read', periodUs: 0, bytes: 1 << 20, path: options.sdVerity },
+      ],
+    }),
+  },
+  {
     name: 'harm-crypt-read',
     workload: 'harm-crypt, but 60 reads that disk every 20 ms',
     needs: ['cryptDir'],
@@ -105,6 +125,43 @@ const SCENARIOS: ResponseScenario[] = [
   })),
 ];
 
-export const HARM_EXPERIMENTS: Experiment[] = SCENARIOS.map((scenario) =>
-  responseExperiment({ variants: BEFORE_AND_AFTER, seconds: 3, repeats: 2, ...scenario }),
-);
+const LONG_JOB_US = 3000;
+
+/** The higher task does wait for this work, so the loop has to give way to it, and to nothing else. */
+const besideSyncs: Experiment = {
+  name: 'harm-fsync',
+  workload: '70 computes 3 ms in 10; 80 syncs a file on an SD card ten times a second',
+  variants: BEFORE_AND_AFTER,
+  seconds: 3,
+  repeats: 1,
+  needs: ['sdDir'],
+  skipsIdle: true,
+  async run({ scope, options, workloads, seconds, cpus: [cpu], daemon }) {
+    const path = join(temporaryDir(scope, options.sdDir ?? ''), 'synced');
+    const sync = { mode: 'fsync', priority: 80, periodUs: 100_337, path, cpu };
+    const loop = { mode: 'compute', priority: 70, periodUs: 10_000, busyUs: LONG_JOB_US, cpu };
+    // The first sync also commits the file's creation, so its work is not like the others'.
+    const delayUs = 50_000;
+    const loads = await workloads.prepare(
+      [{ ...loop, delayUs, nops: options.icount }, sync],
+      seconds,
+    );
+    const threads = kernelThreads().map(({ pid }) => pid);
+    const reactorUs = (): number => (daemon ? cpuUse([daemon.reactor.pid]).cpuUs : 0);
+    const [workBeforeUs, reactorBeforeUs] = [cpuUse([...threads, loads[1].pid]).cpuUs, reactorUs()];
+    const [{ maxUs }, { cpuUs, finished }] = await workloads.release(loads);
+    const figures = {
+      lostUs: maxUs - LONG_JOB_US,
+      workUs: (cpuUse(threads).cpuUs + cpuUs - workBeforeUs) / finished,
+      reactorUs: (reactorUs() - reactorBeforeUs) / finished,
+    };
+    return { figures };
+  },
+};
+
+export const HARM_EXPERIMENTS: Experiment[] = [
+  ...SCENARIOS.map((scenario) =>
+    responseExperiment({ variants: BEFORE_AND_AFTER, seconds: 3, repeats: 2, ...scenario }),
+  ),
+  besideSyncs,
+];

@@ -6,12 +6,14 @@ import {
   preserveWritebackNice,
 } from '../machine/tunables';
 import type { Load, Report } from '../machine/workloads';
-import type { Experiment, Need, Trial } from './experiment';
+import { BEFORE_AND_AFTER, type Experiment, type Need, type Trial } from './experiment';
+import { toRepeat } from './response';
 
 const POLLER_PRIORITY = 98;
 const KTHREADD = 2;
 /** The wait begins this long after the poller. */
 const HEAD_START_US = 20_000;
+const ECHO_PERIOD_US = 5000;
 const PROBING_READS = 40;
 
 type Waiter = Omit<Load, 'mode'>;
@@ -120,4 +122,23 @@ const nobodyWaits: Experiment = {
   },
 };
 
-export const RELIEF_EXPERIMENTS = [...RELIEF_WAITS, nobodyWaits];
+/** The one long job holds the task's worker up as the poller would, were they on the same CPU. */
+const helpElsewhere: Experiment = {
+  ...SHARED,
+  name: 'poller-elsewhere',
+  workload: `60 echoes through a pty every 5 ms; 70 runs once for 40 ms; then a full hog 30; a poller at ${POLLER_PRIORITY} on another CPU`,
+  variants: BEFORE_AND_AFTER,
+  seconds: 2,
+  repeats: 1,
+  async run(trial) {
+    const hog = { mode: 'hog', nops: trial.options.icount, relax: trial.options.icount };
+    const [, echoes] = await besidePoller(trial, [
+      { mode: 'pty', priority: 60, periodUs: ECHO_PERIOD_US, samples: true },
+      { ...hog, priority: 70, delayUs: 400_000, periodUs: 1e9, busyUs: 40_000 },
+      { ...hog, priority: 30, delayUs: 430_000 },
+    ]);
+    return toRepeat(echoes, ECHO_PERIOD_US);
+  },
+};
+
+export const RELIEF_EXPERIMENTS = [...RELIEF_WAITS, nobodyWaits, helpElsewhere];

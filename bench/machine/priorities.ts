@@ -15,7 +15,7 @@ export interface FixedPriority {
 
 type Thread = ProcStat & { pid: number };
 
-function kernelThreads(): Thread[] {
+export function kernelThreads(): Thread[] {
   return listNumbered('/proc').flatMap((pid) => {
     const stat = readProcStat(pid);
     return stat && isKernelThread(stat) ? { ...stat, pid } : [];

@@ -43,8 +43,8 @@ export class Observation {
   bringsInput!: bool;
   /** It is a worker that runs an item which no input waits for. */
   isOnOtherWork!: bool;
-  /** It is an unbound worker in the middle of an item, which a task of this priority needs. */
-  runsUnboundItem!: bool;
+  /** It is a worker in the middle of an item, which a task of this priority needs. */
+  runsItem!: bool;
   itemWorth!: i32;
   /** How long it has been runnable without running. */
   waitedUs!: i64;
@@ -88,6 +88,8 @@ export class Observation {
   starver!: i32;
   /** The lowest hog on its CPU. */
   hog!: i32;
+  /** The lowest there that it does not pass yet, while it is starved. */
+  hogInFront!: i32;
   /** The highest recent hog there below `foregroundTop`, and below the tasks that may want its input. */
   hogBelowTop!: i32;
   hogBelowListener!: i32;

@@ -102,8 +102,8 @@ function readActivity(thread: Kthread, nowUs: i64): void {
   const state = entry.state;
   const spellUs = ageUs(entry.sinceUs, nowUs);
   seen.isAwake = entry.isAwake;
-  seen.runsUnboundItem = seen.isUnbound && entry.activity === Activity.Executing;
-  seen.itemWorth = seen.runsUnboundItem ? itemWorthOf(entry) : 0;
+  seen.runsItem = seen.isWorker && entry.activity === Activity.Executing;
+  seen.itemWorth = seen.runsItem ? itemWorthOf(entry) : 0;
   seen.isStarved = thread.isStarved && state === RunState.Runnable;
   seen.waitedUs = state === RunState.Runnable ? spellUs : 0;
   // A lock's holder inherits only the thread's own priority, so a wait for one counts too.
@@ -154,13 +154,14 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   const cpu = knownCpuOf(thread);
   seen.starver = thread.starver;
   seen.hog = lowestHogOn(cpu, 0);
+  seen.hogInFront = seen.isStarved ? lowestHogOn(cpu, priorityIn(thread.applied) - 1) : 0;
   seen.runner = rivals.runner;
   // It takes a system call.
   const mayBeOutranked =
     (seen.isStarved && thread.machine.isBoosted) || thread.machine.outrankedAt > 0;
   seen.lastingHog = mayBeOutranked ? lastingHogOver(thread.pid, nowUs) : 0;
   seen.hogBelowTop = recentHogOn(cpu, seen.foregroundTop);
-  seen.poolWaiter = seen.runsUnboundItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
+  seen.poolWaiter = seen.runsItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
   seen.blocked = seen.isStarved ? loanFrom(stuckPriority(), thread) : 0;
   seen.isBlockExplained = isStuckExplained;
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);

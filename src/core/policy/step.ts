@@ -26,7 +26,7 @@ import {
 } from './input/delivery';
 import { Observation } from './observation';
 import { priorityToRelieve, relievedStepUs } from './stalls/relief-slice';
-import { beginsAssist, beginsLift, holdsLift, liftLeftUs } from './starvation/lending';
+import { beginsLift, holdsLift, liftLeftUs, priorityToAssist } from './starvation/lending';
 import { barBoostIfFutile, reviewOutranked, untilFutileUs } from './starvation/outranked';
 import { GuardId, State } from './terms';
 import { ThreadState } from './thread-state';
@@ -36,7 +36,7 @@ import { NEVER_US, REST_US, TICK_US } from './times';
 export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   age(thread, seen, elapsedUs);
   learnFromHarm(thread, seen);
-  if (isCapped(thread)) seen = cappedAtItem(seen);
+  if (isCapped(thread)) seen = cappedAtItem(thread, seen);
 
   const reason = reasonToBoost(thread, seen);
   const wish = priorityFor(reason, thread, seen);
@@ -87,7 +87,8 @@ function learnFromHarm(thread: ThreadState, seen: Observation): void {
 /** Inherited, or an escalation: one that begins now, or else one that goes on. */
 function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (seen.isAdaptive && beginsLift(thread, seen)) return State.Lifted;
-  if (beginsAssist(thread, seen)) return lend(thread, seen.blocked, State.Assisting);
+  const toAssist = priorityToAssist(thread, seen);
+  if (toAssist > 0) return lend(thread, toAssist, State.Assisting);
   if (thread.state === State.Assisting && seen.hasDonor) return State.Assisting;
   if (!seen.isAdaptive) return State.Inherited;
   const isLifted = holdsLift(thread, seen);

@@ -28,8 +28,8 @@ export class ThreadState {
   /** A worker's boost is above what its item is worth, and it has used this much CPU time like that. */
   outranksItem!: bool;
   otherWorkUs!: i64;
-  /** That item keeps a higher task's waiting. */
-  isInFront!: bool;
+  /** That item keeps a higher task's waiting, and needs this priority to get past the hog. */
+  frontPriority!: i32;
 
   get isBoosted(): bool {
     return this.state >= State.Inherited;

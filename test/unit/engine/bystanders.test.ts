@@ -74,14 +74,43 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     expect(machine.priorityOf(UNBOUND)).toBe(48);
   });
 
-  test("has it back while a hog starves it with the task's item behind", () => {
+  test("goes just past a hog that starves it with the task's item behind", () => {
     const machine = busyFor(ORDINARY);
     machine.pass(OTHER_WORK_US);
     machine.preempt(UNBOUND);
     startHog(machine, HOG, 30);
     machine.pass(3 * HOG_US);
-    expect(machine.priorityOf(UNBOUND)).toBeGreaterThan(30);
+    expect(machine.priorityOf(UNBOUND)).toBe(31);
   });
+});
+
+test("a per-CPU worker loses its pool's boost in a long item of an ordinary process too", () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 60);
+  machine.settings.set(ORDINARY, 0);
+  machine.queueWork(TASK, 0, OWN_ITEM);
+  machine.queueWork(ORDINARY, 0, OTHER_ITEM);
+  machine.wake(PID.workers[0]);
+  machine.pass(0);
+  expect(machine.priorityOf(PID.workers[0])).toBe(48);
+  machine.run(PID.workers[0]);
+  machine.startWork(0, OTHER_ITEM);
+  machine.pass(OTHER_WORK_US);
+  expect(machine.priorityOf(PID.workers[0])).toBe(0);
+});
+
+test('a blocked task takes bulk threads only past the hog, and kswapd past a worker that it has put there', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  startHog(machine, HOG, 30);
+  machine.settle();
+  for (const thread of [PID.journal, UNBOUND, PID.kswapd]) machine.wake(thread);
+  machine.sleep(TASK, 'blocked');
+  machine.run(HOG);
+  machine.pass(TICK_US / 2);
+  expect([PID.journal, UNBOUND].map((pid) => machine.priorityOf(pid))).toEqual([80, 31]);
+  expect(machine.priorityOf(PID.kswapd)).toBeGreaterThan(31);
+  expect(machine.priorityOf(PID.kswapd)).toBeLessThan(40);
 });
 
 test('a flusher passes a second hog once that has been seen to take the whole CPU', () => {

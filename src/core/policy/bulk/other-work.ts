@@ -1,7 +1,7 @@
 /**
- * A whole pool is raised, since nothing says which worker will take a task's item. But an unbound
- * pool gives each item its own worker. So under `adaptive`, one that is busy with someone else's
- * item is _capped_: it gets no more than that item is worth.
+ * A whole pool is raised, since nothing says which worker will take a task's item. So under
+ * `adaptive`, one that is busy with someone else's item is _capped_: it gets no more than that item
+ * is worth, or than it needs to get out of a waiting task's way.
  */
 import { Region } from '../../memory/regions';
 import { copy, rowIn } from '../../memory/table';
@@ -15,28 +15,30 @@ import { OTHER_WORK_US } from './bulk-times';
 const capped = rowIn<Observation>(Region.Private);
 
 export function chargeOtherWork(thread: ThreadState, seen: Observation): void {
-  if (!seen.isAdaptive || !seen.runsUnboundItem || seen.itemWorth >= seen.top) {
+  if (!seen.isAdaptive || !seen.runsItem || seen.itemWorth >= seen.top) {
     thread.otherWorkUs = 0;
-    thread.isInFront = false;
+    thread.frontPriority = 0;
     return;
   }
   if (thread.outranksItem) thread.otherWorkUs += seen.ranUs;
-  // An ordered or full workqueue, or an item that is queued again, keeps a task's item behind this one.
-  const isHeldUp = thread.isInFront || (isCapped(thread) && seen.isStarved && seen.hog > 0);
-  thread.isInFront = isHeldUp && seen.poolWaiter > seen.itemWorth;
+  // A per-CPU pool, an ordered or full workqueue, or an item that is queued again, keeps a task's item behind this one.
+  if (seen.poolWaiter <= seen.itemWorth) thread.frontPriority = 0;
+  else if (isCapped(thread) && seen.hogInFront > 0 && seen.hogInFront < seen.poolWaiter)
+    thread.frontPriority = max(thread.frontPriority, seen.hogInFront + 1);
 }
 
 /** Half is enough, since the reactor's own turn falls into the time between two steps. */
 export function isCapped(thread: ThreadState): bool {
-  return thread.otherWorkUs >= OTHER_WORK_US / 2 && !thread.isInFront;
+  return thread.otherWorkUs >= OTHER_WORK_US / 2;
 }
 
-/** The same observation, as if no task above the item's owner were in the worker's sets. */
-export function cappedAtItem(seen: Observation): Observation {
+/** The same observation, as if no task above the cap were in the worker's sets. */
+export function cappedAtItem(thread: ThreadState, seen: Observation): Observation {
+  const cap = max(seen.itemWorth, thread.frontPriority);
   copy(capped, seen);
-  capped.inherited = min(seen.inherited, seen.itemWorth);
-  capped.foregroundTop = min(seen.foregroundTop, seen.itemWorth);
-  capped.awaitedBy = min(seen.awaitedBy, seen.itemWorth);
+  capped.inherited = min(seen.inherited, cap);
+  capped.foregroundTop = min(seen.foregroundTop, cap);
+  capped.awaitedBy = min(seen.awaitedBy, cap);
   if (seen.hogBelowTop >= capped.foregroundTop) capped.hogBelowTop = 0;
   capped.guard = GuardId.OtherWork;
   return capped;
@@ -45,17 +47,17 @@ export function cappedAtItem(seen: Observation): Observation {
 /** Whether the worker has its priority from its sets, so that its item may be worth less. */
 export function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
   const isFromSets = thread.state === State.Inherited || thread.state === State.Lifted;
-  return isFromSets && seen.isAdaptive && seen.isUnbound && !isCapped(thread);
+  return isFromSets && seen.isAdaptive && seen.isWorker && !isCapped(thread);
 }
 
 export function outranksItem(thread: ThreadState, seen: Observation): bool {
-  return mayOutrankItem(thread, seen) && seen.runsUnboundItem && seen.itemWorth < thread.priority;
+  return mayOutrankItem(thread, seen) && seen.runsItem && seen.itemWorth < thread.priority;
 }
 
 /** While the worker has no CPU, the feed watches it instead of the clock. */
 export function otherWorkStepUs(thread: ThreadState, seen: Observation): i64 {
+  if (thread.frontPriority > 0) return LONG_RUN_US;
   if (!thread.outranksItem) return NEVER_US;
-  if (thread.isInFront) return LONG_RUN_US;
   return seen.isAwake && min(seen.waitedUs, thread.inStateUs) < STARVED_US
     ? OTHER_WORK_US
     : NEVER_US;

@@ -1,4 +1,5 @@
 /** A thread that starves gets more than its sets give: from a task in its R, or from another. */
+import { isCapped } from '../bulk/other-work';
 import { Observation } from '../observation';
 import { State } from '../terms';
 import { ThreadState } from '../thread-state';
@@ -31,12 +32,23 @@ export function liftLeftUs(thread: ThreadState): i64 {
   return thread.inStateUs < LIFT_US ? LIFT_US - thread.inStateUs : LIFT_US;
 }
 
-/** If a lower task is starving kernel threads while a task is stuck, it must be one of those. */
-export function beginsAssist(thread: ThreadState, seen: Observation): bool {
+/**
+ * If a lower task is starving kernel threads while a task is stuck, it must be one of those. Which
+ * one is a guess, so a thread that may be doing bulk work only gets past what is in its way.
+ */
+export function priorityToAssist(thread: ThreadState, seen: Observation): i32 {
+  const mayBeBulk = seen.doesBulkWork || seen.isUnbound || isCapped(thread);
+  if (!isAssistDue(thread, seen, mayBeBulk)) return 0;
+  if (!mayBeBulk || seen.hog === 0) return seen.blocked;
+  // With no hog in front, that is a worker. Another worker would only take turns at passing it.
+  const rival = seen.hogInFront || (seen.isWorker ? 0 : presentPriority(thread, seen));
+  return rival > 0 && rival < seen.blocked ? rival + 1 : 0;
+}
+
+function isAssistDue(thread: ThreadState, seen: Observation, mayBeBulk: bool): bool {
   if (!seen.isStarved || !seen.mayBorrow) return false;
   if (seen.blocked <= max(presentPriority(thread, seen), seen.hog)) return false;
   if (seen.doesBulkWork && seen.blockedUs < ASSIST_IN_DOUBT_US) return false;
-  const mayBeBulk = seen.doesBulkWork || seen.isUnbound;
   const isLastResort = !seen.isAdaptive || (mayBeBulk && seen.isBlockExplained);
   if (isLastResort && seen.blockedUs < ASSIST_AT_LAST_US) return false;
   return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);

@@ -2,9 +2,9 @@
 import { afterEach, describe, expect, it, onTestFinished } from 'vitest';
 import { kernelThreads } from '../harness';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand } from '../harness/race';
-import { type Rig } from '../harness/rig';
+import { Limit, type Rig } from '../harness/rig';
 import { inGuest, withDaemon, withPolicy } from '../harness/suite';
-import { runTogether } from '../harness/together';
+import { runTogether, type Outcome } from '../harness/together';
 import { changesDuring } from '../harness/workloads';
 import {
   dirtier,
@@ -14,6 +14,7 @@ import {
   vmstat,
   WRITEBACK_RESCUER,
 } from './fixtures';
+import { HOG_NAME, waitsDuring } from './waits';
 
 // Holes fill the page cache as data does, and much sooner.
 const setUp = `${NO_PERIODIC_WRITEBACK}; truncate -s 1G /mnt/own /mnt/others`;
@@ -41,11 +42,8 @@ const SWAP_ON_ZRAM = `
   mkswap /dev/zram0; swapon /dev/zram0`;
 const WALKER = 'walk --priority 60 --file-mb 280 --period-us 25000';
 const WALK_SECONDS = 3;
-/**
- * The task waits for a whole batch of kswapd's, which takes 70 to 250 ms with or without a hog.
- * Without the boost kswapd has a tenth of the CPU, and the same wait takes about a second.
- */
-const BATCH_LIMIT_US = 400_000;
+/** The most that a spent budget keeps kswapd down. With no boost it waits out the hog's 90 ms. */
+const BUDGET_BAR_MS = 60;
 
 const disks = [{ mount: '/mnt' }, { mount: '/other' }];
 
@@ -146,14 +144,16 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         const { guest } = rig;
         await guest.run(SWAP_ON_ZRAM);
         onTestFinished(async () => void (await guest.run('swapoff /dev/zram0')));
-        const [, busy] = await runTogether(guest, WALK_SECONDS, [
-          'hog --nops --priority 30 --busy-us 90000',
-          WALKER,
-        ]);
+        let busy!: Outcome;
+        const waitsMs = await waitsDuring(guest, await rig.pidOf(KSWAPD), async () => {
+          const hog = `hog --nops --name ${HOG_NAME} --priority 30 --busy-us 90000`;
+          [, busy] = await runTogether(guest, WALK_SECONDS, [hog, WALKER]);
+        });
         const [quiet] = await runTogether(guest, WALK_SECONDS, [WALKER]);
         const shown = JSON.stringify({ quiet, busy });
         expect(busy.finished, shown).toBeGreaterThanOrEqual(0.9 * quiet.finished);
-        expect(busy.maxUs, shown).toBeLessThan(BATCH_LIMIT_US);
+
+        expect(Math.max(...waitsMs), shown).toBeLessThan(BUDGET_BAR_MS + Limit.ResponseMs);
       });
     });
   });

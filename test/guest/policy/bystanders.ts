@@ -1,5 +1,6 @@
 /** A boost for one task must not let other work ride past a loop that needs no kernel thread. */
 import { expect, it, onTestFinished } from 'vitest';
+import { INPUT_BURST_US } from '../../../src/core/policy/input/input-times';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
@@ -75,6 +76,6 @@ export function bystanderTests(rig: Rig): void {
     const loads = besidePackets('hold --path /dev/null');
     const [received, loop] = await runTogether(rig.guest, SECONDS, loads);
     expect(received.finished).toBeGreaterThan(1000);
-    expect((loop.maxUs - loop.p50Us) / 1000).toBeLessThan(Limit.UnstarvedMs);
+    expect(loop.maxUs - loop.p50Us).toBeLessThan(INPUT_BURST_US);
   });
 }

@@ -85,6 +85,22 @@ async function expectOnTimeAfterShortTasks(rig: Rig): Promise<void> {
   expect(outcome.finished).toBe(jobs);
 }
 
+/** The other traffic begins once the task has read a packet. Its sender stands for the outside world. */
+async function expectOnTimeBesideBulk({ guest }: Rig): Promise<void> {
+  const schedule = '--period-us 2000 --delay-us 20000 --count 150';
+  const bulk = '--port 9 --delay-us 40000';
+  const [poller, other] = await runTogether(guest, 0.4, [
+    `udp-receive --wait nonblock --priority 60 ${schedule}`,
+    `udp-receive --period-us 0 --port 9`,
+    `${UDP_SENDER} --priority 70 ${schedule}`,
+    `${UDP_SENDER} --priority 70 --period-us 1013 --batch 20 ${bulk}`,
+    'hog --nops --priority 55 --busy-us 90000',
+  ]);
+  expect(other.finished).toBeGreaterThan(0);
+  expect(poller.finished).toBe(150);
+  expect(poller.maxUs / 1000).toBeLessThan(Limit.ResponseMs);
+}
+
 export function inputTests(rig: Rig): void {
   const all = <T>(usual: T[], more: T[]): T[] => (isMatrixChosen() ? [...usual, ...more] : usual);
 
@@ -96,7 +112,11 @@ export function inputTests(rig: Rig): void {
   );
   it('lets input pass a hog that follows a row of short tasks', () =>
     expectOnTimeAfterShortTasks(rig));
-  if (rig.feed !== 'tracefs') return;
+  if (rig.feed === 'ebpf') {
+    it('is on time for a task that polls a socket beside bulk traffic', () =>
+      expectOnTimeBesideBulk(rig));
+    return;
+  }
   it('reads between the jobs of a loop that needs nothing', async () => {
     const loop = 'cyclic --priority 90 --period-us 499';
     const [{ p50Us, p99Us }] = await runTogether(rig.guest, 1, [loop]);

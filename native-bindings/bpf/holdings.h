@@ -58,13 +58,19 @@ static __always_inline int input_to_socket(struct file *file)
 	return BPF_CORE_READ(file, f_mapping, i_mmap.rb_root.rb_node) ? ANY_INPUT : ON_TRIAL;
 }
 
-__noinline int input_to(u64 descriptors, u32 fd)
+static __always_inline struct file *file_at(u64 descriptors, u32 fd)
 {
 	struct file *file = NULL;
-	struct inode *inode;
 
 	bpf_probe_read_kernel(&file, sizeof(file), (void *)descriptors + fd * sizeof(file));
-	inode = BPF_CORE_READ(file, f_inode);
+	return file;
+}
+
+__noinline int input_to(u64 descriptors, u32 fd)
+{
+	struct file *file = file_at(descriptors, fd);
+	struct inode *inode = BPF_CORE_READ(file, f_inode);
+
 	switch (BPF_CORE_READ(inode, i_mode) & S_IFMT) {
 	case S_IFCHR:
 		return input_to_device(file, BPF_CORE_READ(inode, i_rdev));
@@ -120,6 +126,36 @@ __noinline int is_new_top(s32 priority, int kinds)
 	return priority > tables.control.top_priority;
 }
 
+__noinline int note_file(int slot, u64 descriptors, u32 fd)
+{
+	struct entry *task = thread_at(slot);
+	int wants = input_to(descriptors, fd);
+
+	if (task && wants == ON_TRIAL)
+		task->idle_sockets |= 1u << fd;
+	return wants;
+}
+
+__noinline int has_waiter(u64 descriptors, u32 fd)
+{
+	struct socket *socket = BPF_CORE_READ(file_at(descriptors, fd), private_data);
+	void *first = BPF_CORE_READ(socket, wq.wait.head.next);
+
+	return first && first != __builtin_preserve_access_index(&socket->wq.wait.head);
+}
+
+// For a task that goes to sleep in a read, a poll or the like. To wait on a socket is to use it.
+__noinline int check_idle_sockets(int slot, u64 address)
+{
+	u64 descriptors = (u64)BPF_CORE_READ((struct task_struct *)address, files, fdt, fd);
+	struct entry *task = thread_at(slot);
+
+	for (u32 fd = 0; task && fd < FILES_READ && task->idle_sockets >> fd; fd++)
+		if (task->idle_sockets >> fd & 1 && has_waiter(descriptors, fd))
+			return task->uses_socket = true;
+	return false;
+}
+
 __noinline int read_holdings(int slot, u64 address, u64 open)
 {
 	struct task_struct *process = (void *)address;
@@ -137,11 +173,12 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 	wants = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64 ? ANY_INPUT : 0;
 	if (task->sets_timers || has_signal_timers(process))
 		wants |= FROM_TIMER;
+	task->idle_sockets = 0;
 	for (u32 fd = 0; fd < FILES_READ; fd++)
 		if (open >> fd & 1 && !(wants & FROM_NIC))
-			wants |= input_to(descriptors, fd);
+			wants |= note_file(slot, descriptors, fd);
 	// Packets also come through USB and SPI, and protocols have timers.
-	if (wants & FROM_NIC || (wants & ON_TRIAL && task->has_read_packet))
+	if (wants & FROM_NIC || (wants & ON_TRIAL && task->uses_socket))
 		wants = ANY_INPUT;
 	// Its first wait may be beginning, so the daemon must know of a new highest task now.
 	is_top = counts(task) && is_new_top(task->priority, wants);
@@ -157,5 +194,7 @@ static __always_inline void check_holdings(struct entry *task, struct task_struc
 {
 	if (task->open_files != (s32)open || !task->files_read_us ||
 	    task->awake_us - task->files_read_us > FILES_TRUSTED_US)
+		read_holdings(slot_of(task), address_of(process), open);
+	if (task->wants & ON_TRIAL && task->state == WAITING && check_idle_sockets(slot_of(task), address_of(process)))
 		read_holdings(slot_of(task), address_of(process), open);
 }

@@ -83,8 +83,8 @@ __noinline int check_input(int task_slot)
 	if (task->priority >= top_listener_to(cpu->input_kinds) || tables.control.input_reported ||
 	    (thread && (thread->setting & 0xff) > task->priority))
 		return 0;
-	// A task that has always made way soon is not worth a wake-up until it runs long.
-	if (task->vain_reports < VAIN_REPORTS_MOST)
+	// A trial, or a task that has always made way soon, is not worth a wake-up until the task runs long.
+	if (task->vain_reports < VAIN_REPORTS_MOST && task->priority < top_listener_to(cpu->input_kinds & ANY_INPUT))
 		task->vain_reports++;
 	else if (now_us() - task->awake_us < HOG_US)
 		return 0;

@@ -47,8 +47,8 @@ __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 
 	if (!carrier || !counts(task) || !tables.control.follow)
 		return 0;
-	if (interface != LOOPBACK_IFINDEX && !task->has_read_packet) {
-		task->has_read_packet = true;
+	if (interface != LOOPBACK_IFINDEX && !task->uses_socket) {
+		task->uses_socket = true;
 		task->files_read_us = 0;
 	}
 	if (carrier->buffer != buffer)

@@ -171,6 +171,8 @@ export class TaskEntry extends Entry {
   /** When its descriptors were read, or 0. Then the first of them, as bits. */
   filesReadUs!: i64;
   openFiles!: i32;
+  /** Those of them that are network sockets, while it has used none. */
+  idleSockets!: u32;
   /** Its count of page faults, when it last left a CPU. */
   faults!: i32;
   /** How often input has been reported behind it, since the engine last saw it as a hog. */
@@ -181,8 +183,8 @@ export class TaskEntry extends Entry {
   cachePages!: i32;
   /** The `Input` bits of what can be its own, by what its process holds. Until that is known, any can. */
   wants!: u8;
-  /** It has read a packet that came in through a network device. */
-  hasReadPacket!: bool;
+  /** It has waited on a network socket, or read a packet that came in through a device. */
+  usesSocket!: bool;
   /** It has been seen to set a timer that expires in the timer thread. */
   setsTimers!: bool;
 }

@@ -243,31 +243,37 @@ test('a packet passes only the hogs below the task that has a socket', () => {
   expect(machine.priorityOf(UART)).toBe(56);
 });
 
-/** When each trial of these threads began, in ms. A task has an idle socket, and packets keep coming. */
-function trialsMs(threads: number[], forMs: number, onTrial?: (machine: Simulation) => void) {
+function machineWithIdleSocket(): Simulation {
   const machine = machineWithHog(55);
   machine.taskEntryOf(POLLER).wants = Input.WantsKnown | Input.OnTrial;
   machine.setPriority(POLLER, 61);
   machine.run(HOG);
   machine.settle();
+  return machine;
+}
+
+/** The trials of these threads, whose packets keep coming. */
+function trialsMs(machine: Simulation, threads: number[], forMs: number, onTrial?: () => void) {
   for (const thread of threads) interrupt(machine, thread);
   const trials: { thread: number; atMs: number; lengthUs: number }[] = [];
-  let before: number | undefined;
+  const open = new Map<number, (typeof trials)[number]>();
   for (let us = 0; us < forMs * 1000; us += 100) {
-    const raised = threads.filter((thread) => machine.priorityOf(thread) === 56);
-    expect(raised.length).toBeLessThan(2);
-    const [thread] = raised;
-    if (thread && thread !== before) trials.push({ thread, atMs: us / 1000, lengthUs: 0 });
-    if (thread) trials[trials.length - 1].lengthUs += 100;
-    if (thread) onTrial?.(machine);
-    before = thread;
+    for (const thread of threads) {
+      const trial = open.get(thread) ?? { thread, atMs: us / 1000, lengthUs: 0 };
+      open.delete(thread);
+      if (machine.priorityOf(thread) !== 56) continue;
+      if (trial.lengthUs === 0) trials.push(trial);
+      trial.lengthUs += 100;
+      open.set(thread, trial);
+      onTrial?.();
+    }
     machine.pass(100);
   }
   return trials;
 }
 
 test('an idle socket buys short trials, and each that serves nobody makes the next rarer', () => {
-  const trials = trialsMs([UART], 1500);
+  const trials = trialsMs(machineWithIdleSocket(), [UART], 1500);
   expect(trials[0].atMs).toBeLessThan(1);
   expect(Math.max(...trials.map(({ lengthUs }) => lengthUs))).toBe(TRIAL_US);
   const gapsMs = trials.slice(1).map(({ atMs }, index) => atMs - trials[index].atMs);
@@ -277,16 +283,25 @@ test('an idle socket buys short trials, and each that serves nobody makes the ne
 });
 
 test('trials that serve a task do not grow rarer', () => {
-  const serves = (machine: Simulation): void => {
+  const machine = machineWithIdleSocket();
+  const serves = (): void => {
     machine.entryOf(UART).watchUs = machine.kernel.clockUs;
   };
-  expect(trialsMs([UART], 500, serves).length).toBeGreaterThanOrEqual(500_000 / TICK_US);
+  expect(trialsMs(machine, [UART], 500, serves).length).toBeGreaterThanOrEqual(500_000 / TICK_US);
 });
 
-test('threads take turns on trial', () => {
-  const [first, second] = trialsMs([UART, PID.ksoftirqd], 5);
+test.each([
+  ['has only just begun', 0, TRIAL_SPACING_US],
+  ['has lasted', TICK_US, 0],
+])('two threads are tried in front of a hog that %s', (_, awakeUs, apartUs) => {
+  const machine = machineWithIdleSocket();
+  machine.sleep(HOG, 'waiting');
+  machine.wake(HOG);
+  machine.run(HOG);
+  machine.pass(HOG_US + awakeUs);
+  const [first, second] = trialsMs(machine, [UART, PID.ksoftirqd], 4);
   expect(second.thread).not.toBe(first.thread);
-  expect((second.atMs - first.atMs) * 1000).toBeCloseTo(TRIAL_SPACING_US, -3);
+  expect((second.atMs - first.atMs) * 1000).toBeCloseTo(apartUs, -3);
 });
 
 test('light input is delivered for good, and bulk gets a millisecond each second', () => {

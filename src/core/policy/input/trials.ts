@@ -8,20 +8,20 @@ import { priorityIn } from '../../os/setting';
 import { Kind } from '../../os/thread-kind';
 import { Kthread } from '../../tables/engine-tables';
 import { Activity, EntryFlag, Input } from '../../tables/feed-terms';
-import { lowestHogOn, recentHogOn } from '../starvation/hogs';
+import { hogSinceUs, lowestHogOn, recentHogOn } from '../starvation/hogs';
 import { State } from '../terms';
 import { ageUs, BAR_US } from '../times';
 import { walkBy } from '../walk-requests';
-import { TRIAL_SPACING_US } from './input-times';
+import { INPUT_BURST_US, INPUT_ONE_IN, TRIAL_SPACING_US } from './input-times';
 
-/** One thread is tried at a time, so a hog's job loses no more for several. */
+/** For all threads together, so that a hog's job loses no more for several. */
 let nextTrialUs: i64 = 0;
 
 export function isTrialFree(nowUs: i64): bool {
   return nowUs >= nextTrialUs;
 }
 
-/** The highest task that has a socket on which nothing has come yet, if the thread's input may be for that. */
+/** The highest task that has a socket that it has not used yet, if the thread's input may be for that. */
 export function holderFor(thread: Kthread, nowUs: i64): i32 {
   const isDue = nowUs >= thread.entry.nextTrialUs;
   const runsOnlyTimers = timerCpuOf(thread) !== null && thread.kind !== Kind.Ksoftirqd;
@@ -49,7 +49,9 @@ export function beginTrial(thread: Kthread, task: i32, nowUs: i64): i32 {
     walkBy(nextTrialUs);
     return 0;
   }
-  nextTrialUs = nowUs + TRIAL_SPACING_US;
+  // A hog's job loses about a tenth at most, and no more at once than to light input.
+  const earnedSinceUs = max(hogSinceUs(cpu), nowUs - INPUT_BURST_US * INPUT_ONE_IN);
+  nextTrialUs = max(nextTrialUs, earnedSinceUs) + TRIAL_SPACING_US;
   entry.nextTrialUs = nowUs + min(2 * lastSpacingUs(thread, nowUs), BAR_US);
   thread.triedUs = nowUs;
   thread.trialPriority = rival + 1;

@@ -83,6 +83,16 @@ export function highestHogOn(cpu: i32, limit: i32, leastUs: i64, nowUs: i64): i3
   return highest;
 }
 
+/** When the latest of those that are awake became a hog. */
+export function hogSinceUs(cpu: i32): i64 {
+  let latestUs: i64 = 0;
+  for (let index = 0; index < hogCount; index++) {
+    const entry = hogs[index].entry;
+    if (entry && isOn(hogs[index], cpu)) latestUs = max(latestUs, entry.awakeUs + HOG_US);
+  }
+  return latestUs;
+}
+
 /** The highest below `limit`, awake or not. */
 export function recentHogOn(cpu: i32, limit: i32): i32 {
   let highest = 0;

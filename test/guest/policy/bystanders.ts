@@ -71,7 +71,7 @@ export function bystanderTests(rig: Rig): void {
     expect(sightings.filter(({ priority }) => priority === 71)).toEqual([]);
   });
 
-  // A trial takes 0.2 ms, and light input may take 1 ms.
+  // A trial takes 0.15 ms, and light input may take 1 ms.
   it("gives others' packets only a trial for a higher task's idle socket", async () => {
     const loads = besidePackets('hold --path /dev/null');
     const [received, loop] = await runTogether(rig.guest, SECONDS, loads);

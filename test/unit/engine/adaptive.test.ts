@@ -111,9 +111,9 @@ test('a starved thread gets a moment each second to show whom it wakes', () => {
   const machine = machineWithHog(55);
   machine.wake(WORKER);
   let raisedUs = 0;
-  for (let us = 0; us < 1_500_000; us += 100) {
-    machine.pass(100);
-    if (machine.priorityOf(WORKER) === 56) raisedUs += 100;
+  for (let us = 0; us < 1_500_000; us += 50) {
+    machine.pass(50);
+    if (machine.priorityOf(WORKER) === 56) raisedUs += 50;
   }
   expect(raisedUs).toBe(2 * TRIAL_US);
 });

@@ -257,17 +257,17 @@ function trialsMs(machine: Simulation, threads: number[], forMs: number, onTrial
   for (const thread of threads) interrupt(machine, thread);
   const trials: { thread: number; atMs: number; lengthUs: number }[] = [];
   const open = new Map<number, (typeof trials)[number]>();
-  for (let us = 0; us < forMs * 1000; us += 100) {
+  for (let us = 0; us < forMs * 1000; us += 50) {
     for (const thread of threads) {
       const trial = open.get(thread) ?? { thread, atMs: us / 1000, lengthUs: 0 };
       open.delete(thread);
       if (machine.priorityOf(thread) !== 56) continue;
       if (trial.lengthUs === 0) trials.push(trial);
-      trial.lengthUs += 100;
+      trial.lengthUs += 50;
       open.set(thread, trial);
       onTrial?.();
     }
-    machine.pass(100);
+    machine.pass(50);
   }
   return trials;
 }

@@ -19,7 +19,7 @@ export function creditUs(thread: ThreadState): i64 {
 }
 
 /**
- * A thread with no more credit than a trial would give it is doing bulk work, boosted or not. One
+ * A thread with no credit left for one more wake-up is doing bulk work, boosted or not. One
  * that stays light while Delivering earns longer between steps.
  */
 export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
@@ -31,7 +31,7 @@ export function chargeInput(thread: ThreadState, seen: Observation, elapsedUs: i
   thread.inputDebtUs = max(debtUs, isDelivering ? -INPUT_BURST_US : 0);
   thread.noInputUs = max(thread.noInputUs - elapsedUs, 0);
   if (isDelivering && seen.ranUs > 0) thread.inStateUs = 0;
-  if (creditUs(thread) > TRIAL_US) return;
+  if (creditUs(thread) > ORDINARY_WAKE_US) return;
   thread.inputDebtUs = 0;
   thread.noInputUs = BAR_US;
 }

@@ -9,7 +9,7 @@ export const INPUT_STEP_US: i64 = 5_000;
 /** After this many reports of input behind a task that was no hog, the task has to be awake for HOG_US. */
 export const VAIN_REPORTS_MOST: i32 = 8;
 /** A thread that no task is known to need runs this long, to show whom it serves. */
-export const TRIAL_US: i64 = 200;
+export const TRIAL_US: i64 = 150;
 /** A hog earns one more trial with each such span, so that trials take about a tenth of its time. */
 export const TRIAL_SPACING_US: i64 = 2_400;
 /** The eBPF feed reads a task's descriptors again after this, since one can be closed and reused unseen. */

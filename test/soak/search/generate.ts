@@ -51,10 +51,10 @@ function drawHogs(scene: Scene): Task[] {
   if (chance(random, 40)) {
     const [busyMs, periodMs] = random.pick([
       [3, 23],
+      [8, 53],
       // It drifts through the other tasks' jobs, and so preempts some in the middle.
-      [6, 20.003],
-      [6, 20.003],
-      [40, 310],
+      [28, 100.015],
+      [28, 100.015],
     ]);
     const priority = random.between(pivot, HIGHEST_HOG);
     hogs.push({ work: 'hog', priority, cpu: drawCpu(scene), periodMs, busyMs });

@@ -27,11 +27,11 @@ export const CRYPT_BESIDE_UART: System = {
 export const WRITEBACK_PAST_LOOP: System = {
   ...USUAL,
   name: 'writeback-past-loop',
-  writebackMb: 6,
+  writebackMb: 4,
   tasks: [
     { work: 'compute', priority: 60, periodMs: 5, busyMs: 0.2 },
     { work: 'write', priority: 80, periodMs: 4, disk: 'multi-queue' },
-    { work: 'hog', priority: 30, periodMs: 100, busyMs: 90 },
+    { work: 'hog', priority: 30, periodMs: 0 },
   ],
 };
 
@@ -40,13 +40,13 @@ export const POLLER_ELSEWHERE: System = {
   ...USUAL,
   name: 'poller-elsewhere',
   cpus: 2,
-  lengthMs: 900,
+  lengthMs: 1000,
   tasks: [
     { work: 'hog', priority: 90, cpu: 1, periodMs: 0 },
     { work: 'pty', priority: 60, cpu: 0, periodMs: 5 },
     // Each job begins a little later than the last, so that one lands in the middle of an echo.
-    { work: 'hog', priority: 70, cpu: 0, periodMs: 10.015, busyMs: 8, activeMs: [390, 490] },
-    { work: 'hog', priority: 30, cpu: 0, periodMs: 100, busyMs: 90, activeMs: [490, 860] },
+    { work: 'hog', priority: 70, cpu: 0, periodMs: 35.012, busyMs: 32, activeMs: [350, 770] },
+    { work: 'hog', priority: 30, cpu: 0, periodMs: 100, busyMs: 90, activeMs: [770, 960] },
   ],
 };
 

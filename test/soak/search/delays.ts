@@ -1,6 +1,6 @@
 /** The times at which a task, or a thread that it waited for, was runnable and something else ran. */
 import { chainOf } from './chain';
-import { isKernelThread, threadOf, type Run } from './run';
+import { isKernelThread, taskOf, threadOf, type Run } from './run';
 import { activeMs, type Task } from './system';
 import { clip, during, isAsleep, type Interval, type Span } from './timeline';
 
@@ -25,12 +25,12 @@ function dueMs(run: Run, task: Task, sleep: Span): number {
 }
 
 /** QEMU runs CPU 1 only while CPU 0 idles or spins, though the clock goes on for both. */
-function emulatedParts({ runs, system }: Run, span: Span): Span[] {
+function emulatedParts(run: Run, span: Span): Span[] {
   if (span.cpu === 0) return [span];
   const parts: Span[] = [];
   let from = span.from;
-  for (const other of during(runs[0] ?? [], span)) {
-    const task = system.tasks[parseInt(other.thread.name)] as Task | undefined;
+  for (const other of during(run.runs[0] ?? [], span)) {
+    const task = taskOf(run, other.thread);
     if (task?.work === 'hog' || task?.busyWaits) continue;
     parts.push({ ...span, from, to: other.from });
     from = other.to;

@@ -2,7 +2,7 @@
 import { chainOf } from './chain';
 import { threadOf, type Run } from './run';
 import { dirtiesPages, needsKernelThreads, needsReclaim, type Task } from './system';
-import { isAsleep, type Interval, type Span, type Thread } from './timeline';
+import { isAsleep, subtract, type Interval, type Span, type Thread } from './timeline';
 
 /** A task's sleep, and the threads on the chain that ended it. */
 interface Wait extends Interval {
@@ -46,15 +46,6 @@ function starverOn({ system }: Run, cpu: number): number {
   const lowest = Math.min(...hogs.flatMap((hog) => (cpuOf(hog) === cpu ? hog.priority : [])));
   const starvers = hogs.filter((hog) => hog.periodMs === 0 || hog.priority <= lowest);
   return Math.max(0, ...starvers.map(({ priority }) => priority));
-}
-
-function subtract(parts: Interval[], { from, to }: Interval): Interval[] {
-  return parts
-    .flatMap((part) => [
-      { from: part.from, to: Math.min(part.to, from) },
-      { from: Math.max(part.from, to), to: part.to },
-    ])
-    .filter((part) => part.from < part.to);
 }
 
 export class Excuses {

@@ -1,8 +1,10 @@
 /** Gives each moment of a task's delay a cause or an excuse, and holds each cause to its allowance. */
 import { delaysOf, type Displacement } from './delays';
 import { Excuses } from './excuses';
-import { isDaemon, stockPriority, type Run } from './run';
+import { hasLeftNormalClass, isDaemon, stockPriority, type Run } from './run';
+import { strandedParts } from './stranded';
 import type { System, Task } from './system';
+import type { Interval } from './timeline';
 
 export type Cause =
   /** A thread ran in front only through a boost, and for no task as high as the victim. */
@@ -11,6 +13,8 @@ export type Cause =
   | 'lowered'
   /** The task waited for a thread whose boost stayed below a hog, outside the normal class's 5%. */
   | 'outranked'
+  /** A normal thread stayed behind a hog, on a CPU that a boost had made look free. */
+  | 'stranded'
   /** A normal thread ran in front of a real-time one, as the fair server may for 50 ms. */
   | 'fair-server'
   | 'daemon'
@@ -34,6 +38,7 @@ export function allowancesMs({ policy, feed, cpus }: System): Record<Cause, numb
     boost: 2 * cpus,
     lowered: isAdaptive ? 5 * cpus : 100,
     outranked: 350,
+    stranded: 100,
     'fair-server': 110,
     daemon: 22 * cpus,
     unhelped: isAdaptive ? { ebpf: 10, tracefs: 30 }[feed] : Infinity,
@@ -55,8 +60,10 @@ function causeOf(run: Run, task: Task, { waiter, runner }: Displacement): Cause 
     if (runner.priority > runnerStock && runnerStock < waiterStock) return 'boost';
     if (run.system.policy === 'adaptive' && waiterStock < task.priority) return 'unhelped';
   }
-  const hasLeftNormalClass = waiterStock === 0 && waiter.priority > 0 && !waiter.isInherited;
-  return run.system.throttling && hasLeftNormalClass ? 'outranked' : undefined;
+  if (run.system.throttling && hasLeftNormalClass(run, waiter)) return 'outranked';
+  return run.system.cpus > 1 && waiter.priority === 0 && runner.priority > 0
+    ? 'stranded'
+    : undefined;
 }
 
 /** The worst stretch of one delay. A long delay is forgiven a little between its losses. */
@@ -82,8 +89,10 @@ function lossesByCause(
   for (const displacement of delay) {
     const cause = causeOf(run, task, displacement);
     if (!cause) continue;
-    const mayServe = cause === 'boost' || cause === 'unhelped';
-    const parts = mayServe ? excuses.unexcused(displacement.runner, task) : [displacement];
+    let parts: Interval[] = [displacement];
+    if (cause === 'boost' || cause === 'unhelped')
+      parts = excuses.unexcused(displacement.runner, task);
+    if (cause === 'stranded') parts = strandedParts(run, displacement);
     if (!losses.has(cause)) losses.set(cause, []);
     losses.get(cause)?.push(...parts.map(({ from, to }) => ({ ...displacement, from, to })));
   }

@@ -1,6 +1,6 @@
 /** One run of a system, as the kernel's trace shows it. The daemon is not asked. */
 import { taskName, type System, type Task } from './system';
-import type { Thread, Timeline } from './timeline';
+import type { Span, Thread, Timeline } from './timeline';
 
 export interface Run extends Timeline {
   system: System;
@@ -18,6 +18,10 @@ export function threadOf({ system, threads }: Run, task: Task): Thread {
   return thread;
 }
 
+/** A task's name begins with its index. */
+export const taskOf = ({ system }: Run, { name }: Thread): Task | undefined =>
+  system.tasks[parseInt(name)];
+
 /** Only workers are born after the machine's set-up. Linux 6.1 names them late. */
 export const isKernelThread = ({ defaults }: Run, { pid, name }: Thread): boolean =>
   defaults.has(pid) || /^(kworker\/|kthreadd$)/.test(name);
@@ -27,7 +31,8 @@ export const isDaemon = ({ reactorPid }: Run, { pid, name }: Thread): boolean =>
   pid === reactorPid || name.startsWith('irq_work/');
 
 /** The priority that a thread would have without kprio. */
-export function stockPriority({ system, defaults }: Run, { pid, name }: Thread): number {
-  const task = system.tasks[parseInt(name)] as Task | undefined;
-  return defaults.get(pid) ?? task?.priority ?? 0;
-}
+export const stockPriority = (run: Run, thread: Thread): number =>
+  run.defaults.get(thread.pid) ?? taskOf(run, thread)?.priority ?? 0;
+
+export const hasLeftNormalClass = (run: Run, { thread, priority, isInherited }: Span): boolean =>
+  priority > 0 && !isInherited && stockPriority(run, thread) === 0 && !isDaemon(run, thread);

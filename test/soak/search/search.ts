@@ -60,7 +60,8 @@ export async function searchForHarm(search: Search): Promise<void> {
     const count = `[${++judged}/${systems.length}]`;
     if (hasFinding) found.push(system.name);
     if (!hasFinding && !isReplay) return console.log(`${count} ${describeSystem(system)}: clean`);
-    const path = `${TRACE_DIR}/${system.name}.txt`;
+    // A replay may name one system many times.
+    const path = `${TRACE_DIR}/${system.name}${isReplay ? `-${judged}` : ''}.txt`;
     mkdirSync(TRACE_DIR, { recursive: true });
     writeFileSync(path, describeTrace(trial));
     console.log(`${count} ${describeTrial(trial)}\n  The trace is in ${path}`);

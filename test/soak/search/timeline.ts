@@ -75,6 +75,15 @@ export const clip = <T extends Interval>(interval: T, { from, to }: Interval): T
   to: Math.min(interval.to, to),
 });
 
+export function subtract(parts: Interval[], { from, to }: Interval): Interval[] {
+  return parts
+    .flatMap((part) => [
+      { from: part.from, to: Math.min(part.to, from) },
+      { from: Math.max(part.from, to), to: part.to },
+    ])
+    .filter((part) => part.from < part.to);
+}
+
 class Builder {
   readonly threads = new Map<number, Thread>();
   readonly runs: Span[][] = [];

@@ -166,6 +166,19 @@ describe('a thread that a sleeping task waits for, behind a hog at 30', () => {
   });
 });
 
+it('a normal thread is stranded behind a hog only beside a boosted one, and if it could run elsewhere', () => {
+  const wait = (otherPriority: number, onCpu0: string): string[] => {
+    const tasks = [task('fsync', 0), task('hog', 90), task('hog', 10), task('hog', 0)];
+    const trace = new StagedTrace(tasks, { cpus: 2 }).setPriority(OTHER_WORKER, otherPriority);
+    trace.release('0-fsync', onCpu0).run('0-fsync', 0.1).run(onCpu0, 0, 'blocks');
+    trace.on(1).release('1-hog', WORKER, OTHER_WORKER).run('1-hog', 300).run(WORKER, 0.1, 'sleeps');
+    return trace.wake('0-fsync').run('0-fsync', 0.1, 'sleeps').findings();
+  };
+  expect(wait(48, '3-hog')).toEqual(['0-fsync stranded 300']);
+  expect(wait(0, '3-hog')).toEqual([]);
+  expect(wait(48, '2-hog')).toEqual([]);
+});
+
 describe('what else runs in front of a loop', () => {
   const behind = (name: string, ms: number): string[] =>
     new StagedTrace([LOOP, task('bulk', 0), task('hog', 30)])

@@ -66,11 +66,11 @@ __noinline int rank_of_input(s32 id)
 	return (thread->setting & 0xff) + (thread->hrtimers_due ? 0 : ITEM_RANK);
 }
 
-// Reports this CPU's input if the task, which is running here, keeps it waiting.
+// Reports the input on a running task's CPU, if the task keeps it waiting.
 __noinline int check_input(int task_slot)
 {
 	struct entry *task = thread_at(task_slot), *thread;
-	struct cpu_entry *cpu = this_cpu();
+	struct cpu_entry *cpu = task && task->run_queue ? cpu_of(task) : this_cpu();
 	s32 *input = &cpu->last_input, id = *input;
 
 	if (!task || !id)
@@ -116,6 +116,7 @@ static __always_inline void remember_input(s32 id, int kinds)
 __noinline int note_input_thread(int slot)
 {
 	struct entry *thread = thread_at(slot);
+	bool is_due;
 
 	if (!thread || !tables.control.top_priority || !tables.control.follow)
 		return false;
@@ -126,7 +127,8 @@ __noinline int note_input_thread(int slot)
 		thread->input_kinds = FROM_NIC;
 	else if (thread->flags & TAKES_HANDOFFS && !thread->hrtimers_due)
 		thread->input_kinds = kinds_from(find_thread(thread->woken_by));
-	remember_input(thread->pid, kinds_from(thread));
+	is_due = thread->awake_us >= thread->next_trial_us && (!thread->hrtimers_due || thread->flags & RUNS_SOFTIRQS);
+	remember_input(thread->pid, kinds_from(thread) | (is_due ? ON_TRIAL : 0));
 	return true;
 }
 

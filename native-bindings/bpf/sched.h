@@ -7,28 +7,6 @@
 #include "other-work.h"
 #include "softirq.h"
 
-// A thread works for one task at a time, the highest. Another's dependency only lingers.
-__noinline int assign(int slot, struct demand *demand)
-{
-	struct entry *thread = thread_at(slot);
-	s32 dependency;
-
-	if (!thread || !demand)
-		return 0;
-	demand->kind = TO_THREAD;
-	demand->target = thread->pid;
-	dependency = open_dependency(demand);
-	if (open_dependency_of(thread->held_dependency) && thread->donor_priority >= demand->donor.priority &&
-	    (thread->donor_priority > demand->donor.priority || thread->donor_depth <= demand->donor.depth)) {
-		close_dependency(dependency);
-		return dependency;
-	}
-	finish_job(thread);
-	thread->held_dependency = dependency;
-	take_donor(thread, &demand->donor);
-	return dependency;
-}
-
 static __always_inline bool hand_off(struct entry *from, struct entry *to)
 {
 	struct demand demand = { .relation = BY_HANDOFF };
@@ -45,11 +23,6 @@ static __always_inline void check_setting(struct entry *thread, s32 setting)
 	if ((thread->setting & ~RESET_ON_FORK) != setting &&
 	    !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
 		announce(THREAD_CHANGED, thread->pid, true);
-}
-
-static __always_inline bool is_asleep(s32 state)
-{
-	return state != RUNNING && state != RUNNABLE;
 }
 
 // An interrupt wakes ksoftirqd on its way out, when it may be back on the interrupted thread's stack.
@@ -99,19 +72,6 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		check_input_of_current();
 }
 
-// A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
-__noinline int learn_and_assign(int waker_slot, int task_slot, bool is_worker)
-{
-	struct entry *waker = thread_at(waker_slot), *task = thread_at(task_slot);
-	struct demand demand = {};
-
-	learn(waker_slot, task_slot, is_worker);
-	if (waker && task && !waker->donor_source && waker->watch_tid == task->pid &&
-	    use_watch(watch_of(waker), &demand))
-		assign(waker_slot, &demand);
-	return 0;
-}
-
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
@@ -125,7 +85,7 @@ static __always_inline void wake_task(void *ctx, struct task_struct *task)
 	// Only a kernel thread can be learned, and not from a lock that it hands over.
 	if (waker_flags & PF_KTHREAD && current->pid && state != ON_RT_MUTEX && tables.control.follow &&
 	    counts(wakee) && !in_interrupt(ctx, current))
-		learn_and_assign(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
+		learn(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
 	if (wakee->held_dependency)
 		finish_job(wakee);
 	if (is_asleep(state)) {
@@ -387,29 +347,58 @@ __noinline int check_slow_io(s32 pid, u32 index)
 	return 0;
 }
 
+// What the thread that runs on some CPU has come to hold up, without any event.
+__noinline int check_running(int slot)
+{
+	struct entry *runner = thread_at(slot);
+
+	if (!runner)
+		return 0;
+	if (!runner->tgid) {
+		if (runner->report_at_us)
+			check_run_time(runner, now_us() - runner->since_us);
+		if (outranks_item(runner))
+			report_item(runner);
+		return 0;
+	}
+	for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
+		check_slow_io(runner->pid, index);
+	if (cpu_of(runner)->last_input)
+		check_input(slot);
+	if (!tables.control.ticking && tables.control.follow && counts(runner) &&
+	    runner->priority < tables.control.top_priority && now_us() - runner->awake_us >= LONG_RUN_US)
+		announce(HOG, runner->pid, false);
+	return 0;
+}
+
+static long check_if_tickless(u32 index, void *unused)
+{
+	struct cpu_entry *cpu = cpu_at(index);
+
+	if (cpu->is_tickless && cpu->runner)
+		check_running(find_slot(cpu->runner));
+	return 0;
+}
+
 // A hog causes no scheduler event, and a daemon at rest does not look. The timer tick sees it.
+// A nohz_full CPU stops its tick under a hog, so the CPU that keeps time, which never does, looks for it.
 SEC("?tp_btf/hrtimer_expire_entry")
 int BPF_PROG(on_timer)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct entry *thread = current->flags & PF_KTHREAD ? find_thread(current->pid) : NULL, *task;
+	struct cpu_entry *cpu = this_cpu();
 
-	if (thread && thread->report_at_us)
-		check_run_time(thread, now_us() - thread->since_us);
-	if (outranks_item(thread))
-		report_item(thread);
+	if (cpu->runner) {
+		check_running(find_slot(cpu->runner));
+	} else if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
+		struct entry *task = track_task(current);
+
+		if (task)
+			note_running_task(cpu, task);
+	}
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
-	if (is_real_time(current) && !(current->flags & PF_KTHREAD))
-		for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
-			check_slow_io(current->pid, index);
-	if (this_cpu()->last_input)
-		check_input_of_current();
-	if (tables.control.ticking || !tables.control.follow)
-		return 0;
-	task = current_task();
-	if (task && task->priority < tables.control.top_priority &&
-	    now_us() - task->awake_us >= LONG_RUN_US)
-		announce(HOG, task->pid, false);
+	if (tables.control.has_tickless_cpus && !cpu->is_tickless)
+		bpf_loop(tables.control.cpus_seen, check_if_tickless, NULL, 0);
 	return 0;
 }

@@ -23,9 +23,10 @@ import {
 import { itemWorthOf } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
 import { Activity, RunState } from '../tables/feed-terms';
+import { inherit, PPM } from './equations';
 import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
 import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
-import { believesInputWaits, bringsInput, listenerOf, mayBringInput } from './input/bearers';
+import { believesInputWaits, bringsInput, listenerOf } from './input/bearers';
 import { Observation } from './observation';
 import { lastingHogOver, lowestHogOn, recentHogOn } from './starvation/hogs';
 import { rivals } from './starvation/starved';
@@ -154,29 +155,33 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.starver = thread.starver;
   seen.hog = lowestHogOn(cpu, 0);
   seen.runner = rivals.runner;
-  seen.waiter = rivals.waiter;
   // It takes a system call.
   const mayBeOutranked =
     (seen.isStarved && thread.machine.isBoosted) || thread.machine.outrankedAt > 0;
   seen.lastingHog = mayBeOutranked ? lastingHogOver(thread.pid, nowUs) : 0;
   seen.hogBelowTop = recentHogOn(cpu, seen.foregroundTop);
   seen.poolWaiter = seen.runsUnboundItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
-  seen.blocked = seen.isStarved ? stuckPriority() : 0;
+  seen.blocked = seen.isStarved ? loanFrom(stuckPriority(), thread) : 0;
   seen.isBlockExplained = isStuckExplained;
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
 
-  const state = thread.machine.state;
   const donor = thread.donor;
   seen.hasDonor =
-    state >= State.Assisting &&
+    thread.machine.state === State.Assisting &&
     donor !== null &&
     donor.serial === thread.donorSerial &&
     donor.priority >= thread.machine.lent &&
-    (state === State.OnTrial || isStillBlocked(donor, thread.donorSinceUs));
+    isStillBlocked(donor, thread.donorSinceUs);
+}
+
+/** Under `weighted`, a blocked task counts as an R of its own. */
+function loanFrom(priority: i32, thread: Kthread): i32 {
+  if (priority === 0 || seen.isAdaptive) return priority;
+  return inherit(seen.policy, 1, priority, priority, weightOf(classOf(thread.kind)), PPM);
 }
 
 function readInput(thread: Kthread, nowUs: i64): void {
-  seen.mayBringInput = mayBringInput(thread, seen.hog);
+  seen.trialPriority = thread.trialPriority;
   const isDelivering = thread.machine.state === State.Delivering;
   const waitsBesideHog = seen.hog > 0 && believesInputWaits(thread, nowUs);
   const hasInput = (waitsBesideHog || isDelivering) && bringsInput(thread);

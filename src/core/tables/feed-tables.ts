@@ -28,6 +28,8 @@ export class Control {
   kswapdAwake!: bool;
   /** Set by a feed that checks the `loweredPids` at least every 4 ms while a CPU is busy. */
   reportsWaits!: bool;
+  /** Some CPU is `isTickless`. */
+  hasTicklessCpus!: bool;
   /** The feed sets it with each InputWaits, and sends no other until the engine has cleared it. */
   inputReported!: bool;
   /** Contention is reported only for a waiter above this. The feed raises it with each report. */
@@ -81,6 +83,8 @@ export class CpuEntry {
   timersDueUs!: i64;
   /** The thread that raised the last softirq, or 0 if an interrupt did. */
   softirqRaiser!: i32;
+  /** It is among the `nohz_full` CPUs. */
+  isTickless!: bool;
 }
 
 /** A kernel thread or a real-time task. A free entry is all zeroes. */
@@ -129,6 +133,8 @@ export class ThreadEntry extends Entry {
   lastWaitUs!: i64;
   /** 0, or the `ranUs` at which a feed that `reportsWaits` reports it. So does other work than input. */
   reportAtUs!: i64;
+  /** Only the engine writes it: the thread is not put on trial before this. */
+  nextTrialUs!: i64;
   /** The work item that it runs. */
   work!: u64;
   /** When it last woke the task that it has been seen to wake, and how often it has not since. */
@@ -171,8 +177,10 @@ export class TaskEntry extends Entry {
   /** 1 while a change of its priority has an event that the engine has not read. Further ones need none. */
   isAnnounced!: i32;
   cachePages!: i32;
-  /** The `Input` bits of what cannot be its own, since its process holds nothing that it could go to. */
-  deafTo!: u8;
+  /** The `Input` bits of what can be its own, by what its process holds. Until that is known, any can. */
+  wants!: u8;
+  /** It has read a packet that came in through a network device. */
+  hasReadPacket!: bool;
   /** It has been seen to set a timer that expires in the timer thread. */
   setsTimers!: bool;
 }

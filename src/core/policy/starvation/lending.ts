@@ -1,15 +1,13 @@
-/** Under `adaptive`, a thread that starves gets more than the equation gives: from a task in its R, or from another. */
+/** A thread that starves gets more than its sets give: from a task in its R, or from another. */
 import { Observation } from '../observation';
 import { State } from '../terms';
 import { ThreadState } from '../thread-state';
 import {
-  ASSIST_BULK_US,
-  ASSIST_EXPLAINED_BULK_US,
+  ASSIST_IN_DOUBT_US,
+  ASSIST_AT_LAST_US,
   LIFT_US,
   STARVED_ANYWAY_US,
   STARVED_US,
-  TRIAL_SPACING_US,
-  TRIAL_US,
 } from './starvation-times';
 
 function presentPriority(thread: ThreadState, seen: Observation): i32 {
@@ -37,22 +35,9 @@ export function liftLeftUs(thread: ThreadState): i64 {
 export function beginsAssist(thread: ThreadState, seen: Observation): bool {
   if (!seen.isStarved || !seen.mayBorrow) return false;
   if (seen.blocked <= max(presentPriority(thread, seen), seen.hog)) return false;
-  if (seen.doesBulkWork && seen.blockedUs < ASSIST_BULK_US) return false;
+  if (seen.doesBulkWork && seen.blockedUs < ASSIST_IN_DOUBT_US) return false;
   const mayBeBulk = seen.doesBulkWork || seen.isUnbound;
-  if (mayBeBulk && seen.isBlockExplained && seen.blockedUs < ASSIST_EXPLAINED_BULK_US) return false;
+  const isLastResort = !seen.isAdaptive || (mayBeBulk && seen.isBlockExplained);
+  if (isLastResort && seen.blockedUs < ASSIST_AT_LAST_US) return false;
   return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);
-}
-
-/** Whether or not it begins, the next is put off. */
-export function beginsTrial(thread: ThreadState, seen: Observation): bool {
-  if (!seen.isStarved || seen.waiter < 0 || thread.noTrialUs > 0) return false;
-  thread.noTrialUs = TRIAL_SPACING_US;
-  const hog = seen.hog;
-  const isBehindHog = hog > 0 && presentPriority(thread, seen) <= hog && hog < seen.waiter;
-  const isUnclaimed = seen.top === 0 && thread.state === State.Base;
-  return seen.mayBorrow && seen.mayBringInput && isUnclaimed && isBehindHog;
-}
-
-export function trialLeftUs(thread: ThreadState): i64 {
-  return TRIAL_US - thread.inStateUs;
 }

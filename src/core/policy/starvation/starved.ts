@@ -5,9 +5,12 @@ import { isAdaptive } from '../../model/compiled';
 import { ANY_CPU } from '../../model/cpus';
 import { priorityIn } from '../../os/setting';
 import { Kthread, memorySet } from '../../tables/engine-tables';
+import { beginTrial, mayEndWait } from '../input/trials';
+import { ageUs, BAR_US } from '../times';
 import { Cause, walk } from '../walk-requests';
 import { findHogs, lowestHogOn } from './hogs';
-import { beginTaskSearch, inputWaiter } from './task-search';
+import { ASSIST_AT_LAST_US } from './starvation-times';
+import { beginTaskSearch, blockedTask, inputWaiter } from './task-search';
 import { inspectWaiter, stuckPriority, topWaiter } from './waiters';
 
 /** The priorities of the tasks that mattered as the last walk began: see Observation. */
@@ -16,7 +19,6 @@ class Rivals {
   /** The lowest on any CPU. */
   hog!: i32;
   runner!: i32;
-  waiter!: i32;
   stuck!: i32;
 }
 
@@ -38,27 +40,32 @@ export function findRivals(nowUs: i64): void {
   longestWaitUs = 0;
   rivals.runner = nextRunner;
   nextRunner = 0;
-  const waiter = inputWaiter;
-  rivals.waiter = (walk.causes & Cause.Search) === 0 ? -1 : waiter ? waiter.priority : 0;
-  rivals.hog = rivals.stuck = 0;
   findHogs(nowUs);
-  if (!isAdaptive()) return;
   rivals.hog = lowestHogOn(ANY_CPU, 0);
-  const top = topWaiter();
+  // Under the paper's policies the feeds follow no waits, so only a search finds a blocked task.
+  const top = isAdaptive() ? topWaiter() : walk.causes & Cause.Search ? blockedTask : null;
   if (top) inspectWaiter(top, nowUs);
   rivals.stuck = stuckPriority();
 }
 
 /** Returns the highest task for which its next step may raise it, or 0. */
-export function weighStarved(thread: Kthread, waitedUs: i64, sinceStepUs: i64): i32 {
+export function weighStarved(thread: Kthread, waitedUs: i64, nowUs: i64): i32 {
   longestWaitUs = max(longestWaitUs, waitedUs);
-  const isTrialDue = isHogBelowTop() && thread.machine.noTrialUs <= sinceStepUs;
-  const isUnsearchedTick = (walk.causes & (Cause.Tick | Cause.Search)) === Cause.Tick;
-  if (isTrialDue && isUnsearchedTick) beginTaskSearch();
-
   const forAssist = rivals.stuck > priorityIn(thread.applied) ? rivals.stuck : 0;
-  const forTrial = isTrialDue && rivals.waiter >= 0 ? max(1, rivals.waiter) : 0;
-  const lender = max(thread.top, max(forAssist, forTrial));
+  const lender = max(thread.top, forAssist);
   if (lender > 0) thread.isStarved = true;
-  return lender;
+  return max(lender, tryForWaiter(thread, nowUs));
+}
+
+/** A tick begins the search for a task that waits, and the walk after that begins the trial. */
+function tryForWaiter(thread: Kthread, nowUs: i64): i32 {
+  const spacingUs = isAdaptive() ? BAR_US : ASSIST_AT_LAST_US;
+  if (!isHogBelowTop() || ageUs(thread.searchedUs, nowUs) < spacingUs) return 0;
+  if (!(walk.causes & Cause.Search)) {
+    if (walk.causes & Cause.Tick) beginTaskSearch();
+    return 0;
+  }
+  thread.searchedUs = nowUs;
+  const waiter = isAdaptive() ? inputWaiter : null;
+  return waiter && mayEndWait(thread) ? beginTrial(thread, waiter.priority, nowUs) : 0;
 }

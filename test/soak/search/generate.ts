@@ -19,6 +19,9 @@ const LENGTH_MS = { usual: 700, throttled: 1500 };
 /** A task at 99 that never sleeps would keep the daemon itself from its CPU. */
 const HIGHEST_HOG = 98;
 
+/** A length and a period. It drifts through the other tasks' jobs, and so preempts some in the middle. */
+const DRIFTING_JOB_MS = [28, 100.015];
+
 const chance = (random: Random, percent: number): boolean => random.between(1, 100) <= percent;
 
 /** The ends of the range, and an IRQ thread's 50, get more than their share. */
@@ -49,13 +52,7 @@ function drawHogs(scene: Scene): Task[] {
     hogs.push({ work: 'hog', priority: pivot, cpu: drawCpu(scene), periodMs, busyMs });
   }
   if (chance(random, 40)) {
-    const [busyMs, periodMs] = random.pick([
-      [3, 23],
-      [8, 53],
-      // It drifts through the other tasks' jobs, and so preempts some in the middle.
-      [28, 100.015],
-      [28, 100.015],
-    ]);
+    const [busyMs, periodMs] = random.pick([[3, 23], [8, 53], DRIFTING_JOB_MS, DRIFTING_JOB_MS]);
     const priority = random.between(pivot, HIGHEST_HOG);
     hogs.push({ work: 'hog', priority, cpu: drawCpu(scene), periodMs, busyMs });
   }
@@ -118,6 +115,18 @@ function drawBulk(scene: Scene): Task[] {
   return tasks;
 }
 
+/** Beside a poller, CPU 0 gets a task between the hog and a long job, which few draws give by chance. */
+function drawBesidePoller({ random, pivot }: Scene, hogs: Task[]): Task[] {
+  const hasPoller = hogs.some(({ cpu, periodMs }) => cpu === 1 && periodMs === 0);
+  if (!hasPoller || !chance(random, 40)) return [];
+  const priority = random.between(pivot + 1, HIGHEST_HOG - 1);
+  const [busyMs, periodMs] = DRIFTING_JOB_MS;
+  return [
+    { work: 'pty', priority, cpu: 0, periodMs: 5 },
+    { work: 'hog', priority: random.between(priority + 1, HIGHEST_HOG), cpu: 0, periodMs, busyMs },
+  ];
+}
+
 export function generateSystem(seed: number): System {
   const random = new Random(`search ${seed}`);
   const cpus = random.pick([1, 1, 1, 2, 2]);
@@ -144,5 +153,6 @@ export function generateSystem(seed: number): System {
   const isThrottled = throttling && hogs.some(({ periodMs }) => periodMs === 0);
   const lengthMs = isThrottled ? LENGTH_MS.throttled : LENGTH_MS.usual;
   const machine = { cpus, throttling, ioScheduler, writebackMb: random.pick([1, 4]) };
+  tasks.push(...drawBesidePoller(scene, hogs));
   return { name: String(seed), ...machine, policy, feed, lengthMs, tasks };
 }

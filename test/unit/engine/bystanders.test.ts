@@ -12,6 +12,8 @@ import { PID, Simulation } from './simulation';
 
 const [TASK, HOG, OTHER, ORDINARY] = [1000, 1001, 1002, 1003];
 const [OWN_ITEM, OTHER_ITEM] = [1, 2];
+/** The one that `queueFlush` queues. */
+const FLUSH_ITEM = 0xf1;
 const UNBOUND = PID.flusher;
 
 function startHog(machine: Simulation, tid: number, priority: number, cpu = 0): void {
@@ -72,17 +74,46 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     expect(machine.priorityOf(UNBOUND)).toBe(48);
   });
 
-  test("has it back while a hog starves it with the task's item behind", () => {
+  test("goes just past a hog that starves it with the task's item behind", () => {
     const machine = busyFor(ORDINARY);
     machine.pass(OTHER_WORK_US);
     machine.preempt(UNBOUND);
     startHog(machine, HOG, 30);
     machine.pass(3 * HOG_US);
-    expect(machine.priorityOf(UNBOUND)).toBeGreaterThan(30);
+    expect(machine.priorityOf(UNBOUND)).toBe(31);
   });
 });
 
-test('a flusher passes a second hog only once that has kept it waiting for long', () => {
+test("a per-CPU worker loses its pool's boost in a long item of an ordinary process too", () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 60);
+  machine.settings.set(ORDINARY, 0);
+  machine.queueWork(TASK, 0, OWN_ITEM);
+  machine.queueWork(ORDINARY, 0, OTHER_ITEM);
+  machine.wake(PID.workers[0]);
+  machine.pass(0);
+  expect(machine.priorityOf(PID.workers[0])).toBe(48);
+  machine.run(PID.workers[0]);
+  machine.startWork(0, OTHER_ITEM);
+  machine.pass(OTHER_WORK_US);
+  expect(machine.priorityOf(PID.workers[0])).toBe(0);
+});
+
+test('a blocked task takes bulk threads only past the hog, and kswapd past a worker that it has put there', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  startHog(machine, HOG, 30);
+  machine.settle();
+  for (const thread of [PID.journal, UNBOUND, PID.kswapd]) machine.wake(thread);
+  machine.sleep(TASK, 'blocked');
+  machine.run(HOG);
+  machine.pass(TICK_US / 2);
+  expect([PID.journal, UNBOUND].map((pid) => machine.priorityOf(pid))).toEqual([80, 31]);
+  expect(machine.priorityOf(PID.kswapd)).toBeGreaterThan(31);
+  expect(machine.priorityOf(PID.kswapd)).toBeLessThan(40);
+});
+
+test('a flusher passes a second hog once that has been seen to take the whole CPU', () => {
   const machine = new Simulation();
   machine.setPriority(TASK, 80);
   machine.dirty(TASK, 1);
@@ -91,10 +122,72 @@ test('a flusher passes a second hog only once that has kept it waiting for long'
   startHog(machine, OTHER, 60);
   machine.queueFlush();
   machine.wake(PID.flusher);
-  machine.pass(STARVED_ANYWAY_US);
+  machine.pass(TICK_US);
   expect(machine.priorityOf(PID.flusher)).toBe(31);
   machine.pass(2 * TICK_US);
   expect(machine.priorityOf(PID.flusher)).toBe(61);
+});
+
+test('a flusher that only waits for another of its own set passes no further task', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  machine.dirty(TASK, 1);
+  startHog(machine, HOG, 30);
+  machine.queueFlush();
+  machine.wake(PID.flusher);
+  machine.pass(2 * TICK_US);
+  machine.run(PID.flusher);
+  machine.startUnboundWork(FLUSH_ITEM);
+  machine.wake(PID.journal, PID.flusher);
+  machine.pass(STARVED_ANYWAY_US + 1.5 * TICK_US);
+  expect([PID.flusher, PID.journal].map((pid) => machine.priorityOf(pid))).toEqual([31, 31]);
+});
+
+test.each([
+  [3, 0],
+  [6, 0],
+  [9, 61],
+])('beside a loop at 60 that computes %d ms in 10, bulk work for 80 gets %d', (busyMs, given) => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  machine.setPriority(OTHER, 60);
+  machine.dirty(TASK, 1);
+  machine.queueFlush();
+  const highest = [0, 0];
+  for (let job = 0; job < 30; job++) {
+    machine.reclaim(TASK);
+    machine.wake(OTHER);
+    machine.run(OTHER);
+    for (const thread of [PID.flusher, PID.kswapd]) machine.wake(thread);
+    for (let ms = 0; ms < busyMs; ms++) {
+      machine.preempt(OTHER);
+      machine.run(OTHER);
+      machine.pass(1000);
+    }
+    machine.sleep(OTHER, 'waiting');
+    [PID.flusher, PID.kswapd].forEach((thread, index) => {
+      highest[index] = Math.max(highest[index], machine.priorityOf(thread));
+      machine.run(thread);
+      machine.preempt(thread);
+    });
+    machine.pass((10 - busyMs) * 1000 + 130);
+  }
+  expect(highest).toEqual([given, given]);
+});
+
+test('kswapd does not pass a short job that has only been waiting behind a higher task', () => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 80);
+  startHog(machine, OTHER, 60);
+  machine.pass(HOG_US / 10);
+  machine.preempt(OTHER);
+  machine.wake(TASK);
+  machine.run(TASK);
+  machine.pass(3 * HOG_US);
+  machine.wake(PID.kswapd);
+  machine.reclaim(TASK);
+  machine.pass(2 * TICK_US);
+  expect(machine.priorityOf(PID.kswapd)).toBe(0);
 });
 
 test('kswapd passes the lowest hog, and not a higher task that is awake while that one sleeps', () => {

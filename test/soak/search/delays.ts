@@ -2,7 +2,7 @@
 import { chainOf } from './chain';
 import { isKernelThread, taskOf, threadOf, type Run } from './run';
 import { activeMs, type Task } from './system';
-import { clip, during, isAsleep, type Interval, type Span } from './timeline';
+import { clip, during, isAsleep, subtract, type Interval, type Span } from './timeline';
 
 export interface Displacement extends Interval {
   /** The task itself, or a kernel thread on the chain that ended its sleep. */
@@ -24,18 +24,18 @@ function dueMs(run: Run, task: Task, sleep: Span): number {
   return Math.max(releaseMs, sending.find(({ state }) => state === 'running')?.from ?? sleep.to);
 }
 
-/** QEMU runs CPU 1 only while CPU 0 idles or spins, though the clock goes on for both. */
-function emulatedParts(run: Run, span: Span): Span[] {
-  if (span.cpu === 0) return [span];
-  const parts: Span[] = [];
-  let from = span.from;
-  for (const other of during(run.runs[0] ?? [], span)) {
-    const task = taskOf(run, other.thread);
-    if (task?.work === 'hog' || task?.busyWaits) continue;
-    parts.push({ ...span, from, to: other.from });
-    from = other.to;
-  }
-  return [...parts, { ...span, from }].filter((part) => part.from < part.to);
+/**
+ * QEMU runs CPU 1 only while CPU 0 idles or spins, though the clock goes on for both. So while CPU 0
+ * works, CPU 1's time is not real, and neither is CPU 0's if it holds up work on CPU 1.
+ */
+function realParts(run: Run, runner: Span): Interval[] {
+  const isWork = ({ thread }: Span): boolean => {
+    const task = taskOf(run, thread);
+    return task?.work !== 'hog' && !task?.busyWaits;
+  };
+  if (runner.cpu === 0 && !isWork(runner)) return [runner];
+  const onOtherCpu = during(run.runs[1 - runner.cpu] ?? [], runner);
+  return onOtherCpu.filter(isWork).reduce(subtract, [runner]);
 }
 
 function displacementsOf(run: Run, waiting: Span[], within: Interval): Displacement[] {
@@ -43,12 +43,12 @@ function displacementsOf(run: Run, waiting: Span[], within: Interval): Displacem
     .filter(({ state }) => state === 'runnable')
     .map((span) => clip(span, within))
     .filter(({ from, to }) => from < to)
-    .flatMap((span) => emulatedParts(run, span))
     .flatMap((waiter) =>
-      during(run.runs[waiter.cpu] ?? [], waiter).map((whole) => {
-        const runner = clip(whole, waiter);
-        return { from: runner.from, to: runner.to, waiter, runner };
-      }),
+      during(run.runs[waiter.cpu] ?? [], waiter).flatMap((runner) =>
+        realParts(run, clip(runner, waiter)).map(({ from, to }) => {
+          return { from, to, waiter, runner: clip(runner, { from, to }) };
+        }),
+      ),
     );
 }
 

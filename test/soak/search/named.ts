@@ -54,7 +54,7 @@ const UNPINNED_TRACEFS = { ...USUAL, feed: 'tracefs', isDaemonUnpinned: true } a
 const onDisk = (task: Task): Task => ({ ...task, disk: 'multi-queue' });
 
 /** Boosted threads wait behind a poller, and Linux may move an ordinary one to its CPU. */
-const BOOST_BELOW_POLLER: System = {
+export const BOOST_BELOW_POLLER: System = {
   ...UNPINNED_TRACEFS,
   name: 'boost-below-poller',
   cpus: 2,
@@ -86,7 +86,7 @@ const TIMER_BESIDE_HOG: System = {
 };
 
 /** The fair server of Linux 6.12 gives a spinning ordinary task far more than its 50 ms. */
-const FAIR_SERVER_OVERRUN: System = {
+export const FAIR_SERVER_OVERRUN: System = {
   ...UNPINNED_TRACEFS,
   name: 'fair-server-overrun',
   policy: 'weighted',
@@ -102,6 +102,47 @@ const FAIR_SERVER_OVERRUN: System = {
   ],
 };
 
+/** A logger's encryption, which nobody waits for, has to stay below a loop. */
+export const CRYPT_FOR_LOGGER: System = {
+  ...USUAL,
+  name: 'crypt-for-logger',
+  tasks: [
+    { work: 'hog', priority: 40, periodMs: 20, busyMs: 6 },
+    { work: 'compute', priority: 45, periodMs: 5, busyMs: 0.2 },
+    { work: 'write', priority: 63, periodMs: 20, disk: 'dm-crypt' },
+    { work: 'write', priority: 0, periodMs: 5, disk: 'dm-crypt' },
+  ],
+};
+
+/** A high fsync's encryption stands behind other people's, in a workqueue that takes one item at a time. */
+export const FSYNC_BEHIND_CRYPT: System = {
+  ...USUAL,
+  name: 'fsync-behind-crypt',
+  ioScheduler: 'bfq',
+  tasks: [
+    { work: 'hog', priority: 49, periodMs: 40, busyMs: 20 },
+    { work: 'compute', priority: 79, periodMs: 2.9, busyMs: 0.2 },
+    { work: 'fsync', priority: 84, periodMs: 40, disk: 'dm-crypt' },
+    { work: 'write', priority: 65, periodMs: 4, disk: 'dm-crypt' },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'dm-crypt' },
+  ],
+};
+
+/** A raised worker begins someone else's item, while packets keep the tracefs feed behind. */
+export const CRYPT_BESIDE_FLOOD: System = {
+  ...USUAL,
+  name: 'crypt-beside-flood',
+  feed: 'tracefs',
+  tasks: [
+    { work: 'compute', priority: 20, periodMs: 5, busyMs: 0.2 },
+    { work: 'pty', priority: 67, periodMs: 5 },
+    { work: 'hog', priority: 60, periodMs: 100, busyMs: 28 },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'dm-crypt' },
+    { work: 'udp-send', priority: 0, periodMs: 3.3, packets: 30 },
+    { work: 'udp-receive', priority: 0, periodMs: 0, packets: 30 },
+  ],
+};
+
 export const NAMED_SYSTEMS = [
   CRYPT_BESIDE_UART,
   WRITEBACK_PAST_LOOP,
@@ -109,4 +150,7 @@ export const NAMED_SYSTEMS = [
   BOOST_BELOW_POLLER,
   TIMER_BESIDE_HOG,
   FAIR_SERVER_OVERRUN,
+  CRYPT_FOR_LOGGER,
+  FSYNC_BEHIND_CRYPT,
+  CRYPT_BESIDE_FLOOD,
 ];

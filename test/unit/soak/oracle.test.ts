@@ -71,10 +71,14 @@ describe('a boosted thread in front of a loop', () => {
     expect(takeEvery(5)).toEqual(['0-hog boost 12']);
   });
 
-  it('does not count on CPU 1 while CPU 0 holds the emulator', () => {
+  it.each([0, 1])('does not count on CPU %i while both CPUs need the emulator', (cpu) => {
     const beside = (other: string): string[] => {
       const trace = new StagedTrace([LOOP, task('hog', 10)], { cpus: 2 }).setPriority(WORKER, 48);
-      trace.release(other).run(other, 0).on(1).release('0-compute', WORKER).run(WORKER, 9);
+      trace
+        .on(1 - cpu)
+        .release(other)
+        .run(other, 0);
+      trace.on(cpu).release('0-compute', WORKER).run(WORKER, 9);
       return trace.run('0-compute', 0.2, 'sleeps').findings();
     };
     expect(beside(OTHER_WORKER)).toEqual([]);

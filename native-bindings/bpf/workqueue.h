@@ -123,7 +123,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	}
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);
-	if (worker->is_capped ? item_worth_of(worker) > (worker->setting & 0xff) : holds_up_task(worker))
+	if ((worker->is_capped && item_worth_of(worker) > (worker->setting & 0xff)) || holds_up_task(worker))
 		report_item(worker);
 	return 0;
 }

@@ -10,7 +10,7 @@ import { setLowered, setManager, setUnderserved, setUnraised } from '../model/ro
 import { kthreadd } from '../model/threads';
 import * as queue from '../model/work-queue';
 import { Packed, priorityIn, Setting } from '../os/setting';
-import { isCapped, mayOutrankItem, otherWorkStepUs } from '../policy/bulk/other-work';
+import { isCapped, worthToReportBelow } from '../policy/bulk/other-work';
 import { creditUs } from '../policy/input/delivery';
 import { Observation } from '../policy/observation';
 import { observe, totalRanUs, totalWaitedUs } from '../policy/observer';
@@ -20,7 +20,7 @@ import { stuckSinceUs, stuckTask } from '../policy/starvation/waiters';
 import { step, takesTurns } from '../policy/step';
 import { GuardId, State } from '../policy/terms';
 import { ThreadState } from '../policy/thread-state';
-import { ageUs, NEVER_US, REST_US, TICK_US } from '../policy/times';
+import { ageUs, REST_US, TICK_US } from '../policy/times';
 import { Cause, requestWalk, walkBy } from '../policy/walk-requests';
 import { classTotals, guardTotals, Kthread } from '../tables/engine-tables';
 import { Rank } from '../tables/engine-terms';
@@ -148,8 +148,7 @@ function tellFeed(thread: Kthread, seen: Observation): void {
   }
   if (!seen.isWorker) return;
 
-  const isTimed = otherWorkStepUs(next, seen) !== NEVER_US;
-  entry.reportWorthBelow = <u8>(mayOutrankItem(next, seen) && !isTimed ? next.priority : 0);
+  entry.reportWorthBelow = <u8>worthToReportBelow(next, seen);
   entry.isCapped = isCapped(next);
   const isWanted = seen.isWanted || next.lent > 0;
   if (isWanted !== ((entry.flags & EntryFlag.ReportActivity) !== 0))

@@ -53,6 +53,16 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     expect(machine.priorityOf(UNBOUND)).toBe(10);
   });
 
+  test("goes on down from a lower task's item to an ordinary process's", () => {
+    const machine = busyFor(OTHER);
+    machine.pass(OTHER_WORK_US);
+    machine.queueUnboundWork(ORDINARY, OTHER_ITEM + 1);
+    machine.endUnboundWork();
+    machine.startUnboundWork(OTHER_ITEM + 1);
+    machine.pass(0);
+    expect(machine.priorityOf(UNBOUND)).toBe(0);
+  });
+
   test.each([
     ["the task's own item", TASK, 'adaptive', 48],
     ["anyone's item under the paper's policy", ORDINARY, 'weighted', 48],

@@ -45,7 +45,7 @@ export function cappedAtItem(thread: ThreadState, seen: Observation): Observatio
 }
 
 /** Whether the worker has its priority from its sets, so that its item may be worth less. */
-export function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
+function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
   const isFromSets = thread.state === State.Inherited || thread.state === State.Lifted;
   return isFromSets && seen.isAdaptive && seen.isWorker && !isCapped(thread);
 }
@@ -61,4 +61,11 @@ export function otherWorkStepUs(thread: ThreadState, seen: Observation): i64 {
   return seen.isAwake && min(seen.waitedUs, thread.inStateUs) < STARVED_US
     ? OTHER_WORK_US
     : NEVER_US;
+}
+
+/** The feed is to report an item that is worth less than this. A capped worker goes down with each such item. */
+export function worthToReportBelow(thread: ThreadState, seen: Observation): i32 {
+  if (isCapped(thread)) return thread.isBoosted ? min(thread.priority, seen.itemWorth) : 0;
+  const isTimed = otherWorkStepUs(thread, seen) !== NEVER_US;
+  return mayOutrankItem(thread, seen) && !isTimed ? thread.priority : 0;
 }

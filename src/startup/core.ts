@@ -66,10 +66,10 @@ export class Core {
   readonly signals: SignalWatch;
   private readonly address: bigint;
 
-  /** It has room for a page of trace records from each of so many CPUs. */
+  /** It has room for two pages of trace records from each of so many CPUs, and two more. */
   constructor(cpus: number) {
     const module = compile();
-    const bufferBytes = Room.BufferBytes + cpus * pageSize();
+    const bufferBytes = Room.BufferBytes + 2 * (cpus + 1) * pageSize();
     const pages = Math.ceil((startOf(Region.Buffers) + bufferBytes) / WASM_PAGE_BYTES);
     const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
     this.address = addressOf(memory.buffer);

@@ -38,7 +38,7 @@ export const enum Room {
   SignalHandleWords = 64,
   OwnThreads = 64,
   BpfPrograms = 64,
-  /** For Region.Buffers, beside a page of trace records for each CPU. */
+  /** For Region.Buffers, beside the pages of trace records. */
   BufferBytes = 0x20000,
 }
 

@@ -5,6 +5,7 @@ import { isMatrixChosen } from '../harness/matrix';
 import { metric } from '../harness/metrics';
 import { Limit } from '../harness/rig';
 import { inGuest } from '../harness/suite';
+import { runTogether } from '../harness/together';
 import {
   expectLateCpuServed,
   expectNoProblem,
@@ -98,6 +99,20 @@ describe.runIf(selectedFeeds().includes('tracefs'))('the tracefs feed', () => {
     it('boosts with the tracepoints that are left', async () => {
       await rig.load(echoer(60));
       await rig.expectPriority(UNBOUND_WORKERS, 60);
+    });
+
+    // Each makes records faster than the tracker can take them one by one within the CPU cap.
+    it.each([
+      ['straight after an ordinary flood', 'pty --period-us 0'],
+      ['during a flood above the hog', 'cyclic --priority 40 --period-us 40'],
+    ])('helps a task %s', async (_, flood) => {
+      const [echo] = await runTogether(rig.guest, 0.4, [
+        'pty --priority 60 --delay-us 305000 --period-us 10000 --count 5',
+        'hog --nops --priority 30 --delay-us 300000',
+        flood,
+      ]);
+      expect(echo.maxUs / 1000, JSON.stringify(echo)).toBeLessThan(Limit.ResponseMs);
+      expect(echo.finished).toBe(5);
     });
 
     it('sets back whatever is done to its instances, says so, and reads the state again', async () => {

@@ -51,6 +51,11 @@ export function untilReadingUs(): i64 {
   return min(max(0, seniorDebtUs - MOST_DEBT_US), untilOwnReadUs);
 }
 
+/** The other half is for the reads and raises that follow a task's request. */
+export function isHalfSpentOnReading(): bool {
+  return seniorDebtUs > MOST_DEBT_US >> 1;
+}
+
 export function isReached(): bool {
   return shed > 0 || untilReadingUs() > 0;
 }

@@ -96,6 +96,7 @@ function readUrgentEvents(wokeUs: i64): i64 {
 /** Whose records they are shows only once they are read, so the cap can only put them all off. */
 function readRecords(wokeUs: i64): i64 {
   hasRead = cap.untilReadingUs() === 0;
+  traceFeed.setShortOfTime(cap.isHalfSpentOnReading());
   let nowUs: i64;
   do {
     isBehind = !hasRead || traceFeed.readRecords();
@@ -199,7 +200,9 @@ function planSleep(nowUs: i64, wasInVain: bool): void {
     listen = Listen.UrgentEvents;
     sleepUs = min(sleepUs, max(cap.untilCommandsUs(), untilBookkeepingUs(nowUs)));
   }
-  if (cap.isReached()) sleepUs = min(sleepUs, cap.sleepToRepayUs(emptyWakeUpUs));
+  // Reading as soon as the cap allows, and not only when it is due, would keep the cap reached.
+  const leastUs: i64 = isBehind || cap.shed > 0 ? 0 : pollUs;
+  if (cap.isReached()) sleepUs = min(sleepUs, max(leastUs, cap.sleepToRepayUs(emptyWakeUpUs)));
   if (pollUs > 0 && !isReadingCapped) sleepUs = min(sleepUs, pollUs);
   // No event cuts a polling feed's sleep short, so it needs no wake-up to begin listening again.
   const mustPause =

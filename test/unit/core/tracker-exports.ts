@@ -18,6 +18,7 @@ export {
   pollPeriodUs as tracePollPeriodUs,
   readRecords as traceReadRecords,
   resume as traceResume,
+  setShortOfTime as traceSetShortOfTime,
   takeFilterChange as traceTakeFilterChange,
   tidy as traceTidy,
 } from '../../../src/core/feeds/tracefs/trace-feed';

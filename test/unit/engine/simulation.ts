@@ -309,11 +309,11 @@ export class Simulation {
 
   sleep(pid: number, how: 'waiting' | 'blocked'): void {
     const state = how === 'blocked' ? Sleep.Uninterruptible : Sleep.Interruptible;
-    this.track(pid, (it) => it.trackLeave(pid, this.kernelPriority(pid), state));
+    this.track(pid, (it) => it.trackLeave(pid, this.kernelPriority(pid), state, false));
   }
 
   preempt(pid: number): void {
-    this.track(pid, (it) => it.trackLeave(pid, this.kernelPriority(pid), 0));
+    this.track(pid, (it) => it.trackLeave(pid, this.kernelPriority(pid), 0, false));
   }
 
   setTimer(tid: number, inUs: number): void {

@@ -70,6 +70,16 @@ describe.each(MACHINES.slice(0, 3))('longs of $long bytes, pages of $pageBytes',
     expect(lost).toBeGreaterThan(0);
   });
 
+  it('survives changed bytes in a flood', () => {
+    const changes = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 3 });
+    fuzz(fc.tuple(step, step, changes), (kernel, [one, other, bytes]) => {
+      kernel.core.exports.traceSetShortOfTime(true);
+      const page = kernel.page(...Array<Step[]>(14).fill([one, other]).flat());
+      for (const [at, value] of bytes) page[at % usedBytes(page)] = value;
+      kernel.buffers[0].push(page, page);
+    });
+  });
+
   it('survives noise behind a good header', () => {
     const noise = fc.int32Array({ maxLength: 200, size: 'max' });
     const lost = fuzz(noise, (kernel, words) => {

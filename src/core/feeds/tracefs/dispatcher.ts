@@ -55,7 +55,7 @@ export function dispatch(page: Page): void {
 
   switch (kind) {
     case RecordKind.Switch:
-      return onSwitch(at, fields, end);
+      return onSwitch(at, fields, end, page.timeUs > page.chargedAfterUs);
     case RecordKind.Waking:
       return scheduling.onWaking(wordIn(at, fields[0]), wordIn(at, fields[1]));
     case RecordKind.Migration:
@@ -104,13 +104,13 @@ export function dispatch(page: Page): void {
   }
 }
 
-function onSwitch(at: usize, fields: Table<RecordField>, end: usize): void {
+function onSwitch(at: usize, fields: Table<RecordField>, end: usize, isCharged: bool): void {
   const previous = wordIn(at, fields[0]);
   const next = wordIn(at, fields[3]);
   const entry = entryOfNext(next, wordIn(at, fields[4]));
   if (context.taken === Taken.NotYet) return;
   if (!seesRenames) lifecycle.onRename(previous, nameIn(at, fields[5], end));
-  scheduling.onLeave(previous, wordIn(at, fields[1]), wordIn(at, fields[2]));
+  scheduling.onLeave(previous, wordIn(at, fields[1]), wordIn(at, fields[2]), isCharged);
   // In a full table, the one that leaves may have taken its entry.
   if (entry && entry.pid === next) scheduling.onEnter(entry);
 }

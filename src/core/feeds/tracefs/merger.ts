@@ -1,6 +1,8 @@
 /** Reads every CPU's buffer, and passes the records on in the order in which they happened. */
 import { monotonicUs } from '../../os/clocks';
-import { abandon, advance, Page, pageFor, readPage } from './page';
+import { NEVER_US } from '../../policy/times';
+import { abandon, advance, fetch, open, Page, pageFor } from './page';
+import { dropRepeats, isWorthSearching, makeRoomForRepeats } from './repeats';
 import { beginRound } from './tracker/actors';
 import { context, Taken } from './tracker/record-context';
 import { onLoss } from './tracker/tracker';
@@ -29,10 +31,12 @@ let earliest: Page | null = null;
 let horizonUs: i64 = 0;
 let isMidRound = false;
 let budget = 0;
+let dropsRepeats = false;
 
 /** In ascending order, after the format of the pages. */
 export function addTracedCpu(cpu: i32, pipeFd: i32, isPresent: bool): void {
   const page = pageFor(cpu, pipeFd);
+  if (!lastCpu) makeRoomForRepeats();
   if (lastCpu) lastCpu!.nextCpu = page;
   else firstCpu = page;
   lastCpu = page;
@@ -43,6 +47,11 @@ export function addTracedCpu(cpu: i32, pipeFd: i32, isPresent: bool): void {
 export function resume(newCpuLimit: i32): void {
   cpuLimit = max(cpuLimit, newCpuLimit);
   if (firstCpu) firstCpu!.hasLoss = true;
+}
+
+/** Repeats are then dropped. They would only have made the statistics and the learning better. */
+export function setShortOfTime(isShort: bool): void {
+  dropsRepeats = isShort;
 }
 
 /** Passes on about `most` records. Returns whether more from before `nowUs` may be waiting. */
@@ -73,6 +82,11 @@ function passOn(nowUs: i64, leastForSlow: i32, handle: RecordHandler): bool {
     if (budget <= 0) return true;
     if (isAhead) {
       abandon(page);
+    } else if (page.mayRepeat) {
+      if (budget < leastForSlow) return true;
+      page.mayRepeat = false;
+      budget -= dropRepeats(page, nowUs);
+      reportLoss(page);
     } else {
       context.mayReadProc = budget >= leastForSlow;
       context.taken = Taken.Quickly;
@@ -117,7 +131,11 @@ function refill(page: Page): void {
   for (let tries = 0; page.record === 0 && tries < READ_COST; tries++) {
     reportLoss(page);
     budget -= READ_COST;
-    if (!readPage(page)) return;
+    if (!fetch(page, page.bytes)) return;
+    open(page, page.bytes);
+    page.chargedAfterUs = NEVER_US;
+    page.mayRepeat = dropsRepeats && isWorthSearching(page);
+    if (!dropsRepeats) page.floodLagUs = 0;
   }
   reportLoss(page);
 }

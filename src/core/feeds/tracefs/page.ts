@@ -7,12 +7,15 @@ import { CommonField, RecordHeader } from './trace-terms';
 
 /** The two top bits of `commit` are flags. The topmost says that records before this page were lost. */
 const COMMIT_LENGTH_MASK = 0x3fffffff;
+/** A page with less room than this has been left for the next. Few records are longer. */
+const FULL_WITHIN_BYTES = 128;
 
 /** The page that is being read of one CPU's buffer. */
 @unmanaged
 export class Page {
   cpu!: i32;
   fd!: i32;
+  /** With room for two: see repeats.ts. */
   bytes!: Bytes;
   /** The addresses of the current record, or 0 when there is none; of its end; and of the end of all. */
   record!: usize;
@@ -21,6 +24,12 @@ export class Page {
   /** The current record's time. */
   timeNs!: u64;
   timeUs!: i64;
+  /** The runs that end after this time have been charged to their threads already. */
+  chargedAfterUs!: i64;
+  /** Its repeats have yet to be dropped. */
+  mayRepeat!: bool;
+  /** How old the last pages were, if they were little but repeats and more were waiting. Else 0. */
+  floodLagUs!: i64;
   /** The merger's lists. */
   nextCpu!: Page | null;
   nextInTime!: Page | null;
@@ -28,7 +37,7 @@ export class Page {
   hasLoss!: bool;
 }
 
-let pageBytes = 0;
+export let pageBytes = 0;
 let timeOffset = 0;
 let commitOffset = 0;
 let dataOffset = 0;
@@ -46,27 +55,75 @@ export function pageFor(cpu: i32, fd: i32): Page {
   const page = rowIn<Page>(Region.Tracefs);
   page.cpu = cpu;
   page.fd = fd;
-  page.bytes = buffer<u8>(pageBytes);
+  page.bytes = buffer<u8>(2 * pageBytes);
   return page;
 }
 
-/** Reads the CPU's next page, and goes to its first record. Returns false when there is no page. */
-export function readPage(page: Page): bool {
-  const length = read(page.fd, pointerTo(page.bytes), pageBytes);
-  if (length <= 0) return false;
-  const start = addressOf(page.bytes);
-  const commit = load<i32>(start + commitOffset);
-  const usedBytes = dataOffset + (commit & COMMIT_LENGTH_MASK);
-  if (usedBytes > length || (usedBytes & 3) !== 0) {
-    abandon(page);
-    return true;
-  }
-  if (commit < 0) page.hasLoss = true;
+/** Reads the CPU's next page. Returns false when there is none. */
+export function fetch(page: Page, into: Bytes): bool {
+  const length = read(page.fd, pointerTo(into), pageBytes);
+  // So that `open` finds it damaged.
+  if (length < usedBytes(into)) store<i32>(addressOf(into) + commitOffset, -1);
+  return length > 0;
+}
+
+function usedBytes(bytes: Bytes): i32 {
+  return dataOffset + (load<i32>(addressOf(bytes) + commitOffset) & COMMIT_LENGTH_MASK);
+}
+
+/** Then more pages are likely to wait behind it. */
+export function isFull(bytes: Bytes): bool {
+  const room = pageBytes - usedBytes(bytes);
+  return room >= 0 && room < FULL_WITHIN_BYTES;
+}
+
+/** Goes to the first record of a page that has been fetched. */
+export function open(page: Page, bytes: Bytes): void {
+  const start = addressOf(bytes);
+  const used = usedBytes(bytes);
+  if (used > pageBytes || (used & 3) !== 0) return abandon(page);
+  if (load<i32>(start + commitOffset) < 0) page.hasLoss = true;
   page.recordEnd = start + dataOffset;
-  page.end = start + usedBytes;
+  page.end = start + used;
   page.timeNs = load<u64>(start + timeOffset);
   advance(page);
-  return true;
+}
+
+/** These three rewrite a page in place, with some of its own records and then others, in order. */
+export function truncate(page: Page, startNs: u64): void {
+  page.end = addressOf(page.bytes);
+  page.timeNs = startNs;
+}
+
+export function append(page: Page, record: usize, bytes: i32, timeNs: u64): void {
+  let at = page.end;
+  // Two headers of two words each at most, and a spare word.
+  if (at + 20 + bytes > addressOf(page.bytes) + 2 * pageBytes) {
+    page.hasLoss = true;
+    return;
+  }
+  let deltaNs = timeNs - page.timeNs;
+  if (deltaNs >>> RecordHeader.DeltaBits !== 0) {
+    store<u64>(at, (timeNs << RecordHeader.TypeBits) | RecordHeader.TimeStamp);
+    at += 8;
+    deltaNs = 0;
+  }
+  const isLong = bytes > RecordHeader.LongestShort * 4;
+  const type = isLong ? <i32>RecordHeader.LongRecord : bytes >> 2;
+  store<i32>(at, ((<i32>deltaNs) << RecordHeader.TypeBits) | type);
+  if (isLong) store<i32>((at += 4), bytes + 4);
+  at += 4;
+  // One word too many falls on a header that has been read.
+  for (let offset = 0; offset < bytes; offset += 8)
+    store<u64>(at + offset, load<u64>(record + offset));
+  page.end = at + bytes;
+  page.timeNs = timeNs;
+}
+
+export function rewind(page: Page, startNs: u64): void {
+  page.recordEnd = addressOf(page.bytes);
+  page.timeNs = startNs;
+  advance(page);
 }
 
 export function advance(page: Page): void {

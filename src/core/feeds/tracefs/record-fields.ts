@@ -22,6 +22,9 @@ export class RecordLayout {
   kind!: RecordKind;
   /** How long a record must be to hold its fields. */
   leastBytes!: i32;
+  /** Of the words that tell what a record is about: see repeats.ts. 0 if every record counts. */
+  objectOffset!: i32;
+  detailOffset!: i32;
   /** In the order that RecordKind gives. */
   fields!: Table<RecordField>;
 }
@@ -45,9 +48,11 @@ export function setRecordTypes(count: i32): void {
   typeCount = count;
 }
 
-export function addRecordType(type: i32, kind: RecordKind): void {
+export function addRecordType(type: i32, kind: RecordKind, object: i32, detail: i32): void {
   const layout = layouts[layoutCount];
   layout.kind = kind;
+  layout.objectOffset = object;
+  layout.detailOffset = detail;
   layout.leastBytes = CommonField.End;
   layout.fields = tableIn<RecordField>(Region.Tracefs, MOST_FIELDS);
   layoutIndexes[type] = <u8>layoutCount;

@@ -8,7 +8,7 @@ import { context } from './tracker/record-context';
 import * as tracker from './tracker/tracker';
 
 export { takeFilterChange } from './filter-lists';
-export { readUpToUs, resume } from './merger';
+export { readUpToUs, resume, setShortOfTime } from './merger';
 export { pollPeriodUs } from './polling';
 export { onFiltersWritten } from './tracker/lifecycle';
 

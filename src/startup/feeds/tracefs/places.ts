@@ -61,7 +61,7 @@ const PLACES: Record<TracepointPath, (format: EventFormat) => Places> = {
     format.texts.includes('workqueue') ? text(format, 'workqueue') : ABSENT,
   ],
   'workqueue/workqueue_execute_start': of(RecordKind.StartWork, 'work function'),
-  'workqueue/workqueue_execute_end': of(RecordKind.EndWork),
+  'workqueue/workqueue_execute_end': of(RecordKind.EndWork, 'work'),
 
   'block/block_bio_queue': of(RecordKind.QueueBio, 'dev sector nr_sector'),
   'block/block_rq_complete': of(RecordKind.CompleteRequest, 'dev sector nr_sector'),
@@ -91,4 +91,28 @@ export function placesOf(path: TracepointPath, format: EventFormat): Places {
       throw new FormatError(`its field "${name}" has moved`);
   }
   return PLACES[path](format);
+}
+
+/**
+ * The fields in which a record has to equal an earlier one of the same thread to repeat it. The
+ * tracker counts or pairs the kinds that are not here, and so needs them all.
+ */
+const REPEATED_IN: Partial<Record<RecordKind, [object: string, detail?: string]>> = {
+  [RecordKind.Switch]: ['next_pid', 'prev_state'],
+  [RecordKind.Waking]: ['pid'],
+  [RecordKind.Migration]: ['pid'],
+  [RecordKind.QueueWork]: ['work'],
+  [RecordKind.StartWork]: ['work'],
+  [RecordKind.EndWork]: ['work'],
+  [RecordKind.TimerStart]: ['hrtimer'],
+  [RecordKind.Softirq]: ['vec'],
+  [RecordKind.Dirty]: ['ino'],
+  [RecordKind.Shortage]: ['common_pid'],
+  [RecordKind.Allocation]: ['common_pid'],
+};
+
+/** Their offsets. The first is 0 for a kind that never repeats. */
+export function repeatOffsetsOf(kind: RecordKind, { fields }: EventFormat): [number, number] {
+  const [object, detail = 'common_pid'] = REPEATED_IN[kind] ?? ['common_type'];
+  return [fieldNamed(fields, object).offset, fieldNamed(fields, detail).offset];
 }

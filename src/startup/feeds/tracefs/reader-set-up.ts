@@ -2,7 +2,7 @@
 import type * as CoreExports from '../../../core/exports';
 import type { TracepointPath } from '../../../kernel/tracepoints';
 import type { EventFormat, PageFormat } from './formats';
-import { placesOf } from './places';
+import { placesOf, repeatOffsetsOf } from './places';
 
 /** Where its format file does not give the number, which is from 6.18 on. */
 const I_DIRTY_PAGES = 1 << 6;
@@ -43,7 +43,7 @@ export function setUpReader(core: SetUp, { page, events }: Layouts, source: Trac
   core.setRecordTypes(Math.max(0, ...Array.from(events.values(), ({ id }) => id + 1)));
   for (const [path, format] of events) {
     const [kind, ...fields] = placesOf(path, format);
-    core.addRecordType(format.id, kind);
+    core.addRecordType(format.id, kind, ...repeatOffsetsOf(kind, format));
     for (const { offset, size } of fields) core.addRecordField(offset, size);
   }
   core.setRecordTraits(

@@ -60,14 +60,23 @@ export function onSoftirqRaised(): void {
   context.cpuEntry.softirqRaiser = isInHardIrq() ? 0 : context.pid;
 }
 
-export function onLeave(pid: i32, kernelPriority: i32, sleep: i32): void {
+export function chargeRun(pid: i32, ranUs: i64): void {
+  const entry = findEntry(pid);
+  const thread = asThread(entry);
+  if (thread) thread.ranUs += ranUs;
+  else if (entry) changetype<TaskEntry>(entry).cpuNs += ranUs * 1000;
+}
+
+/** `isCharged`: `chargeRun` has had the run that ends here. */
+export function onLeave(pid: i32, kernelPriority: i32, sleep: i32, isCharged: bool): void {
   const entry = entryOf(pid, kernelPriority);
   const nowUs = context.nowUs;
   const state = stateAfter(sleep);
   context.cpuEntry.runner = 0;
   if (state === RunState.Blocked) noteSleeper(pid, nowUs);
   if (!entry) return;
-  const ranUs: i64 = entry.state === RunState.Running ? ageUs(entry.sinceUs, nowUs) : 0;
+  const isDue = entry.state === RunState.Running && !isCharged;
+  const ranUs: i64 = isDue ? ageUs(entry.sinceUs, nowUs) : 0;
   entry.sinceUs = nowUs;
   entry.state = state;
   const thread = asThread(entry);

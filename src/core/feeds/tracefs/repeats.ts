@@ -1,0 +1,207 @@
+/**
+ * A flood is a few threads that do the same things again and again, faster than the tracker can
+ * follow within the CPU cap. Only the last time says anything about the present: a thread that is
+ * woken again has run in between. So while CPU time is short, several pages are read at once, and
+ * a record is dropped if a later one repeats it. A lone request in the midst of the flood stays.
+ */
+import { Region } from '../../memory/regions';
+import { addressOf, Bytes, tableIn } from '../../memory/table';
+import { buffer } from '../../os/buffers';
+import { findThread } from '../../tables/feed-lookup';
+import { advance, append, fetch, isFull, open, Page, pageBytes, rewind, truncate } from './page';
+import { layoutOf } from './record-fields';
+import { CommonField, RecordHeader, RecordKind } from './trace-terms';
+import * as periodEstimate from './tracker/period-estimate';
+import { InInterrupt } from './tracker/record-context';
+import { chargeRun } from './tracker/scheduling';
+
+/** Of the pages after the first. Going through them takes about as long as one step's records. */
+const LATER_BYTES = 16 << 10;
+/** The same for pages that are only read. */
+const MOST_SKIPPED = 16;
+/** Going through so many takes as long as the tracker needs for one record. */
+const BYTES_PER_COST = 320;
+/** Fewer records than fill this have few repeats. */
+const LEAST_BYTES = 1024;
+const SLOT_BITS = 10;
+/** Of a record's first eight bytes: its type, whether an interrupt has written it, and the pid. */
+const WHO_DID_WHAT: u64 =
+  ~(<u64>0xffff0000) | ((InInterrupt.HardIrqOrNmi | InInterrupt.SoftIrq) << 16);
+const ODD_MIXER: u64 = ((<u64>0x9e3779b9) << 32) | 0x7f4a7c15;
+
+/** The last of the records that have one key. */
+@unmanaged
+class Kept {
+  key!: u64;
+  timeNs!: u64;
+  /** Of a switch: the CPU time that has ended with it, and with those that it repeats. */
+  ranNs!: u64;
+  record!: usize;
+  bytes!: i32;
+}
+
+let laterPages = buffer<u8>(0);
+let kept = tableIn<Kept>(Region.Tracefs, 0);
+let order = tableIn<u16>(Region.Tracefs, 0);
+let count = 0;
+let keptBytes = 0;
+/** The bytes that have been gone through. One that is only read counts as an eighth. */
+let costBytes = 0;
+/** By a hash of the key, its place in `kept`. That may be left from an earlier call, or be another key's. */
+const places = tableIn<u16>(Region.Tracefs, 1 << SLOT_BITS);
+/** Changes the hash, so that two busy keys do not share a slot for long. */
+let salt = ODD_MIXER;
+let switchedNs: u64 = 0;
+
+/** Only while the daemon starts, after the format of the pages. */
+export function makeRoomForRepeats(): void {
+  laterPages = buffer<u8>(max(LATER_BYTES, 2 * pageBytes));
+  // No page is added to more than a page of records.
+  const most = (2 * pageBytes) / (4 + CommonField.End);
+  kept = tableIn<Kept>(Region.Tracefs, most);
+  order = tableIn<u16>(Region.Tracefs, most);
+}
+
+export function isWorthSearching(page: Page): bool {
+  return <i32>(page.end - page.record) >= LEAST_BYTES;
+}
+
+/** For a page at its first record. Returns its cost, as a number of records for the tracker. */
+export function dropRepeats(page: Page, nowUs: i64): i32 {
+  costBytes = 0;
+  const lagUs = nowUs - page.timeUs;
+  const isOverrun = page.floodLagUs > 0 && lagUs > page.floodLagUs;
+  const newest = isOverrun ? skipToNewest(page) : null;
+  const startNs = page.timeNs;
+  count = keptBytes = 0;
+  switchedNs = 0;
+  salt *= ODD_MIXER;
+  keepPage(page);
+  if (newest) {
+    open(page, newest);
+    keepPage(page);
+  }
+  // The first may be the rest of a page, so more may wait although it is not full.
+  // The CPU's buffer has room for two pages, and the next may have no repeats.
+  let mayGoOn = !isOverrun && keptBytes <= pageBytes;
+  for (let index = 0; mayGoOn && (index + 1) * pageBytes <= LATER_BYTES; index++) {
+    const bytes = laterPage(index);
+    mayGoOn = fetch(page, bytes);
+    if (!mayGoOn) break;
+    open(page, bytes);
+    keepPage(page);
+    mayGoOn = isFull(bytes) && keptBytes <= pageBytes;
+  }
+  if (!isOverrun) page.floodLagUs = mayGoOn ? lagUs : 0;
+
+  sortKept(addressOf(page.bytes));
+  truncate(page, startNs);
+  for (let index = 0; index < count; index++) {
+    const one = kept[order[index]];
+    const ranUs = <i64>(one.ranNs / 1000);
+    if (ranUs !== 0) chargeRun(load<i32>(one.record + CommonField.Pid), ranUs);
+    append(page, one.record, one.bytes, one.timeNs);
+  }
+  rewind(page, startNs);
+  periodEstimate.onLoss();
+  return costBytes / BYTES_PER_COST + (count >> 2);
+}
+
+/**
+ * The flood is too fast even so, and the kernel would soon drop its oldest records. This drops them
+ * now, before they have delayed the newest. It opens the last full page, and gives the one after.
+ */
+function skipToNewest(page: Page): Bytes | null {
+  let newest: Bytes | null = null;
+  let skipped = 0;
+  for (; skipped < MOST_SKIPPED; skipped++) {
+    const bytes = laterPage(skipped & 1);
+    newest = fetch(page, bytes) ? bytes : null;
+    if (!newest || !isFull(bytes)) break;
+    newest = null;
+  }
+  // The next call goes on, until the newest has been reached.
+  page.floodLagUs = skipped === MOST_SKIPPED ? 1 : 0;
+  if (skipped === 0) return newest;
+  costBytes += (skipped * pageBytes) >> 3;
+  const last = addressOf(laterPage((skipped - 1) & 1));
+  for (let at = 0; at < pageBytes; at += 8)
+    store<u64>(addressOf(page.bytes) + at, load<u64>(last + at));
+  open(page, page.bytes);
+  page.hasLoss = true;
+  return newest;
+}
+
+function laterPage(index: i32): Bytes {
+  return changetype<Bytes>(addressOf(laterPages) + index * pageBytes);
+}
+
+function keepPage(page: Page): void {
+  costBytes += <i32>(page.end - page.recordEnd);
+  for (; page.record !== 0; advance(page)) keepRun(page);
+}
+
+/**
+ * Takes the current record, and the plain ones that follow it. This loop decides how fast a flood
+ * may be, so it does without `advance`, which costs as much as all the rest.
+ */
+function keepRun(page: Page): void {
+  let record = page.record;
+  let bytes = <i32>(page.recordEnd - record);
+  let timeNs = page.timeNs;
+  for (;;) {
+    const layout = layoutOf(record);
+    const object =
+      load<u32>(record + layout.objectOffset) + (load<u32>(record + layout.detailOffset) << 22);
+    const key = (load<u64>(record) & WHO_DID_WHAT) + <u64>object * ODD_MIXER;
+    const slot = <i32>((key * salt) >>> (64 - SLOT_BITS));
+    const place = <i32>places[slot];
+    let one = kept[place];
+    if (one.key !== key || place >= count || layout.objectOffset === 0) {
+      // A task's first waking stays too, under another key: it shows what the task has waited for.
+      const isSecond = one.key === ~key && place < count;
+      const stays =
+        layout.kind === RecordKind.Waking &&
+        !isSecond &&
+        !findThread(load<i32>(record + layout.objectOffset));
+      places[slot] = <u16>count;
+      one = kept[count++];
+      one.key = stays ? ~key : key;
+      one.ranNs = 0;
+      keptBytes += 4 + bytes;
+    }
+    one.record = record;
+    one.bytes = bytes;
+    one.timeNs = timeNs;
+    if (layout.kind === RecordKind.Switch) {
+      if (switchedNs !== 0) {
+        one.ranNs += max(timeNs, switchedNs) - switchedNs;
+      } else {
+        // Only the tracker knows when the first run began, so this record has to stay.
+        one.key = 0;
+        page.chargedAfterUs = <i64>(timeNs / 1000);
+      }
+      switchedNs = timeNs;
+    }
+
+    record += bytes + 4;
+    const header = load<u32>(record - 4);
+    bytes = (header & RecordHeader.TypeMask) << 2;
+    if (bytes < CommonField.End || bytes > RecordHeader.LongestShort * 4) break;
+    if (record + bytes > page.end) break;
+    timeNs += header >>> RecordHeader.TypeBits;
+  }
+  page.recordEnd = record - 4;
+  page.timeNs = timeNs;
+}
+
+/** By their distance from the first page, which wraps round to the later ones. Few are out of order. */
+function sortKept(first: usize): void {
+  for (let index = 0; index < count; index++) {
+    const distance = kept[index].record - first;
+    let place = index;
+    for (; place > 0 && kept[order[place - 1]].record - first > distance; place--)
+      order[place] = order[place - 1];
+    order[place] = <u16>index;
+  }
+}

@@ -60,7 +60,9 @@ export function weighStarved(thread: Kthread, waitedUs: i64, nowUs: i64): i32 {
 /** A tick begins the search for a task that waits, and the walk after that begins the trial. */
 function tryForWaiter(thread: Kthread, nowUs: i64): i32 {
   const spacingUs = isAdaptive() ? BAR_US : ASSIST_AT_LAST_US;
-  if (!isHogBelowTop() || ageUs(thread.searchedUs, nowUs) < spacingUs) return 0;
+  // Its work for the last task may have barred it as bulk, and only a trial finds the next.
+  const hasServed = thread.top === 0 && ageUs(thread.entry.watchUs, nowUs) < BAR_US;
+  if (!isHogBelowTop() || (!hasServed && ageUs(thread.searchedUs, nowUs) < spacingUs)) return 0;
   if (!(walk.causes & Cause.Search)) {
     if (walk.causes & Cause.Tick) beginTaskSearch();
     return 0;

@@ -95,6 +95,11 @@ const ANY_FEED: Target[] = [
   ...['sd-fsync', 'sd-read', 'sd-crypt', 'sd-verity'].flatMap(onCard),
   { ...jobs('zram', 0.9), of: ofQuiet('zram') },
   ...['pty-99', 'uart-99', 'timerfd-98'].map(noStall),
+  ...['pty-flood', 'pty-after-flood'].map((scenario) => ({
+    scenario,
+    figure: 'maxUs',
+    plus: 10_000,
+  })),
   ...RELIEF,
   noStall('poller-elsewhere'),
   ...loopWithin(250, 'full'),

@@ -1,5 +1,5 @@
 /** Tasks that wait for a terminal, a timer or the network. */
-import { BRIEF, COMPARED, hogAt, udpSender, type Experiment } from './experiment';
+import { BRIEF, COMPARED, hogAt, pair, udpSender, type Experiment } from './experiment';
 import { responseExperiment, toRepeat } from './response';
 import { IRQ_THREADS, TIMER_THREADS, WORKERS } from './threads';
 
@@ -77,6 +77,38 @@ export const INPUT_EXPERIMENTS: Experiment[] = [
     }),
   }),
   burst,
+  responseExperiment({
+    name: 'pty-flood',
+    workload: 'pty, while ordinary processes exchange packets without pause',
+    ...BRIEF,
+    needs: ['nics'],
+    cast: (trial) => ({
+      task: { mode: 'pty', priority: 60, periodUs: 2000 },
+      beside: [
+        ...hogAt(trial, 30),
+        { mode: 'udp-burst', ...pair(trial.options.nics) },
+        { mode: 'udp-receive', periodUs: 0 },
+      ],
+    }),
+  }),
+  responseExperiment({
+    name: 'pty-after-flood',
+    workload:
+      'pty, which begins once an ordinary process has echoed without pause for half the time',
+    ...BRIEF,
+    seconds: 1,
+    repeats: 3,
+    cast(trial) {
+      const delayUs = Math.round(trial.seconds * 5e5);
+      return {
+        task: { mode: 'pty', priority: 60, periodUs: 2000, delayUs: delayUs + 1000 },
+        beside: [
+          ...hogAt(trial, 30).map((hog) => ({ ...hog, delayUs })),
+          { mode: 'pty', periodUs: 0 },
+        ],
+      };
+    },
+  }),
   // Many robot and radio drivers run at the top of the range.
   responseExperiment({
     name: 'pty-99',

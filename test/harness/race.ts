@@ -60,13 +60,12 @@ export function raceCommand(
 /**
  * The referee is a shell just above the hogs, and all workloads report to it through one pipe. It
  * releases the hogs a few jobs after the task, so that there is a first wake-up to learn from, and
- * ends them as soon as the task is done. The task starts `restMs` after the hogs are ready.
+ * ends them as soon as the task is done.
  */
 export async function race(
   guest: Guest,
   { task, hogPriority, companion, waitsForHost }: Race,
   hogSeconds: number,
-  restMs = 0,
 ): Promise<RaceResult> {
   const seconds = hogSeconds + 30;
   const hog = `hog --gate ${spinFor(waitsForHost)} --priority ${hogPriority} --seconds ${hogSeconds}`;
@@ -83,7 +82,6 @@ export async function race(
       gates+=($gate) others+=($!)
       hear
     done
-    ${restMs > 0 ? `nap ${restMs / 1000}` : ''}
     ${LOAD} ${task} --seconds ${seconds} >&5 2>&5 &
     hear
     ${companion ? `${LOAD} ${companion} --seconds ${seconds} >&5 2>&5 & others+=($!); hear` : ''}

@@ -117,9 +117,7 @@ export class Rig {
     const option = (name: string): number =>
       Number(new RegExp(`--${name} (\\d+)`).exec(contest.task)?.[1]);
     const hogSeconds = (option('count') * option('period-us')) / 1e6 + PATIENT_HOG_SECONDS;
-    // The test before, and the hogs' start, can leave that feed behind and the daemon at its CPU cap.
-    const restMs = this.feed === 'tracefs' ? Limit.SettleMs : 0;
-    const { winner, finished, p50Us, maxUs } = await race(this.guest, contest, hogSeconds, restMs);
+    const { winner, finished, p50Us, maxUs } = await race(this.guest, contest, hogSeconds);
     expect({ winner, finished }).toEqual({ winner: 'task', finished: option('count') });
     const worstMs = contest.waitsForHost ? Limit.HostResponseMs : Limit.ResponseMs;
     expect(p50Us / 1000, 'the median response').toBeLessThan(Limit.ResponseMs);

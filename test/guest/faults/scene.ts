@@ -17,8 +17,6 @@ import { NO_IO_CLASS, workerIoClasses } from '../../harness/threads';
 import { IRQ_DEFAULT, reader, virtioIrq } from '../fixtures';
 import { kernelComplaints, leftovers } from './observe';
 
-const FULL_BUFFERS_MS = 1000;
-
 export class Scene extends Rig {
   /** What every kernel thread must have whenever no daemon runs. */
   originals: KernelThread[] = [];
@@ -94,7 +92,6 @@ export class Scene extends Rig {
 
   /** Ends the load. Every R must empty, and only irq_work/N may stay raised. */
   async expectToDrain(limitMs = Limit.ReleaseMs): Promise<void> {
-    await this.restIfCpusTakeTurns();
     for (const threads of await this.clock.threadsAfter(this.killJobs, limitMs)) {
       const changes = changedThreads(this.originals, threads);
       expect(changes.filter((change) => !change.startsWith('irq_work/'))).toEqual([]);
@@ -107,7 +104,6 @@ export class Scene extends Rig {
 
   /** Ends the load. The IRQ threads of /dev/vda must have their default back at once. */
   async expectRelease(): Promise<void> {
-    await this.restIfCpusTakeTurns();
     await this.expectAfter(this.killJobs, Limit.ReleaseMs, [this.irq, IRQ_DEFAULT]);
   }
 
@@ -115,16 +111,6 @@ export class Scene extends Rig {
   async expectHealthy(): Promise<void> {
     await this.boost(77);
     await this.expectToDrain();
-  }
-
-  /**
-   * Another CPU's turn in the middle of a slice counts as the reactor's time. The many slices of a
-   * scan can thus leave it at its CPU cap, which holds releases back. With tracefs, loading a module
-   * from the host then leaves a backlog too, and full buffers take a second to read.
-   */
-  private async restIfCpusTakeTurns(): Promise<void> {
-    const restMs = Limit.SettleMs + (this.feed === 'tracefs' ? FULL_BUFFERS_MS : 0);
-    if (this.guest.options.cpus > 1) await this.clock.timed(`nap ${restMs / 1000}`);
   }
 }
 

@@ -81,6 +81,8 @@ export const INPUT_EXPERIMENTS: Experiment[] = [
     name: 'pty-flood',
     workload: 'pty, while ordinary processes exchange packets without pause',
     ...BRIEF,
+    variants: [...BRIEF.variants, 'static'],
+    bestStatic: { threads: WORKERS, priority: 48 },
     needs: ['nics'],
     cast: (trial) => ({
       task: { mode: 'pty', priority: 60, periodUs: 2000 },

@@ -7,6 +7,7 @@
 import { Region } from '../../memory/regions';
 import { addressOf, Bytes, tableIn } from '../../memory/table';
 import { buffer } from '../../os/buffers';
+import { NEVER_US } from '../../policy/times';
 import { findThread } from '../../tables/feed-lookup';
 import { advance, append, fetch, isFull, open, Page, pageBytes, rewind, truncate } from './page';
 import { layoutOf } from './record-fields';
@@ -66,7 +67,7 @@ export function isWorthSearching(page: Page): bool {
   return <i32>(page.end - page.record) >= LEAST_BYTES;
 }
 
-/** For a page at its first record. Returns its cost, as a number of records for the tracker. */
+/** For a page at its first record, whose loss has been reported. Returns its cost, as a number of records for the tracker. */
 export function dropRepeats(page: Page, nowUs: i64): i32 {
   costBytes = 0;
   const lagUs = nowUs - page.timeUs;
@@ -77,6 +78,13 @@ export function dropRepeats(page: Page, nowUs: i64): i32 {
   switchedNs = 0;
   salt *= ODD_MIXER;
   keepPage(page);
+  // No flood. A chain of threads repeats a few steps, and its later records need those.
+  if (!isOverrun && keptBytes > costBytes >> 1) {
+    open(page, page.bytes);
+    page.hasLoss = false;
+    page.chargedAfterUs = NEVER_US;
+    return costBytes / BYTES_PER_COST;
+  }
   if (newest) {
     open(page, newest);
     keepPage(page);

@@ -134,7 +134,7 @@ function refill(page: Page): void {
     if (!fetch(page, page.bytes)) return;
     open(page, page.bytes);
     page.chargedAfterUs = NEVER_US;
-    page.mayRepeat = dropsRepeats && isWorthSearching(page);
+    page.mayRepeat = dropsRepeats && isWorthSearching(page, horizonUs);
     if (!dropsRepeats) page.floodLagUs = 0;
   }
   reportLoss(page);

@@ -7,11 +7,12 @@
 import { Region } from '../../memory/regions';
 import { addressOf, Bytes, tableIn } from '../../memory/table';
 import { buffer } from '../../os/buffers';
-import { NEVER_US } from '../../policy/times';
+import { NEVER_US, TICK_US } from '../../policy/times';
 import { findThread } from '../../tables/feed-lookup';
 import { advance, append, fetch, isFull, open, Page, pageBytes, rewind, truncate } from './page';
 import { layoutOf } from './record-fields';
 import { CommonField, RecordHeader, RecordKind } from './trace-terms';
+import { lastTaskIoUs } from './tracker/block-io';
 import * as periodEstimate from './tracker/period-estimate';
 import { InInterrupt } from './tracker/record-context';
 import { chargeRun } from './tracker/scheduling';
@@ -63,7 +64,9 @@ export function makeRoomForRepeats(): void {
   order = tableIn<u16>(Region.Tracefs, most);
 }
 
-export function isWorthSearching(page: Page): bool {
+export function isWorthSearching(page: Page, nowUs: i64): bool {
+  // A task's disk I/O passes down chains of threads. Their records are read whole for as long as possible.
+  if (page.timeUs - lastTaskIoUs < TICK_US && nowUs - page.timeUs < TICK_US) return false;
   return <i32>(page.end - page.record) >= LEAST_BYTES;
 }
 

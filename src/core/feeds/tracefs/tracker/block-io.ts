@@ -2,6 +2,7 @@
 import { cacheIn, CacheRow } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
 import { copy, tableIn } from '../../../memory/table';
+import { NEVER_US } from '../../../policy/times';
 import { asThread, findTask } from '../../../tables/feed-lookup';
 import { ThreadEntry } from '../../../tables/feed-tables';
 import { EntryFlag, EventKind, RelationId, RunState, TargetKind } from '../../../tables/feed-terms';
@@ -36,6 +37,8 @@ class Extent {
 /** Oldest first. */
 const extents = tableIn<Extent>(Region.Tracefs, MOST_EXTENTS);
 let count = 0;
+/** When I/O was last queued for a task. */
+export let lastTaskIoUs = -NEVER_US;
 /** The pairs of a disk and a thread that the engine has been told of. */
 const completers = cacheIn<CacheRow>(Region.Tracefs, 8);
 
@@ -49,6 +52,7 @@ export function onQueue(device: i32, start: i64, sectors: i32): void {
   const handle = openDependency(TargetKind.ToDisk, device, 0);
   if (handle === 0) return;
   submitter.lastDependency = handle;
+  lastTaskIoUs = context.nowUs;
 
   if (sectors > 0 && continuesLast(handle, start)) closeDependency(handle);
   else addExtent(device, start, handle);

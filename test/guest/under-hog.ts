@@ -5,6 +5,8 @@ import { Limit, type Rig } from '../harness/rig';
 import { runTogether, type Outcome } from '../harness/together';
 
 const HEAD_START_US = 20_000;
+/** Throttling stops the task too once a hog has run for 950 ms, so a longer scene takes several hogs. */
+const UNTHROTTLED_MS = 750;
 
 export interface UnderHog {
   /** A workload, without its schedule. It runs at 60. */
@@ -39,7 +41,12 @@ export async function expectOnTime(
   scene: UnderHog,
   limitMs = inputLimitMs(rig),
 ): Promise<void> {
-  const outcome = await runUnderHog(rig, scene);
-  expect(outcome.maxUs / 1000, JSON.stringify(outcome)).toBeLessThanOrEqual(limitMs);
-  expect(outcome.finished).toBe(scene.jobs);
+  const mostJobs = Math.floor(UNTHROTTLED_MS / scene.periodMs) + 1;
+  for (let left = scene.jobs; left > 0; left -= mostJobs) {
+    if (left < scene.jobs) await rig.clock.timed(`nap ${Limit.ReleaseMs / 1000}`);
+    const jobs = Math.min(left, mostJobs);
+    const outcome = await runUnderHog(rig, { ...scene, jobs });
+    expect(outcome.maxUs / 1000, JSON.stringify(outcome)).toBeLessThanOrEqual(limitMs);
+    expect(outcome.finished).toBe(jobs);
+  }
 }

@@ -12,6 +12,7 @@ import { incoming } from '../os/service-socket';
 import { Packed } from '../os/setting';
 import { allowLowering } from '../policy/observer';
 import { Cause, requestWalk } from '../policy/walk-requests';
+import { PAUSE_US } from '../policy/times';
 import {
   header,
   members,
@@ -27,7 +28,7 @@ import { Listen, Outcome } from '../tables/setup-terms';
 import * as bookkeeping from './bookkeeping';
 import { serve } from './dispatch';
 import { ALL_EVENTS, markAnswered, readEvents } from './events';
-import { BATCH_US, PAUSE_US } from './loop-times';
+import { BATCH_US } from './loop-times';
 import * as management from './management';
 import { setOwnSetting } from './own-scheduling';
 import { beginTurns, turn } from './reactor-loop';

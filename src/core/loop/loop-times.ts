@@ -6,8 +6,6 @@ export const BATCH_US: i64 = 26;
 export const READING_BATCH_US: i64 = 100;
 /** After a read this long, the work waits for a wake-up of its own. */
 export const LONG_READ_US: i64 = 150;
-/** The least sleep on a timer: a short job that has waited for one batch ends before the next. */
-export const PAUSE_US: i64 = 130;
 /** Between batches of bookkeeping, which can wait. */
 export const BOOKKEEPING_PAUSE_US: i64 = 300;
 /** Events may cut pauses short, until the work is this far ahead of the sleep. */

@@ -5,7 +5,7 @@ import * as outbox from '../model/outbox';
 import * as queue from '../model/work-queue';
 import { monotonicUs, threadCpuUs } from '../os/clocks';
 import { Signal, takeSignal, wait } from '../os/poll';
-import { ageUs, NEVER_US, REST_US } from '../policy/times';
+import { ageUs, NEVER_US, PAUSE_US, REST_US } from '../policy/times';
 import { Rank } from '../tables/engine-terms';
 import { control } from '../tables/feed-tables';
 import { Notice } from '../tables/message-terms';
@@ -21,7 +21,6 @@ import {
   BOOKKEEPING_PAUSE_US,
   LONG_READ_US,
   MOST_BUSY_US,
-  PAUSE_US,
   READING_BATCH_US,
   READS_PER_BOOKKEEPING,
 } from './loop-times';

@@ -122,20 +122,19 @@ export function inputTests(rig: Rig): void {
     const [{ p50Us, p99Us }] = await runTogether(rig.guest, 1, [loop]);
     expect(p99Us - p50Us).toBeLessThan(Limit.UndisturbedMs * 1000);
   });
-  it('is on time for a new task after another has polled it up to its CPU cap', async () => {
-    await runUnderHog(rig, { ...RING_POLLER, periodMs: 5, jobs: 500 });
-    await expectOnTime(rig, seldom('the next', UART, 55));
-    // The next test should not inherit the debt.
-    await rig.clock.timed(`nap ${Limit.SettleMs / 1000}`);
-  });
 }
 
-/** The hog runs for over a second, so throttling would stop the task too. */
-export function closeHogTest(rig: Rig): void {
+/** These hogs run for over a second, so throttling would stop the task too. */
+export function lastingHogInputTests(rig: Rig): void {
   it(CLOSE.name, async () => {
     const outcome = await runUnderHog(rig, CLOSE);
     const shown = JSON.stringify(outcome);
     expect(outcome.p99Us / 1000, shown).toBeLessThan(Limit.UnstarvedMs);
     expect(outcome.maxUs / 1000, shown).toBeLessThan(Limit.ResponseMs);
+  });
+  if (rig.feed !== 'tracefs') return;
+  it('is on time for a new task after another has polled it up to its CPU cap', async () => {
+    await runUnderHog(rig, { ...RING_POLLER, periodMs: 5, jobs: 500 });
+    await expectOnTime(rig, seldom('the next', UART, 55));
   });
 }

@@ -10,7 +10,7 @@ import { cardTests } from './card';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
 import { holderTests } from './holder';
-import { closeHogTest, inputTests } from './input';
+import { lastingHogInputTests, inputTests } from './input';
 import { lifeCycleTests } from './life-cycle';
 import { pageRatioTests } from './page-ratio';
 import { scenarioTests } from './play';
@@ -73,7 +73,7 @@ inGuest(
           describe('bystanders', () => bystanderTests(rig));
         });
         describe('beside a hog that lasts', () => {
-          closeHogTest(rig);
+          lastingHogInputTests(rig);
           lastingHogTests(rig);
         });
         describe('harm', () => harmTests(rig, 'adaptive'));

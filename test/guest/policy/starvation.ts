@@ -21,7 +21,7 @@ const udp = (priority: number): Omit<Race, 'hogPriority'> => ({
   companion: `udp-send --priority ${priority} --period-us 5000 --from eth0 --to eth1`,
 });
 
-// Every disk here answers in the guest's time, so the worst response is held to the same limit as the median.
+// The disk is an SD card, since it answers in the guest's time. QEMU serves any other at the host's pace.
 
 /** The task itself submits the work, so the paper's equations are enough. */
 const SUBMITTED: Scenario[] = [
@@ -29,7 +29,7 @@ const SUBMITTED: Scenario[] = [
   {
     name: 'direct read',
     // At 70, a request that goes by way of kblockd would get 56 and lose.
-    task: `direct-read --priority 80 --path /dev/vdb ${PACED}`,
+    task: `direct-read --priority 80 --path /dev/mmcblk0 ${PACED}`,
     hogPriority: 60,
   },
   {
@@ -87,7 +87,7 @@ const FOLLOWED: Scenario[] = [
   },
   {
     name: 'AIO read',
-    task: `aio-read --priority 70 --path /dev/vdb ${PACED}`,
+    task: `aio-read --priority 70 --path /dev/mmcblk0 ${PACED}`,
     hogPriority: 60,
   },
   {

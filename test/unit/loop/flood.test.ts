@@ -1,7 +1,7 @@
 /** The real loop, on a simulated clock: a low task's flood must not hold up a high task's boost. */
 import { expect, test, vi } from 'vitest';
-import { BATCH_US, PAUSE_US } from '../../../src/core/loop/loop-times';
-import { TICK_US } from '../../../src/core/policy/times';
+import { BATCH_US } from '../../../src/core/loop/loop-times';
+import { PAUSE_US, TICK_US } from '../../../src/core/policy/times';
 import { Rank } from '../../../src/core/tables/engine-terms';
 import { Command, Message } from '../../../src/core/tables/message-terms';
 import { Listen } from '../../../src/core/tables/setup-terms';

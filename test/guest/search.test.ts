@@ -1,0 +1,93 @@
+/** A short part of the search for harm, and the findings that are still open. */
+import { beforeAll, describe, expect, it } from 'vitest';
+import type { FeedName } from '../../src/protocol/settings';
+import { pairsFor, type KernelVersion } from '../harness';
+import { isMatrixChosen } from '../harness/matrix';
+import { generateSystem } from '../soak/search/generate';
+import * as named from '../soak/search/named';
+import { isOverAllowance, type Cause } from '../soak/search/oracle';
+import { describeTrial } from '../soak/search/report';
+import type { System } from '../soak/search/system';
+import { runTrials, type Trial } from '../soak/search/trial';
+
+/** One CPU and a hog. Between them they use disks, ttys, timers and bulk traffic. */
+const SEEDS = [2, 19, 21, 30];
+
+interface OpenFinding {
+  system: System;
+  cause: Cause;
+  why: string;
+  /** Enough for it to show. */
+  runs: number;
+}
+
+/** Each was seen on Linux 6.12, with its system's feed. */
+const OPEN: OpenFinding[] = [
+  {
+    system: named.BOOST_BELOW_POLLER,
+    cause: 'stranded',
+    why: 'ksoftirqd keeps a futile boost for 300 ms, which hides it from the load balancer',
+    runs: 3,
+  },
+  {
+    system: named.FAIR_SERVER_OVERRUN,
+    cause: 'fair-server',
+    why: "the kernel's fair server now and then does not end its turn",
+    runs: 20,
+  },
+  {
+    system: named.FSYNC_BEHIND_CRYPT,
+    cause: 'unhelped',
+    why: "a worker with someone else's item passes only the hog, and only within its budget",
+    runs: 3,
+  },
+  {
+    system: named.CRYPT_BESIDE_FLOOD,
+    cause: 'boost',
+    why: 'a worker keeps its boost until the records of its item have been read',
+    runs: 5,
+  },
+];
+
+/** Runs the systems in one guest, ahead of the tests, so that a failed run is no expected failure. */
+function trialsOf(kernel: KernelVersion, systems: System[]): Trial[] {
+  const trials: Trial[] = [];
+  beforeAll(() =>
+    runTrials(systems, { kernel, checkout: process.cwd() }, (trial) => trials.push(trial)),
+  );
+  return trials;
+}
+
+function expectClean(kernel: KernelVersion, feed: FeedName, systems: System[]): void {
+  const trials = trialsOf(
+    kernel,
+    systems.map((system) => ({ ...system, feed })),
+  );
+  it.each(systems.map(({ name }, index) => ({ name, index })))('system $name', ({ index }) => {
+    const { losses } = trials[index];
+    // The daemon itself runs in front of some task in every system, so a blind search fails here.
+    expect(losses.map(({ cause }) => cause)).toContain('daemon');
+    expect(losses.filter(isOverAllowance).length, describeTrial(trials[index])).toBe(0);
+  });
+}
+
+describe.each(pairsFor(['6.12', 'ebpf']))('Linux %s, %s', (kernel, feed) => {
+  describe('finds nothing on one CPU', () => {
+    // With tracefs, bulk work rides on a boost until the next read: see the open findings.
+    const bulk = feed === 'ebpf' ? [named.CRYPT_BESIDE_UART, named.CRYPT_FOR_LOGGER] : [];
+    expectClean(kernel, feed, [named.WRITEBACK_PAST_LOOP, ...bulk, ...SEEDS.map(generateSystem)]);
+  });
+  if (!isMatrixChosen()) return;
+
+  describe('finds nothing on two CPUs', () => expectClean(kernel, feed, [named.POLLER_ELSEWHERE]));
+
+  const open = OPEN.filter(({ system }) => kernel === '6.12' && system.feed === feed);
+  for (const { system, cause, why, runs } of open)
+    describe(`system ${system.name}`, () => {
+      const trials = trialsOf(kernel, Array<System>(runs).fill(system));
+      it.fails(`has no finding "${cause}", but ${why}`, () => {
+        const findings = trials.flatMap(({ losses }) => losses.filter(isOverAllowance));
+        expect(findings.map((finding) => finding.cause)).not.toContain(cause);
+      });
+    });
+});

@@ -30,12 +30,6 @@ const OPEN: OpenFinding[] = [
     runs: 3,
   },
   {
-    system: named.FAIR_SERVER_OVERRUN,
-    cause: 'fair-server',
-    why: "the kernel's fair server now and then does not end its turn",
-    runs: 20,
-  },
-  {
     system: named.FSYNC_BEHIND_CRYPT,
     cause: 'unhelped',
     why: "a worker with someone else's item passes only the hog, and only within its budget",

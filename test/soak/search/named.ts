@@ -85,8 +85,8 @@ const TIMER_BESIDE_HOG: System = {
   ],
 };
 
-/** The fair server of Linux 6.12 gives a spinning ordinary task far more than its 50 ms. */
-export const FAIR_SERVER_OVERRUN: System = {
+/** In rare runs, Linux 6.12's fair server gives a spinning ordinary task far more than its 50 ms. */
+const FAIR_SERVER_OVERRUN: System = {
   ...UNPINNED_TRACEFS,
   name: 'fair-server-overrun',
   policy: 'weighted',

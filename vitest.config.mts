@@ -16,6 +16,7 @@ const LONGEST_FIRST = [
   'faults/hardware',
   'devices',
   'shortage',
+  'search',
 ];
 
 class LongestFirst extends BaseSequencer {

@@ -41,6 +41,18 @@ const OPEN: OpenFinding[] = [
     why: 'a worker keeps its boost until the records of its item have been read',
     runs: 5,
   },
+  {
+    system: named.WRITEBACK_AT_LOOP,
+    cause: 'boost',
+    why: "one above the hog is the loop's own priority, and FIFO does not preempt an equal",
+    runs: 2,
+  },
+  {
+    system: named.READ_BESIDE_CRYPT,
+    cause: 'boost',
+    why: "workers with other people's items pass the hog, in case the task's item is behind them",
+    runs: 3,
+  },
 ];
 
 /** Runs the systems in one guest, ahead of the tests, so that a failed run is no expected failure. */

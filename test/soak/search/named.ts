@@ -143,6 +143,31 @@ export const CRYPT_BESIDE_FLOOD: System = {
   ],
 };
 
+/** No priority lies between the hog and the loop. */
+export const WRITEBACK_AT_LOOP: System = {
+  ...WRITEBACK_PAST_LOOP,
+  name: 'writeback-at-loop',
+  tasks: WRITEBACK_PAST_LOOP.tasks.map((task) =>
+    task.work === 'hog' ? { ...task, priority: 59 } : task,
+  ),
+};
+
+/** A task reads the encrypted disk to which an ordinary process writes, beside a hog and a poller. */
+export const READ_BESIDE_CRYPT: System = {
+  ...USUAL,
+  name: 'read-beside-crypt',
+  cpus: 2,
+  feed: 'tracefs',
+  ioScheduler: 'bfq',
+  tasks: [
+    { work: 'hog', priority: 26, cpu: 0, periodMs: 100, busyMs: 70 },
+    { work: 'hog', priority: 90, cpu: 1, periodMs: 0 },
+    { work: 'direct-read', priority: 42, cpu: 0, periodMs: 20, disk: 'dm-crypt' },
+    { work: 'pty', priority: 1, cpu: 0, periodMs: 20 },
+    { work: 'bulk', priority: 0, cpu: 0, periodMs: 0, disk: 'dm-crypt' },
+  ],
+};
+
 export const NAMED_SYSTEMS = [
   CRYPT_BESIDE_UART,
   WRITEBACK_PAST_LOOP,
@@ -153,4 +178,6 @@ export const NAMED_SYSTEMS = [
   CRYPT_FOR_LOGGER,
   FSYNC_BEHIND_CRYPT,
   CRYPT_BESIDE_FLOOD,
+  WRITEBACK_AT_LOOP,
+  READ_BESIDE_CRYPT,
 ];

@@ -45,7 +45,7 @@ const OPEN: OpenFinding[] = [
     system: named.WRITEBACK_AT_LOOP,
     cause: 'boost',
     why: "one above the hog is the loop's own priority, and FIFO does not preempt an equal",
-    runs: 2,
+    runs: 10,
   },
   {
     system: named.READ_BESIDE_CRYPT,

@@ -154,36 +154,41 @@ test('a flusher that only waits for another of its own set passes no further tas
 });
 
 test.each([
-  [3, 0],
-  [6, 0],
-  [9, 61],
-])('beside a loop at 60 that computes %d ms in 10, bulk work for 80 gets %d', (busyMs, given) => {
-  const machine = new Simulation();
-  machine.setPriority(TASK, 80);
-  machine.setPriority(OTHER, 60);
-  machine.dirty(TASK, 1);
-  machine.queueFlush();
-  const highest = [0, 0];
-  for (let job = 0; job < 30; job++) {
-    machine.reclaim(TASK);
-    machine.wake(OTHER);
-    machine.run(OTHER);
-    for (const thread of [PID.flusher, PID.kswapd]) machine.wake(thread);
-    for (let ms = 0; ms < busyMs; ms++) {
-      machine.preempt(OTHER);
-      machine.run(OTHER);
-      machine.pass(1000);
+  [3, 1, 0],
+  [6, 1, 0],
+  [9, 1, 61],
+  [9, 2, 61],
+])(
+  'beside %d ms in 10 at 60, by %d tasks in turn, bulk work for 80 gets %d',
+  (busyMs, tasks, given) => {
+    const machine = new Simulation();
+    machine.setPriority(TASK, 80);
+    machine.dirty(TASK, 1);
+    machine.queueFlush();
+    const highest = [0, 0];
+    for (let job = 0; job < 30; job++) {
+      const loop = [OTHER, HOG][job % tasks];
+      machine.setPriority(loop, 60);
+      machine.reclaim(TASK);
+      machine.wake(loop);
+      machine.run(loop);
+      for (const thread of [PID.flusher, PID.kswapd]) machine.wake(thread);
+      for (let ms = 0; ms < busyMs; ms++) {
+        machine.preempt(loop);
+        machine.run(loop);
+        machine.pass(1000);
+      }
+      machine.sleep(loop, 'waiting');
+      [PID.flusher, PID.kswapd].forEach((thread, index) => {
+        highest[index] = Math.max(highest[index], machine.priorityOf(thread));
+        machine.run(thread);
+        machine.preempt(thread);
+      });
+      machine.pass((10 - busyMs) * 1000 + 130);
     }
-    machine.sleep(OTHER, 'waiting');
-    [PID.flusher, PID.kswapd].forEach((thread, index) => {
-      highest[index] = Math.max(highest[index], machine.priorityOf(thread));
-      machine.run(thread);
-      machine.preempt(thread);
-    });
-    machine.pass((10 - busyMs) * 1000 + 130);
-  }
-  expect(highest).toEqual([given, given]);
-});
+    expect(highest).toEqual([given, given]);
+  },
+);
 
 test('kswapd does not pass a short job that has only been waiting behind a higher task', () => {
   const machine = new Simulation();

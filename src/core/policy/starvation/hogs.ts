@@ -1,4 +1,5 @@
 /** The real-time tasks that hold a CPU, or lately did. Only those of a thread's own CPU are in its way. */
+import { cacheIn, CacheRow } from '../../memory/cache';
 import { Region } from '../../memory/regions';
 import { copy, tableIn } from '../../memory/table';
 import { ANY_CPU, queueOf } from '../../model/cpus';
@@ -21,17 +22,23 @@ class Hog {
   priority!: i32;
   cpu!: i32;
   seenUs!: i64;
-  /** Its share of the CPU lately, in thousandths, and the sample from which the next share counts. */
+  /** Its tasks' share of the CPU lately, in thousandths, and the CPU time that the next share will have. */
   share!: i32;
-  sampledTask!: i32;
-  sampledUs!: i64;
-  sampledCpuNs!: i64;
+  usedNs!: i64;
+  usedSinceUs!: i64;
+}
+
+/** A task's CPU time when it was last seen as a hog. The key is its id. */
+@unmanaged
+class Sample extends CacheRow {
+  cpuNs!: i64;
 }
 
 /** When the last hog was forgotten. */
 export let hogForgottenUs: i64 = 0;
 
 const hogs = tableIn<Hog>(Region.Private, MOST_HOGS);
+const samples = cacheIn<Sample>(Region.Private, 7);
 let hogCount = 0;
 let suspect: TaskEntry | null = null;
 
@@ -112,7 +119,7 @@ export function greedyHogOn(cpu: i32, limit: i32): i32 {
   for (let index = 0; index < hogCount; index++) {
     const hog = hogs[index];
     if (!isOn(hog, cpu) || hog.priority >= limit || hog.priority <= highest) continue;
-    if (hog.share > 2 * shareLeftBelow(hog)) highest = hog.priority;
+    if (hog.share > 0 && hog.share > 2 * shareLeftBelow(hog)) highest = hog.priority;
   }
   return highest;
 }
@@ -145,22 +152,27 @@ function rememberIfHog(entry: TaskEntry | null, nowUs: i64): void {
   const hog = rowFor(entry.priority, queueOf(entry));
   if (!hog.entry || entry.awakeUs < hog.entry!.awakeUs) hog.entry = entry;
   hog.seenUs = nowUs;
-  sampleShare(hog, hog.entry!, nowUs - header.lagUs);
+  sampleShare(hog, entry, nowUs - header.lagUs);
 }
 
 /** A share rises at once and falls by halves, so that one pause does not hide a hog. */
 function sampleShare(hog: Hog, task: TaskEntry, nowUs: i64): void {
-  const spanUs = nowUs - hog.sampledUs;
-  if (hog.sampledTask === task.pid) {
-    if (spanUs < TICK_US) return;
+  const last = samples.find(task.pid, 0);
+  let cpuNs = task.cpuNs;
+  if (last && ageUs(last.touchedUs, nowUs) < LIFT_US) {
     // A task's CPU time is noted only as it leaves its CPU, which a poller never does.
-    const isUnbroken = task.state === RunState.Running && task.awakeUs <= hog.sampledUs;
-    const share = isUnbroken ? WHOLE_CPU : min((task.cpuNs - hog.sampledCpuNs) / spanUs, WHOLE_CPU);
-    hog.share = max(<i32>share, (hog.share + <i32>share) / 2);
+    const isUnbroken = task.state === RunState.Running && task.awakeUs <= last.touchedUs;
+    if (isUnbroken) cpuNs = last.cpuNs + ageUs(last.touchedUs, nowUs) * 1000;
+    hog.usedNs += max(0, cpuNs - last.cpuNs);
   }
-  hog.sampledTask = task.pid;
-  hog.sampledUs = nowUs;
-  hog.sampledCpuNs = task.cpuNs;
+  samples.claim(task.pid, 0, nowUs).cpuNs = cpuNs;
+  if (hog.usedSinceUs === 0) hog.usedSinceUs = nowUs;
+  const spanUs = nowUs - hog.usedSinceUs;
+  if (spanUs < TICK_US) return;
+  const share = <i32>min(hog.usedNs / spanUs, WHOLE_CPU);
+  hog.share = max(share, (hog.share + share) / 2);
+  hog.usedNs = 0;
+  hog.usedSinceUs = nowUs;
 }
 
 /** With no room, the one that was seen longest ago gives its row up. */
@@ -174,7 +186,8 @@ function rowFor(priority: i32, cpu: i32): Hog {
   hog.entry = null;
   hog.priority = priority;
   hog.cpu = cpu;
-  hog.share = hog.sampledTask = 0;
+  hog.share = 0;
+  hog.usedNs = hog.usedSinceUs = 0;
   return hog;
 }
 

@@ -10,6 +10,8 @@ import type { OpenFeed } from '../feed';
 import { hookOf, type Loaded, SETTING_HOOK, withPrograms } from './load';
 
 const TIMER_HOOK = 'on_timer';
+/** A packet that these miss leaves no table wrong, so their skips are no loss and call for no scan. */
+const PACKET_HOOKS = 'on_packet_';
 /** HZ=250. */
 const LONGEST_TICK_US = 4000;
 
@@ -43,8 +45,9 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
   if (needed) throw new Error(`cannot attach to the ${hookOf(needed)} tracepoint`);
 
   const seesTicks = !missing.some((program) => program.name === TIMER_HOOK);
-  const programFds = attached.map((program) => object.descriptorOf(program));
-  const settingHook = attached.findIndex((program) => program.name === SETTING_HOOK);
+  const counted = attached.filter(({ name }) => !name.startsWith(PACKET_HOOKS));
+  const programFds = counted.map((program) => object.descriptorOf(program));
+  const settingHook = counted.findIndex((program) => program.name === SETTING_HOOK);
   object.releaseLoader();
   return {
     name: 'ebpf',

@@ -25,14 +25,21 @@ static __always_inline struct carrier *carrier_of(u32 buffer)
 	return bpf_map_lookup_elem(&carriers, &index);
 }
 
+// Read directly, it is a pointer to newer verifiers, which no function may be passed as a number.
+static __always_inline u32 buffer_of(struct sk_buff *packet)
+{
+	return (u64)BPF_CORE_READ(packet, head);
+}
+
 SEC("?tp_btf/netif_receive_skb")
 int BPF_PROG(on_packet_in, struct sk_buff *packet)
 {
-	u32 buffer = (u64)packet->head;
 	struct carrier *carrier;
+	u32 buffer;
 
 	if (!tables.top_listeners[__builtin_ctz(FROM_NIC)] && !tables.top_listeners[__builtin_ctz(ON_TRIAL)])
 		return 0;
+	buffer = buffer_of(packet);
 	carrier = carrier_of(buffer);
 	if (carrier)
 		*carrier = (struct carrier){ buffer, bpf_get_current_pid_tgid() };
@@ -65,7 +72,7 @@ static __always_inline int on_packet_used(void *ctx, struct sk_buff *packet)
 
 	if (!packet->skb_iif || !is_real_time(current) || current->flags & PF_KTHREAD || in_softirq(ctx, current))
 		return 0;
-	return packet_read(current->pid, (u64)packet->head, packet->skb_iif);
+	return packet_read(current->pid, buffer_of(packet), packet->skb_iif);
 }
 
 // TCP frees its packets with no event, and CAN copies them with none.

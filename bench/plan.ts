@@ -6,11 +6,13 @@ import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { HARM_EXPERIMENTS } from './experiments/harm';
 import { INPUT_EXPERIMENTS } from './experiments/input';
 import { LOOP_EXPERIMENTS } from './experiments/loop-scenarios';
+import { MUTEX_EXPERIMENTS } from './experiments/mutex';
 import { OVERHEAD_EXPERIMENTS } from './experiments/overhead';
 import { PAPER_EXPERIMENTS } from './experiments/paper';
-import { POLLING_EXPERIMENTS } from './experiments/polling';
+import { BULK_POLLING_EXPERIMENTS, POLLING_EXPERIMENTS } from './experiments/polling';
 import { REACTION } from './experiments/reaction';
 import { RELIEF_EXPERIMENTS } from './experiments/relief';
+import { SPINNING_EXPERIMENTS } from './experiments/spinning';
 import { SWAP_EXPERIMENTS } from './experiments/swap';
 import { THROUGHPUT_EXPERIMENTS } from './experiments/throughput';
 import { UserError } from '../src/user-error';
@@ -32,6 +34,9 @@ const EXPERIMENTS: Experiment[] = [
   ...LOOP_EXPERIMENTS,
   ...FIRST_WAIT_EXPERIMENTS,
   ...POLLING_EXPERIMENTS,
+  ...BULK_POLLING_EXPERIMENTS,
+  ...SPINNING_EXPERIMENTS,
+  ...MUTEX_EXPERIMENTS,
   ...CARD_EXPERIMENTS,
   ...DISK_EXPERIMENTS,
   ...HARM_EXPERIMENTS,

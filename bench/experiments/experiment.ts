@@ -15,6 +15,11 @@ export const BEFORE_AND_AFTER: readonly Variant[] = ['stock', 'adaptive'];
 
 /** For a scenario that waits for no disk and no host, so that one short run tells all. */
 export const BRIEF = { variants: BEFORE_AND_AFTER, seconds: 3, repeats: 1, skipsIdle: true };
+export const AGAINST_HAND_TUNING = {
+  ...BRIEF,
+  variants: ['stock', 'static', 'adaptive'] as readonly Variant[],
+  seconds: 2,
+};
 
 export type Need =
   | 'disk'

@@ -1,5 +1,15 @@
 /** Tasks that never block for their input: they look, sleep for 100 µs, and look again. */
-import { BRIEF, hogAt, pair, udpSender, type Experiment } from './experiment';
+import { BULK_PORT, bulkTraffic, fit, mirror, threadedNapi } from '../machine/far-end';
+import {
+  AGAINST_HAND_TUNING,
+  BRIEF,
+  BURSTS,
+  hogAt,
+  hogs,
+  pair,
+  udpSender,
+  type Experiment,
+} from './experiment';
 import { responseExperiment } from './response';
 
 const periodUs = 5000;
@@ -49,4 +59,38 @@ export const POLLING_EXPERIMENTS: Experiment[] = [
       };
     },
   }),
+];
+
+const besideBulk = (name: string, workload: string, hog = BURSTS, isThreaded = false): Experiment =>
+  responseExperiment({
+    name,
+    workload,
+    ...AGAINST_HAND_TUNING,
+    needs: ['nics'],
+    bestStatic: { threads: /^(irq|ksoftirqd)\//, priority: 79 },
+    async cast(trial) {
+      const nics = pair(trial.options.nics);
+      const napi = threadedNapi(nics, trial.variant === 'static' ? 79 : 0);
+      await fit(trial.scope, mirror(nics), ...(isThreaded ? [napi] : []), bulkTraffic(nics));
+      const polling = { wait: 'dontwait', retryUs: 50, busyUs: 100_000 };
+      return {
+        task: { mode: 'udp-ask', priority: 80, periodUs: 1000, ...polling, to: nics.to },
+        beside: [
+          { mode: 'udp-receive', periodUs: 0, port: BULK_PORT },
+          ...hogs(trial, { priority: 60, ...hog, nops: true }),
+        ],
+      };
+    },
+  });
+
+export const BULK_POLLING_EXPERIMENTS: Experiment[] = [
+  besideBulk(
+    'poll-bulk',
+    '80 sends a UDP request every 1 ms, and polls every 50 µs for the answer; 90 Mbit/s come in for an ordinary process; hog 60',
+  ),
+  besideBulk('poll-bulk-short', 'poll-bulk, with a hog of 3 ms in 10', {
+    periodUs: 10_000,
+    busyUs: 3000,
+  }),
+  besideBulk('poll-bulk-napi', 'poll-bulk, with threaded NAPI', BURSTS, true),
 ];

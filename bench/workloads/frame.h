@@ -12,4 +12,8 @@ struct __attribute__((packed)) frame {
 	struct stamp stamp;
 };
 
+// The other end of the cable has this machine's address, with this bit turned over.
+#define FAR_END_BIT htonl(0x80)
+
 int nic_index(const char *name);
+struct in_addr address_of_nic(int any_socket, const char *name);

@@ -8,7 +8,7 @@
 static float *responses_us;
 static long capacity, released, finished, missed, stalls;
 static float first_us, max_us;
-static bool stalled;
+static bool stalled, is_lost;
 static int64_t job_end_ns;
 
 static int64_t release_ns(long index)
@@ -69,17 +69,23 @@ void end_job_at(int64_t ns)
 	job_end_ns = ns;
 }
 
+bool lose_job(void)
+{
+	return is_lost = true;
+}
+
 void finish_job(long index, int64_t began_ns)
 {
 	int64_t now = job_end_ns ? job_end_ns : now_ns();
-	job_end_ns = 0;
+	bool done = !is_lost;
+	job_end_ns = is_lost = 0;
 	if (!opt.period_us) {
-		record(now - began_ns, true);
+		record(now - began_ns, done);
 		return;
 	}
 	drop_jobs_before(release_ns(index), now);
 	if (index == released && release_ns(index) < end_ns)
-		record(now - release_ns(index), now <= end_ns + opt.period_us * NS_PER_US);
+		record(now - release_ns(index), done && now <= end_ns + opt.period_us * NS_PER_US);
 }
 
 static bool count_reached(void)

@@ -20,7 +20,7 @@
 struct options {
 	const char *mode, *policy, *name, *path, *wait, *op, *from, *to, *match;
 	double seconds;
-	long priority, nice, cpu, period_us, delay_us, busy_us, bytes, file_mb, count, batch, port, pid;
+	long priority, nice, cpu, period_us, delay_us, busy_us, bytes, file_mb, count, batch, port, pid, holder, retry_us;
 	bool gate, samples, histogram, nops, relax, busy_wait, drop, reopen, fresh;
 };
 
@@ -69,6 +69,8 @@ void report_jobs(void);
 void run_periodic(bool (*job)(void));
 // For such a job, if its response ended before it returns.
 void end_job_at(int64_t ns);
+// For such a job, if it has given up. Returns true, to go on with the next.
+bool lose_job(void);
 // When a sender's schedule began, and when it sent this packet.
 struct stamp {
 	int64_t start_ns, sent_ns;
@@ -95,7 +97,9 @@ void spin_until(int64_t ns);
 void prepare_wait(int fd);
 // Reads the descriptor in the way that --wait names.
 long wait_and_read(void *buffer, size_t bytes);
-// The sleep of a task that polls. False, with errno EINTR, if the run is being stopped.
+// From now on, a task that polls or spins gives up after this long, or never with 0.
+void begin_wait(long limit_us);
+// What a task that polls does between tries. False with errno ETIMEDOUT, or EINTR if the run is being stopped.
 bool pause_before_retry(void);
 
 // uring.c
@@ -119,6 +123,7 @@ void mode_read(void), mode_direct_read(void), mode_aio_read(void), mode_aio_writ
 void mode_touch(void), mode_walk(void), mode_inversion(void), mode_protect(void);
 void mode_uring_timeout(void), mode_input(void), mode_hold(void), mode_hold_file(void);
 void mode_udp_send(void), mode_udp_receive(void), mode_packet_receive(void);
+void mode_udp_ask(void), mode_frame_ask(void), mode_mutex(void), mode_kernel_mutex(void);
 void mode_can_send(void), mode_can_receive(void);
 void mode_poller(void), mode_waiter(void), mode_occupy(void);
 void mode_micro(void), mode_watch(void), mode_memory(void), mode_reactor(void);

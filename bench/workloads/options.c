@@ -1,7 +1,7 @@
 // The command line.
 #include "load.h"
 
-struct options opt = {.seconds = 5, .cpu = -1, .file_mb = 64, .batch = 1, .port = 11948, .wait = "read"};
+struct options opt = {.seconds = 5, .cpu = -1, .file_mb = 64, .batch = 1, .port = 11948, .retry_us = 100, .wait = "read"};
 
 static const struct option {
 	const char *name;
@@ -18,18 +18,20 @@ static const struct option {
 	{"--name", TEXT, &opt.name, 0, 0, "thread name"},
 	{"--period-us", INTEGER, &opt.period_us, 0, 3600e6, "time between releases"},
 	{"--delay-us", INTEGER, &opt.delay_us, 0, 3600e6, "put off the first release, but not the end"},
-	{"--busy-us", INTEGER, &opt.busy_us, 1, 3600e6, "CPU time in each period"},
+	{"--busy-us", INTEGER, &opt.busy_us, 1, 3600e6, "CPU time in each period; for a request, how long to poll for its answer"},
 	{"--bytes", INTEGER, &opt.bytes, 1, 1 << 28, "size of each read or write"},
 	{"--path", TEXT, &opt.path, 0, 0, "file, directory or device"},
 	{"--file-mb", INTEGER, &opt.file_mb, 1, 1 << 20, "largest size of a written file, or of a map (64)"},
 	{"--count", INTEGER, &opt.count, 1, 1e8, "threads or files; otherwise the most jobs to run"},
 	{"--batch", INTEGER, &opt.batch, 1, 1000, "packets that each job sends (1)"},
-	{"--wait", TEXT, &opt.wait, 0, 0, "read (default), poll, epoll, io_uring; every 100 us: nonblock, fionread, poll0"},
+	{"--wait", TEXT, &opt.wait, 0, 0, "read (default), poll, epoll, io_uring; by polling: nonblock, dontwait, fionread, poll0"},
+	{"--retry-us", INTEGER, &opt.retry_us, 0, 1e6, "a task that polls sleeps this long between tries (100); with 0 it spins"},
 	{"--from", TEXT, &opt.from, 0, 0, "the NIC that sends; it must be up"},
 	{"--to", TEXT, &opt.to, 0, 0, "this machine's NIC at the cable's other end, with IPv4 /24"},
 	{"--port", INTEGER, &opt.port, 1, 65535, "UDP port (11948)"},
 	{"--op", TEXT, &opt.op, 0, 0, "the operation to time; file needs the directory --path"},
 	{"--match", TEXT, &opt.match, 0, 0, "only threads whose name matches this glob"},
+	{"--holder", INTEGER, &opt.holder, 0, 99, "real-time priority of the thread that holds the lock (0)"},
 	{"--pid", INTEGER, &opt.pid, 1, 1 << 22, "the task to react for"},
 	{"--drop", FLAG, &opt.drop, 0, 0, "afterwards, drop the file that was read from the cache"},
 	{"--reopen", FLAG, &opt.reopen, 0, 0, "open the UART for each job, and close it afterwards"},

@@ -4,7 +4,7 @@
 #include <termios.h>
 
 static const int loopback_bit = 0x8000; // TIOCM_LOOP, which the C library leaves out.
-static int output = -1;
+static int output = -1, terminal;
 static struct termios original;
 
 static void read_raw(int fd)
@@ -15,13 +15,22 @@ static void read_raw(int fd)
 	cfsetspeed(&raw, B115200);
 	raw.c_cflag |= CLOCAL | CREAD;
 	check(tcsetattr(fd, TCSANOW, &raw), "making the terminal raw");
-	prepare_wait(fd);
+	prepare_wait(terminal = fd);
 }
 
 static bool echo(void)
 {
+	static bool gave_up;
 	char byte = 'x';
-	return completed(write(output, &byte, 1), "write") && completed(wait_and_read(&byte, 1), "read");
+	// The late answer is thrown away unread, as servo SDKs do.
+	if (gave_up)
+		tcflush(terminal, TCIFLUSH);
+	if (!completed(write(output, &byte, 1), "write"))
+		return false;
+	begin_wait(opt.busy_us);
+	long result = wait_and_read(&byte, 1);
+	gave_up = result < 0 && errno == ETIMEDOUT;
+	return gave_up ? lose_job() : completed(result, "read");
 }
 
 void mode_pty(void)

@@ -20,14 +20,22 @@ int nic_index(const char *name)
 	return index;
 }
 
-static struct ifreq ask_nic(const char *name, unsigned long request)
+static struct ifreq ask_nic(int any_socket, const char *name, unsigned long request)
 {
 	struct ifreq answer = {0};
 	snprintf(answer.ifr_name, sizeof answer.ifr_name, "%s", name);
-	if (ioctl(sender, request, &answer) < 0)
+	if (ioctl(any_socket, request, &answer) < 0)
 		fail("NIC %s: %s; both NICs must exist, and --to needs an IPv4 address", name,
 		     strerror(errno));
 	return answer;
+}
+
+struct in_addr address_of_nic(int any_socket, const char *name)
+{
+	struct ifreq answer = ask_nic(any_socket, name, SIOCGIFADDR);
+	struct sockaddr_in own;
+	memcpy(&own, &answer.ifr_addr, sizeof own);
+	return own.sin_addr;
 }
 
 static uint16_t header_checksum(struct iphdr header)
@@ -44,20 +52,18 @@ static uint16_t header_checksum(struct iphdr header)
 
 static void address_frame(void)
 {
-	struct ifreq to = ask_nic(opt.to, SIOCGIFHWADDR);
+	struct ifreq to = ask_nic(sender, opt.to, SIOCGIFHWADDR);
 	memcpy(frame.ethernet.ether_dhost, to.ifr_hwaddr.sa_data, ETH_ALEN);
 	frame.ethernet.ether_type = htons(ETHERTYPE_IP);
-	to = ask_nic(opt.to, SIOCGIFADDR);
-	struct sockaddr_in own;
-	memcpy(&own, &to.ifr_addr, sizeof own);
+	struct in_addr own = address_of_nic(sender, opt.to);
 	// The kernel drops packets that claim one of its own addresses as their source.
 	frame.ip = (struct iphdr){.version = 4,
 				  .ihl = 5,
 				  .tot_len = htons(sizeof frame - sizeof frame.ethernet),
 				  .ttl = 1,
 				  .protocol = IPPROTO_UDP,
-				  .saddr = own.sin_addr.s_addr ^ htonl(0x80),
-				  .daddr = own.sin_addr.s_addr};
+				  .saddr = own.s_addr ^ FAR_END_BIT,
+				  .daddr = own.s_addr};
 	frame.ip.check = header_checksum(frame.ip);
 	frame.udp.source = frame.udp.dest = htons(opt.port);
 	frame.udp.len = htons(sizeof frame.udp + sizeof frame.stamp);
@@ -67,7 +73,7 @@ static void bind_sender(void)
 {
 	struct sockaddr_ll nic = {.sll_family = AF_PACKET, .sll_ifindex = nic_index(opt.from)};
 	check(bind(sender, (struct sockaddr *)&nic, sizeof nic), opt.from);
-	struct ifreq from = ask_nic(opt.from, SIOCGIFHWADDR);
+	struct ifreq from = ask_nic(sender, opt.from, SIOCGIFHWADDR);
 	memcpy(frame.ethernet.ether_shost, from.ifr_hwaddr.sa_data, ETH_ALEN);
 }
 

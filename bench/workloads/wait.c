@@ -4,15 +4,25 @@
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/ioctl.h>
-
-#define RETRY_NS (100 * NS_PER_US)
+#include <sys/socket.h>
 
 static int input, epoll;
+static int64_t give_up_ns;
 static long (*read_input)(void *buffer, size_t bytes);
+
+void begin_wait(long limit_us)
+{
+	give_up_ns = limit_us ? now_ns() + limit_us * NS_PER_US : 0;
+}
 
 bool pause_before_retry(void)
 {
-	sleep_until(now_ns() + RETRY_NS);
+	int64_t now = now_ns();
+	errno = ETIMEDOUT;
+	if (give_up_ns && now >= give_up_ns)
+		return false;
+	if (opt.retry_us)
+		sleep_until(now + opt.retry_us * NS_PER_US);
 	errno = EINTR;
 	return !stopping;
 }
@@ -48,6 +58,15 @@ static long by_nonblock(void *buffer, size_t bytes)
 {
 	long result;
 	while ((result = by_read(buffer, bytes)) < 0 && errno == EAGAIN && pause_before_retry())
+		;
+	return result;
+}
+
+static long by_dontwait(void *buffer, size_t bytes)
+{
+	long result;
+	while ((result = recv(input, buffer, bytes, MSG_DONTWAIT)) < 0 && errno == EAGAIN &&
+	       pause_before_retry())
 		;
 	return result;
 }
@@ -95,6 +114,8 @@ void prepare_wait(int fd)
 	} else if (wait_is("nonblock")) {
 		check(fcntl(fd, F_SETFL, O_NONBLOCK), "O_NONBLOCK");
 		read_input = by_nonblock;
+	} else if (wait_is("dontwait")) {
+		read_input = by_dontwait;
 	} else if (wait_is("fionread")) {
 		read_input = by_fionread;
 	} else if (wait_is("poll0")) {

@@ -20,7 +20,7 @@ export const enum Region {
   Buffers,
 }
 
-export const REGION_BYTES: usize = 4 << 20;
+export const REGION_BYTES: usize = 8 << 20;
 
 export function startOf(region: Region): usize {
   return <usize>region * REGION_BYTES;

@@ -2,9 +2,11 @@
 import { defaultSettings } from '../src/protocol/settings';
 import { POLICIES } from '../src/protocol/names';
 import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
+import { MUTEX_EXPERIMENTS } from './experiments/mutex';
 import { OPERATIONS } from './experiments/overhead';
-import { POLLING_EXPERIMENTS } from './experiments/polling';
+import { BULK_POLLING_EXPERIMENTS, POLLING_EXPERIMENTS } from './experiments/polling';
 import { RELIEF_WAITS } from './experiments/relief';
+import { SPINNING_EXPERIMENTS } from './experiments/spinning';
 import { THROUGHPUT_EXPERIMENTS } from './experiments/throughput';
 import { formatFigure, figureLabel } from './report/format';
 import { findRow, type Row, type Variant, type Verdict } from './result';
@@ -149,6 +151,17 @@ const EBPF: Target[] = [
     noStall(name),
     { scenario: name, figure: 'p99Us', plus: 3000 },
   ]),
+  ...[...BULK_POLLING_EXPERIMENTS, ...SPINNING_EXPERIMENTS].map(({ name }) => ({
+    ...noStall(name),
+    times: 0.99,
+  })),
+  ...BULK_POLLING_EXPERIMENTS.map(({ name }) => ({
+    scenario: name,
+    figure: 'p99Us',
+    times: 2,
+    of: ofStatic,
+  })),
+  ...MUTEX_EXPERIMENTS.map(({ name }) => jobs(name, 0.8)),
   { scenario: 'zram', figure: 'maxUs', times: 2, of: ofQuiet('zram') },
   {
     scenario: 'udp-burst',

@@ -22,12 +22,20 @@ export const SPINNING_EXPERIMENTS: Experiment[] = [
   }),
   responseExperiment({
     name: 'spin-uart',
-    workload: "50, its IRQ thread's equal, does the same with a byte through a UART in loopback",
+    workload:
+      "50, its IRQ thread's equal, spins for up to 0.8 ms on a byte through a UART in loopback",
     ...AGAINST_HAND_TUNING,
     needs: ['uart'],
     bestStatic: { threads: new RegExp(`${IRQ_THREADS.source}|${WORKERS.source}`), priority: 51 },
     cast: ({ options }) => ({
-      task: { mode: 'uart', priority: 50, ...SPINNER, wait: 'fionread', path: options.uart },
+      task: {
+        mode: 'uart',
+        priority: 50,
+        ...SPINNER,
+        busyUs: 800,
+        wait: 'fionread',
+        path: options.uart,
+      },
       beside: [],
     }),
   }),

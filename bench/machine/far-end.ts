@@ -53,17 +53,22 @@ export function mirror(nics: Nics): Fixture {
   };
 }
 
-/** 90 Mbit/s for BULK_PORT. pktgen spins through a pause of under 0.1 ms, so it sends four packets at once. */
+/**
+ * 90 Mbit/s for BULK_PORT. pktgen spins through a pause of under 0.1 ms, so it sends four packets at
+ * once. It also spins while the NIC is busy, unless it goes through the NIC's queue.
+ */
 export function bulkTraffic(nics: Nics): Fixture {
   const thread = '/proc/net/pktgen/kpktgend_0';
   return {
     setUp: `${variables(nics)}
       modprobe pktgen
       chrt -f -p ${FAR_END_PRIORITY} $(pgrep -x kpktgend_0)
-      echo "add_device $from" > ${thread}
-      for setting in 'count 0' 'pkt_size 1400' 'burst 4' 'delay 497000' "dst $own" "dst_mac $own_mac" "src_min $far" \\
-        "src_max $far" 'udp_dst_min ${BULK_PORT}' 'udp_dst_max ${BULK_PORT}'; do
-        echo "$setting" > "/proc/net/pktgen/$from"
+      for flow in "$from"@{1..4}; do
+        echo "add_device $flow" > ${thread}
+        for setting in 'xmit_mode queue_xmit' 'count 0' 'pkt_size 1400' 'delay 497000' "dst $own" \\
+          "dst_mac $own_mac" "src_min $far" 'udp_dst_min ${BULK_PORT}' 'udp_dst_max ${BULK_PORT}'; do
+          echo "$setting" > "/proc/net/pktgen/$flow"
+        done
       done
       setsid -f sh -c 'echo start > /proc/net/pktgen/pgctrl' > /dev/null 2>&1`,
     undo: `echo stop > /proc/net/pktgen/pgctrl; echo rem_device_all > ${thread}

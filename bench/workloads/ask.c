@@ -27,6 +27,12 @@ static bool ask(void)
 		return lose_job();
 	if (!completed(sent, "send"))
 		return false;
+	if (opt.op) {
+		spin_until(now_ns() + opt.busy_us * NS_PER_US);
+		while (recv(link_fd, &answer, sizeof answer, MSG_DONTWAIT) > 0)
+			;
+		return true;
+	}
 	begin_wait(opt.busy_us ? opt.busy_us : opt.period_us / 2);
 	while (answer.number != request.number)
 		if (wait_and_read((char *)&answer + skipped_bytes, bytes) < 0)

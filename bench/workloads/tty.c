@@ -3,12 +3,16 @@
 #include <sys/ioctl.h>
 #include <termios.h>
 
+#define MOST_BYTES 2048
+
 static const int loopback_bit = 0x8000; // TIOCM_LOOP, which the C library leaves out.
 static int output = -1, terminal;
 static struct termios original;
 
 static void read_raw(int fd)
 {
+	if (opt.bytes > MOST_BYTES)
+		fail("a terminal takes --bytes up to %d", MOST_BYTES);
 	check(tcgetattr(fd, &original), "reading the terminal's settings");
 	struct termios raw = original;
 	cfmakeraw(&raw);
@@ -18,19 +22,27 @@ static void read_raw(int fd)
 	prepare_wait(terminal = fd);
 }
 
+// Each job has a value of its own, so that a late answer to the last is not taken for its own.
 static bool echo(void)
 {
+	static char value, bytes[MOST_BYTES];
 	static bool gave_up;
-	char byte = 'x';
 	// The late answer is thrown away unread, as servo SDKs do.
 	if (gave_up)
 		tcflush(terminal, TCIFLUSH);
-	if (!completed(write(output, &byte, 1), "write"))
+	memset(bytes, ++value, opt.bytes);
+	if (!completed(write(output, bytes, opt.bytes), "write"))
 		return false;
 	begin_wait(opt.busy_us);
-	long result = wait_and_read(&byte, 1);
-	gave_up = result < 0 && errno == ETIMEDOUT;
-	return gave_up ? lose_job() : completed(result, "read");
+	for (long missing = opt.bytes; missing > 0;) {
+		long count = wait_and_read(bytes, missing);
+		gave_up = count < 0 && errno == ETIMEDOUT;
+		if (count < 0)
+			return gave_up ? lose_job() : completed(count, "read");
+		while (count > 0)
+			missing -= bytes[--count] == value;
+	}
+	return true;
 }
 
 void mode_pty(void)

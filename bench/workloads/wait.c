@@ -24,7 +24,8 @@ bool pause_before_retry(void)
 	if (opt.retry_us)
 		sleep_until(now + opt.retry_us * NS_PER_US);
 	errno = EINTR;
-	return !stopping;
+	// A task that spins may starve the timer that would stop it.
+	return !stopping && (opt.retry_us || now < end_ns);
 }
 
 static long by_read(void *buffer, size_t bytes)

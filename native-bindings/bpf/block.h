@@ -52,10 +52,11 @@ static __always_inline int begin_bio(void *ctx, struct bio *bio)
 	// zram does its work in the submitter, a page at a time.
 	if (disk->disk_name[0] == 'z' && disk->disk_name[1] == 'r')
 		return 0;
+	demand.target = disk->part0->bd_dev;
+	note_last_request(TO_DISK, demand.target);
 	submitter = actor(ctx);
 	if (!submitter)
 		return 0;
-	demand.target = disk->part0->bd_dev;
 	if ((submitter->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
 		submitter->disk = demand.target;
 	if (!on_behalf_of(submitter, &demand))

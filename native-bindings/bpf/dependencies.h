@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Dependencies: "this task needs that disk, pool or thread". The daemon frees them after they linger.
 #pragma once
-#include "threads.h"
+#include "locks.h"
 
 // On whose behalf something is done. It travels with each request, work item and wake-up, and
 // gets deeper at each hop, so a chain ends and a cycle cannot keep itself alive.

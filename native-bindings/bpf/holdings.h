@@ -47,13 +47,17 @@ static __always_inline int input_to_device(struct file *file, u32 number)
 	return is_tty(file) ? FROM_DEVICE : ANY_INPUT;
 }
 
+static __always_inline bool is_network_family(u32 family)
+{
+	return family != AF_UNIX && family != AF_NETLINK;
+}
+
 // No event tells of a packet that is read from a mapped ring, so a mapping has to count as use.
 static __always_inline int input_to_socket(struct file *file)
 {
 	struct socket *socket = BPF_CORE_READ(file, private_data);
-	u32 family = BPF_CORE_READ(socket, sk, __sk_common.skc_family);
 
-	if (family == AF_UNIX || family == AF_NETLINK)
+	if (!is_network_family(BPF_CORE_READ(socket, sk, __sk_common.skc_family)))
 		return 0;
 	return BPF_CORE_READ(file, f_mapping, i_mmap.rb_root.rb_node) ? ANY_INPUT : ON_TRIAL;
 }
@@ -66,20 +70,20 @@ static __always_inline struct file *file_at(u64 descriptors, u32 fd)
 	return file;
 }
 
-__noinline int input_to(u64 descriptors, u32 fd)
+static __always_inline int input_to(struct entry *task, struct file *file)
 {
-	struct file *file = file_at(descriptors, fd);
 	struct inode *inode = BPF_CORE_READ(file, f_inode);
+	u32 type = BPF_CORE_READ(inode, i_mode) & S_IFMT;
+	int wants = 0;
 
-	switch (BPF_CORE_READ(inode, i_mode) & S_IFMT) {
-	case S_IFCHR:
-		return input_to_device(file, BPF_CORE_READ(inode, i_rdev));
-	case S_IFSOCK:
+	if (type == S_IFSOCK)
 		return input_to_socket(file);
-	case 0:
-		return input_to_anonymous(file);
-	}
-	return 0;
+	if (type == S_IFCHR)
+		wants = input_to_device(file, BPF_CORE_READ(inode, i_rdev));
+	else if (!type)
+		wants = input_to_anonymous(file);
+	task->holds_device |= wants & FROM_DEVICE && (type || wants == FROM_DEVICE);
+	return wants;
 }
 
 // From timer_create, or from setitimer with an interval. Without one, that is a watchdog, as alarm is.
@@ -129,9 +133,12 @@ __noinline int is_new_top(s32 priority, int kinds)
 __noinline int note_file(int slot, u64 descriptors, u32 fd)
 {
 	struct entry *task = thread_at(slot);
-	int wants = input_to(descriptors, fd);
+	int wants;
 
-	if (task && wants == ON_TRIAL)
+	if (!task)
+		return 0;
+	wants = input_to(task, file_at(descriptors, fd));
+	if (wants == ON_TRIAL)
 		task->idle_sockets |= 1u << fd;
 	return wants;
 }
@@ -168,14 +175,17 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 	if (!task)
 		return 0;
 	is_first = !task->files_read_us;
+	if (task->open_files != (s32)open)
+		task->not_carriers = 0;
 	task->open_files = open;
 	task->files_read_us = task->awake_us | 1;
 	wants = open >> FILES_READ || BPF_CORE_READ(table, max_fds) > 64 ? ANY_INPUT : 0;
 	if (task->sets_timers || has_signal_timers(process))
 		wants |= FROM_TIMER;
 	task->idle_sockets = 0;
+	task->holds_device = false;
 	for (u32 fd = 0; fd < FILES_READ; fd++)
-		if (open >> fd & 1 && !(wants & FROM_NIC))
+		if (open >> fd & 1 && !(wants & FROM_NIC && task->holds_device))
 			wants |= note_file(slot, descriptors, fd);
 	// Packets also come through USB and SPI, and protocols have timers.
 	if (wants & FROM_NIC || (wants & ON_TRIAL && task->uses_socket))
@@ -187,6 +197,14 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 		announce(TASK_CHANGED, task->pid, is_top && is_urgent(task->priority, true));
 	}
 	return 0;
+}
+
+// It has polled a network socket, or read a packet.
+static __always_inline void note_socket_use(struct entry *task)
+{
+	if (!task->uses_socket)
+		task->files_read_us = 0;
+	task->uses_socket = true;
 }
 
 // As a task goes to sleep. A descriptor can be closed and used again unseen, so the answer also ages.

@@ -43,6 +43,18 @@ static __always_inline int kinds_from(struct entry *thread)
 	return (thread ? thread->input_kinds : 0) ?: FROM_DEVICE;
 }
 
+// The IRQ thread, other than a NIC's or a disk's, that has run last, itself or through a work item.
+s32 last_device_thread SEC(".data");
+
+static __always_inline void note_delivery(struct entry *thread, s64 time_us)
+{
+	if (!serves_device(thread) || thread->input_kinds == FROM_NIC)
+		return;
+	if (time_us > thread->delivered_us)
+		thread->delivered_us = time_us;
+	last_device_thread = thread->pid;
+}
+
 // The highest task that can want any of these kinds.
 __noinline int top_listener_to(int kinds)
 {
@@ -86,11 +98,12 @@ __noinline int check_input(int task_slot)
 	// A trial, or a task that has always made way soon, is not worth a wake-up until the task runs long.
 	if (task->vain_reports < VAIN_REPORTS_MOST && task->priority < top_listener_to(cpu->input_kinds & ANY_INPUT))
 		task->vain_reports++;
-	else if (now_us() - task->awake_us < HOG_US)
+	else if (!task->spun_us && now_us() - task->awake_us < HOG_US)
 		return 0;
 	*input = 0;
 	tables.control.input_reported = 1;
-	return announce(INPUT_WAITS, task->pid, is_urgent(task->priority + 1, true));
+	emit(&(struct feed_event){ INPUT_WAITS, task->pid, .device = id }, is_urgent(task->priority + 1, true));
+	return 0;
 }
 
 static __always_inline void check_input_of_current(void)

@@ -25,7 +25,7 @@ enum { BPF_MAP_TYPE_HASH = 1, BPF_MAP_TYPE_ARRAY = 2, BPF_MAP_TYPE_LRU_HASH = 9,
 enum { BPF_ANY = 0, BPF_NOEXIST = 1 };
 enum { BPF_RB_NO_WAKEUP = 1, BPF_RB_FORCE_WAKEUP = 2 };
 
-enum { SCHED_FIFO = 1, SCHED_RR = 2, SCHED_DEADLINE = 6 };
+enum { SCHED_FIFO = 1, SCHED_RR = 2, SCHED_DEADLINE = 6, MAX_RT_PRIO = 100 };
 enum { SCHED_FLAG_RESET_ON_FORK = 0x1, SCHED_FLAG_KEEP_PARAMS = 0x10 };
 enum { PF_EXITING = 0x4, PF_WQ_WORKER = 0x20, PF_MEMALLOC = 0x800, PF_KSWAPD = 0x20000, PF_KTHREAD = 0x200000 };
 enum {
@@ -49,7 +49,8 @@ enum { NET_RX_SOFTIRQ = 3, HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct vm_struct { unsigned long size; };
-struct rt_mutex_waiter;
+struct rt_mutex_base { void *owner; };
+struct rt_mutex_waiter { struct rt_mutex_base *lock; };
 struct inode;
 struct qstr { const unsigned char *name; };
 struct dentry { struct qstr d_name; };
@@ -65,10 +66,15 @@ struct list_head { struct list_head *next; };
 struct wait_queue_head { struct list_head head; };
 struct socket_wq { struct wait_queue_head wait; };
 struct socket { struct sock *sk; struct socket_wq wq; };
-struct sk_buff { int skb_iif; unsigned char *head; };
+struct net_device { int ifindex; };
+struct sk_buff { struct net_device *dev; struct sock *sk; int skb_iif; unsigned char *head; };
 struct signal_struct;
 struct sched_entity { u64 sum_exec_runtime; };
+struct task_io_accounting { u64 rchar, syscr; };
 struct task_struct {
+	struct task_io_accounting ioac;
+	int prio, normal_prio;
+	struct task_struct *pi_top_task;
 	struct sched_entity se;
 	unsigned int __state;
 	void *stack;
@@ -88,7 +94,8 @@ struct task_struct {
 };
 struct pt_regs___x86 { long orig_ax; };
 struct kthread { void *data; };
-struct rt_mutex_base { void *owner; };
+union futex_key { struct { unsigned long address; unsigned int offset; } private; };
+struct futex_pi_state { struct rt_mutex_base pi_mutex; struct task_struct *owner; union futex_key key; };
 struct spinlock { struct rt_mutex_base lock; };
 struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };

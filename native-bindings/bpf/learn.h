@@ -10,10 +10,11 @@ struct watch {
 	s32 misses;
 };
 
+// By the low word of the item's address.
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
 	__uint(max_entries, 1024);
-	__type(key, u64);
+	__type(key, u32);
 	__type(value, struct watch);
 } watched_work SEC(".maps");
 
@@ -70,15 +71,41 @@ __noinline int watch_chain(int slot, int task_slot)
 }
 
 // A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
-__noinline int assign_to_watcher(int slot, s32 tid)
+__noinline int watch_and_assign(int slot, int task_slot)
 {
-	struct entry *thread = thread_at(slot);
+	struct entry *thread = thread_at(slot), *task = thread_at(task_slot);
 	struct demand demand = {};
 
-	if (thread && !thread->tgid && !is_asleep(thread->state) && !thread->donor_source && thread->watch_tid == tid &&
-	    use_watch(watch_of(thread), &demand))
+	watch_chain(slot, task_slot);
+	if (thread && task && !thread->tgid && !is_asleep(thread->state) && !thread->donor_source &&
+	    thread->watch_tid == task->pid && use_watch(watch_of(thread), &demand))
 		assign(slot, &demand);
 	return 0;
+}
+
+static __always_inline struct watch *watch_on_work(u32 work)
+{
+	return bpf_map_lookup_elem(&watched_work, &work);
+}
+
+__noinline int watch_work(u32 work, int task_slot)
+{
+	struct watch fresh = {}, *watch = watch_on_work(work);
+	struct entry *task = thread_at(task_slot);
+
+	if (!task)
+		return 0;
+	confirm(watch ?: &fresh, task);
+	if (!watch)
+		bpf_map_update_elem(&watched_work, &work, &fresh, BPF_ANY);
+	return 0;
+}
+
+// The task has read what a thread brought then. Once that thread preempts it, a spinner has few polls to show.
+static __always_inline void note_answer(struct entry *task, s64 brought_us)
+{
+	if (task->spun_us && brought_us > task->spun_us && brought_us >= task->awake_us)
+		task->spun_us = brought_us;
 }
 
 // `waker` has ended a wait of `task`.
@@ -97,17 +124,10 @@ __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 	    !(task->state == BLOCKED && waker->flags & INTERRUPT_SIDE && !waker->disk))
 		return 0;
 
-	if (is_worker) {
-		u64 work = waker->work;
-		struct watch fresh = {}, *watch = bpf_map_lookup_elem(&watched_work, &work);
-
-		if (waker->activity != EXECUTING)
-			return 0;
-		confirm(watch ?: &fresh, task);
-		if (!watch)
-			bpf_map_update_elem(&watched_work, &work, &fresh, BPF_ANY);
-		return watch_chain(find_slot(waker->woken_by), task_slot);
-	}
-	watch_chain(waker_slot, task_slot);
-	return assign_to_watcher(waker_slot, task->pid);
+	if (!is_worker)
+		return watch_and_assign(waker_slot, task_slot);
+	if (waker->activity != EXECUTING)
+		return 0;
+	watch_work(waker->work, task_slot);
+	return watch_chain(find_slot(waker->woken_by), task_slot);
 }

@@ -1,9 +1,17 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // A task that reads a packet has needed the thread that brought it, even if the task never blocked.
+// One that sends a packet, and polls the same socket, needs the thread that will bring the answer.
 #pragma once
+#include "holdings.h"
 #include "learn.h"
 
-enum { CARRIER_BITS = 10, LOOPBACK_IFINDEX = 1 };
+enum { CARRIER_BITS = 10, LOOPBACK_IFINDEX = 1, INTERFACES = 64 };
+
+// The kernel thread that has last received from each.
+struct {
+	s32 interface;
+	s32 pid;
+} receivers[INTERFACES] SEC(".data");
 
 // Keyed by the packet's buffer, which its clones share.
 struct carrier {
@@ -34,35 +42,59 @@ static __always_inline u32 buffer_of(struct sk_buff *packet)
 SEC("?tp_btf/netif_receive_skb")
 int BPF_PROG(on_packet_in, struct sk_buff *packet)
 {
+	s32 interface = read_now(packet->dev->ifindex);
+	struct task_struct *current;
 	struct carrier *carrier;
 	u32 buffer;
 
 	if (!tables.top_listeners[__builtin_ctz(FROM_NIC)] && !tables.top_listeners[__builtin_ctz(ON_TRIAL)])
 		return 0;
+	current = bpf_get_current_task_btf();
 	buffer = buffer_of(packet);
 	carrier = carrier_of(buffer);
 	if (carrier)
-		*carrier = (struct carrier){ buffer, bpf_get_current_pid_tgid() };
+		*carrier = (struct carrier){ buffer, current->pid };
+	if (current->flags & PF_KTHREAD)
+		receivers[bounded(interface) % INTERFACES] = (typeof(receivers[0])){ interface, current->pid };
 	return 0;
 }
 
 __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 {
 	struct carrier *carrier = carrier_of(buffer);
-	struct entry *task = find_task(tid);
-	int slot;
+	struct entry *task = find_task(tid), *thread;
 
 	if (!carrier || !counts(task) || !tables.control.follow)
 		return 0;
-	if (interface != LOOPBACK_IFINDEX && !task->uses_socket) {
-		task->uses_socket = true;
-		task->files_read_us = 0;
-	}
-	if (carrier->buffer != buffer)
+	task->empty_polls -= task->empty_polls > 0;
+	if (interface != LOOPBACK_IFINDEX)
+		note_socket_use(task);
+	thread = carrier->buffer == buffer ? find_thread(carrier->pid) : NULL;
+	if (!thread)
 		return 0;
-	slot = find_slot(carrier->pid);
-	watch_chain(slot, slot_of(task));
-	return assign_to_watcher(slot, tid);
+	note_answer(task, thread->since_us);
+	return watch_and_assign(slot_of(thread), slot_of(task));
+}
+
+__noinline int packet_sent(s32 tid, u32 socket, s32 interface)
+{
+	typeof(receivers[0]) *receiver = &receivers[bounded(interface) % INTERFACES];
+	struct entry *task = find_task(tid);
+
+	if (counts(task) && socket && task->polled == socket && receiver->interface == interface && tables.control.follow)
+		watch_and_assign(find_slot(receiver->pid), slot_of(task));
+	return 0;
+}
+
+// Behind a hog and bulk traffic, the first answer would never get through to be read.
+SEC("?tp_btf/net_dev_queue")
+int BPF_PROG(on_packet_out, struct sk_buff *packet)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+
+	if (!is_real_time(current) || current->flags & PF_KTHREAD)
+		return 0;
+	return packet_sent(current->pid, (u64)BPF_CORE_READ(packet, sk), BPF_CORE_READ(packet, dev, ifindex));
 }
 
 // A task also runs softirqs, which free anyone's packets.

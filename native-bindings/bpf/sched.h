@@ -5,6 +5,7 @@
 #include "input.h"
 #include "learn.h"
 #include "other-work.h"
+#include "polling.h"
 #include "softirq.h"
 
 static __always_inline bool hand_off(struct entry *from, struct entry *to)
@@ -29,8 +30,15 @@ static __always_inline void check_setting(struct entry *thread, s32 setting)
 static __always_inline bool is_bystander(struct entry *waker, struct entry *wakee)
 {
 	if (wakee->flags & RUNS_SOFTIRQS)
-		return this_cpu()->softirq_raiser != waker->pid;
+		return this_cpu()->softirq_raiser != (s32)bpf_get_current_pid_tgid();
 	return wakee->flags & INTERRUPT_SIDE && is_outside_system_call(bpf_get_current_task_btf());
+}
+
+// A NIC's IRQ thread leaves its packets to ksoftirqd when there are too many, or to a NAPI thread.
+static __always_inline bool defers_packets(struct entry *waker, struct entry *wakee)
+{
+	return serves_device(waker) && wakee->flags & INTERRUPT_SIDE && wakee->flags & TAKES_HANDOFFS &&
+	       (waker->input_kinds == FROM_NIC || !(wakee->flags & RUNS_SOFTIRQS));
 }
 
 __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
@@ -47,7 +55,8 @@ __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 		tables.control.kswapd_awake = 1;
 	if (serves_disk(wakee))
 		work_for_disk(slot);
-	if (!hand_off(waker, wakee) && use_watch(watch_of(wakee), &demand))
+	if (!hand_off(waker, wakee) &&
+	    (use_watch(watch_of(wakee), &demand) || (defers_packets(waker, wakee) && use_watch(watch_of(waker), &demand))))
 		assign(slot, &demand);
 	return 0;
 }
@@ -62,8 +71,11 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		return;
 	state = wakee->state;
 	// Handing over a lock is no request, and the kernel passes priority through locks itself.
-	if (state != ON_RT_MUTEX)
+	if (state != ON_RT_MUTEX) {
 		kernel_thread_woken(slot, slot_of(actor(ctx)), task->flags);
+		if ((wakee->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
+			note_last_request(TO_THREAD, wakee->pid);
+	}
 	if (is_asleep(state)) {
 		wakee->since_us = wakee->awake_us = now_us();
 		wakee->state = RUNNABLE;
@@ -72,22 +84,49 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 		check_input_of_current();
 }
 
-static __always_inline void wake_task(void *ctx, struct task_struct *task)
+static __always_inline s32 sleep_of(u32 kernel_state)
+{
+	if (kernel_state & TASK_RTLOCK_WAIT)
+		return ON_RT_MUTEX;
+	if (kernel_state & TASK_UNINTERRUPTIBLE)
+		return kernel_state & TASK_NOLOAD ? ASLEEP : BLOCKED;
+	// nanosleep, futex and sigwait sleep freezably; read, poll and epoll do not.
+	return kernel_state & TASK_FREEZABLE ? ASLEEP : WAITING;
+}
+
+static __always_inline void end_wait(void *ctx, struct entry *task)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
-	struct entry *wakee = track_task(task);
 	u32 waker_flags = current->flags;
+
+	// Only a kernel thread can be learned, and not from a lock that it hands over.
+	if (waker_flags & PF_KTHREAD && current->pid && task->state != ON_RT_MUTEX && tables.control.follow &&
+	    counts(task) && !in_interrupt(ctx, current))
+		learn(find_slot(current->pid), slot_of(task), waker_flags & PF_WQ_WORKER);
+	if (task->held_dependency)
+		finish_job(task);
+}
+
+// The task that has lent the holder its priority waits only for the lock again.
+static __always_inline void wake_holder(void *ctx, struct task_struct *holder)
+{
+	struct entry *lender = thread_at(lender_slot(address_of(holder)));
+
+	if (lender && (lender->state == BLOCKED || lender->state == WAITING)) {
+		end_wait(ctx, lender);
+		lender->state = ON_RT_MUTEX;
+	}
+}
+
+static __always_inline void wake_task(void *ctx, struct task_struct *task)
+{
+	struct entry *wakee = track_task(task);
 	s32 state;
 
 	if (!wakee)
 		return;
 	state = wakee->state;
-	// Only a kernel thread can be learned, and not from a lock that it hands over.
-	if (waker_flags & PF_KTHREAD && current->pid && state != ON_RT_MUTEX && tables.control.follow &&
-	    counts(wakee) && !in_interrupt(ctx, current))
-		learn(find_slot(current->pid), slot_of(wakee), waker_flags & PF_WQ_WORKER);
-	if (wakee->held_dependency)
-		finish_job(wakee);
+	end_wait(ctx, wakee);
 	if (is_asleep(state)) {
 		wakee->awake_us = now_us();
 		wakee->state = RUNNABLE;
@@ -100,6 +139,8 @@ int BPF_PROG(on_waking, struct task_struct *task)
 {
 	if (is_uninterruptible(task->__state))
 		forget_sleeper(task->pid);
+	if (has_lent_priority(task) && sleep_of(task->__state) != ASLEEP)
+		wake_holder(ctx, task);
 	if (task->flags & PF_KTHREAD)
 		wake_kernel_thread(ctx, task);
 	else if (is_real_time(task))
@@ -135,12 +176,7 @@ static __always_inline s32 state_after(struct task_struct *task, bool preempted,
 {
 	if (preempted || !kernel_state)
 		return RUNNABLE;
-	if (kernel_state & TASK_RTLOCK_WAIT || task->pi_blocked_on)
-		return ON_RT_MUTEX;
-	if (kernel_state & TASK_UNINTERRUPTIBLE)
-		return kernel_state & TASK_NOLOAD ? ASLEEP : BLOCKED;
-	// nanosleep, futex and sigwait sleep freezably; read, poll and epoll do not.
-	return kernel_state & TASK_FREEZABLE ? ASLEEP : WAITING;
+	return task->pi_blocked_on ? ON_RT_MUTEX : sleep_of(kernel_state);
 }
 
 // The kernel may have skipped the program for the end of its last item. It never skips this one.
@@ -166,6 +202,7 @@ __noinline s64 kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 		thread->ran_us += now - thread->since_us;
 	thread->since_us = now;
 	thread->state = state;
+	note_delivery(thread, now);
 	check_setting(thread, setting);
 	check_run_time(thread, 0);
 	if (state == ASLEEP || state == WAITING) {
@@ -225,7 +262,8 @@ __noinline int task_blocked(int slot)
 	if (!tables.control.follow)
 		return 0;
 	last = open_dependency_of(task->last_dependency);
-	if (!(last && last->kind == TO_DISK) && on_behalf_of(task, &demand)) {
+	if (!(last && (last->kind == TO_DISK || task->held_dependency == task->last_dependency)) &&
+	    on_behalf_of(task, &demand)) {
 		finish_job(task);
 		task->held_dependency = open_dependency(&demand);
 	}
@@ -256,8 +294,54 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 	if ((state != WAITING && state != ASLEEP) || !tables.control.follow)
 		return;
 	check_holdings(task, prev, open);
+	check_polls(task, prev);
 	if (state == WAITING && task->last_dependency)
 		offer_wait(task->last_dependency);
+}
+
+// What the holder had asked for before the task came is the task's too, until the holder wakes.
+__noinline int adopt_request(int slot, s32 holder)
+{
+	struct last_request request = *last_request_of(holder);
+	struct demand demand = { .kind = request.kind, .target = request.target };
+	struct entry *lender = thread_at(slot), *thread;
+
+	if (!lender || request.pid != holder || open_dependency_of(lender->last_dependency) ||
+	    !on_behalf_of(lender, &demand))
+		return 0;
+	if (request.kind == TO_THREAD) {
+		thread = find_thread(request.target);
+		if (thread && thread->state != ASLEEP && thread->state != WAITING)
+			hand_off(lender, thread);
+		return 0;
+	}
+	demand.relation = request.kind == TO_DISK ? BY_IO : BY_WORK;
+	finish_job(lender);
+	lender->held_dependency = open_pending(lender, &demand).dependency;
+	return 0;
+}
+
+// A thread has begun to wait for a lock, or sleeps with one that a task waits for. That task now sleeps
+// as the holder does.
+__noinline int follow_lock(u64 address)
+{
+	struct task_struct *holder = (void *)last_holder(address);
+	u32 kernel_state = BPF_CORE_READ(holder, __state);
+	s32 state = sleep_of(kernel_state);
+	struct entry *lender;
+
+	if (!kernel_state || (state != BLOCKED && state != WAITING))
+		return 0;
+	lender = thread_at(lender_slot(address));
+	if (!lender || lender->state != ON_RT_MUTEX)
+		return 0;
+	note_lock(slot_of(lender), address);
+	if (state == BLOCKED) {
+		adopt_request(slot_of(lender), BPF_CORE_READ(holder, pid));
+		return task_blocked(slot_of(lender));
+	}
+	lender->state = WAITING;
+	return tables.control.follow ? offer_wait(lender->last_dependency) : 0;
 }
 
 // A task that has the CPU while a higher one waits for the kernel may be starving its helper.
@@ -308,6 +392,9 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 
 		task_left(prev, state_after(prev, preempted, prev_state), open);
 	}
+	if ((prev->pi_blocked_on || (has_lent_priority(prev) && sleep_of(prev_state) != ASLEEP)) && !preempted &&
+	    prev_state && !(prev_state & TASK_RTLOCK_WAIT))
+		follow_lock(bpf_get_current_task());
 
 	if (next->flags & PF_KTHREAD) {
 		if (next->pid)
@@ -364,6 +451,8 @@ __noinline int check_running(int slot)
 	}
 	for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
 		check_slow_io(runner->pid, index);
+	if (tables.control.follow)
+		check_spin(runner);
 	if (cpu_of(runner)->last_input)
 		check_input(slot);
 	if (!tables.control.ticking && tables.control.follow && counts(runner) &&
@@ -389,14 +478,17 @@ int BPF_PROG(on_timer)
 	struct task_struct *current = bpf_get_current_task_btf();
 	struct cpu_entry *cpu = this_cpu();
 
-	if (cpu->runner) {
-		check_running(find_slot(cpu->runner));
-	} else if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
+	if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
+		u64 open = read_now(current->files->open_fds_init[0]);
 		struct entry *task = track_task(current);
 
-		if (task)
+		if (task && !cpu->runner)
 			note_running_task(cpu, task);
+		if (task && tables.control.follow)
+			check_reads_of_runner(task, current, open);
 	}
+	if (cpu->runner)
+		check_running(find_slot(cpu->runner));
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
 	if (tables.control.has_tickless_cpus && !cpu->is_tickless)

@@ -98,10 +98,15 @@ static __always_inline bool is_real_time(struct task_struct *task)
 	return (1 << SCHED_FIFO | 1 << SCHED_RR | 1 << SCHED_DEADLINE) >> task->policy & 1;
 }
 
+static __always_inline bool has_lent_priority(struct task_struct *task)
+{
+	return task->prio < task->normal_prio;
+}
+
 // Tested first, so that ordinary tasks cost no more than this.
 static __always_inline bool matters(struct task_struct *task)
 {
-	return task->flags & PF_KTHREAD ? task->pid != 0 : is_real_time(task);
+	return task->flags & PF_KTHREAD ? task->pid != 0 : task->prio < MAX_RT_PRIO;
 }
 
 static __always_inline bool is_asleep(s32 state)
@@ -221,16 +226,6 @@ static __always_inline bool in_softirq(void *ctx, struct task_struct *current)
 	if (bpf_core_field_exists(current->softirq_disable_cnt))
 		return current->softirq_disable_cnt & SOFTIRQ_OFFSET;
 	return in_interrupt(ctx, current);
-}
-
-// The entry of whoever causes this event, if it is a kernel thread or a real-time task.
-static __always_inline struct entry *actor(void *ctx)
-{
-	struct task_struct *current = bpf_get_current_task_btf();
-
-	if (!matters(current) || in_interrupt(ctx, current))
-		return NULL;
-	return current->flags & PF_KTHREAD ? find_thread(current->pid) : track_task(current);
 }
 
 static __always_inline struct entry *current_task(void)

@@ -60,6 +60,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 		check_input_of_current();
 	} else {
 		forget_item(key);
+		note_last_request(TO_POOL, demand.target);
 		note_request(queuer_of(queuer), demand.target, demand.work_function);
 	}
 	earlier = bpf_map_lookup_elem(&queued_work, &key);
@@ -67,7 +68,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 		demand.donor.source = FLUSH_SOURCE;
 		demand.relation = BY_DIRTY;
 	} else if (!on_behalf_of(queuer, &demand) &&
-		   !use_watch(bpf_map_lookup_elem(&watched_work, &key), &demand)) {
+		   !use_watch(watch_on_work(key), &demand)) {
 		// mod_delayed_work takes a pending item off its pool and queues it again.
 		if (!earlier || !open_dependency_of(earlier->dependency))
 			return 0;
@@ -111,10 +112,14 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	if (worker->report_at_us && is_barrier(key))
 		return 0;
 	worker->work = key;
-	if (advance_item(key, QUEUED, STARTED))
-		worker->input_kinds = item_at(item_index(key))->kinds;
-	else
+	if (advance_item(key, QUEUED, STARTED)) {
+		struct input_item *item = item_at(item_index(key));
+
+		worker->input_kinds = item->kinds;
+		note_delivery(find_thread(item->origin), worker->since_us);
+	} else {
 		report_if_metered(worker);
+	}
 	pending = bpf_map_lookup_elem(&queued_work, &key);
 	if (pending && dependency_of(pending->dependency)) {
 		worker->held_dependency = pending->dependency;

@@ -1,5 +1,5 @@
 /** The report behind `explain`. `--json` prints it as it is. */
-import type { TaskSnapshot } from '../protocol/snapshot';
+import type { AwaitedLock, TaskSnapshot } from '../protocol/snapshot';
 import { fieldOf, readRecord } from '../kernel/files';
 import { type InputSource, inputSourcesOf } from '../kernel/input-sources';
 import { isKernelThread, readProcStat } from '../kernel/proc-stat';
@@ -23,6 +23,10 @@ export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
   verdict: 'stalled' | 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
   /** The one with the longest single wait comes first. */
   dependencies: DeviceDependency[];
+  /** It spins on its input. */
+  spins: boolean;
+  /** `holderName` is null if that thread has gone. */
+  lock: (AwaitedLock & { holderName: string | null }) | null;
   /** The threads whose R holds the task now. */
   threads: Omit<ThreadReport, 'sets'>[];
 }
@@ -78,18 +82,23 @@ export async function explain(
     const dependencies = withDevices(history, held).sort(
       (a, b) => b.longestWaitUs - a.longestWaitUs || b.uses - a.uses,
     );
-    const heldUp = dependencies.some(({ longestWaitUs }) => longestWaitUs >= NOTABLE_WAIT_US);
+    const spins = status.spinners.some((spinner) => spinner.tid === tid);
+    // A spinner gives up sooner, and at the ceiling nothing ends the wait before it does.
+    const notableUs = spins && priority >= ceiling ? 1 : NOTABLE_WAIT_US;
+    const heldUp = dependencies.some(({ longestWaitUs }) => longestWaitUs >= notableUs);
     const pastVerdict = !history.task ? 'not-tracked' : heldUp ? 'held-up' : 'no-thread-at-fault';
     const isStalled = stalls.some(({ waiters }) => waiters.some((waiter) => waiter.tid === tid));
     const verdict = isStalled ? 'stalled' : pastVerdict;
     const threads = threadsServing(status, tid);
-    tasks.push({ tid, tgid, name, priority, verdict, dependencies, threads });
+    const holderName = history.lock && readProcStat(history.lock.holderTid, root)?.name;
+    const lock = history.lock ? { ...history.lock, holderName: holderName ?? null } : null;
+    tasks.push({ tid, tgid, name, priority, verdict, dependencies, spins, lock, threads });
   }
   const omitted = realTime.length - tasks.length;
   if (tasks.length === 0) {
     const task = { tid: pid, tgid, name: stat.name, priority: 0 };
     const verdict = stalls.some((stall) => waitsIn(pid, stall)) ? 'stalled' : 'not-real-time';
-    tasks.push({ ...task, verdict, dependencies: [], threads: [] });
+    tasks.push({ ...task, verdict, dependencies: [], spins: false, lock: null, threads: [] });
   }
   return { kind: 'task', ...context, tasks, omitted };
 }

@@ -23,6 +23,8 @@ export interface StatusReport {
   rtPageRatio: number;
   taskCount: number;
   threads: ThreadReport[];
+  /** The tasks that spin on their input. */
+  spinners: TaskSnapshot[];
   /** The longest first. */
   stalls: Stall[];
 }
@@ -42,8 +44,18 @@ export function toStatusReport(reply: StatusReply): StatusReport {
     sets: thread.sets.flatMap((id) => sets.get(id) ?? []).sort((a, b) => b.result - a.result),
   }));
   threads.sort((a, b) => a.pid - b.pid);
-  const { daemon, policy, ceiling, rtPageRatio, taskCount, stalls = [] } = reply;
-  return { state: 'ready', daemon, policy, ceiling, rtPageRatio, taskCount, threads, stalls };
+  const { daemon, policy, ceiling, rtPageRatio, taskCount, spinners = [], stalls = [] } = reply;
+  return {
+    state: 'ready',
+    daemon,
+    policy,
+    ceiling,
+    rtPageRatio,
+    taskCount,
+    threads,
+    spinners,
+    stalls,
+  };
 }
 
 export function isMoved({ current, default: original }: ThreadReport): boolean {

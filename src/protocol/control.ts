@@ -1,5 +1,13 @@
 /** The control sockets: a client sends one line of JSON and gets one back. Only root's `reload` changes anything. */
-import type { Dependency, Member, SetSnapshot, StateSnapshot, TaskSnapshot, Via } from './snapshot';
+import type {
+  AwaitedLock,
+  Dependency,
+  Member,
+  SetSnapshot,
+  StateSnapshot,
+  TaskSnapshot,
+  Via,
+} from './snapshot';
 import { SOCKET_PATH } from '../paths';
 import type { Problem } from './problems';
 import type { DaemonInfo } from './messages';
@@ -42,6 +50,7 @@ export interface HistoryReply {
   dependencies: Routed<Dependency>[];
   /** A daemon of an older version sends none. */
   inputs?: Routed<Dependency>[];
+  lock?: AwaitedLock;
 }
 
 export interface Replies {

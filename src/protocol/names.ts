@@ -20,7 +20,7 @@ export const RELATIONS = [
   'reclaim', // it is allocating while memory is short
   'handoff', // it woke the thread to do something for it
   'chain', // another kernel thread passed its work on
-  'learned', // the thread or work item has woken it before
+  'learned', // the thread or work item has woken it, or brought what it read
   'blocked', // it waits in the kernel while the thread starves
   'input', // it holds a device or timer whose input the thread brings
 ] as const;
@@ -41,6 +41,7 @@ export const GUARDS = [
   'input', // an interrupt woke it, and it is just above the hog that kept it waiting
   'relief', // a task waits for it, and it has a slice above the task that starves it
   'other-work', // a worker that is busy with someone else's item has no more than that item is worth
+  'spin', // a task spins on the input that it brings, so it is one above that task
 ] as const;
 export type Guard = (typeof GUARDS)[number];
 export const guardName = (id: number): Guard | null => GUARDS[id] ?? null;

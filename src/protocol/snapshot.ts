@@ -68,6 +68,8 @@ export interface StateSnapshot {
   sets: SetSnapshot[];
   /** The tasks that `sets` name. */
   tasks: TaskSnapshot[];
+  /** Those that spin on their input. A daemon of an older version sends none. */
+  spinners?: TaskSnapshot[];
   /** All real-time tasks that count. */
   taskCount: number;
 }
@@ -88,12 +90,21 @@ export interface Dependency {
   longestWaitUs: number;
 }
 
+/** The last priority-inheriting lock whose holder slept in the kernel while the task waited. */
+export interface AwaitedLock {
+  kind: 'mutex' | 'shared-mutex' | 'kernel';
+  /** A mutex's, in the task's own process, and hexadecimal. For root alone. */
+  address: string | null;
+  holderTid: number;
+}
+
 /** `task` is null when the id is not a real-time task that counts. */
 export interface TaskHistory {
   task: TaskSnapshot | null;
   dependencies: Dependency[];
   /** Waits of anyone's input during its life. Only what it holds open tells which concern it. */
   inputs: Dependency[];
+  lock?: AwaitedLock;
 }
 
 export interface ClassCounters {

@@ -124,7 +124,7 @@ export class Reports {
     tid: number,
     forRoot: boolean,
   ): Promise<HistoryReply> {
-    const { task, dependencies, inputs } = reportHistory(
+    const { task, dependencies, inputs, lock } = reportHistory(
       this.view(),
       this.disks,
       tid,
@@ -132,7 +132,8 @@ export class Reports {
       taskAgeUs(tid),
     );
     const route = await this.router([...dependencies, ...inputs], forRoot);
-    return { daemon, task, dependencies: dependencies.map(route), inputs: inputs.map(route) };
+    if (lock && !forRoot) lock.address = null;
+    return { daemon, task, dependencies: dependencies.map(route), inputs: inputs.map(route), lock };
   }
 
   private async router<T extends { via: Via }>(

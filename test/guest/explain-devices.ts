@@ -1,8 +1,8 @@
 /** `explain` names the device behind a wait, also for a task that only polls it. */
 import { expect, it } from 'vitest';
-import type { TaskExplanation, TasksExplanation } from '../../src/cli/explain-report';
 import { Limit, type Rig } from '../harness/rig';
 import { LOAD } from '../harness/workloads';
+import { explainTask } from './reports';
 
 const UART = '/dev/ttyS2';
 const READER = `uart --priority 60 --path ${UART} --period-us 5000`;
@@ -10,14 +10,10 @@ const HOG = `${LOAD} hog --relax --nops --priority 30 --seconds 0.2 > /dev/null`
 
 /** For the policy `adaptive`, in a guest with the spare UART. */
 export function explainDeviceTests(rig: Rig): void {
-  const explain = async (pid: number): Promise<TaskExplanation> =>
-    (JSON.parse(await rig.guest.run(`exec kprio explain --json ${pid}`)) as TasksExplanation)
-      .tasks[0];
-
   const expectUartWork = (pid: number, relation: string): Promise<unknown> =>
     rig.clock.within(Limit.ScanMs, async () => {
       const via = expect.objectContaining({ kind: 'work', function: 'flush_to_ldisc' });
-      expect((await explain(pid)).dependencies).toContainEqual(
+      expect((await explainTask(rig.guest, pid)).dependencies).toContainEqual(
         expect.objectContaining({ relation, device: UART, via }),
       );
     });
@@ -34,7 +30,7 @@ export function explainDeviceTests(rig: Rig): void {
     const { pid } = await rig.load(`${READER} --wait fionread`);
     await rig.guest.run(HOG);
     await expectUartWork(pid, 'input');
-    const { dependencies } = await explain(bystander.pid);
+    const { dependencies } = await explainTask(rig.guest, bystander.pid);
     expect(dependencies.filter(({ relation }) => relation === 'input')).toEqual([]);
   });
 }

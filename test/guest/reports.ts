@@ -1,5 +1,6 @@
 /** What the daemon says about itself. */
 import { expect } from 'vitest';
+import type { TaskExplanation, TasksExplanation } from '../../src/cli/explain-report';
 import { toStatusReport, type StatusReport } from '../../src/cli/status-report';
 import type { Replies, Request } from '../../src/protocol/control';
 import type { Guard, Relation, ThreadClass } from '../../src/protocol/names';
@@ -48,4 +49,11 @@ export async function expectInStatus(
       );
     expect(rows).toContainEqual(expect.objectContaining(row));
   });
+}
+
+export async function explainTask(guest: Guest, tid: number): Promise<TaskExplanation> {
+  const report = JSON.parse(
+    await guest.run(`exec kprio explain --json ${tid}`),
+  ) as TasksExplanation;
+  return report.tasks[0];
 }

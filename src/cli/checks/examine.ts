@@ -20,6 +20,7 @@ import {
   checkRtGroups,
   checkThrottling,
 } from './scheduler-limits';
+import { checkSpinners } from './spinners';
 import { withoutGuesses } from './unread';
 
 /** Every check of `doctor`. None leaves anything changed. */
@@ -98,7 +99,7 @@ interface DaemonFacts {
 
 async function checkDaemon(): Promise<DaemonFacts> {
   try {
-    const { daemon, policy, ceiling, stalls } = await ask({ query: 'status' });
+    const { daemon, policy, ceiling, stalls, spinners = [] } = await ask({ query: 'status' });
     const summary = `Running with the ${daemon.feed} feed and the ${policy} policy`;
     const running = daemon.dryRun
       ? problem('note', 'daemon', `${summary}, as a dry run.`, 'Restart it without --dry-run.')
@@ -115,7 +116,13 @@ async function checkDaemon(): Promise<DaemonFacts> {
       problem('warn', `daemon_${kind}`, `The daemon ${summary}.`, fix),
     );
     const stalled = stalls ? checkStalls(stalls, { ceiling, daemon }) : [];
-    const findings = [running, ...gaps, ...troubles, ...stalled];
+    const findings = [
+      running,
+      ...gaps,
+      ...troubles,
+      ...stalled,
+      ...checkSpinners(spinners, ceiling),
+    ];
     const { pid, feed, warnings } = daemon;
     return { pid, feed, warnings, hasStall: Boolean(stalls?.length), findings };
   } catch (error) {

@@ -1,4 +1,5 @@
 import { NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import { cureForSpinner, SPINS } from './spin-words';
 import { stallParagraphs } from './stall-paragraphs';
 import { caveats } from './status-lines';
 import { clip, columnOf, paint, type Screen, table, wrap } from './terminal-text';
@@ -24,6 +25,12 @@ const DEPENDENCY_COLUMNS = [
   { title: 'THREAD' },
 ];
 
+const LOCK_NAMES = {
+  mutex: 'a priority-inheriting mutex',
+  'shared-mutex': 'a priority-inheriting mutex in shared memory',
+  kernel: "one of the kernel's locks",
+};
+
 const BEYOND_KPRIO =
   'If it is still late, it waits for something that kprio cannot shorten: a lock, the time ' +
   'that a device takes, a timer rounded up to the tick, real-time throttling (see kprio ' +
@@ -38,7 +45,7 @@ export function taskLines(screen: Screen, report: TasksExplanation): string[] {
   const isOnlyStalls = stalls.length > 0 && tasks[0].priority === 0;
   const body = isOnlyStalls
     ? [[titleOf(screen, tasks[0]), ...stalls[0]], ...stalls.slice(1)]
-    : [...tasks.flatMap((task) => paragraphsOf(screen, task, daemon.dryRun)), ...stalls];
+    : [...tasks.flatMap((task) => paragraphsOf(screen, task, report)), ...stalls];
   return [
     ...body,
     omitted > 0 ? wrap(screen, rest) : [],
@@ -55,16 +62,23 @@ function titleOf(screen: Screen, task: TaskExplanation): string {
   return paint(screen, 'bold', clip(`${task.name} (${task.tid}), ${kind}`, screen.columns));
 }
 
-function paragraphsOf(screen: Screen, task: TaskExplanation, dryRun: boolean): string[][] {
+function paragraphsOf(
+  screen: Screen,
+  task: TaskExplanation,
+  { daemon, ceiling }: TasksExplanation,
+): string[][] {
   const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
   const verdict = wrap(screen, verdictOf(task)).map((line) =>
     paint(screen, style, clip(line, screen.columns)),
   );
   return [
     [titleOf(screen, task), ...verdict],
+    ...[spinOf(task, ceiling), lockOf(task)].map((text) =>
+      text ? wrap(screen, text).map((line) => clip(line, screen.columns)) : [],
+    ),
     dependencyTable(screen, task.dependencies),
     legend(screen, task.dependencies),
-    servingNow(screen, task.threads, dryRun),
+    servingNow(screen, task.threads, daemon.dryRun),
   ];
 }
 
@@ -90,6 +104,21 @@ function verdictOf({ verdict, dependencies, tid }: TaskExplanation): string {
         ? `No kernel thread is at fault: none has kept it waiting for ${describeDuration(NOTABLE_WAIT_US)}.`
         : 'No kernel thread is at fault: it has not waited for one since kprio first saw it.';
   }
+}
+
+function spinOf({ spins, priority }: TaskExplanation, ceiling: number): string {
+  const outcome = cureForSpinner(priority, ceiling) ?? 'kprio puts those threads one above it.';
+  return spins ? `It ${SPINS}. ${outcome}` : '';
+}
+
+function lockOf({ lock }: TaskExplanation): string {
+  if (!lock) return '';
+  const what = LOCK_NAMES[lock.kind] + (lock.address ? ` at 0x${lock.address}` : '');
+  const holder = `${lock.holderName ?? 'a thread that has gone'} (${lock.holderTid})`;
+  return (
+    `It has waited for ${what}, which ${holder} held while it slept in the kernel. ` +
+    "The holder's I/O and work items count as this task's while it waits."
+  );
 }
 
 function namesOf({ threads, class: threadClass }: TaskDependency, shown = NAMES_SHOWN): string {

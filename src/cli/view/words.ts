@@ -12,7 +12,7 @@ export const RELATION_MEANINGS: Record<Relation, string> = {
   reclaim: 'allocates while memory is short',
   handoff: 'woke the thread to do something for it',
   chain: 'needs a thread that passed its work on',
-  learned: 'has been woken by it before',
+  learned: 'has had its input through it before',
   blocked: 'waits in the kernel while the thread starves',
   input:
     'has a device or timer open whose input had to wait. That input may have been for another task',
@@ -33,6 +33,7 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   relief: 'a task waits for it, so it has a short slice above the task that starves it',
   'other-work':
     "a worker that is busy with someone else's item has no more than that owner's priority",
+  spin: 'a task spins on the input that it brings, so it is one above that task',
 };
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {

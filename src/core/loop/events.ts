@@ -64,7 +64,7 @@ function onEvent(event: FeedEvent): void {
     case EventKind.Contention:
       return onContention(event.id, timeUs);
     case EventKind.InputWaits:
-      return onInputWaits(event.id, timeUs);
+      return onInputWaits(event.id, event.device, timeUs);
     case EventKind.ThreadChanged:
       return syncPid(event.id, timeUs);
     case EventKind.TaskChanged:

@@ -14,6 +14,7 @@ import { config, configTable, isListed, matchingPattern } from './compiled';
 import { listen } from './listeners';
 import * as outbox from './outbox';
 import { moveInSet, touchSet } from './sets';
+import { setSpinner } from './spinners';
 import * as queue from './work-queue';
 
 /** As `patternsTried`: not even the user has been looked up. */
@@ -96,6 +97,7 @@ export function refreshTask(task: Task): bool {
   if (entry && !match(task, entry)) return false;
   const priority = entry ? priorityInSets(task, entry) : 0;
   const counts = entry !== null && priority > 0;
+  setSpinner(task, counts && entry!.spunUs !== 0);
   listen(task, priority, counts ? entry!.wants || Input.AnyInput : 0);
   count(task, priority, counts ? max(0, entry!.dirtyInodes) : 0);
   return true;

@@ -93,6 +93,9 @@ export class Observation {
   /** The highest recent hog there below `foregroundTop`, and below the tasks that may want its input. */
   hogBelowTop!: i32;
   hogBelowListener!: i32;
+  /** The highest task there that spins on its input, and the highest such task in its sets. */
+  spinner!: i32;
+  dependentSpinner!: i32;
   /** Each CPU that it may use has a hog at least this high, which has been awake for OUTRANKED_US. */
   lastingHog!: i32;
   /** The highest task that is known to have slept for STARVED_US with an item open in its pool. */

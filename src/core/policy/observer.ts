@@ -7,6 +7,7 @@ import { hasOwnLine } from '../model/disks';
 import { isBelowPrimary } from '../model/irq-lines';
 import { canFeedReport, canFeedWatch } from '../model/roles';
 import { serves, summarise, summary } from '../model/sets';
+import { spinnerBefore } from '../model/spinners';
 import { kthreadd } from '../model/threads';
 import { Packed, priorityIn } from '../os/setting';
 import { classOf, Kind } from '../os/thread-kind';
@@ -161,6 +162,9 @@ function readTasks(thread: Kthread, nowUs: i64): void {
     (seen.isStarved && thread.machine.isBoosted) || thread.machine.outrankedAt > 0;
   seen.lastingHog = mayBeOutranked ? lastingHogOver(thread.pid, nowUs) : 0;
   seen.hogBelowTop = recentHogOn(cpu, seen.foregroundTop);
+  seen.spinner = seen.isAdaptive ? spinnerBefore(thread, false) : 0;
+  seen.dependentSpinner =
+    seen.spinner > 0 ? min(spinnerBefore(thread, true), seen.foregroundTop) : 0;
   seen.poolWaiter = seen.runsItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
   seen.blocked = seen.isStarved ? loanFrom(stuckPriority(), thread) : 0;
   seen.isBlockExplained = isStuckExplained;

@@ -20,6 +20,8 @@ import {
 import {
   chargeInput,
   deliveringStepUs,
+  passesSpinner,
+  priorityPastSpinner,
   priorityToDeliver,
   priorityToTry,
   trialLeftUs,
@@ -91,9 +93,9 @@ function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (toAssist > 0) return lend(thread, toAssist, State.Assisting);
   if (thread.state === State.Assisting && seen.hasDonor) return State.Assisting;
   if (!seen.isAdaptive) return State.Inherited;
-  const isLifted = holdsLift(thread, seen);
+  const isLifted = holdsLift(thread, seen) || priorityPastSpinner(seen) > 0;
   const toDeliver = priorityToDeliver(thread, seen);
-  if (toDeliver > (isLifted ? seen.foregroundTop : 0))
+  if (toDeliver > (isLifted ? liftedPriority(seen) : 0))
     return lend(thread, toDeliver, State.Delivering);
   if (isLifted) return State.Lifted;
   const toTry = priorityToTry(thread, seen);
@@ -107,7 +109,11 @@ function lend(thread: ThreadState, priority: i32, reason: State): State {
 
 function priorityFor(reason: State, thread: ThreadState, seen: Observation): i32 {
   if (reason === State.Inherited) return seen.inherited;
-  return max(seen.inherited, reason === State.Lifted ? seen.foregroundTop : thread.lent);
+  return max(seen.inherited, reason === State.Lifted ? liftedPriority(seen) : thread.lent);
+}
+
+function liftedPriority(seen: Observation): i32 {
+  return max(seen.foregroundTop, priorityPastSpinner(seen));
 }
 
 function withinRules(priority: i32, seen: Observation): i32 {
@@ -139,6 +145,7 @@ function guardOf(state: State, reason: State, wish: i32, wanted: i32, seen: Obse
   if (state === State.Relieved) return GuardId.Relief;
   if (state === State.Base && wanted > 0 && wouldLower(wanted, seen)) return barToLowering(seen);
   if (wanted !== min(wish, seen.ceiling)) return GuardId.Rule;
+  if (passesSpinner(reason, wish, seen)) return GuardId.Spin;
   if (reason === State.Delivering || reason === State.OnTrial) return GuardId.Input;
   if (reason !== State.Inherited) return GuardId.Lift;
   const hasIdle = state === State.Base && seen.idle > 0;
@@ -163,7 +170,7 @@ function nextStepUs(thread: ThreadState, seen: Observation): i64 {
     case State.Assisting:
       return min(boostStepUs(thread, seen), TICK_US);
     case State.OnTrial:
-      return min(boostStepUs(thread, seen), trialLeftUs(thread));
+      return min(boostStepUs(thread, seen), trialLeftUs(thread, seen));
     default:
       return boostStepUs(thread, seen);
   }

@@ -32,6 +32,7 @@ export const enum GuardId {
   Input,
   Relief,
   OtherWork,
+  Spin,
   Count,
 }
 
@@ -57,7 +58,7 @@ export const enum State {
   Barred,
   /** Above its base, at what the equation gives. This state and those after it are boosts. */
   Inherited,
-  /** A hog is above what the equation gives, or it starved while a task in R waited, so it is at max(R). */
+  /** A hog is above what the equation gives, or it starved while a task in R waited, so it is at max(R), or above a spinner in R. */
   Lifted,
   /** Some task waits for it, so it is above the task that starves it, for one slice. */
   Relieved,

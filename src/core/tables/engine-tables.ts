@@ -168,8 +168,10 @@ export class Task extends Queued {
   serial!: i32;
   /** Its priority in R. 0 while it is not real-time, or does not count. */
   priority!: i32;
-  /** The `Input` bits for which it is counted among the listeners, at that priority. */
-  listensTo!: i32;
+  /** The `Input` bits for which it is counted among the listeners at that priority, and one above it. */
+  listensTo!: u8;
+  spinsOn!: u8;
+  isSpinner!: bool;
   /** Its entries in the flush set. */
   inodes!: i32;
   /** How many times it has dirtied a clean inode. */

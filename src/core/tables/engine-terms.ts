@@ -11,6 +11,7 @@ export const enum Most {
   Managers = 8,
   /** A sleeper has a bit for each. */
   Stalls = 32,
+  Spinners = 64,
   MutedPids = 32,
   HistoryBits = 12,
   InodeBits = 10,

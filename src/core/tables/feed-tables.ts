@@ -137,6 +137,8 @@ export class ThreadEntry extends Entry {
   nextTrialUs!: i64;
   /** The work item that it runs. */
   work!: u64;
+  /** For a device's IRQ thread: when it last ran, or a worker that has its item did. */
+  deliveredUs!: i64;
   /** When it last woke the task that it has been seen to wake, and how often it has not since. */
   watchUs!: i64;
   watchTid!: i32;
@@ -168,6 +170,13 @@ export class ThreadEntry extends Entry {
 export class TaskEntry extends Entry {
   /** Its CPU time, as it last left a CPU. Only differences mean anything. */
   cpuNs!: i64;
+  /** When it last showed that it spins on its input, or 0 once that is long ago. */
+  spunUs!: i64;
+  /** When its `emptyPolls` were last weighed, and its `awakeUs` before the present one. */
+  countedUs!: i64;
+  wokeBeforeUs!: i64;
+  /** The last lock whose holder slept in the kernel while the task waited: a private futex's address. */
+  lockAddress!: u64;
   /** When its descriptors were read, or 0. Then the first of them, as bits. */
   filesReadUs!: i64;
   openFiles!: i32;
@@ -175,15 +184,33 @@ export class TaskEntry extends Entry {
   idleSockets!: u32;
   /** Its count of page faults, when it last left a CPU. */
   faults!: i32;
-  /** How often input has been reported behind it, since the engine last saw it as a hog. */
-  vainReports!: i32;
   dirtyInodes!: i32;
   /** 1 while a change of its priority has an event that the engine has not read. Further ones need none. */
   isAnnounced!: i32;
   cachePages!: i32;
+  lockHolder!: i32;
+  /** The low word of the address of the first socket or tty that it polled when it was last awake. */
+  polled!: u32;
+  /** The IRQ thread that seems to bring what it reads, and a bit for the pid of each that does not. */
+  carrier!: i32;
+  notCarriers!: u32;
+  /** The low bits of the kernel's counts of its reads. */
+  bytesRead!: u32;
+  reads!: u16;
+  /** How often it has asked one file for input in vain, since it woke. */
+  emptyPolls!: u16;
+  carrierHits!: u8;
+  /** It read nothing when it was last awake. */
+  wasDry!: bool;
+  /** Its process has a character device open that can bring input. */
+  holdsDevice!: bool;
+  /** A `LockKind`. */
+  lockKind!: u8;
+  /** How often input has been reported behind it, since the engine last saw it as a hog. */
+  vainReports!: u8;
   /** The `Input` bits of what can be its own, by what its process holds. Until that is known, any can. */
   wants!: u8;
-  /** It has waited on a network socket, or read a packet that came in through a device. */
+  /** It has waited on or polled a network socket, or read a packet that came in through a device. */
   usesSocket!: bool;
   /** It has been seen to set a timer that expires in the timer thread. */
   setsTimers!: bool;

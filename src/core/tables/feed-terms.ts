@@ -87,6 +87,14 @@ export const enum Input {
   WantsKnown = 16,
 }
 
+export const enum LockKind {
+  NoLock,
+  KernelLock,
+  PrivateFutex,
+  /** Between processes. */
+  SharedFutex,
+}
+
 /** What a feed knows of a change that someone else has made to a thread's setting. */
 export const enum Foreign {
   /** It differed from the tables, as it also does in the middle of the engine's own change. */
@@ -146,6 +154,6 @@ export const enum EventKind {
   Contention,
   /** The task has held its CPU for a while. Without this event, the next tick notices. */
   Hog,
-  /** The task has a CPU on which input waits, and a higher task may want that. */
+  /** The task has a CPU on which input waits, and a higher task may want that. With eBPF, `device` is as `lastInput`. */
   InputWaits,
 }

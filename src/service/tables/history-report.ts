@@ -2,9 +2,9 @@
 import type { DependencyEntry, Kthread, Past, Task } from '../../../generated/rows';
 import { Kind } from '../../core/os/thread-kind';
 import { ageUs } from '../../core/policy/times';
-import { RunState, TargetKind } from '../../core/tables/feed-terms';
+import { LockKind, RunState, TargetKind } from '../../core/tables/feed-terms';
 import { RELATIONS } from '../../protocol/names';
-import type { Dependency as Shown, TaskHistory } from '../../protocol/snapshot';
+import type { AwaitedLock, Dependency as Shown, TaskHistory } from '../../protocol/snapshot';
 import { type KnownDisks, type Target, viaInodes, viaTarget } from './routes';
 import type { View } from './view';
 
@@ -122,6 +122,15 @@ function flushingFor(view: View, disks: KnownDisks, task: Task): Shown {
   };
 }
 
+function lockOf({ entry }: Task): AwaitedLock | undefined {
+  if (!entry || entry.lockKind === LockKind.NoLock) return undefined;
+  const holderTid = entry.lockHolder;
+  if (entry.lockKind === LockKind.PrivateFutex)
+    return { kind: 'mutex', address: entry.lockAddress.toString(16), holderTid };
+  const kind = entry.lockKind === LockKind.SharedFutex ? 'shared-mutex' : 'kernel';
+  return { kind, address: null, holderTid };
+}
+
 export function reportHistory(
   view: View,
   disks: KnownDisks,
@@ -145,5 +154,5 @@ export function reportHistory(
   const dependencies = entries.flatMap(show);
   if (task.dirtied > 0) dependencies.push(flushingFor(view, disks, task));
   const inputs = inputsBeside(entries, pasts, nowUs, taskAgeUs).flatMap(show);
-  return { task: view.taskOf(task), dependencies, inputs };
+  return { task: view.taskOf(task), dependencies, inputs, lock: lockOf(task) };
 }

@@ -61,6 +61,7 @@ export function reportState(view: View, disks: KnownDisks, pageRatio: number): S
     threads,
     sets: [...sets.values()],
     tasks: [...named].map((task) => view.taskOf(task)),
+    spinners: view.tasks.filter((task) => task.isSpinner).map((task) => view.taskOf(task)),
     taskCount: view.tasks.length,
   };
 }

@@ -12,8 +12,10 @@ import { harmTests, stockHarmTests } from './harm';
 import { holderTests } from './holder';
 import { lastingHogInputTests, inputTests } from './input';
 import { lifeCycleTests } from './life-cycle';
+import { lockTests } from './locks';
 import { pageRatioTests } from './page-ratio';
 import { scenarioTests } from './play';
+import { pollingTests, spinnerAtCeilingTests } from './polling';
 import { sideEffectTests } from './side-effects';
 import { lastingHogTests, starvationTests, stockTests } from './starvation';
 
@@ -70,6 +72,10 @@ inGuest(
           describe('scenarios', () => scenarioTests(rig, 'adaptive'));
           describe('starvation', () => starvationTests(rig, 'adaptive'));
           holderTests(rig);
+          if (rig.feed === 'ebpf') {
+            describe('polling', () => pollingTests(rig));
+            describe('locks', () => lockTests(rig));
+          }
           describe('bystanders', () => bystanderTests(rig));
         });
         describe('beside a hog that lasts', () => {
@@ -79,6 +85,8 @@ inGuest(
         describe('harm', () => harmTests(rig, 'adaptive'));
         if (rig.feed === 'ebpf' || isMatrixChosen()) explainDeviceTests(rig);
       });
+      if (rig.feed === 'ebpf')
+        withConfig(rig, 'ceiling', 'ceiling = 70\n', () => spinnerAtCeilingTests(rig, 70));
       withPolicy(rig, 'weighted', () => {
         cardTests(rig);
         describe('scenarios', () => scenarioTests(rig, 'weighted'));

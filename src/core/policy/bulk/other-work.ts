@@ -40,6 +40,7 @@ export function cappedAtItem(thread: ThreadState, seen: Observation): Observatio
   capped.foregroundTop = min(seen.foregroundTop, cap);
   capped.awaitedBy = min(seen.awaitedBy, cap);
   if (seen.hogBelowTop >= capped.foregroundTop) capped.hogBelowTop = 0;
+  if (seen.dependentSpinner > cap) capped.dependentSpinner = 0;
   capped.guard = GuardId.OtherWork;
   return capped;
 }
@@ -50,8 +51,15 @@ function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
   return isFromSets && seen.isAdaptive && seen.isWorker && !isCapped(thread);
 }
 
+/** A worker is one above a spinner for the sake of that task's own item. */
+function worthOfBoost(thread: ThreadState, seen: Observation): i32 {
+  return min(thread.priority, seen.top);
+}
+
 export function outranksItem(thread: ThreadState, seen: Observation): bool {
-  return mayOutrankItem(thread, seen) && seen.runsItem && seen.itemWorth < thread.priority;
+  return (
+    mayOutrankItem(thread, seen) && seen.runsItem && seen.itemWorth < worthOfBoost(thread, seen)
+  );
 }
 
 /** While the worker has no CPU, the feed watches it instead of the clock. */
@@ -67,5 +75,5 @@ export function otherWorkStepUs(thread: ThreadState, seen: Observation): i64 {
 export function worthToReportBelow(thread: ThreadState, seen: Observation): i32 {
   if (isCapped(thread)) return thread.isBoosted ? min(thread.priority, seen.itemWorth) : 0;
   const isTimed = otherWorkStepUs(thread, seen) !== NEVER_US;
-  return mayOutrankItem(thread, seen) && !isTimed ? thread.priority : 0;
+  return mayOutrankItem(thread, seen) && !isTimed ? worthOfBoost(thread, seen) : 0;
 }

@@ -3,14 +3,23 @@ import { knownCpuOf, timerCpuOf } from '../../model/cpus';
 import { addInput } from '../../model/history';
 import { trustsWaits } from '../../model/lag';
 import { topListenerTo } from '../../model/listeners';
+import { MOST_WORKERS_ASKED, setOfPool } from '../../model/sets';
+import { threadWith } from '../../model/slots';
+import * as queue from '../../model/work-queue';
 import { priorityIn } from '../../os/setting';
 import { Kind, KTHREADD_PID } from '../../os/thread-kind';
 import { header, Kthread } from '../../tables/engine-tables';
-import { findInputItem, findThread, servesDevice, waitingUs } from '../../tables/feed-lookup';
+import {
+  findInputItem,
+  findTask,
+  findThread,
+  servesDevice,
+  waitingUs,
+} from '../../tables/feed-lookup';
 import { control, InputItem, inputItems } from '../../tables/feed-tables';
 import { Activity, EntryFlag, Input, Limit, Progress, RunState } from '../../tables/feed-terms';
 import { ABANDONED_US } from '../inheritance/inheritance-times';
-import { highestHogOn, lowestHogOn, recentHogOn, suspectHog } from '../starvation/hogs';
+import { findHogs, highestHogOn, lowestHogOn, recentHogOn, suspectHog } from '../starvation/hogs';
 import { HOG_US, STARVED_US } from '../starvation/starvation-times';
 import { ageUs, TICK_US } from '../times';
 import { walkBy } from '../walk-requests';
@@ -21,10 +30,26 @@ let foundItem: InputItem | null = null;
 let foundOrigin = 0;
 let reportedUs: i64 = 0;
 
-/** The feed has found this task in front of some input. */
-export function onInputWaits(tid: i32, timeUs: i64): void {
+/** The feed has found this task in front of some input: a thread's pid, or ~ an item's index. */
+export function onInputWaits(tid: i32, input: i32, timeUs: i64): void {
   reportedUs = timeUs;
-  walkBy(timeUs + suspectHog(tid, timeUs));
+  const untilHogUs = suspectHog(tid, timeUs);
+  const task = findTask(tid);
+  if (!task || task.spunUs === 0) return walkBy(timeUs + untilHogUs);
+  // A spinner gives up sooner than a walk would come to its thread, and the next one in the chain.
+  control.inputReported = false;
+  findHogs(timeUs);
+  const pool = input < 0 ? setOfPool(inputItems[~input].pool) : null;
+  let thread: Kthread | null = pool ? pool.thread : threadWith(input, timeUs);
+  for (let asked = 0; thread && asked < MOST_WORKERS_ASKED; asked++) {
+    if (thread.entry.state === RunState.Runnable) {
+      const waitedUs = waitingUs(thread.entry, timeUs);
+      const priority = weighInput(thread, waitedUs, ageUs(thread.steppedUs, timeUs), timeUs);
+      if (priority > 0) queue.addChange(thread, queue.rankFor(priority));
+    }
+    thread = pool ? thread.nextInPool : null;
+  }
+  walkBy(timeUs + STARVED_US);
 }
 
 /** After `bringsInput`: the highest task that can want what the thread brings, or last brought. */
@@ -63,7 +88,7 @@ export function bringsInput(thread: Kthread): bool {
 /** For a thread that waits for a CPU. Returns the priority that its next step may give it to deliver input, or 0. */
 export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, nowUs: i64): i32 {
   const applied = priorityIn(thread.applied);
-  if (control.topPriority <= applied || !bringsInput(thread)) return 0;
+  if (control.topPriority < applied || !bringsInput(thread)) return 0;
   const listener = listenerOf(thread);
   const holder = holderFor(thread, nowUs);
   if (max(listener, holder) <= applied) return 0;
@@ -75,7 +100,7 @@ export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, now
     const item = foundItem;
     const delayUs = item ? min(waitedUs, ageUs(item.queuedUs, nowUs)) : waitedUs;
     addInput(thread, item, foundOrigin, delayUs, nowUs);
-    return isBarred ? beginTrial(thread, holder, nowUs) : rival + 1;
+    return isBarred ? beginTrial(thread, max(holder, listener), nowUs) : rival + 1;
   }
   const onTrial = beginTrial(thread, holder, nowUs);
   if (onTrial > 0) return onTrial;

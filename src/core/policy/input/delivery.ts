@@ -46,15 +46,31 @@ export function priorityToDeliver(thread: ThreadState, seen: Observation): i32 {
   return isDue || goesOn ? hog + 1 : 0;
 }
 
-/** The same for a trial: see trials.ts. A step in its second half ends it, which saves a wake-up. */
+/** A task that is known to need the thread, and spins in front of it, gets it whatever else it carries. */
+export function priorityPastSpinner(seen: Observation): i32 {
+  const spinner = seen.dependentSpinner;
+  return spinner > 0 && spinner >= max(seen.inherited, seen.resting) ? spinner + 1 : 0;
+}
+
+/** Whether a boost to `wish` is for a spinner's own sake. */
+export function passesSpinner(reason: State, wish: i32, seen: Observation): bool {
+  if (reason === State.Lifted)
+    return wish > seen.foregroundTop && wish === priorityPastSpinner(seen);
+  const isForInput = reason === State.Delivering || reason === State.OnTrial;
+  return isForInput && seen.spinner > 0 && wish === seen.spinner + 1;
+}
+
+/** The priority for a trial: see trials.ts. A step near its end ends it, which saves a wake-up. */
 export function priorityToTry(thread: ThreadState, seen: Observation): i32 {
   if (!seen.mayBorrow || seen.hog === 0) return 0;
-  const goesOn = thread.state === State.OnTrial && trialLeftUs(thread) > TRIAL_US / 2;
+  const goesOn = thread.state === State.OnTrial && trialLeftUs(thread, seen) > TRIAL_US / 2;
   return goesOn ? thread.lent : seen.trialPriority;
 }
 
-export function trialLeftUs(thread: ThreadState): i64 {
-  return TRIAL_US - thread.inStateUs;
+/** A spinner throws a late answer away, so its trial has to last from a request to the answer. */
+export function trialLeftUs(thread: ThreadState, seen: Observation): i64 {
+  const isForSpinner = seen.spinner > 0 && thread.lent === seen.spinner + 1;
+  return (isForSpinner ? INPUT_BURST_US : TRIAL_US) - thread.inStateUs;
 }
 
 /** Steps that come faster than the feed's lag would take the very time that it needs to catch up. */

@@ -14,3 +14,7 @@ export const TRIAL_US: i64 = 150;
 export const TRIAL_SPACING_US: i64 = 2_400;
 /** The eBPF feed reads a task's descriptors again after this, since one can be closed and reused unseen. */
 export const FILES_TRUSTED_US: i64 = 1_000_000;
+/** A task spins once it has asked one file for input this often in vain without sleeping, */
+export const SPIN_POLLS: i32 = 32;
+/** and no further apart than this on average. A task that polls between its other work does not. */
+export const SPIN_GAP_US: i64 = 30;

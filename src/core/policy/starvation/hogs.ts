@@ -3,6 +3,7 @@ import { cacheIn, CacheRow } from '../../memory/cache';
 import { Region } from '../../memory/regions';
 import { copy, tableIn } from '../../memory/table';
 import { ANY_CPU, queueOf } from '../../model/cpus';
+import { spinnerAt, spinnerCount } from '../../model/spinners';
 import { nextAllowedCpu, readAffinity } from '../../os/affinity';
 import { header } from '../../tables/engine-tables';
 import { findTask } from '../../tables/feed-lookup';
@@ -53,6 +54,12 @@ export function findHogs(nowUs: i64): void {
     hogForgottenUs = nowUs;
   }
   rememberIfHog(suspect, nowUs);
+  for (let index = 0; index < spinnerCount; index++) {
+    const entry = spinnerAt(index).entry;
+    // Its jobs may all fall between two walks.
+    if (entry) rowFor(entry.priority, queueOf(entry)).seenUs = nowUs;
+    rememberIfHog(entry, nowUs);
+  }
   for (let cpu = 0; cpu < control.cpusSeen; cpu++) {
     rememberIfHog(findTask(cpuEntries[cpu].lastTask), nowUs);
     rememberIfHog(findTask(cpuEntries[cpu].earlierTask), nowUs);
@@ -147,7 +154,8 @@ function isOn(hog: Hog, cpu: i32): bool {
 
 /** By the feed's priority, since a task that the configuration leaves out can be a hog too. */
 function rememberIfHog(entry: TaskEntry | null, nowUs: i64): void {
-  if (!entry || !isAwakeFor(entry, HOG_US, nowUs)) return;
+  // A spinner will not make way by itself, however short its job.
+  if (!entry || !isAwakeFor(entry, entry.spunUs === 0 ? HOG_US : 0, nowUs)) return;
   entry.vainReports = 0;
   const hog = rowFor(entry.priority, queueOf(entry));
   if (!hog.entry || entry.awakeUs < hog.entry!.awakeUs) hog.entry = entry;

@@ -34,8 +34,10 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
   for (let member = task.firstMember; member; member = member!.nextOfTask) {
     if (!isWaiting(member)) continue;
     const set = member.set!;
-    isExplained =
-      isExplained || member.dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
+    const dependency = member.dependency;
+    // A request that the task has taken over from a lock's holder may have ended unseen.
+    if (!isExplained && dependency.handle !== task.entry!.heldDependency)
+      isExplained = dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
     if (awaitedBy(set) >= priority) continue;
     set.awaited = member;
     isNews = true;

@@ -10,12 +10,15 @@ import type { OpenFeed } from '../feed';
 import { hookOf, type Loaded, SETTING_HOOK, withPrograms } from './load';
 
 const TIMER_HOOK = 'on_timer';
-/** A packet that these miss leaves no table wrong, so their skips are no loss and call for no scan. */
-const PACKET_HOOKS = 'on_packet_';
+const POLL_HOOKS = 'on_poll_';
+/** A packet or a poll that these miss leaves no table wrong, so their skips are no loss and call for no scan. */
+const LOSSLESS_HOOKS = /^on_(packet|poll)_/;
 /** HZ=250. */
 const LONGEST_TICK_US = 4000;
 
 function gapOf(program: BpfProgram): string {
+  if (program.name.startsWith(POLL_HOOKS))
+    return 'A task that spins on a socket or a tty may go unseen: this kernel lacks some or all BPF hooks on functions.';
   return program.name === SETTING_HOOK
     ? 'A change of priority made to a sleeping thread is seen late: this kernel allows no BPF hooks on functions.'
     : `This kernel has no ${hookOf(program)} tracepoint, so what depends on it is not followed.`;
@@ -45,13 +48,13 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
   if (needed) throw new Error(`cannot attach to the ${hookOf(needed)} tracepoint`);
 
   const seesTicks = !missing.some((program) => program.name === TIMER_HOOK);
-  const counted = attached.filter(({ name }) => !name.startsWith(PACKET_HOOKS));
+  const counted = attached.filter(({ name }) => !LOSSLESS_HOOKS.test(name));
   const programFds = counted.map((program) => object.descriptorOf(program));
   const settingHook = counted.findIndex((program) => program.name === SETTING_HOOK);
   object.releaseLoader();
   return {
     name: 'ebpf',
-    gaps: missing.map(gapOf),
+    gaps: [...new Set(missing.map(gapOf))],
     urgentFds: [urgentFd],
     lazyFds: [lazyFd],
     hooksFunction: settingHook >= 0,

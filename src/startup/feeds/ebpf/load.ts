@@ -20,6 +20,8 @@ export interface Loaded {
 
 export const hookOf = (program: BpfProgram): string => program.section.split('/')[1];
 
+const hooksFunction = ({ section }: BpfProgram): boolean => !section.includes('tp_btf/');
+
 function checkPrerequisites(): void {
   // 32-bit ARM's JIT has no atomic operations, and the ring's positions are longs.
   if (LONG_BYTES < 8)
@@ -40,13 +42,12 @@ function checkPrerequisites(): void {
   throw new Refusal('bpf_programs', cause, 'run kprio as root');
 }
 
-function load(object: BpfObject, withSettingHook: boolean): Loaded {
+function load(object: BpfObject, withFunctionHooks: boolean): Loaded {
   const probe = object.programs.find(({ name }) => name === RING_PROBE) as BpfProgram;
   const hooks = object.programs.filter((program) => program !== probe);
   const loaded = hooks.filter(
     (p) =>
-      !p.optional ||
-      ((withSettingHook || p.name !== SETTING_HOOK) && object.findHook(p, hookOf(p))),
+      !p.optional || ((withFunctionHooks || !hooksFunction(p)) && object.findHook(p, hookOf(p))),
   );
   object.load(loaded);
   if (object.run(probe) === 0) return { object, hooks, loaded };
@@ -57,14 +58,14 @@ function load(object: BpfObject, withSettingHook: boolean): Loaded {
   );
 }
 
-function attempt<T>(use: (loaded: Loaded) => T, withSettingHook: boolean): T {
+function attempt<T>(use: (loaded: Loaded) => T, withFunctionHooks: boolean): T {
   const object = new BpfObject(OBJECT_PATH);
   try {
-    return use(load(object, withSettingHook));
+    return use(load(object, withFunctionHooks));
   } catch (error) {
     object.close();
     // Some kernels allow tracepoints but no hooks on functions.
-    if (withSettingHook && !(error instanceof Refusal)) return attempt(use, false);
+    if (withFunctionHooks && !(error instanceof Refusal)) return attempt(use, false);
     throw error;
   }
 }

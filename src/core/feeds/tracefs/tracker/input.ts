@@ -113,7 +113,7 @@ function awakeUs(task: TaskEntry | null): i64 {
 function mayKeepWaiting(task: TaskEntry, priority: i32): bool {
   if (task.priority < priority || task.priority >= control.topPriority) return false;
   // A task that has always made way soon is not worth a report until it runs long.
-  if (task.vainReports >= VAIN_REPORTS_MOST) return awakeUs(task) >= HOG_US;
+  if (<i32>task.vainReports >= VAIN_REPORTS_MOST) return awakeUs(task) >= HOG_US;
   task.vainReports++;
   return true;
 }

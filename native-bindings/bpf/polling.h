@@ -1,0 +1,193 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Tasks that never block for their input: which thread brings it, and whether they spin until it comes.
+// No tracepoint tells of a poll, and one on system calls would slow every process.
+#pragma once
+#include "holdings.h"
+#include "input.h"
+#include "learn.h"
+
+enum { FIONREAD = 0x541b };
+// A read that a device's thread preceded counts for it, and one that it did not counts against it.
+enum { MOST_HITS = 16, MISS_COST = 8 };
+
+// Only repeats on one file count, so a task that asks each of many once does not spin.
+__noinline int count_poll(u32 polled, bool is_socket)
+{
+	struct entry *task = find_task(bpf_get_current_pid_tgid());
+
+	if (!task)
+		return 0;
+	if (!task->empty_polls)
+		task->polled = polled;
+	task->empty_polls += task->polled == polled;
+	if (is_socket)
+		note_socket_use(task);
+	return 0;
+}
+
+static __always_inline bool is_task_running(void)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+
+	return is_real_time(current) && !(current->flags & PF_KTHREAD);
+}
+
+static __always_inline int socket_polled(struct sock *socket)
+{
+	return is_network_family(BPF_CORE_READ(socket, __sk_common.skc_family)) ? count_poll((u64)socket, true) : 0;
+}
+
+// Hooks on functions can be preempted, so these only count. They take their arguments as numbers.
+#define POLL_HOOK(function) SEC("?fentry/" #function) int on_poll_##function(u64 *arguments)
+
+static __always_inline void *argument(u64 *arguments, int index)
+{
+	return (void *)address_of((void *)arguments[index]);
+}
+
+static __always_inline int on_receive(u64 *arguments)
+{
+	return is_task_running() ? socket_polled(argument(arguments, 0)) : 0;
+}
+
+static __always_inline int on_socket_file(u64 *arguments)
+{
+	struct socket *socket;
+
+	if (!is_task_running())
+		return 0;
+	socket = BPF_CORE_READ((struct file *)argument(arguments, 0), private_data);
+	return socket_polled(BPF_CORE_READ(socket, sk));
+}
+
+static __always_inline int on_tty_file(u64 *arguments)
+{
+	return is_task_running() ? count_poll((u64)argument(arguments, 0), false) : 0;
+}
+
+POLL_HOOK(__skb_recv_udp) { return on_receive(arguments); }
+POLL_HOOK(tcp_recvmsg) { return on_receive(arguments); }
+// Packet, raw and CAN sockets.
+POLL_HOOK(skb_recv_datagram) { return on_receive(arguments); }
+POLL_HOOK(sock_poll) { return on_socket_file(arguments); }
+POLL_HOOK(sock_ioctl) { return (u32)arguments[1] == FIONREAD ? on_socket_file(arguments) : 0; }
+POLL_HOOK(tty_poll) { return on_tty_file(arguments); }
+POLL_HOOK(tty_ioctl) { return (u32)arguments[1] == FIONREAD ? on_tty_file(arguments) : 0; }
+
+// For a task that has polled often enough to be spinning, or that has been spinning.
+__noinline int weigh_polls(int slot)
+{
+	struct entry *task = thread_at(slot);
+	s64 now = now_us(), since_us;
+	bool did_spin;
+
+	if (!task)
+		return 0;
+	did_spin = task->spun_us;
+	since_us = task->counted_us > task->awake_us ? task->counted_us : task->awake_us;
+	if (task->empty_polls >= SPIN_POLLS && task->empty_polls * SPIN_GAP_US >= now - since_us)
+		task->spun_us = now;
+	else if (now - task->spun_us > WATCH_LIFETIME_US)
+		task->spun_us = 0;
+	if (task->empty_polls >= SPIN_POLLS) {
+		task->empty_polls = 0;
+		task->counted_us = now;
+	}
+	if (did_spin != !!task->spun_us)
+		announce(TASK_CHANGED, task->pid, !did_spin && is_urgent(task->priority, true));
+	return 0;
+}
+
+static __always_inline void check_spin(struct entry *task)
+{
+	if (task->empty_polls >= SPIN_POLLS || task->spun_us)
+		weigh_polls(slot_of(task));
+}
+
+// The kernel counts each task's calls of read, and the bytes that they gave, for any kind of file.
+static __always_inline __u16 reads_of(struct entry *task, struct task_struct *process)
+{
+	return bpf_core_field_exists(process->ioac.syscr) ? process->ioac.syscr - task->reads : 0;
+}
+
+// Returns whether the task has read anything since the last call.
+static __always_inline bool count_reads(struct entry *task, struct task_struct *process)
+{
+	__u16 reads = reads_of(task, process);
+	u32 bytes = bpf_core_field_exists(process->ioac.rchar) ? process->ioac.rchar - task->bytes_read : 0;
+
+	task->reads += reads;
+	task->bytes_read += bytes;
+	if (task->holds_device && reads > bytes && reads - bytes > task->empty_polls)
+		task->empty_polls = reads - bytes;
+	return bytes;
+}
+
+__noinline int watch_item_of(s32 origin, u32 index, int task_slot)
+{
+	struct input_item *item = item_at(index);
+
+	return item->work && item->origin == origin ? watch_work(item->work, task_slot) : 0;
+}
+
+// The task has read something. The counters do not say from which file, so the thread that brought it is
+// found by elimination: it has run before every such read.
+__noinline int find_carrier(int slot)
+{
+	struct entry *task = thread_at(slot), *carrier;
+	u32 bit;
+
+	if (!task)
+		return 0;
+	carrier = find_thread(task->carrier);
+	if (!carrier) {
+		carrier = find_thread(last_device_thread);
+		if (!carrier || !(task->was_dry || task->spun_us) || task->not_carriers >> (carrier->pid & 31) & 1)
+			return 0;
+		task->carrier = carrier->pid;
+		task->carrier_hits = 0;
+		// One read proves little, but a spinner may get no second.
+		if (carrier->delivered_us >= task->woke_before_us && !task->spun_us)
+			return 0;
+	}
+	if (carrier->delivered_us < task->woke_before_us) {
+		// After a wake-up that read too, this may be the rest of the same data.
+		if (!task->was_dry)
+			return 0;
+		bit = task->carrier_hits < MISS_COST;
+		task->not_carriers |= bit << (carrier->pid & 31);
+		task->carrier_hits -= MISS_COST;
+		task->carrier = bit ? 0 : task->carrier;
+		return 0;
+	}
+	task->carrier_hits += task->carrier_hits < MOST_HITS;
+	note_answer(task, carrier->delivered_us);
+	for (u32 index = 0; index < ITEM_SLOTS; index++)
+		watch_item_of(task->carrier, index, slot);
+	return watch_and_assign(slot_of(carrier), slot);
+}
+
+// As a task goes to sleep.
+static __always_inline void check_polls(struct entry *task, struct task_struct *process)
+{
+	if (task->holds_device) {
+		bool has_read = count_reads(task, process);
+
+		// A wait that a kernel thread ends names that thread itself.
+		if (has_read && task->state == ASLEEP)
+			find_carrier(slot_of(task));
+		task->was_dry = !has_read && task->state == ASLEEP;
+		task->woke_before_us = task->awake_us;
+	}
+	check_spin(task);
+	task->empty_polls = 0;
+}
+
+// A task that spins may never sleep.
+static __always_inline void check_reads_of_runner(struct entry *task, struct task_struct *process, u64 open)
+{
+	if (reads_of(task, process) < SPIN_POLLS)
+		return;
+	check_holdings(task, process, open);
+	count_reads(task, process);
+}

@@ -190,6 +190,8 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 	// Packets also come through USB and SPI, and protocols have timers.
 	if (wants & FROM_NIC || (wants & ON_TRIAL && task->uses_socket))
 		wants = ANY_INPUT;
+	if (wants & FROM_DEVICE && task->polls && !task->has_had_input)
+		wants |= ON_TRIAL;
 	// Its first wait may be beginning, so the daemon must know of a new highest task now.
 	is_top = counts(task) && is_new_top(task->priority, wants);
 	if (task->wants != (wants | WANTS_KNOWN) || (is_first && is_top)) {
@@ -199,12 +201,12 @@ __noinline int read_holdings(int slot, u64 address, u64 open)
 	return 0;
 }
 
-// It has polled a network socket, or read a packet.
-static __always_inline void note_socket_use(struct entry *task)
+// For a fact that bears on what the task may want.
+static __always_inline void note_use(struct entry *task, bool *fact)
 {
-	if (!task->uses_socket)
+	if (!*fact)
 		task->files_read_us = 0;
-	task->uses_socket = true;
+	*fact = true;
 }
 
 // As a task goes to sleep. A descriptor can be closed and used again unseen, so the answer also ages.
@@ -213,6 +215,7 @@ static __always_inline void check_holdings(struct entry *task, struct task_struc
 	if (task->open_files != (s32)open || !task->files_read_us ||
 	    task->awake_us - task->files_read_us > FILES_TRUSTED_US)
 		read_holdings(slot_of(task), address_of(process), open);
-	if (task->wants & ON_TRIAL && task->state == WAITING && check_idle_sockets(slot_of(task), address_of(process)))
+	if (task->wants & ON_TRIAL && !task->uses_socket && task->state == WAITING &&
+	    check_idle_sockets(slot_of(task), address_of(process)))
 		read_holdings(slot_of(task), address_of(process), open);
 }

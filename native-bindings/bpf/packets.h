@@ -68,7 +68,8 @@ __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 		return 0;
 	task->empty_polls -= task->empty_polls > 0;
 	if (interface != LOOPBACK_IFINDEX)
-		note_socket_use(task);
+		note_use(task, &task->uses_socket);
+	note_use(task, &task->has_had_input);
 	thread = carrier->buffer == buffer ? find_thread(carrier->pid) : NULL;
 	if (!thread)
 		return 0;

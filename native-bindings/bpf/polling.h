@@ -21,7 +21,7 @@ __noinline int count_poll(u32 polled, bool is_socket)
 		task->polled = polled;
 	task->empty_polls += task->polled == polled;
 	if (is_socket)
-		note_socket_use(task);
+		note_use(task, &task->uses_socket);
 	return 0;
 }
 
@@ -161,6 +161,7 @@ __noinline int find_carrier(int slot)
 		return 0;
 	}
 	task->carrier_hits += task->carrier_hits < MOST_HITS;
+	note_use(task, &task->has_had_input);
 	note_answer(task, carrier->delivered_us);
 	for (u32 index = 0; index < ITEM_SLOTS; index++)
 		watch_item_of(task->carrier, index, slot);
@@ -179,6 +180,8 @@ static __always_inline void check_polls(struct entry *task, struct task_struct *
 		task->was_dry = !has_read && task->state == ASLEEP;
 		task->woke_before_us = task->awake_us;
 	}
+	if (task->empty_polls && task->state == ASLEEP)
+		note_use(task, &task->polls);
 	check_spin(task);
 	task->empty_polls = 0;
 }
@@ -186,7 +189,7 @@ static __always_inline void check_polls(struct entry *task, struct task_struct *
 // A task that spins may never sleep.
 static __always_inline void check_reads_of_runner(struct entry *task, struct task_struct *process, u64 open)
 {
-	if (reads_of(task, process) < SPIN_POLLS)
+	if (task->empty_polls < SPIN_POLLS && reads_of(task, process) < SPIN_POLLS)
 		return;
 	check_holdings(task, process, open);
 	count_reads(task, process);

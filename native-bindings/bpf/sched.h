@@ -274,7 +274,7 @@ __noinline int task_blocked(int slot)
 static __always_inline void task_left(struct task_struct *prev, s32 state, u64 open)
 {
 	struct entry *task = track_task(prev);
-	s32 faults = prev->min_flt + prev->maj_flt;
+	__u16 faults = prev->min_flt + prev->maj_flt;
 
 	if (!task)
 		return;

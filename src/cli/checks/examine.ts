@@ -1,3 +1,4 @@
+import { TRACEFS_GAP } from '../../protocol/feed-gaps';
 import { defaultSettings, type FeedName, type Settings } from '../../protocol/settings';
 import { loadConfiguration } from '../../config/load-config';
 import { unmatchedPatterns } from '../../config/unmatched';
@@ -20,7 +21,7 @@ import {
   checkRtGroups,
   checkThrottling,
 } from './scheduler-limits';
-import { checkSpinners } from './spinners';
+import { checkSpinners } from './spinning-tasks';
 import { withoutGuesses } from './unread';
 
 /** Every check of `doctor`. None leaves anything changed. */
@@ -106,7 +107,7 @@ async function checkDaemon(): Promise<DaemonFacts> {
       : ok('daemon', `${summary}.`);
     const gaps = daemon.feedGaps.map((gap) =>
       problem(
-        'warn',
+        gap === TRACEFS_GAP ? 'note' : 'warn',
         'feed_gap',
         gap,
         'Try the other feed, or a kernel with more tracing built in.',

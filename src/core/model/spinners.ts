@@ -5,7 +5,7 @@ import { Kind } from '../os/thread-kind';
 import { Kthread, Task } from '../tables/engine-tables';
 import { Most } from '../tables/engine-terms';
 import { TargetKind } from '../tables/feed-terms';
-import { knownCpuOf, queueOf } from './cpus';
+import { ANY_CPU, knownCpuOf, queueOf } from './cpus';
 import { touchSet } from './sets';
 
 export let spinnerCount = 0;
@@ -35,10 +35,12 @@ export function setSpinner(task: Task, isOn: bool): void {
 /** The priority of the highest on the thread's CPU, or 0. With `onlyDependents`, of those that need the thread. */
 export function spinnerBefore(thread: Kthread, onlyDependents: bool): i32 {
   let highest = 0;
+  const cpu = knownCpuOf(thread);
   for (let index = 0; index < spinnerCount; index++) {
     const task = spinnerAt(index);
     const entry = task.entry;
-    if (!entry || task.priority <= highest || queueOf(entry) !== knownCpuOf(thread)) continue;
+    if (!entry || task.priority <= highest) continue;
+    if (cpu !== ANY_CPU && cpu !== queueOf(entry)) continue;
     if (!onlyDependents || needsInputFrom(task, thread)) highest = task.priority;
   }
   return highest;

@@ -182,8 +182,6 @@ export class TaskEntry extends Entry {
   openFiles!: i32;
   /** Those of them that are network sockets, while it has used none. */
   idleSockets!: u32;
-  /** Its count of page faults, when it last left a CPU. */
-  faults!: i32;
   dirtyInodes!: i32;
   /** 1 while a change of its priority has an event that the engine has not read. Further ones need none. */
   isAnnounced!: i32;
@@ -199,7 +197,12 @@ export class TaskEntry extends Entry {
   reads!: u16;
   /** How often it has asked one file for input in vain, since it woke. */
   emptyPolls!: u16;
+  /** The low bits of its count of page faults, when it last left a CPU. */
+  faults!: u16;
   carrierHits!: u8;
+  /** It has gone to sleep after a poll in vain. And some thread has been seen to bring it input. */
+  polls!: bool;
+  hasHadInput!: bool;
   /** It read nothing when it was last awake. */
   wasDry!: bool;
   /** Its process has a character device open that can bring input. */

@@ -81,7 +81,7 @@ export const enum Input {
   /** The expiry of a high-resolution timer that a process, or a socket, has set. */
   FromTimer = 4,
   AnyInput = 7,
-  /** Of a task: it has a socket that it has not been seen to use. Of a thread's input: a trial is due. */
+  /** Of a task: it has an unused socket, or polls and has had nothing yet. Of a thread's input: a trial is due. */
   OnTrial = 8,
   /** The feed has read what the task's process holds. */
   WantsKnown = 16,

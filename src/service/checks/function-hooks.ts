@@ -2,7 +2,7 @@ import { readSwitch } from '../../kernel/trace-switches';
 import type { Problems } from '../open-problems';
 import type { Check } from './checkup';
 
-/** The eBPF feed's hook on changes of priority runs through ftrace. That switch is the whole machine's, so kprio leaves it. */
+/** The eBPF feed's hooks on changes of priority and on polls run through ftrace. That switch is the whole machine's, so kprio leaves it. */
 export class FunctionHooks implements Check {
   private isOff = false;
   private isReading = false;

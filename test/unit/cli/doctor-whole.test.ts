@@ -44,9 +44,19 @@ function healthyMachine(): FakeRoot {
   return root;
 }
 
-async function notOk(root: FakeRoot, reported: object = {}): Promise<Finding[]> {
+async function notOk(
+  root: FakeRoot,
+  reported: object = {},
+  status: object = {},
+): Promise<Finding[]> {
   const daemon = { pid: 7, feed: 'ebpf', feedGaps: [], ...reported };
-  vi.mocked(ask).mockResolvedValue({ daemon, policy: 'max', ceiling: 99, stalls: [] } as never);
+  vi.mocked(ask).mockResolvedValue({
+    daemon,
+    policy: 'max',
+    ceiling: 99,
+    stalls: [],
+    ...status,
+  } as never);
   const findings = await examine(`${root.path}/kprio.toml`, root.path);
   return findings.filter(({ level }) => level !== 'ok');
 }
@@ -59,6 +69,18 @@ const unknown = (check: string) => ({
 
 test('a healthy machine has nothing amiss', async () => {
   expect(await notOk(healthyMachine())).toEqual([]);
+});
+
+test('it tells a task that spins at the ceiling what to change, and no other', async () => {
+  const spinners = [98, 99].map((priority) => ({ tid: priority, name: 'servo', priority }));
+  expect(await notOk(healthyMachine(), {}, { spinners })).toEqual([
+    {
+      check: 'spinner',
+      level: 'warn',
+      summary: expect.stringMatching(/^servo \(99\), at priority 99, spins/),
+      fix: expect.stringMatching(/Run the task at 98 or less, or move/),
+    },
+  ]);
 });
 
 test.each([

@@ -89,6 +89,7 @@ const circumstances = fc.record({
     trialPriority: mostly(0, priority),
     hasDonor: fc.boolean(),
     hogBelowListener: mostly(0, fc.integer({ min: 1, max: 98 })),
+    spinner: mostly(0, priority),
     isMeteredByFeed: fc.boolean(),
     isOnOtherWork: mostly(false, fc.boolean()),
     ordinaryWakes: mostly(0, fc.nat(20)),
@@ -129,6 +130,8 @@ export const lives: fc.Arbitrary<Moment[]> = fc
         })),
       );
       seen.hogBelowTop = seen.hog < seen.foregroundTop ? seen.hog : 0;
+      seen.dependentSpinner =
+        kept.policy === PolicyId.Adaptive ? Math.min(seen.spinner, seen.foregroundTop) : 0;
       return { seen, elapsedUs, r: sets.flatMap(({ r }) => r) };
     });
   });

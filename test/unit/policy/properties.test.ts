@@ -68,7 +68,7 @@ test('the lives reach every state, and often', () => {
   expect(Math.min(...visits)).toBeGreaterThanOrEqual(20);
 });
 
-test('a thread is never above max(R), its donor and the hog that it is to pass, unless a rule says so', () => {
+test('a thread is never above max(R), its donor and the hog or spinner that it is to pass, unless a rule says so', () => {
   const moments = LIVES.flatMap((life) => {
     let donor = 0;
     return live(life).map((moment) => {
@@ -89,7 +89,12 @@ test('a thread is never above max(R), its donor and the hog that it is to pass, 
       thread.priority === standIn(seen) ||
       (thread.state === State.Relieved && thread.priority <= seen.starver + 1) ||
       thread.priority <=
-        Math.max(...r, donor, seen.floor, seen.hogBelowListener && seen.hogBelowListener + 1),
+        Math.max(
+          ...r,
+          donor,
+          seen.floor,
+          ...[seen.hogBelowListener, seen.dependentSpinner].map((rival) => rival && rival + 1),
+        ),
   );
 });
 

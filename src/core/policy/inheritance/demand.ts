@@ -30,7 +30,7 @@ export function resultOf(policy: PolicyId, set: SetSummary): i32 {
 }
 
 export function clearDemand(seen: Observation, ownClass: ClassId): void {
-  seen.inherited = seen.top = seen.foregroundTop = seen.awaitedBy = 0;
+  seen.inherited = seen.top = seen.foregroundTop = seen.awaitedBy = seen.dependentSpinner = 0;
   seen.completesIo = seen.isWanted = false;
   seen.guard = GuardId.None;
   seen.threadClass = ownClass;

@@ -5,6 +5,7 @@ import { trustsWaits } from '../../model/lag';
 import { topListenerTo } from '../../model/listeners';
 import { MOST_WORKERS_ASKED, setOfPool } from '../../model/sets';
 import { threadWith } from '../../model/slots';
+import { spinnerBefore } from '../../model/spinners';
 import * as queue from '../../model/work-queue';
 import { priorityIn } from '../../os/setting';
 import { Kind, KTHREADD_PID } from '../../os/thread-kind';
@@ -100,7 +101,9 @@ export function weighInput(thread: Kthread, waitedUs: i64, sinceStepUs: i64, now
     const item = foundItem;
     const delayUs = item ? min(waitedUs, ageUs(item.queuedUs, nowUs)) : waitedUs;
     addInput(thread, item, foundOrigin, delayUs, nowUs);
-    return isBarred ? beginTrial(thread, max(holder, listener), nowUs) : rival + 1;
+    if (!isBarred) return rival + 1;
+    const isForSpinner = spinnerBefore(thread, false) === rival;
+    return beginTrial(thread, isForSpinner ? listener : holder, nowUs);
   }
   const onTrial = beginTrial(thread, holder, nowUs);
   if (onTrial > 0) return onTrial;

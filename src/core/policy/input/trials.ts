@@ -21,7 +21,7 @@ export function isTrialFree(nowUs: i64): bool {
   return nowUs >= nextTrialUs;
 }
 
-/** The highest task that has a socket that it has not used yet, if the thread's input may be for that. */
+/** The highest task that has a socket that it has not used yet, or polls and has had no input yet, if the thread's input may be for that. */
 export function holderFor(thread: Kthread, nowUs: i64): i32 {
   const isDue = nowUs >= thread.entry.nextTrialUs;
   const runsOnlyTimers = timerCpuOf(thread) !== null && thread.kind !== Kind.Ksoftirqd;

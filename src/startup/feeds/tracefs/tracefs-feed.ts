@@ -12,6 +12,7 @@ import { listNumbered, readValue } from '../../../kernel/files';
 import { isKernelThread, peekProcStat } from '../../../kernel/proc-stat';
 import { FilterTexts } from '../../../kernel/trace-filters';
 import { findTracefs, Instance, INSTANCES, mountTracefs } from '../../../kernel/trace-instance';
+import { TRACEFS_GAP } from '../../../protocol/feed-gaps';
 import { bytesOfText } from '../../../rows/bytes';
 import { UserError } from '../../../user-error';
 import type { OpenFeed } from '../feed';
@@ -90,7 +91,7 @@ function start(records: Instance, wakeUps: Instance, fds: number[], close: () =>
 
   return {
     name: 'tracefs',
-    gaps: [...gaps, ...wakeUpGaps(threads.map(({ kind }) => kind))],
+    gaps: [...gaps, ...wakeUpGaps(threads.map(({ kind }) => kind)), TRACEFS_GAP],
     urgentFds: [wakeUp.epollFd],
     lazyFds: pipes.filter(({ cpu }) => online.includes(cpu)).map(({ fd }) => fd),
     filters: {

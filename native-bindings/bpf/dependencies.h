@@ -53,26 +53,21 @@ __noinline int open_priority(s32 handle)
 // Lists it among the highest waits in progress, which the scheduler hook compares each runner with.
 __noinline int list_wait(s32 handle, s32 priority, bool of_io)
 {
-	s32 *list = of_io ? tables.open_io : tables.open_waits, lowest = priority + 1;
-	u32 place = WAIT_SLOTS;
+	s32 *list = of_io ? tables.open_io : tables.open_waits, lowest = (priority + 1) << RANK_SHIFT;
 
 	if (!of_io && tables.control.checks_are_sparse)
 		tables.control.contention_above = 0;
 	for (u32 index = 0; index < WAIT_SLOTS; index++) {
-		s32 listed = list[index], its;
+		s32 listed = list[index];
 
 		if (listed == handle)
 			return 0;
-		its = open_priority(listed);
-		if (its < lowest) {
-			lowest = its;
-			place = index;
-		}
+		lowest = keep_lowest(lowest, open_priority(listed), index);
 		if (!listed)
 			break;
 	}
-	if (place < WAIT_SLOTS)
-		list[place] = handle;
+	if (lowest >> RANK_SHIFT <= priority)
+		list[lowest & (WAIT_SLOTS - 1)] = handle;
 	return 0;
 }
 
@@ -135,20 +130,18 @@ static __always_inline s32 standing_of(s32 source, s32 priority)
 __noinline int evict_dependency(u32 first, s32 priority)
 {
 	struct dependency_entry *dependency;
-	int lowest = -1;
-	s32 refs;
+	s32 lowest = priority << RANK_SHIFT, refs;
 
 	count_full(&tables.control.full_dependencies);
 	for (u32 way = 0; way < WAYS; way++) {
 		dependency = &tables.dependency_entries[bounded(first + way)];
-		if (dependency->source && standing_of(dependency->source, dependency->priority) < priority) {
-			priority = dependency->priority;
-			lowest = bounded(first + way);
-		}
+		if (dependency->source)
+			lowest = keep_lowest(lowest, standing_of(dependency->source, dependency->priority), way);
 	}
-	if (lowest < 0)
+	if (lowest >> RANK_SHIFT >= priority)
 		return -1;
-	dependency = &tables.dependency_entries[bounded(lowest)];
+	lowest = bounded(first + (lowest & RANK_INDEX));
+	dependency = &tables.dependency_entries[lowest];
 	refs = dependency->refs;
 	if (refs <= 0 || __sync_val_compare_and_swap(&dependency->refs, refs, 2) != refs)
 		return -1;

@@ -77,7 +77,7 @@ static __always_inline void note_last_request(s32 kind, s32 target)
 	*last_request_of(pid) = (struct last_request){ pid, kind, target };
 }
 
-// For `explain`. A futex's rt_mutex is part of a struct that names the same owner.
+// A futex's rt_mutex is part of a struct that names the same owner.
 __noinline int note_lock(int slot, u64 address)
 {
 	struct task_struct *task = (void *)address;
@@ -93,14 +93,14 @@ __noinline int note_lock(int slot, u64 address)
 	lock = awaited_lock(task);
 	task = owner_of(lock);
 	lender->lock_holder = BPF_CORE_READ(task, pid);
-	lender->lock_kind = KERNEL_LOCK;
+	lender->lock_kind = LOCK_AWAITED | KERNEL_LOCK;
 	if (!bpf_core_type_exists(struct futex_pi_state))
 		return 0;
 	futex = (void *)lock - bpf_core_field_offset(struct futex_pi_state, pi_mutex);
 	if (BPF_CORE_READ(futex, owner) != task)
 		return 0;
 	offset = BPF_CORE_READ(futex, key.private.offset);
-	lender->lock_kind = offset & FUTEX_IS_SHARED ? SHARED_FUTEX : PRIVATE_FUTEX;
+	lender->lock_kind = LOCK_AWAITED | (offset & FUTEX_IS_SHARED ? SHARED_FUTEX : PRIVATE_FUTEX);
 	lender->lock_address = BPF_CORE_READ(futex, key.private.address) + offset;
 	return 0;
 }

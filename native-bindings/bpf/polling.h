@@ -93,9 +93,11 @@ __noinline int weigh_polls(int slot)
 		task->empty_polls = 0;
 		task->counted_us = now;
 	}
-	if (did_spin != !!task->spun_us)
-		announce(TASK_CHANGED, task->pid, !did_spin && is_urgent(task->priority, true));
-	return 0;
+	if (did_spin == !!task->spun_us)
+		return 0;
+	if (!task->files_read_us)
+		task->wants = 0;
+	return announce(TASK_CHANGED, task->pid, !did_spin && is_urgent(task->priority, true));
 }
 
 static __always_inline void check_spin(struct entry *task)
@@ -118,7 +120,7 @@ static __always_inline bool count_reads(struct entry *task, struct task_struct *
 
 	task->reads += reads;
 	task->bytes_read += bytes;
-	if (task->holds_device && reads > bytes && reads - bytes > task->empty_polls)
+	if ((task->holds_device || !task->files_read_us) && reads > bytes && reads - bytes > task->empty_polls)
 		task->empty_polls = reads - bytes;
 	return bytes;
 }
@@ -186,11 +188,12 @@ static __always_inline void check_polls(struct entry *task, struct task_struct *
 	task->empty_polls = 0;
 }
 
-// A task that spins may never sleep.
-static __always_inline void check_reads_of_runner(struct entry *task, struct task_struct *process, u64 open)
+// A task that spins may never sleep, so what it holds may be unknown. Then it may be anything.
+static __always_inline void check_reads_of_runner(struct entry *task, struct task_struct *process)
 {
-	if (task->empty_polls < SPIN_POLLS && reads_of(task, process) < SPIN_POLLS)
+	if (reads_of(task, process) < SPIN_POLLS)
 		return;
-	check_holdings(task, process, open);
+	if (task->open_files != (s32)BPF_CORE_READ(process, files, open_fds_init[0]))
+		task->files_read_us = 0;
 	count_reads(task, process);
 }

@@ -172,13 +172,6 @@ int BPF_PROG(on_kthread_work, struct kthread_worker *worker)
 	return 0;
 }
 
-static __always_inline s32 state_after(struct task_struct *task, bool preempted, u32 kernel_state)
-{
-	if (preempted || !kernel_state)
-		return RUNNABLE;
-	return task->pi_blocked_on ? ON_RT_MUTEX : sleep_of(kernel_state);
-}
-
 // The kernel may have skipped the program for the end of its last item. It never skips this one.
 static __always_inline void check_end_of_item(struct entry *worker)
 {
@@ -287,6 +280,7 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 	if (prev->flags & PF_MEMALLOC && (state == BLOCKED || state == WAITING))
 		await_reclaim(slot_of(task));
 	if (state == BLOCKED) {
+		task->lock_kind &= ~LOCK_AWAITED;
 		task_blocked(slot_of(task));
 		return;
 	}
@@ -338,10 +332,13 @@ __noinline int follow_lock(u64 address)
 	note_lock(slot_of(lender), address);
 	if (state == BLOCKED) {
 		adopt_request(slot_of(lender), BPF_CORE_READ(holder, pid));
-		return task_blocked(slot_of(lender));
+		task_blocked(slot_of(lender));
 	}
-	lender->state = WAITING;
-	return tables.control.follow ? offer_wait(lender->last_dependency) : 0;
+	lender->state = state;
+	// Also if it is a disk's. The holder may well wait for something older.
+	if (tables.control.follow && open_dependency_of(lender->last_dependency))
+		list_wait(lender->last_dependency, lender->priority, false);
+	return 0;
 }
 
 // A task that has the CPU while a higher one waits for the kernel may be starving its helper.
@@ -378,6 +375,9 @@ SEC("tp_btf/sched_switch")
 int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_struct *next,
 	     unsigned int prev_state)
 {
+	bool is_on_lock = read_now(prev->pi_blocked_on);
+	u64 open = read_now(prev->files->open_fds_init[0]);
+	s32 state = preempted || !prev_state ? RUNNABLE : is_on_lock ? ON_RT_MUTEX : sleep_of(prev_state);
 	s64 now = 0;
 
 	if (is_uninterruptible(prev_state) && !preempted)
@@ -385,15 +385,11 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 	this_cpu()->runner = 0;
 	if (prev->flags & PF_KTHREAD) {
 		if (prev->pid)
-			now = kernel_thread_left(prev->pid, state_after(prev, preempted, prev_state),
-						 prev->policy << 8 | prev->rt_priority, prev->flags);
+			now = kernel_thread_left(prev->pid, state, prev->policy << 8 | prev->rt_priority, prev->flags);
 	} else if (is_real_time(prev)) {
-		u64 open = read_now(prev->files->open_fds_init[0]);
-
-		task_left(prev, state_after(prev, preempted, prev_state), open);
+		task_left(prev, state, open);
 	}
-	if ((prev->pi_blocked_on || (has_lent_priority(prev) && sleep_of(prev_state) != ASLEEP)) && !preempted &&
-	    prev_state && !(prev_state & TASK_RTLOCK_WAIT))
+	if (state >= WAITING && !(prev_state & TASK_RTLOCK_WAIT) && (is_on_lock || has_lent_priority(prev)))
 		follow_lock(bpf_get_current_task());
 
 	if (next->flags & PF_KTHREAD) {
@@ -479,13 +475,12 @@ int BPF_PROG(on_timer)
 	struct cpu_entry *cpu = this_cpu();
 
 	if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
-		u64 open = read_now(current->files->open_fds_init[0]);
 		struct entry *task = track_task(current);
 
 		if (task && !cpu->runner)
 			note_running_task(cpu, task);
 		if (task && tables.control.follow)
-			check_reads_of_runner(task, current, open);
+			check_reads_of_runner(task, current);
 	}
 	if (cpu->runner)
 		check_running(find_slot(cpu->runner));

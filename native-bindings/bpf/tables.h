@@ -5,6 +5,8 @@
 #include "kernel.h"
 #include "../../generated/feed-tables.h"
 
+enum { RANK_SHIFT = 8, RANK_INDEX = (1 << RANK_SHIFT) - 1 };
+
 // The only global in .bss, so the daemon finds it at the start.
 struct feed_tables tables;
 
@@ -80,6 +82,16 @@ static __always_inline u32 bounded(u32 slot)
 	// Keeps the compiler from dropping a mask that the verifier needs to see.
 	asm volatile("" : "+r"(slot));
 	return slot & (SLOTS - 1);
+}
+
+// Keeps the lowest of some priorities in one number with its index, the first among equals. The verifier
+// would follow each outcome of a branch through the rest of the loop, for a quarter of the daemon's start.
+static __always_inline s32 keep_lowest(s32 lowest, s32 priority, u32 index)
+{
+	s32 excess = lowest - (priority << RANK_SHIFT | index), is_below = excess >> 31;
+
+	asm volatile("" : "+r"(is_below));
+	return lowest - (excess & ~is_below);
 }
 
 static __always_inline struct cpu_entry *cpu_at(u32 index)

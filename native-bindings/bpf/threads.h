@@ -28,19 +28,19 @@ __noinline int free_slot(u32 slot)
 // With no room, the lowest task below `priority` gives its slot up. The daemon sees that from the newcomer's event.
 __noinline int evict_task(u32 first, s32 priority)
 {
-	int lowest = -1;
+	s32 lowest = priority << RANK_SHIFT;
 
 	count_full(&tables.control.full_entries);
 	for (u32 way = 0; way < WAYS; way++) {
 		struct entry *entry = &tables.entries[bounded(first + way)];
 
-		if (entry->tgid && entry->priority < priority) {
-			priority = entry->priority;
-			lowest = bounded(first + way);
-		}
+		if (entry->tgid)
+			lowest = keep_lowest(lowest, entry->priority, way);
 	}
-	if (lowest >= 0)
-		free_slot(lowest);
+	if (lowest >> RANK_SHIFT >= priority)
+		return -1;
+	lowest = bounded(first + (lowest & RANK_INDEX));
+	free_slot(lowest);
 	return lowest;
 }
 

@@ -93,6 +93,8 @@ export const enum LockKind {
   PrivateFutex,
   /** Between processes. */
   SharedFutex,
+  /** A bit beside those: if the task is Blocked, it is really the holder that is. */
+  LockAwaited,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */

@@ -125,9 +125,10 @@ function flushingFor(view: View, disks: KnownDisks, task: Task): Shown {
 function lockOf({ entry }: Task): AwaitedLock | undefined {
   if (!entry || entry.lockKind === LockKind.NoLock) return undefined;
   const holderTid = entry.lockHolder;
-  if (entry.lockKind === LockKind.PrivateFutex)
+  const id = entry.lockKind & ~LockKind.LockAwaited;
+  if (id === LockKind.PrivateFutex)
     return { kind: 'mutex', address: entry.lockAddress.toString(16), holderTid };
-  const kind = entry.lockKind === LockKind.SharedFutex ? 'shared-mutex' : 'kernel';
+  const kind = id === LockKind.SharedFutex ? 'shared-mutex' : 'kernel';
   return { kind, address: null, holderTid };
 }
 

@@ -4,7 +4,7 @@ import { isCurrent } from '../../model/members';
 import { MOST_WORKERS_ASKED, nextThreadOf } from '../../model/sets';
 import { Kthread, Member, RSet, Task } from '../../tables/engine-tables';
 import { handleOf, topWait } from '../../tables/feed-lookup';
-import { RunState, TargetKind } from '../../tables/feed-terms';
+import { LockKind, RunState, TargetKind } from '../../tables/feed-terms';
 import { ageUs } from '../times';
 import { ASSIST_IN_DOUBT_US, ASSIST_US, STARVED_US } from './starvation-times';
 
@@ -34,16 +34,16 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
   for (let member = task.firstMember; member; member = member!.nextOfTask) {
     if (!isWaiting(member)) continue;
     const set = member.set!;
-    const dependency = member.dependency;
-    // A request that the task has taken over from a lock's holder may have ended unseen.
-    if (!isExplained && dependency.handle !== task.entry!.heldDependency)
-      isExplained = dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
+    isExplained =
+      isExplained || member.dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
     if (awaitedBy(set) >= priority) continue;
     set.awaited = member;
     isNews = true;
   }
 
   const entry = task.entry!;
+  // A lock's holder may wait for what it had asked for before the task came.
+  if (entry.lockKind & LockKind.LockAwaited) isExplained = false;
   const sinceUs = entry.sinceUs;
   const leastUs = isExplained ? ASSIST_IN_DOUBT_US : ASSIST_US;
   if (entry.state !== RunState.Blocked || ageUs(sinceUs, nowUs) < leastUs) {

@@ -7,7 +7,7 @@ import { explainTask } from '../reports';
 
 const TASK = `--priority 60 --path ${Card.Dir}/locked`;
 /** The holder gets the lock only in the hog's pauses, and mostly has it when the hog comes back. */
-const HOG = 'hog --nops --priority 30 --period-us 23000 --busy-us 20000';
+const HOG = 'hog --nops --priority 30 --period-us 48000 --busy-us 45000';
 
 export function lockTests(rig: Rig): void {
   it.each([
@@ -15,9 +15,9 @@ export function lockTests(rig: Rig): void {
     ['a mutex that a low real-time thread holds', 'mutex --holder 10'],
     ["one of the kernel's locks", 'kernel-mutex'],
   ])('does not let a hog keep a task from %s while it syncs', async (_, workload) => {
-    const [task] = await runTogether(rig.guest, 0.3, [`${workload} ${TASK}`, HOG]);
+    const [task] = await runTogether(rig.guest, 0.4, [`${workload} ${TASK}`, HOG]);
     expect(task.p99Us, 'it has had to wait').toBeGreaterThan(4 * task.p50Us);
-    expect(task.maxUs / 1000, JSON.stringify(task)).toBeLessThan(Limit.ResponseMs);
+    expect(task.maxUs / 1000, JSON.stringify(task)).toBeLessThan(Limit.CardMs);
   });
 
   it('names the mutex, its holder and the disk in `explain`', async () => {

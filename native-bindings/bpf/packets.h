@@ -80,11 +80,18 @@ __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 __noinline int packet_sent(s32 tid, u32 socket, s32 interface)
 {
 	typeof(receivers[0]) *receiver = &receivers[bounded(interface) % INTERFACES];
-	struct entry *task = find_task(tid);
+	struct entry *task = find_task(tid), *thread;
+	struct demand demand = { .kind = TO_THREAD, .relation = BY_LEARNED };
 
-	if (counts(task) && socket && task->polled == socket && receiver->interface == interface && tables.control.follow)
-		watch_and_assign(find_slot(receiver->pid), slot_of(task));
-	return 0;
+	if (!counts(task) || !socket || task->polled != socket || receiver->interface != interface)
+		return 0;
+	thread = tables.control.follow ? find_thread(receiver->pid) : NULL;
+	if (!thread || !on_behalf_of(task, &demand))
+		return 0;
+	// The thread may be asleep. It then goes up while the answer is on its way.
+	demand.target = thread->pid;
+	close_dependency(open_dependency(&demand));
+	return watch_and_assign(slot_of(thread), slot_of(task));
 }
 
 // Behind a hog and bulk traffic, the first answer would never get through to be read.

@@ -45,6 +45,7 @@ const calm = (seen: Observation): Observation =>
     ...{ isAwake: false, isStarved: false, waitedUs: 0, stalledUs: 0, ranUs: 0, blindUs: 0 },
     ...{ hog: 0, hogInFront: 0, lastingHog: 0, blocked: 0, trialPriority: 0, hasDonor: false },
     ...{ bringsInput: false, hogBelowTop: 0, hogBelowListener: 0, ordinaryWakes: 0, starver: 0 },
+    dependentSpinner: 0,
   });
 
 function withEmptyR(seen: Observation): Observation {

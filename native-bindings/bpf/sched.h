@@ -79,6 +79,8 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 	if (is_asleep(state)) {
 		wakee->since_us = wakee->awake_us = now_us();
 		wakee->state = RUNNABLE;
+	} else if (wakee->run_queue != bpf_get_smp_processor_id() + 1) {
+		wakee->woken_early = true;
 	}
 	if (note_input_thread(slot))
 		check_input_of_current();
@@ -238,6 +240,7 @@ __noinline int kernel_thread_entered(s32 pid, s64 now)
 	wait_us = thread->state == RUNNABLE ? now - thread->since_us : 0;
 	thread->since_us = now;
 	thread->state = RUNNING;
+	thread->woken_early = false;
 	thread->run_queue = bpf_get_smp_processor_id() + 1;
 	this_cpu()->runner = pid;
 	thread->waited_us += wait_us;
@@ -262,11 +265,14 @@ __noinline int task_blocked(int slot)
 	if (!tables.control.follow)
 		return 0;
 	last = open_dependency_of(task->last_dependency);
-	if (!(last && (last->kind == TO_DISK || task->held_dependency == task->last_dependency)) &&
-	    on_behalf_of(task, &demand)) {
-		finish_job(task);
+	if (last && task->held_dependency == task->last_dependency)
+		return 0;
+	finish_job(task);
+	// A request counts as complete before its task is woken, and the completer can starve in between.
+	if (last && last->kind == TO_DISK && step_refs(task->last_dependency, 1, 2))
+		task->held_dependency = task->last_dependency;
+	else if (on_behalf_of(task, &demand))
 		task->held_dependency = open_dependency(&demand);
-	}
 	return 0;
 }
 
@@ -364,6 +370,9 @@ static __always_inline void task_entered(struct entry *task)
 	if (!task)
 		return;
 	task->state = RUNNING;
+	// Another CPU has woken it before it had left this one.
+	if (task->held_dependency)
+		finish_job(task);
 	note_running_task(cpu, task);
 	if (!tables.control.follow)
 		return;

@@ -74,6 +74,27 @@ __noinline int driver_timer_started(u64 expires_ns)
 	return 0;
 }
 
+// A timer that is set in the course of a task's request is a link in its chain: a driver polls its
+// device, or an I/O scheduler idles. The dependency lingers for as long as such a timer can run.
+__noinline int pass_to_timer_thread(s32 setter_pid, u64 timer)
+{
+	struct demand demand = { .kind = TO_THREAD, .relation = BY_HANDOFF };
+	struct entry *setter = find_thread(setter_pid);
+	struct dependency_entry *last;
+
+	if (!setter || !on_behalf_of(setter, &demand))
+		return 0;
+	last = open_dependency_of(setter->last_dependency);
+	if (setter->tgid && !(last && last->kind == TO_DISK))
+		return 0;
+	if (BPF_CORE_READ((struct hrtimer *)timer, node.expires) / 1000ull > now_us() + LINGER_US)
+		return 0;
+	demand.target = cpu_at(BPF_CORE_READ((struct hrtimer *)timer, base, cpu_base, cpu))->timer_thread;
+	if (demand.target && demand.target != setter_pid)
+		close_dependency(open_dependency(&demand));
+	return 0;
+}
+
 // On PREEMPT_RT most timers are soft, an ordinary task's sleep too: they expire in the timer thread of their CPU.
 SEC("?tp_btf/hrtimer_start")
 int BPF_PROG(on_timer_start, struct hrtimer *timer)
@@ -85,7 +106,11 @@ int BPF_PROG(on_timer_start, struct hrtimer *timer)
 	current = bpf_get_current_task_btf();
 	if (in_interrupt(ctx, current)) {
 		driver_timer_started(timer->node.expires);
-	} else if (!(current->flags & PF_KTHREAD)) {
+		return 0;
+	}
+	if (matters(current))
+		pass_to_timer_thread(current->pid, address_of(timer));
+	if (!(current->flags & PF_KTHREAD)) {
 		note_alarm(current->pid, timer);
 		if (is_real_time(current))
 			task_timer_started(address_of(timer));

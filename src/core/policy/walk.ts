@@ -11,6 +11,7 @@ import { control } from '../tables/feed-tables';
 import { RunState } from '../tables/feed-terms';
 import { anticipateReclaim, expireBackground, weighBackground } from './bulk/background';
 import { believesInputWaits, weighInput } from './input/bearers';
+import { mayBeAwake, settleEarlyWake } from './starvation/early-wake';
 import { hogForgottenUs } from './starvation/hogs';
 import { STARVED_US } from './starvation/starvation-times';
 import { findRivals, rivals, weighStarved } from './starvation/starved';
@@ -30,6 +31,10 @@ export function walkOn(nowUs: i64): bool {
   for (let left = THREADS_PER_STEP; index < header.threadsEnd && left > 0; left--) {
     const thread = threads[index++];
     if (thread.pid === 0) continue;
+    if (mayBeAwake(thread.entry) && walk.causes & Cause.Tick) {
+      settleEarlyWake(thread.entry, nowUs);
+      left = 0;
+    }
     // Most threads sleep, and have no deadline.
     const isAtRest =
       thread.machine.nextStepUs === NEVER_US && thread.entry.state !== RunState.Runnable;

@@ -164,6 +164,8 @@ export class ThreadEntry extends Entry {
   reportWorthBelow!: u8;
   /** For a worker that is held down to its item's worth: the same for its sleep, or a worthier item. */
   isCapped!: bool;
+  /** Another CPU has woken it while it was awake. If it now seems to sleep, it may be runnable. */
+  wokenEarly!: bool;
 }
 
 @unmanaged

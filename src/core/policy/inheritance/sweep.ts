@@ -78,11 +78,11 @@ function prospectOfClosed(dependency: Dependency, task: Task): Prospect {
 }
 
 function prospectOf(dependency: Dependency, task: Task): Prospect {
+  const ofTask = task.entry;
+  if (ofTask && ofTask.heldDependency === dependency.handle) return Prospect.InHand;
   const isOfDisk = dependency.entry.kind === TargetKind.ToDisk;
   // The event that the kernel skipped may have been the completion.
   if (isOfDisk && dependency.skipped !== control.skipped) return Prospect.Nobody;
-  const ofTask = task.entry;
-  if (ofTask && ofTask.heldDependency === dependency.handle) return Prospect.InHand;
   for (let member = task.firstMember; member; member = member!.nextOfTask) {
     if (member.serial !== dependency.serial) continue;
     if (!isOfDisk) return prospectIn(member.set!, dependency.handle);

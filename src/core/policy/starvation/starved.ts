@@ -42,9 +42,11 @@ export function findRivals(nowUs: i64): void {
   nextRunner = 0;
   findHogs(nowUs);
   rivals.hog = lowestHogOn(ANY_CPU, 0);
-  // Under the paper's policies the feeds follow no waits, so only a search finds a blocked task.
-  const top = isAdaptive() ? topWaiter() : walk.causes & Cause.Search ? blockedTask : null;
+  const top = isAdaptive() ? topWaiter() : null;
   if (top) inspectWaiter(top, nowUs);
+  // The feeds follow no waits under the paper's policies, and none that began before the daemon.
+  const found = walk.causes & Cause.Search ? blockedTask : null;
+  if (found) inspectWaiter(found, nowUs);
   rivals.stuck = stuckPriority();
 }
 

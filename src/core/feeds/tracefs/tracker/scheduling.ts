@@ -1,5 +1,5 @@
 /** Who runs, who waits, and who wakes whom. */
-import { isCpu } from '../../../model/cpus';
+import { isCpu, queueOf } from '../../../model/cpus';
 import { priorityIn } from '../../../os/setting';
 import { TaskFlag } from '../../../os/thread-kind';
 import { ageUs } from '../../../policy/times';
@@ -45,7 +45,10 @@ export function onWaking(pid: i32, kernelPriority: i32): void {
   const thread = asThread(entry);
   if (thread) wakeThread(thread);
   else wakeTask(entry);
-  if (entry.isAwake) return;
+  if (entry.isAwake) {
+    if (thread && queueOf(thread) !== context.cpu) thread.wokenEarly = true;
+    return;
+  }
   if (entry.state === RunState.Blocked) forgetSleeper(pid);
   entry.sinceUs = entry.awakeUs = context.nowUs;
   entry.state = RunState.Runnable;
@@ -103,6 +106,7 @@ export function onEnter(entry: Entry): void {
   const thread = asThread(entry);
   if (thread) {
     checkItemWorth(thread);
+    thread.wokenEarly = false;
     thread.lastWaitUs = waitedUs;
     thread.waitedUs += waitedUs;
     if (thread.heldDependency !== 0) chargeWait(thread.heldDependency, waitedUs);
@@ -216,8 +220,13 @@ function taskSlept(task: Entry): void {
   if (!control.follow) return;
   const last = findOpenDependency(task.lastDependency);
   if (last && task.state === RunState.Waiting) offerWait(last);
-  if (task.state !== RunState.Blocked || (last && last.kind === TargetKind.ToDisk)) return;
-  if (!takeNeedOf(task, RelationId.ByBlocked)) return;
+  if (task.state !== RunState.Blocked) return;
   finishJob(task);
-  task.heldDependency = openDependency(TargetKind.ToUnknown, 0, 0);
+  if (last && last.kind === TargetKind.ToDisk) {
+    // A request counts as complete before its task is woken, and the completer can starve in between.
+    last.refs++;
+    task.heldDependency = task.lastDependency;
+  } else if (takeNeedOf(task, RelationId.ByBlocked)) {
+    task.heldDependency = openDependency(TargetKind.ToUnknown, 0, 0);
+  }
 }

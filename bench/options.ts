@@ -19,6 +19,7 @@ export interface BenchOptions {
   sdDir?: string;
   sdCryptDir?: string;
   sdVerity?: string;
+  modules?: boolean;
   zram?: boolean;
   /** The machine is an emulator that counts time in instructions. */
   icount?: boolean;

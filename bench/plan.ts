@@ -1,4 +1,5 @@
 /** Chooses what to run, and says so. */
+import { BEHIND_POLLER_EXPERIMENTS } from './experiments/behind-poller';
 import { CARD_EXPERIMENTS } from './experiments/card';
 import { DISK_EXPERIMENTS } from './experiments/disk';
 import type { Experiment, Need } from './experiments/experiment';
@@ -42,6 +43,7 @@ const EXPERIMENTS: Experiment[] = [
   ...HARM_EXPERIMENTS,
   ...PAPER_EXPERIMENTS,
   ...RELIEF_EXPERIMENTS,
+  ...BEHIND_POLLER_EXPERIMENTS,
   ...SWAP_EXPERIMENTS,
 ].sort((a, b) => lateness(a) - lateness(b));
 
@@ -56,6 +58,7 @@ const MISSING: Record<Need, string> = {
   sdDir: 'needs --sd-dir, a directory on an SD card or eMMC',
   sdCryptDir: 'needs --sd-crypt-dir, a directory on dm-crypt on an SD card or eMMC',
   sdVerity: 'needs --sd-verity, a dm-verity device on an SD card or eMMC',
+  modules: 'needs --modules, permission to load null_blk and wireguard',
   zram: 'needs --zram, permission to add swap and fill all memory',
 };
 
@@ -190,7 +193,7 @@ export function describePlan({ passes, experiments, omissions }: Plan, dir: stri
       ? ['It adds swap on zram, and pushes other programs out to it.']
       : []),
     ...(experiments.some(({ needs }) => needs?.includes('secondCpu'))
-      ? ["It turns the lockup detector off, and moves kthreadd and the disk's IRQ thread."]
+      ? ["It turns the lockup detector off, and moves kthreadd and a disk's or NIC's IRQ thread."]
       : []),
     'It puts every setting back, also on Ctrl-C.',
     '',

@@ -1,6 +1,7 @@
 /** What kprio aims for. A relative limit compares rows of the same run. */
 import { defaultSettings } from '../src/protocol/settings';
 import { POLICIES } from '../src/protocol/names';
+import { RELIEF_INPUT } from './experiments/behind-poller';
 import { FIRST_WAIT_EXPERIMENTS } from './experiments/first-wait';
 import { MUTEX_EXPERIMENTS } from './experiments/mutex';
 import { OPERATIONS } from './experiments/overhead';
@@ -87,6 +88,10 @@ const RELIEF: Target[] = [
     { scenario, figure: 'waitUs', plus: scenario === 'relief-rcu' ? 600_000 : 300_000 },
     { scenario, figure: 'pollerLossPercent', plus: 2 },
   ]),
+  ...RELIEF_INPUT.flatMap(({ name: scenario }) => [
+    { scenario, figure: 'maxUs', plus: 300_000 },
+    { scenario, figure: 'pollerLossPercent', plus: 1 },
+  ]),
   { scenario: 'relief-idle', figure: 'preemptions', plus: 0 },
 ].map((target) => ({ ...target, variant: 'relief' }));
 
@@ -104,6 +109,8 @@ const ANY_FEED: Target[] = [
   })),
   ...RELIEF,
   noStall('poller-elsewhere'),
+  noStall('poller-chain'),
+  { scenario: 'poller-chain', figure: 'maxUs', plus: 100_000 },
   ...loopWithin(250, 'full'),
   { scenario: 'start', figure: 'readyUs', plus: 4e6 },
 ];

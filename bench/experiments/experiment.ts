@@ -32,6 +32,7 @@ export type Need =
   | 'sdDir'
   | 'sdCryptDir'
   | 'sdVerity'
+  | 'modules'
   | 'zram';
 
 /** What one repeat works with. */

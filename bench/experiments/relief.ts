@@ -24,17 +24,21 @@ const SHARED = {
   skipsIdle: true,
 } satisfies Partial<Experiment>;
 
-const pollerCpu = ({ cpus }: Trial): number => cpus[cpus.length - 1];
+export const pollerCpu = ({ cpus }: Trial): number => cpus[cpus.length - 1];
 
 /** Gives the poller's report first. */
-async function besidePoller(trial: Trial, loads: Load[]): Promise<Report[]> {
+export async function besidePoller(
+  trial: Trial,
+  loads: Load[],
+  priority = POLLER_PRIORITY,
+): Promise<Report[]> {
   const { scope, workloads, daemon, seconds, options } = trial;
   const [cpu] = trial.cpus;
   await bindProcesses(scope, [process.pid, ...(daemon?.pids ?? [])], cpu);
   disableThrottling(scope);
   disableLockupDetector(scope);
   const poller = {
-    ...{ mode: 'poller', priority: POLLER_PRIORITY, cpu: pollerCpu(trial) },
+    ...{ mode: 'poller', priority, cpu: pollerCpu(trial) },
     ...{ nops: options.icount, relax: options.icount },
   };
   const others = loads.map((load) => ({ cpu, delayUs: HEAD_START_US, ...load }));

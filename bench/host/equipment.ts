@@ -25,6 +25,7 @@ const FITTINGS: Fitting[] = [
     setUp: `modprobe -a kvaser_pci can_raw; ${CAN_UP}`,
     qemuArgs: CAN_PAIR,
   },
+  { serves: ['modules'], flags: ['--modules'], setUp: '' },
   { serves: ['zram'], flags: ['--zram'], setUp: 'modprobe zram num_devices=0' },
 ];
 

@@ -1,4 +1,5 @@
 /** Moves threads between CPUs, and puts them back. */
+import { writeFileSync } from 'node:fs';
 import { listNumbered, readValue } from '../../src/kernel/files';
 import { command } from './command';
 import type { Scope } from './scope';
@@ -25,4 +26,12 @@ export async function busyIrqThreads(
     .map((pid) => [pid, runs(pid)]);
   await work();
   return before.filter(([pid, count]) => runs(pid) - count >= times).map(([pid]) => pid);
+}
+
+/** Has one CPU take the IRQ thread's interrupt until the scope ends. The thread follows when it next runs. */
+export function bindInterrupt(scope: Scope, pid: number, cpu: number): void {
+  const path = `/proc/irq/${/\d+/.exec(readValue(`/proc/${pid}/comm`))?.[0]}/smp_affinity_list`;
+  const original = readValue(path);
+  writeFileSync(path, String(cpu));
+  scope.defer(() => writeFileSync(path, original));
 }

@@ -43,6 +43,7 @@ static const struct mode {
 	{"packet-receive", mode_packet_receive, 2000, 0, "the same from a packet socket on --to; also --wait ring"},
 	{"udp-ask", mode_udp_ask, 1000, 0, "send a request out of NIC --to, and --wait for it to come back"},
 	{"frame-ask", mode_frame_ask, 1000, 0, "the same with a raw Ethernet frame; --op compute looks only after --busy-us"},
+	{"tunnel", mode_tunnel, 40000, 0, "pass a UDP request and its answer through a WireGuard tunnel of its own"},
 	{"can-send", mode_can_send, 2000, 0, "send a frame from the CAN controller --from"},
 	{"can-receive", mode_can_receive, 2000, 0, "receive them on --to; give the sender's period; --wait"},
 	{"waiter", mode_waiter, 0, 0, "time one --op: refresh, grace-period, new-thread, sleep, vfork; read or command --path"},

@@ -44,7 +44,7 @@ enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
-enum { NET_RX_SOFTIRQ = 3, HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
+enum { TIMER_SOFTIRQ = 1, NET_RX_SOFTIRQ = 3, SCHED_SOFTIRQ = 7, HRTIMER_SOFTIRQ, RCU_SOFTIRQ, SOFTIRQ_OFFSET = 0x100 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -118,7 +118,7 @@ struct worker { struct work_struct *current_work; };
 struct wq_barrier { struct task_struct *task; };
 struct delayed_work { struct work_struct work; };
 struct workqueue_attrs { int nice; };
-struct worker_pool { int cpu; int id; struct workqueue_attrs *attrs; };
+struct worker_pool { int cpu; int id; struct list_head worklist; struct workqueue_attrs *attrs; };
 struct workqueue_struct { unsigned int flags; char name[24]; };
 struct pool_workqueue { struct worker_pool *pool; struct workqueue_struct *wq; };
 

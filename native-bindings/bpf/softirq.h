@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // What softirqs and timers tell of input: which IRQ threads are a NIC's, and whose timers are due.
 #pragma once
+#include "asked.h"
 #include "holdings.h"
 #include "input.h"
 
@@ -51,6 +52,7 @@ int BPF_PROG(on_softirq_raise, unsigned int vector)
 	struct cpu_entry *cpu = this_cpu();
 
 	cpu->softirq_raiser = is_own ? current->pid : 0;
+	note_softirq(cpu, vector);
 	if (vector == HRTIMER_SOFTIRQ)
 		timers_raised(cpu);
 	else if (vector == NET_RX_SOFTIRQ && is_own)
@@ -79,13 +81,16 @@ __noinline int driver_timer_started(u64 expires_ns)
 __noinline int pass_to_timer_thread(s32 setter_pid, u64 timer)
 {
 	struct demand demand = { .kind = TO_THREAD, .relation = BY_HANDOFF };
-	struct entry *setter = find_thread(setter_pid);
+	struct entry *setter = find_thread(setter_pid), *task;
 	struct dependency_entry *last;
 
 	if (!setter || !on_behalf_of(setter, &demand))
 		return 0;
-	last = open_dependency_of(setter->last_dependency);
-	if (setter->tgid && !(last && last->kind == TO_DISK))
+	task = find_task(demand.donor.source);
+	last = task ? open_dependency_of(task->last_dependency) : NULL;
+	if (last && last->kind == TO_DISK)
+		demand.work_function = (u32)last->target;
+	else if (setter->tgid)
 		return 0;
 	if (BPF_CORE_READ((struct hrtimer *)timer, node.expires) / 1000ull > now_us() + LINGER_US)
 		return 0;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Work items. An item goes to a pool: which worker runs it is known only once it has started.
 #pragma once
+#include "asked.h"
 #include "input.h"
 #include "writeback.h"
 
@@ -45,6 +46,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	struct workqueue_struct *wq = pwq->wq;
 	struct worker_pool *pool = read_now(pwq->pool);
 	struct pending *earlier, pending;
+	struct pool_note *note = NULL;
 	struct entry *queuer;
 	s32 origin;
 
@@ -62,6 +64,15 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 		forget_item(key);
 		note_last_request(TO_POOL, demand.target);
 		note_request(queuer_of(queuer), demand.target, demand.work_function);
+	}
+	if (is_asked(ctx, queuer, origin))
+		note = note_asked_item(key, demand.target);
+	else
+		note_housekeeping(key, demand.target, address_of(pool));
+	if (note) {
+		note->work_function = demand.work_function;
+		note->origin = origin;
+		bpf_core_read(&note->queue_start, 3 * sizeof(u64), &wq->name);
 	}
 	earlier = bpf_map_lookup_elem(&queued_work, &key);
 	if (flushes_dirty_inodes(wq, key)) {
@@ -108,6 +119,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 		return 0;
 	finish_job(worker);
 	set_activity(worker, EXECUTING);
+	worker->runs_asked_item = start_asked_item(key);
 	// It belongs to the input before it.
 	if (worker->report_at_us && is_barrier(key))
 		return 0;

@@ -39,6 +39,7 @@ export function registerBench(program: Command): void {
     .option('--sd-dir <dir>', 'a directory on an SD card or eMMC')
     .option('--sd-crypt-dir <dir>', 'a directory on dm-crypt on such a card')
     .option('--sd-verity <path>', 'a dm-verity device on such a card, or a file on it, to read')
+    .option('--modules', 'load the modules null_blk and wireguard')
     .option('--zram', 'add swap on zram for a while, and fill all memory')
     .option('--out <dir>', 'where the reports go (default: kprio-bench-DATE)')
     .option('--note <text>', 'describes the machine in the reports')

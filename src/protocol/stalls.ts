@@ -1,4 +1,4 @@
-/** A stall: a kernel thread that has starved for a second while some task waits for it. Names are raw. */
+/** A stall: a kernel thread that has starved for a second while some task waits for it, or with work in hand. Names are raw. */
 
 /** What a task waits for. */
 export const WAIT_KINDS = [
@@ -19,6 +19,22 @@ export const RELIEF_STATES = [
   'no-higher', // no priority is above the task in front, so the thread runs only if that task yields
 ] as const;
 export type ReliefState = (typeof RELIEF_STATES)[number];
+
+/** What a starved thread has to deal with, whoever wants it. */
+export const WORK_IN_HAND = [
+  'interrupt', // a device's interrupt
+  'softirq', // packets, completions of I/O, or a driver's tasklet
+  'work', // a work item that a task or a device has asked for
+] as const;
+
+export interface WorkInHand {
+  kind: (typeof WORK_IN_HAND)[number];
+  /** A network interface, a disk, or else the name of an interrupt's handler. */
+  device: string | null;
+  /** The function and the workqueue of the pool's last such item. */
+  work: string | null;
+  workqueue: string | null;
+}
 
 export interface AnyTask {
   tid: number;
@@ -42,10 +58,12 @@ export interface Stall {
   cpu: number;
   /** The real-time task that holds the CPU. */
   behind: AnyTask;
-  /** How long tasks have been waiting for the starved thread. */
+  /** How long tasks, or its work, have been waiting for the starved thread. */
   stalledUs: number;
   relief: ReliefState;
-  /** The longest wait first. Empty only if a timer is due whose owner is not known. */
+  /** Absent if it has none but the kernel's own housekeeping, or timers. */
+  inHand?: WorkInHand;
+  /** The longest wait first. With none and no `inHand`, a timer is due whose owner is not known. */
   waiters: Waiter[];
 }
 

@@ -1,7 +1,9 @@
 import { ageUs } from '../core/policy/times';
 import { describeTask } from '../kernel/any-task';
 import { monotonicUs } from '../kernel/clock';
+import { listDirectory } from '../kernel/files';
 import { peekProcStat } from '../kernel/proc-stat';
+import { deviceOfThread, interfaceOfWorkqueue } from '../kernel/served-device';
 import { taskAgeUs } from '../kernel/task-age';
 import type { Settings } from '../protocol/settings';
 import type {
@@ -89,12 +91,17 @@ export class Reports {
   async stalls(): Promise<Stall[]> {
     const stalls = reportStalls(this.view(), {
       describe: describeTask,
+      deviceOf: (thread, workqueue) =>
+        interfaceOfWorkqueue(workqueue, listDirectory('/sys/class/net')) ??
+        (thread ? (this.disks.names.get(thread.entry.disk) ?? deviceOfThread(thread.name)) : null),
       nowUs: monotonicUs(),
       wallMs: Date.now(),
     });
-    const waiters = stalls.flatMap((stall) => stall.waiters);
-    const names = await this.workNames.resolve(waiters.flatMap(({ work }) => work ?? []));
-    for (const waiter of waiters) waiter.work = names.get(waiter.work ?? '') ?? null;
+    const items = stalls.flatMap(({ waiters, inHand }) =>
+      inHand ? [inHand, ...waiters] : waiters,
+    );
+    const names = await this.workNames.resolve(items.flatMap(({ work }) => work ?? []));
+    for (const item of items) item.work = names.get(item.work ?? '') ?? null;
     return stalls;
   }
 

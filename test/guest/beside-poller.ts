@@ -1,5 +1,8 @@
-/** A poller on the second CPU says nothing about the threads that wait on the first. */
+/** A real-time task on the first CPU, beside a poller on the second. */
 import { expect } from 'vitest';
+import { NULL_DISK } from '../../bench/machine/null-disk';
+import type { TasksExplanation } from '../../src/cli/explain-report';
+import { isMatrixChosen } from '../harness/matrix';
 import type { Rig } from '../harness/rig';
 import { runTogether } from '../harness/together';
 
@@ -17,4 +20,26 @@ export async function expectHelpBesidePoller(rig: Rig, jobPriority: number): Pro
   ]);
   // Those behind that job are lost. With no help after it, two thirds would be.
   expect(finished / released).toBeGreaterThanOrEqual(0.95);
+}
+
+/** The eBPF feed follows the chain, which is sooner than any assist. The other finds the task blocked. */
+const CHAIN_LIMIT_US = { ebpf: 5000, tracefs: 100_000 };
+
+/** Timers complete the disk's requests, and kblockd dispatches them on either CPU in turn. */
+export async function expectReadsBesidePoller(rig: Rig): Promise<void> {
+  const { guest, feed } = rig;
+  const settings = Object.entries(NULL_DISK.settings).map(([path, to]) => `echo ${to} > ${path}`);
+  await guest.run([`modprobe ${NULL_DISK.module.join(' ')}`, ...settings].join('\n'));
+  const reads = `direct-read --priority 60 --cpu 0 --path ${NULL_DISK.path} --bytes 262144 --period-us 20000`;
+  const [, { finished, released, maxUs }] = await runTogether(guest, SECONDS, [
+    `hog --priority 50 --cpu 1 ${SPIN}`,
+    `${reads} --delay-us 20000`,
+  ]);
+  expect(finished / released).toBeGreaterThanOrEqual(0.95);
+  expect(maxUs).toBeLessThan(CHAIN_LIMIT_US[feed]);
+  if (!isMatrixChosen() || feed !== 'ebpf') return;
+
+  const { pid } = await rig.load(reads);
+  const { tasks } = JSON.parse(await guest.run(`kprio explain --json ${pid}`)) as TasksExplanation;
+  expect(tasks[0].dependencies.map(({ device }) => device)).toContain(NULL_DISK.path);
 }

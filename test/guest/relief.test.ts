@@ -15,6 +15,7 @@ import {
   expectToHangAndBeLogged,
 } from './relief/checks';
 import { KINDS, PREPARE_KINDS, TWO_CPUS } from './relief/kinds';
+import { play } from './relief/scene';
 import { RELIEF_ON, withCpu1Clear } from './relief/tests';
 
 const LONG_SLICES = `${RELIEF_ON}slice_us = 10000\nshare_percent = 50\n`;
@@ -55,6 +56,13 @@ inGuest([['6.12', 'ebpf']], isolated, (rig) => {
       '$name finishes',
       (kind) => expectToFinish(rig, [kind], kind.priority),
     );
+
+    // Relief expires its timer, but kprio moves no user process, and here Linux does not either.
+    it.fails("a sleeper that wakes on the poller's CPU is freed", async () => {
+      const waits = KINDS.filter(({ whenIsolated }) => whenIsolated === 'stranded');
+      const { poller, waiters } = await play(rig, { waits, seconds: 0.4 });
+      expect(waiters[0].endedUs).toBeLessThan(poller.endedUs);
+    });
 
     it('never preempts a poller that holds nobody up', () => expectToBeLeftAlone(rig, []));
 

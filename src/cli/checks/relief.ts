@@ -7,12 +7,12 @@ import { WCHAN_SOCKET_PATH } from '../../paths';
 import type { Settings } from '../../protocol/settings';
 import type { Stall } from '../../protocol/stalls';
 import {
+  describeNeed,
   describeRelief,
   describeStall,
   describeWaiter,
   type ReliefLimits,
   TURN_RELIEF_ON,
-  UNKNOWN_SLEEPER,
 } from '../view/stall-words';
 import { count, describeCpus } from '../view/words';
 import { type Finding, ok, problem } from './finding';
@@ -85,7 +85,7 @@ export function checkStalls(stalls: Stall[], limits: ReliefLimits): Finding[] {
   if (stalls.length === 0) return [ok('stall', 'No task waits for a starved kernel thread now.')];
   const findings = stalls.slice(0, STALLS_NAMED).map((stall) => {
     const [longest, ...others] = stall.waiters;
-    const wait = longest ? describeWaiter(longest) : UNKNOWN_SLEEPER;
+    const wait = longest ? describeWaiter(longest) : describeNeed(stall);
     const rest = others.length > 0 ? ` It holds up ${count(others.length, 'more task')}.` : '';
     const summary = `${describeStall(stall)}; ${wait}.${rest}`;
     return problem('warn', 'stall', summary, describeRelief(stall, limits));

@@ -1,11 +1,11 @@
 /** Lays out stalls for `status`, `top` and `explain`. */
 import type { Stall } from '../../protocol/stalls';
 import {
+  describeNeed,
   describeRelief,
   describeStall,
   describeWaiter,
   type ReliefLimits,
-  UNKNOWN_SLEEPER,
 } from './stall-words';
 import { clip, paint, type Screen, type Style, wrap } from './terminal-text';
 import { count } from './words';
@@ -39,7 +39,7 @@ function linesOf(screen: Screen, stall: Stall, waitersShown: number): string[] {
   const waits = stall.waiters.slice(0, waitersShown).map(describeWaiter);
   const hidden = stall.waiters.length - waits.length;
   if (hidden > 0) waits.push(`and ${hidden} more: kprio explain ${stall.thread.pid}`);
-  if (waits.length === 0) waits.push(UNKNOWN_SLEEPER);
+  if (waits.length === 0) waits.push(describeNeed(stall));
   return [
     ...paragraph(screen, describeStall(stall), 'red'),
     ...waits.flatMap((wait) => paragraph(screen, wait, undefined, '  <- ')),

@@ -17,9 +17,13 @@ export function stallParagraphs(screen: Screen, report: Report): string[][] {
 }
 
 function certainLines(screen: Screen, report: Report): string[] {
-  const { pid, stalls } = report;
+  const { pid, stalls, stalledDevices } = report;
   if (stalls.length === 0) return [];
   const roles = [...new Set(stalls.flatMap((stall) => rolesIn(pid, stall)))];
+  if (stalledDevices.length > 0)
+    roles.unshift(
+      `It uses ${listSome(stalledDevices)}, whose work a starved kernel thread holds up.`,
+    );
   // The other reports send the reader to the starved thread for the whole list.
   const waitersShown = stalls.some(({ thread }) => thread.pid === pid) ? Infinity : undefined;
   const isOwn = (waiter: Stall['waiters'][number]): number => Number(belongsTo(pid)(waiter));

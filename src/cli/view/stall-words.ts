@@ -1,5 +1,5 @@
 /** How the reports and `doctor` put a stall, and its cure, into words. */
-import type { AnyTask, Stall, Waiter, WaitKind } from '../../protocol/stalls';
+import type { AnyTask, Stall, Waiter, WaitKind, WorkInHand } from '../../protocol/stalls';
 import { describeDuration } from './words';
 
 export const TOP_PRIORITY = 99;
@@ -44,7 +44,22 @@ export function describeWaiter(waiter: Waiter): string {
   );
 }
 
-export const UNKNOWN_SLEEPER = 'a timer is due there, whose owner is not known';
+const IN_HAND: Record<WorkInHand['kind'], string> = {
+  interrupt: 'an interrupt',
+  softirq: 'a softirq',
+  work: 'a work item',
+};
+
+/** What the thread is needed for, where no waiter is known. */
+export function describeNeed({ inHand }: Stall): string {
+  if (!inHand) return 'a timer is due there, whose owner is not known';
+  const { kind, device, work, workqueue } = inHand;
+  const item = [work, workqueue].filter(Boolean).join(' on ');
+  return (
+    `${IN_HAND[kind] ?? 'work'}${device ? ` of ${device}` : ''}${item ? ` (${item})` : ''} ` +
+    'waits there, for whoever wants it'
+  );
+}
 
 /** What must change before relief can pass a task of this priority, or null. */
 export function wayPast(priority: number, ceiling: number): string | null {

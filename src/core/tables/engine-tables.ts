@@ -10,7 +10,7 @@ import { Kind } from '../os/thread-kind';
 import { Wait } from '../policy/stalls/patience';
 import { ClassId, GuardId, Scope } from '../policy/terms';
 import { ThreadState } from '../policy/thread-state';
-import { ErrorKind, FixedSet, Most, Reaction, ReliefId, RowKind } from './engine-terms';
+import { ErrorKind, FixedSet, InHandId, Most, Reaction, ReliefId, RowKind } from './engine-terms';
 import { DependencyEntry, TaskEntry, ThreadEntry } from './feed-tables';
 import { Limit, RelationId, TargetKind } from './feed-terms';
 
@@ -270,7 +270,7 @@ export class DirtyInode extends CacheRow {
   inode!: u64;
 }
 
-/** A starved thread that some task waits for. */
+/** A starved thread that some task waits for, or that has work in hand. */
 @unmanaged
 export class Stall {
   /** Null in a free row. */
@@ -286,6 +286,7 @@ export class Stall {
   isKept!: bool;
   /** Holds bits. */
   holds!: i32;
+  inHand!: InHandId;
   relief!: ReliefId;
   /** When it woke, began to starve, and began to be waited for meanwhile. */
   awakeUs!: i64;

@@ -52,6 +52,14 @@ export const enum ErrorKind {
   Count,
 }
 
+/** The work that a stalled thread has in hand. The others are places in WORK_IN_HAND. */
+export const enum InHandId {
+  None = -1,
+  Interrupt = 0,
+  Softirq,
+  Work,
+}
+
 /** Those from `On` on get slices. */
 export const enum ReliefId {
   Off,

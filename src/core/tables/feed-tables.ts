@@ -81,6 +81,11 @@ export class CpuEntry {
   timerThread!: i32;
   /** Since when a soft high-resolution timer has been due, or 0. */
   timersDueUs!: i64;
+  /** The softirqs that are pending for a device, as bits, and since when. Only the eBPF feed knows. */
+  deviceSoftirqs!: u32;
+  /** The same bit for the softirq that ran last, or 0. */
+  lastSoftirq!: u32;
+  deviceSoftirqsUs!: i64;
   /** The thread that raised the last softirq, or 0 if an interrupt did. */
   softirqRaiser!: i32;
   /** It is among the `nohz_full` CPUs. */
@@ -166,6 +171,8 @@ export class ThreadEntry extends Entry {
   isCapped!: bool;
   /** Another CPU has woken it while it was awake. If it now seems to sleep, it may be runnable. */
   wokenEarly!: bool;
+  /** For a worker: its present or last item is an AskedItem. */
+  runsAskedItem!: bool;
 }
 
 @unmanaged
@@ -238,7 +245,7 @@ export class DependencyEntry {
   uses!: i64;
   waitedUs!: i64;
   longestWaitUs!: i64;
-  /** The address of the latest work function. */
+  /** The address of the latest work function. For a timer thread, the disk that has set the timer, or 0. */
   workFunction!: u64;
 }
 
@@ -271,6 +278,33 @@ export class RequestNote {
   pool!: i32;
   workFunction!: u64;
   queuedUs!: i64;
+}
+
+/**
+ * A queued work item that is not the kernel's own housekeeping. A task or a device has asked for it,
+ * itself or through other such items.
+ */
+@unmanaged
+export class AskedItem {
+  /** The low word of its address, or 0 once it has started. */
+  work!: u32;
+  pool!: i32;
+}
+
+/** The last of them in one pool. */
+@unmanaged
+export class PoolNote {
+  work!: u32;
+  pool!: i32;
+  /** Since when the pool has had any. From here on, eBPF leaves 0 unless the pool's CPU has a runner. */
+  sinceUs!: i64;
+  workFunction!: u64;
+  /** The IRQ thread whose input it is, or 0. */
+  origin!: i32;
+  /** The 24 bytes of its workqueue's name. Only the eBPF feed knows it. */
+  queueStart!: u64;
+  queueMiddle!: u64;
+  queueEnd!: u64;
 }
 
 /** A soft high-resolution timer that a task has set. It may have been cancelled since. */
@@ -307,6 +341,8 @@ export const openIo = tableIn<i32>(Region.Feed, Limit.WaitSlots);
 export const inputItems = tableIn<InputItem>(Region.Feed, Limit.ItemSlots);
 export const sleeperNotes = tableIn<SleeperNote>(Region.Feed, Limit.NoteSlots);
 export const requestNotes = tableIn<RequestNote>(Region.Feed, Limit.NoteSlots);
+export const askedItems = tableIn<AskedItem>(Region.Feed, Limit.NoteSlots);
+export const poolNotes = tableIn<PoolNote>(Region.Feed, Limit.PoolSlots);
 export const alarmNotes = tableIn<AlarmNote>(Region.Feed, Limit.NoteSlots);
 export const cpuEntries = tableIn<CpuEntry>(Region.Feed, Limit.Cpus);
 /** Tasks too: a thread's entry is the larger. */

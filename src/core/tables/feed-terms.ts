@@ -22,6 +22,8 @@ export const enum Limit {
   NoteBits = 8,
   NoteSlots = 256,
   SleeperWays = 4,
+  /** A pool's note is at its number, modulo this. */
+  PoolSlots = 1024,
   /** The bits of `Input` that a task can listen to. */
   InputKinds = 4,
 }

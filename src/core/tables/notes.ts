@@ -1,7 +1,14 @@
 /** The feed's notes of what any task waits for. native-bindings/bpf/waits.h keeps the same ones. */
 import { hashOf } from '../memory/cache';
 import { Table } from '../memory/table';
-import { RequestNote, requestNotes, SleeperNote, sleeperNotes } from './feed-tables';
+import {
+  PoolNote,
+  poolNotes,
+  RequestNote,
+  requestNotes,
+  SleeperNote,
+  sleeperNotes,
+} from './feed-tables';
 import { Limit } from './feed-terms';
 
 function waysOf(pid: i32): Table<SleeperNote> {
@@ -40,4 +47,8 @@ export function requestSlotOf(queuer: i32, pool: i32): RequestNote {
 export function findRequest(queuer: i32, pool: i32): RequestNote | null {
   const note = requestSlotOf(queuer, pool);
   return note.queuer === queuer && note.pool === pool ? note : null;
+}
+
+export function poolSlotOf(pool: i32): PoolNote {
+  return poolNotes[pool & (Limit.PoolSlots - 1)];
 }

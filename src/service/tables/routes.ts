@@ -24,6 +24,8 @@ export function viaTarget(
 ): Via {
   if (kind === TargetKind.ToDisk) return { kind: 'device', name: diskName(disks, target) };
   if (kind === TargetKind.ToPool) return { kind: 'work', address: workFunction.toString(16) };
+  if (workFunction !== 0n)
+    return { kind: 'device', name: diskName(disks, Number(workFunction) | 0) };
   const thread = view.threadWith(upstream);
   return thread ? { kind: 'thread', ...view.nameOf(thread) } : { kind: 'none' };
 }

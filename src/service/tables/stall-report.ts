@@ -1,8 +1,10 @@
 /** The stalls that have lasted long enough to be told of, with the tasks that wait. */
 import type { Kthread, RequestNote, Stall } from '../../../generated/rows';
+import { Kind } from '../../core/os/thread-kind';
 import { Holds, Wait } from '../../core/policy/stalls/patience';
 import { ageUs } from '../../core/policy/times';
-import { Pseudo } from '../../core/tables/feed-terms';
+import { InHandId } from '../../core/tables/engine-terms';
+import { Limit, Pseudo } from '../../core/tables/feed-terms';
 import type { TaskFacts } from '../../kernel/any-task';
 import {
   type AnyTask,
@@ -11,12 +13,17 @@ import {
   type StallCounters,
   type Waiter as WaiterReport,
   type WaitKind,
+  WORK_IN_HAND,
+  type WorkInHand,
 } from '../../protocol/stalls';
+import { textIn } from '../../rows/row';
 import type { View } from './view';
 
 /** What the tables cannot say. */
 export interface Surroundings {
   describe(tid: number): TaskFacts | null;
+  /** The device for which a thread on the interrupt side works, or else the workqueue. */
+  deviceOf(thread: Kthread | undefined, workqueue: string): string | null;
   /** CLOCK_MONOTONIC. */
   nowUs: number;
   wallMs: number;
@@ -66,7 +73,7 @@ export function countStalls(view: View, nowUs: number): StallCounters {
   };
 }
 
-/** A waiter's `work` is still the function's address, in hexadecimal. */
+/** Each `work` is still the function's address, in hexadecimal. */
 export function reportStalls(view: View, around: Surroundings): StallReport[] {
   return toldStalls(view)
     .map((stall) => {
@@ -79,12 +86,31 @@ export function reportStalls(view: View, around: Surroundings): StallReport[] {
         behind: { tid, tgid: hog?.tgid ?? tid, name: hog?.name ?? '', priority },
         stalledUs: ageUs(stall.sinceUs, around.nowUs),
         relief: RELIEF_STATES[stall.relief],
+        inHand: inHandOf(view, stall, around),
         waiters: waiters
           .sort((a, b) => b.waitedUs - a.waitedUs)
           .filter((waiter, index) => waiters.findIndex(({ tid }) => tid === waiter.tid) === index),
       };
     })
     .sort((a, b) => b.stalledUs - a.stalledUs);
+}
+
+function inHandOf(view: View, stall: ToldStall, around: Surroundings): WorkInHand | undefined {
+  const { thread, inHand } = stall;
+  if (inHand === InHandId.None) return undefined;
+  const kind = WORK_IN_HAND[inHand];
+  if (inHand !== InHandId.Work) {
+    const source = thread.kind === Kind.Other ? view.threadWith(thread.entry.wokenBy) : thread;
+    return { kind, device: around.deviceOf(source, ''), work: null, workqueue: null };
+  }
+  const pool = thread.poolSet?.pool;
+  const note = view.feed.poolNotes.at((pool ?? 0) & (Limit.PoolSlots - 1));
+  if (note.pool !== pool || note.workFunction === 0n)
+    return { kind, device: null, work: null, workqueue: null };
+  const name = BigUint64Array.of(note.queueStart, note.queueMiddle, note.queueEnd);
+  const workqueue = textIn(new Uint8Array(name.buffer));
+  const device = around.deviceOf(view.threadWith(note.origin), workqueue);
+  return { kind, device, work: note.workFunction.toString(16), workqueue: workqueue || null };
 }
 
 function sleepersOf(view: View, stall: ToldStall, around: Surroundings): WaiterReport[] {

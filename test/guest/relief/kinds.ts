@@ -16,6 +16,7 @@ export interface Kind extends Wait {
 /** `vdc` has one queue, so one thread completes all its requests. */
 export const TWO_CPUS = {
   cpus: 2,
+  nicPair: true,
   disks: [{ mount: '/mnt' }, { instant: true }, { instant: true }],
   qemuArgs: ['-set', 'device.disk2.num-queues=1'],
   // The kernel chose the interrupt's CPU, perhaps before CPU 1 was up. Now it chooses that one.
@@ -26,7 +27,7 @@ export const TWO_CPUS = {
 
 /** Once for each guest. It also brings the programs that wait into the cache. */
 export const PREPARE_KINDS = `
-  modprobe -a veth dm-mod
+  modprobe -a veth dm-mod wireguard
   ip link add doomed type veth; sh -c 'ip link del doomed'
   dd if=/dev/zero of=/dev/vdc bs=4k count=1 oflag=direct,dsync status=none`;
 

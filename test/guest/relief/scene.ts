@@ -21,6 +21,8 @@ export interface Wait {
 
 export interface Scene {
   waits: Wait[];
+  /** Workloads like a wait's `prelude`. Their pids come first in `${preludes[@]}`. */
+  beside?: string[];
   /** The poller's limit. It stops sooner once the waits and `meanwhile` have ended. */
   seconds: number;
   priority?: number;
@@ -44,7 +46,7 @@ export interface Outcome {
 const OUTPUT_MARK = '--- meanwhile\n';
 
 export function sceneScript(scene: Scene): string {
-  const { waits, seconds, priority = POLLER_PRIORITY, meanwhile = '' } = scene;
+  const { waits, beside = [], seconds, priority = POLLER_PRIORITY, meanwhile = '' } = scene;
   const each = (script: (wait: Wait) => string | undefined): string =>
     waits.map((wait) => script(wait) ?? '').join('\n');
   return `
@@ -54,6 +56,7 @@ export function sceneScript(scene: Scene): string {
       until [ -s /tmp/scene-$! ]; do kill -0 $!; nap 0.005; done
     }
     ${each(({ setUp }) => setUp)}
+    ${beside.map((load) => `prepare ${load} --seconds ${seconds}; preludes+=($!)`).join('\n')}
     ${each(({ prelude }) => prelude && `prepare ${prelude} --seconds 60; preludes+=($!)`)}
     ${each(({ waiter }) => `prepare waiter --seconds 60 --delay-us ${2 * HEAD_START_US} ${waiter}; waiters+=($!)`)}
     prepare poller --name ${POLLER_NAME} --cpu 1 --priority ${priority} --nops --relax \

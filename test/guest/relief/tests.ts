@@ -4,6 +4,7 @@ import { servicePid } from '../../harness';
 import { CLEAR_CPU_1 } from '../../harness/affinity';
 import { isMatrixChosen } from '../../harness/matrix';
 import type { Rig } from '../../harness/rig';
+import { expectReadsBesidePoller } from '../beside-poller';
 import {
   expectEveryReport,
   expectNoHarmAt99,
@@ -14,6 +15,7 @@ import {
   expectToHangUndisturbed,
   STARVED_BY_ANY_POLLER,
 } from './checks';
+import { expectInputToArrive, expectInputToBeReported, NIC, STEERED, TUNNEL } from './input';
 import { KINDS, PREPARE_KINDS } from './kinds';
 
 export const RELIEF_ON = '[relief]\nenabled = true\n';
@@ -37,12 +39,22 @@ const BARS = {
 
 export function reliefTests(rig: Rig): void {
   beforeAll(() => rig.guest.run(PREPARE_KINDS));
+  // Linux 6.1 leaves a steered packet to ksoftirqd, and no record says what that has in hand.
+  const softirqs = rig.feed === 'tracefs' && rig.kernel === '6.1' ? [] : [STEERED];
 
   withCpu1Clear(rig, 'without relief', '', () => {
     it('names the waiter in the log, status, explain and metrics', () =>
       expectEveryReport(rig, 'off'));
 
     it.each(KINDS)('$name hangs, and is logged', (kind) => expectToHangAndBeLogged(rig, kind));
+
+    it('names the device whose input is held up', () =>
+      expectInputToBeReported(rig, [NIC, TUNNEL]));
+
+    if (isMatrixChosen())
+      it.each(softirqs)('$name is logged', (input) => expectInputToBeReported(rig, [input]));
+
+    it('a higher task gets through timers and dispatch work', () => expectReadsBesidePoller(rig));
   });
 
   for (const [name, config] of Object.entries(BARS)) {
@@ -53,6 +65,10 @@ export function reliefTests(rig: Rig): void {
 
   withCpu1Clear(rig, 'with relief', RELIEF_ON, () => {
     it.each(KINDS)('$name finishes', (kind) => expectToFinish(rig, [kind], kind.priority));
+
+    it.each([NIC, TUNNEL, ...softirqs])('$name gets through', (input) =>
+      expectInputToArrive(rig, input),
+    );
 
     it('frees several kinds of waiter at once', () =>
       expectToFinish(

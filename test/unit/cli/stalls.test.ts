@@ -62,6 +62,18 @@ describe('status', () => {
     `);
   });
 
+  test.each([
+    [{ kind: 'interrupt', device: 'eth0', work: null, workqueue: null }, 'an interrupt of eth0'],
+    [{ kind: 'softirq', device: null, work: null, workqueue: null }, 'a softirq'],
+    [
+      { kind: 'work', device: 'wg0', work: 'wg_packet_tx_worker', workqueue: 'wg-crypt-wg0' },
+      'a work item of wg0 (wg_packet_tx_worker on wg-crypt-wg0)',
+    ],
+  ] as [Stall['inHand'], string][])('names %j where no waiter is known', (inHand, words) => {
+    const stall = { ...sampleStall(), inHand, waiters: [] };
+    expect(unwrapped(machine([stall]).status())).toContain(`<- ${words} waits there`);
+  });
+
   test.each([[[]], [undefined]])('says nothing of stalls when the daemon sends %j', (stalls) => {
     expect(machine(stalls).status()).toMatch(/rt_page_ratio 0.5\n\nPID/);
     expect(machine(stalls).json.stalls).toEqual([]);

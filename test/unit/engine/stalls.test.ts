@@ -64,6 +64,13 @@ class PolledMachine extends Simulation {
     this.block(tid, Wait.Work);
   }
 
+  /** The worker gets through the item, and is left with its housekeeping. No record tells of the task's waking. */
+  endFlush(): void {
+    this.startWork(1, WAITER);
+    this.endWork(1);
+    this.kernel.states.set(WAITER, 'S');
+  }
+
   /** The service answers, and a thread runs for as long as it is above the poller. */
   live(us: number): void {
     const running = new Set<number>();
@@ -97,6 +104,7 @@ class PolledMachine extends Simulation {
   get stalls(): ReturnType<typeof reportStalls> {
     return reportStalls(this.view(), {
       describe: (tid) => ({ tid, tgid: tid, name: `task-${tid}`, priority: 0, state: 'S' }),
+      deviceOf: (thread) => thread?.name ?? null,
       nowUs: this.nowUs,
       wallMs: 1.7e12,
     });
@@ -124,8 +132,7 @@ describe('without relief', () => {
     ]);
     expect(machine.raised).toEqual([]);
 
-    // No record tells of an ordinary task's waking.
-    machine.kernel.states.set(WAITER, 'S');
+    machine.endFlush();
     machine.live(2 * ANSWER_US);
     expect(countStalls(machine.view(), machine.nowUs)).toMatchObject({ threads: 0, total: 1 });
   });
@@ -206,7 +213,7 @@ describe('with relief', () => {
     [
       'the waiter has woken unseen',
       (machine) => {
-        machine.flush();
+        machine.block(WAITER, Wait.Work);
         machine.kernel.states.set(WAITER, 'R');
       },
     ],
@@ -250,7 +257,8 @@ describe('with relief', () => {
     for (let index = 1; index < changes.length; index += 2)
       expect(changes[index].atUs - changes[index - 1].atUs).toBeLessThanOrEqual(limits.sliceUs);
 
-    for (const tid of [WAITER, OTHER]) machine.kernel.states.set(tid, 'S');
+    machine.endFlush();
+    machine.kernel.states.set(OTHER, 'S');
     machine.live(limits.sliceUs);
     machine.kernel.changes.length = 0;
     machine.live(SECOND_US);
@@ -313,6 +321,93 @@ describe('with relief', () => {
     machine.kernel.changes.length = 0;
     machine.live(SECOND_US);
     expect(machine.raised).toEqual([]);
+  });
+});
+
+describe('work in hand', () => {
+  const [ASKED, NEXT] = [7, 8];
+
+  /** The worker of CPU 0 runs an item of `queuer`, which queues the next on CPU 1. */
+  function passOn(machine: PolledMachine, queuer: number): void {
+    machine.cpu = 0;
+    machine.queueWork(queuer, 0, ASKED);
+    machine.startWork(0, ASKED);
+    machine.queueWork(PID.workers[0], 1, NEXT);
+    machine.endWork(0);
+    machine.cpu = 1;
+  }
+
+  test('an IRQ thread that starves is told of, though nobody is seen to wait', () => {
+    const machine = new PolledMachine({}, 61);
+    machine.wake(PID.irqs[0]);
+    machine.exports.trackMigration(PID.irqs[0], 1);
+    machine.live(2.5 * SECOND_US);
+    expect(machine.stalls).toMatchObject([
+      { inHand: { kind: 'interrupt', device: 'irq/24-vda' }, waiters: [], relief: 'off' },
+    ]);
+  });
+
+  test("a task's item counts from when it was queued, and until it has been done", () => {
+    const machine = new PolledMachine();
+    machine.live(3 * SECOND_US);
+    machine.queueWork(WAITER, 1, ASKED);
+    machine.live(0.95 * SECOND_US);
+    expect(machine.stalls).toEqual([]);
+    machine.live(1.5 * SECOND_US);
+    expect(machine.stalls).toMatchObject([{ inHand: { kind: 'work', work: '1000' }, waiters: [] }]);
+    machine.startWork(1, ASKED);
+    machine.live(2 * ANSWER_US);
+    expect(machine.stalls).toHaveLength(1);
+    machine.endWork(1);
+    machine.live(2 * ANSWER_US);
+    expect(machine.stalls).toEqual([]);
+  });
+
+  test.each([
+    ['a task', WAITER, [WORKER]],
+    ["the kernel's own thread", PID.journal, []],
+  ])('an item is as much asked for as the one of %s that queued it', (_, queuer, raised) => {
+    const machine = new PolledMachine(withRelief());
+    passOn(machine, queuer);
+    machine.live(300_000);
+    expect(machine.raised).toEqual(raised);
+  });
+});
+
+describe('a task above the poller', () => {
+  function blockOnDisk(machine: PolledMachine): void {
+    machine.cpu = 0;
+    machine.setPriority(WAITER, 60);
+    machine.run(WAITER);
+    machine.submit(WAITER, 0, 1);
+    machine.sleep(WAITER, 'blocked');
+    machine.cpu = 1;
+  }
+
+  test('is helped while it sleeps, though its request has been traced as complete', () => {
+    const machine = new PolledMachine();
+    // The backstop's search has been made.
+    machine.setPriority(OTHER, 55);
+    machine.run(POLLER);
+    machine.pass(100_000);
+    blockOnDisk(machine);
+    machine.complete(0, 1);
+    machine.pass(100_000);
+    expect(machine.priorityOf(TIMERS)).toBe(60);
+  });
+
+  test('is helped by a thread whose waking was traced before its sleep', () => {
+    const machine = new PolledMachine();
+    machine.run(TIMERS);
+    machine.cpu = 0;
+    machine.wake(TIMERS);
+    machine.cpu = 1;
+    machine.sleep(TIMERS, 'waiting');
+    machine.run(POLLER);
+    machine.kernel.states.set(TIMERS, 'R');
+    blockOnDisk(machine);
+    machine.pass(100_000);
+    expect(machine.priorityOf(TIMERS)).toBe(60);
   });
 });
 

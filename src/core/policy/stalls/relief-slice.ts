@@ -1,4 +1,4 @@
-/** A starved thread that some task waits for runs above the task that starves it, in slices. */
+/** A starved thread that is in a stall runs above the task that starves it, in slices. */
 import { HIGHEST_PRIORITY } from '../../os/setting';
 import { Observation } from '../observation';
 import { State } from '../terms';

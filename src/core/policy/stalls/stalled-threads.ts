@@ -1,13 +1,14 @@
-/** Keeps a row for each starved thread that some task waits for: who, behind whom, and since when. */
+/** Keeps a row for each starved thread that is needed: by whom or for what, behind whom, and since when. */
 import { cpuOf, isCpu } from '../../model/cpus';
 import * as outbox from '../../model/outbox';
 import { header, Kthread, Sleeper, Stall, stalls } from '../../tables/engine-tables';
-import { Most } from '../../tables/engine-terms';
+import { InHandId, Most } from '../../tables/engine-terms';
 import { RunState } from '../../tables/feed-terms';
 import { Notice } from '../../tables/message-terms';
 import { ageUs } from '../times';
 import { holderOf } from './cpu-holder';
 import { heldBy, holdsItemOf, timerLateUs } from './held-work';
+import { inHandOf, inHandSinceUs } from './in-hand';
 import { Holds, mayWaitThrough, patienceUs, Wait } from './patience';
 import { confirmSleep, isConfirmed, listedSleeper, sleeperCount } from './sleepers';
 import { OVERDUE_US, STALL_US } from './stall-times';
@@ -27,7 +28,9 @@ export function starvedForUs(thread: Kthread, nowUs: i64): i64 {
 /** Finds who has waited for a starved thread for `leastUs`. Returns false if it needs another go. */
 export function weighStall(thread: Kthread, starvedUs: i64, leastUs: i64, nowUs: i64): bool {
   const holds = heldBy(thread);
-  const lateUs = timerLateUs(thread, nowUs);
+  const inHand = inHandOf(thread);
+  const heldUs: i64 = inHand === InHandId.None ? 0 : ageUs(inHandSinceUs, nowUs);
+  const lateUs = max(timerLateUs(thread, nowUs), heldUs);
   let longestUs = lateUs >= leastUs ? lateUs : 0;
   for (let index = 0; index < sleeperCount; index++) {
     const sleeper = listedSleeper(index);
@@ -101,6 +104,7 @@ function keepStall(thread: Kthread, holds: i32, starvedUs: i64, stalledUs: i64, 
   stall.hog = hog.pid;
   stall.hogPriority = hog.priority;
   stall.holds = holds;
+  stall.inHand = inHandOf(thread);
   stall.awakeUs = thread.entry.awakeUs;
   stall.starvedUs = nowUs - starvedUs;
   stall.sinceUs = nowUs - stalledUs;
@@ -134,5 +138,6 @@ function tell(stall: Stall, thread: Kthread, sleeper: Sleeper | null): void {
   outbox.addValue(1, stall.hog);
   outbox.addValue(2, stall.hogPriority);
   outbox.addValue(3, sleeper ? sleeper.wait : Wait.Timer);
+  outbox.addValue(4, stall.inHand);
   outbox.log(Notice.Stall, thread.pid, sleeper ? sleeper.task!.pid : 0, thread.name);
 }

@@ -6,6 +6,7 @@ import { Region } from '../../../memory/regions';
 import { tableIn } from '../../../memory/table';
 import { control } from '../../../tables/feed-tables';
 import { Limit } from '../../../tables/feed-terms';
+import { onPoolWoken } from './asked-work';
 import { guessPool, NO_POOL, poolOfWoken } from './pools';
 import { context } from './record-context';
 import * as work from './work';
@@ -47,6 +48,7 @@ export function onQueue(
   queueing.pool = NO_POOL;
   queueing.awaitsNext = wokenPid === NOT_READ_YET;
   const certain = poolOfWoken(cpu, wokenPid);
+  if (certain !== NO_POOL) onPoolWoken(certain);
   place(queueing, certain !== NO_POOL ? certain : guessPool(cpu, workFunction));
 }
 

@@ -19,6 +19,7 @@ import {
   TargetKind,
 } from '../../../tables/feed-terms';
 import { actor, kernelActor } from './actors';
+import * as askedWork from './asked-work';
 import * as inodes from './dirty-inodes';
 import * as input from './input';
 import {
@@ -62,6 +63,7 @@ export function onQueue(work: u64, workFunction: u64, isFlusher: bool, pool: i32
   const earlier = findPending(work);
   const origin = thread ? input.originOf(thread) : 0;
   input.onQueue(work, workFunction, pool, origin);
+  askedWork.onQueue(thread, work, workFunction, pool, origin);
   if (origin === 0) waitNotes.onQueue(thread, pool, workFunction);
   if (isFlusher && flushesDirtyInodes(work)) {
     setNeed(Pseudo.FlushSource, 0, 0, RelationId.ByDirty);
@@ -89,6 +91,7 @@ export function onStart(work: u64, workFunction: u64): void {
     setActivity(worker, Activity.Executing);
     worker.work = work;
     input.advance(work, Progress.Queued, Progress.Started);
+    askedWork.onStart(worker, work);
     pools.onStart(worker, workFunction);
   }
   const pending = pendingWork.find(<i32>work, 0);

@@ -396,6 +396,24 @@ describe('a task above the poller', () => {
     expect(machine.priorityOf(TIMERS)).toBe(60);
   });
 
+  test("keeps the boost on the poller's CPU between uses, and the one elsewhere does not last", () => {
+    const machine = new PolledMachine();
+    machine.pass(SECOND_US);
+    machine.cpu = 0;
+    machine.setPriority(WAITER, 60);
+    for (const cpu of [0, 1]) {
+      machine.queueWork(WAITER, cpu, 7);
+      machine.pass(1000);
+      machine.startWork(cpu, 7);
+      machine.endWork(cpu);
+      machine.sleep(PID.workers[cpu], 'waiting');
+    }
+    machine.pass(150_000);
+    expect(PID.workers.map((pid) => machine.priorityOf(pid))).toEqual([0, 60]);
+    machine.pass(150_000);
+    expect(machine.priorityOf(WORKER)).toBe(0);
+  });
+
   test('is helped by a thread whose waking was traced before its sleep', () => {
     const machine = new PolledMachine();
     machine.run(TIMERS);

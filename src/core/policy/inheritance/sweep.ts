@@ -1,4 +1,6 @@
 /** When a task leaves R. Once in each tick, this ends the dependencies that have lingered or leaked. */
+import { isAdaptive } from '../../model/compiled';
+import { queueOf } from '../../model/cpus';
 import {
   endDependency,
   endNow,
@@ -12,8 +14,11 @@ import { completersVersion } from '../../model/disks';
 import { MOST_WORKERS_ASKED, nextThreadOf } from '../../model/sets';
 import * as queue from '../../model/work-queue';
 import { Dependency, flushers, header, Kthread, RSet, Task } from '../../tables/engine-tables';
-import { control } from '../../tables/feed-tables';
+import { findThread } from '../../tables/feed-lookup';
+import { control, DependencyEntry } from '../../tables/feed-tables';
 import { RunState, TargetKind } from '../../tables/feed-terms';
+import { highestHogOn } from '../starvation/hogs';
+import { LIFT_US, OUTRANKED_US } from '../starvation/starvation-times';
 import { Scope } from '../terms';
 import { LINGER_US } from '../times';
 import { ABANDONED_US, FORGOTTEN_US } from './inheritance-times';
@@ -66,8 +71,19 @@ function hasEnded(dependency: Dependency, task: Task, refs: i32, nowUs: i64): bo
   // The feed may yet tell of a later use, or have lost the record of one.
   const quietUs = nowUs - header.lagUs - max(dependency.entry.touchedUs, control.lossUs);
   if (quietUs < (refs <= 1 ? LINGER_US : ABANDONED_US)) return false;
+  if (quietUs < LIFT_US && isBehindPoller(dependency.entry, task, nowUs)) return false;
   const prospect = refs <= 1 ? prospectOfClosed(dependency, task) : prospectOf(dependency, task);
   return prospect === Prospect.Queued ? quietUs >= FORGOTTEN_US : prospect !== Prospect.InHand;
+}
+
+/**
+ * There a thread never runs without its boost, so a task that uses each CPU in turn, as kblockd does,
+ * would wait for the reactor every time. Such a dependency lasts as long as a lift.
+ */
+function isBehindPoller(entry: DependencyEntry, task: Task, nowUs: i64): bool {
+  const thread = entry.kind === TargetKind.ToThread ? findThread(entry.target) : null;
+  const cpu = thread ? queueOf(thread) : entry.kind === TargetKind.ToPool ? entry.target >> 1 : -1;
+  return cpu >= 0 && isAdaptive() && highestHogOn(cpu, task.priority, OUTRANKED_US, nowUs) > 0;
 }
 
 /** A task that waits for free pages allocates none, and so cannot renew its need. */

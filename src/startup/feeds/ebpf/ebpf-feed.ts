@@ -11,8 +11,8 @@ import { hookOf, type Loaded, SETTING_HOOK, withPrograms } from './load';
 
 const TIMER_HOOK = 'on_timer';
 const POLL_HOOKS = 'on_poll_';
-/** A packet or a poll that these miss leaves no table wrong, so their skips are no loss and call for no scan. */
-const LOSSLESS_HOOKS = /^on_(packet|poll)_/;
+/** A packet, a poll or a tick that these miss leaves no table wrong, so their skips call for no scan. */
+const LOSSLESS_HOOKS = /^on_(packet_|poll_|timer$)/;
 /** HZ=250. */
 const LONGEST_TICK_US = 4000;
 

@@ -1,8 +1,7 @@
 /** Tells the work items that a task or a device has asked for from the kernel's own housekeeping. */
 import { hashOf } from '../../../memory/cache';
-import { isIrqThread } from '../../../tables/feed-lookup';
 import { AskedItem, askedItems, ThreadEntry } from '../../../tables/feed-tables';
-import { Limit } from '../../../tables/feed-terms';
+import { EntryFlag, Limit } from '../../../tables/feed-terms';
 import { poolSlotOf } from '../../../tables/notes';
 import { context, isInHardIrq, isInSoftirq } from './record-context';
 
@@ -41,10 +40,12 @@ export function onStart(worker: ThreadEntry, work: u64): void {
   if (note.work === <u32>work) note.work = 0;
 }
 
-/** No record says which softirq runs, and the timer wheel's is the likeliest outside an IRQ thread. */
+/** No record says which softirq runs. In ksoftirqd, or on top of a task, it may be the timer wheel's. */
 function isAsked(thread: ThreadEntry | null): bool {
-  if (isInHardIrq() || (thread && isIrqThread(thread))) return true;
-  return !isInSoftirq() && (!thread || thread.runsAskedItem);
+  if (isInHardIrq()) return true;
+  if (!thread) return !isInSoftirq();
+  const side = thread.flags & (EntryFlag.InterruptSide | EntryFlag.RunsSoftirqs);
+  return side === EntryFlag.InterruptSide || thread.runsAskedItem;
 }
 
 function slotOf(work: u64): AskedItem {

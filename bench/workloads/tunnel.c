@@ -1,5 +1,5 @@
-// UDP requests and answers through WireGuard. Both ends are in network namespaces of this process,
-// joined by the loopback device of the first, so no packet can reach anyone else.
+// UDP requests and answers through WireGuard. Both ends are in a network namespace of this process's
+// own, joined by its loopback device, so no packet can reach anyone else.
 #include "load.h"
 #include <arpa/inet.h>
 #include <linux/genetlink.h>
@@ -81,16 +81,16 @@ static struct sockaddr_in address(uint32_t host, int port)
 	return (struct sockaddr_in){AF_INET, htons(port), {htonl(host)}};
 }
 
-// The interface goes to this process's present namespace. Its packets stay in that of `routes`.
-static void create_interface(int end, int routes)
+static void create_interface(int end)
 {
+	int netlink = check(socket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE), "opening a netlink socket");
 	begin_message(RTM_NEWLINK, NLM_F_CREATE | NLM_F_ACK, &(struct ifinfomsg){0}, sizeof(struct ifinfomsg));
 	add(IFLA_IFNAME, names[end], strlen(names[end]) + 1);
-	add(IFLA_NET_NS_PID, &(uint32_t){getpid()}, sizeof(uint32_t));
 	struct nlattr *info = open_nest(IFLA_LINKINFO);
 	add(IFLA_INFO_KIND, WG_GENL_NAME, sizeof WG_GENL_NAME);
 	close_nest(info);
-	ask(routes, "creating a WireGuard interface");
+	ask(netlink, "creating a WireGuard interface");
+	close(netlink);
 }
 
 static int wireguard_family(int netlink)
@@ -135,13 +135,13 @@ static void bring_up(int fd, const char *name)
 	check(ioctl(fd, SIOCSIFFLAGS, &request), name);
 }
 
-static void open_end(int end, int routes)
+static void open_end(int end)
 {
 	struct sockaddr_in own = address(FIRST_ADDRESS + end, opt.port);
 	struct sockaddr_in other = address(FIRST_ADDRESS + !end, opt.port);
 	struct ifreq request = {0};
 	int fd = ends[end] = check(socket(AF_INET, SOCK_DGRAM, 0), "opening a UDP socket");
-	create_interface(end, routes);
+	create_interface(end);
 	introduce_peer(end);
 	strcpy(request.ifr_name, names[end]);
 	memcpy(&request.ifr_addr, &own, sizeof own);
@@ -150,6 +150,8 @@ static void open_end(int end, int routes)
 	check(ioctl(fd, SIOCSIFDSTADDR, &request), names[end]);
 	bring_up(fd, "lo");
 	bring_up(fd, names[end]);
+	// Otherwise the other end's address would be a local one.
+	check(setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, names[end], IFNAMSIZ), names[end]);
 	check(bind(fd, (struct sockaddr *)&own, sizeof own), "binding --port");
 	check(connect(fd, (struct sockaddr *)&other, sizeof other), "connecting the tunnel's ends");
 }
@@ -166,13 +168,22 @@ static bool ask_and_answer(void)
 	return pass(ends[0], ends[1]) && pass(ends[1], ends[0]);
 }
 
+static void configure(const char *path, int value)
+{
+	int fd = check(open(path, O_WRONLY), path);
+	check(dprintf(fd, "%d", value), path);
+	close(fd);
+}
+
 void mode_tunnel(void)
 {
 	check(unshare(CLONE_NEWNET), "making a network namespace");
-	int routes = check(socket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE), "opening a netlink socket");
-	open_end(0, routes);
-	check(unshare(CLONE_NEWNET), "making a network namespace");
-	open_end(1, routes);
+	// Each packet comes from one of the namespace's own addresses.
+	configure("/proc/sys/net/ipv4/conf/all/accept_local", 1);
+	configure("/proc/sys/net/ipv4/conf/all/rp_filter", 0);
+	configure("/proc/sys/net/ipv4/conf/default/rp_filter", 0);
+	open_end(0);
+	open_end(1);
 	ask_and_answer(); // The handshake.
 	run_periodic(ask_and_answer);
 }

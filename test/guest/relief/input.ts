@@ -67,7 +67,7 @@ function isExplained(input: Input, feed: string): boolean {
 async function steer({ guest, clock }: Rig, inputs: Input[]): Promise<void> {
   const to = (cpu: number): string => inputs.map(({ steerTo }) => steerTo?.(cpu) ?? '').join('\n');
   await guest.run(to(1));
-  // The kernel takes a tunnel's namespaces down later, and the next poller would hold that up.
+  // The kernel takes a tunnel's namespace down later, and the next poller would hold that up.
   onTestFinished(async () => void (await clock.timed(`${to(0)}\nnap 0.5`)));
 }
 

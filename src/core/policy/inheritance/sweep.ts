@@ -77,13 +77,14 @@ function hasEnded(dependency: Dependency, task: Task, refs: i32, nowUs: i64): bo
 }
 
 /**
- * There a thread never runs without its boost, so a task that uses each CPU in turn, as kblockd does,
- * would wait for the reactor every time. Such a dependency lasts as long as a lift.
+ * A thread on another CPU, which a lower task holds, never runs without its boost. kblockd takes each
+ * CPU in turn, so its task would wait for the reactor every time. Such a dependency lasts as long as a lift.
  */
 function isBehindPoller(entry: DependencyEntry, task: Task, nowUs: i64): bool {
   const thread = entry.kind === TargetKind.ToThread ? findThread(entry.target) : null;
   const cpu = thread ? queueOf(thread) : entry.kind === TargetKind.ToPool ? entry.target >> 1 : -1;
-  return cpu >= 0 && isAdaptive() && highestHogOn(cpu, task.priority, OUTRANKED_US, nowUs) > 0;
+  if (cpu < 0 || !task.entry || cpu === queueOf(task.entry!)) return false;
+  return isAdaptive() && highestHogOn(cpu, task.priority, OUTRANKED_US, nowUs) > 0;
 }
 
 /** A task that waits for free pages allocates none, and so cannot renew its need. */

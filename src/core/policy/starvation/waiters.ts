@@ -35,8 +35,9 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
     if (!isWaiting(member)) continue;
     const set = member.set!;
     const dependency = member.dependency;
-    // A request that the task has taken over from a lock's holder may have ended unseen.
-    if (!isExplained && dependency.handle !== task.entry!.heldDependency)
+    // The task's own hold is no request: that has ended, or was a lock holder's and may have ended unseen.
+    const held = dependency.handle === task.entry!.heldDependency ? 1 : 0;
+    if (!isExplained && dependency.entry.refs - held > 1)
       isExplained = dependency.entry.kind === TargetKind.ToDisk || isAtWork(set);
     if (awaitedBy(set) >= priority) continue;
     set.awaited = member;

@@ -22,24 +22,27 @@ export async function expectHelpBesidePoller(rig: Rig, jobPriority: number): Pro
   expect(finished / released).toBeGreaterThanOrEqual(0.95);
 }
 
-/** The eBPF feed follows the chain, which is sooner than any assist. The other finds the task blocked. */
-const CHAIN_LIMIT_US = { ebpf: 5000, tracefs: 100_000 };
+/** A hang lasts as long as the poller. */
+const HANG_US = 100_000;
 
 /** Timers complete the disk's requests, and kblockd dispatches them on either CPU in turn. */
 export async function expectReadsBesidePoller(rig: Rig): Promise<void> {
   const { guest, feed } = rig;
   const settings = Object.entries(NULL_DISK.settings).map(([path, to]) => `echo ${to} > ${path}`);
   await guest.run([`modprobe ${NULL_DISK.module.join(' ')}`, ...settings].join('\n'));
-  const reads = `direct-read --priority 60 --cpu 0 --path ${NULL_DISK.path} --bytes 262144 --period-us 20000`;
+  const reads = `direct-read --priority 60 --cpu 0 --path ${NULL_DISK.path} --bytes 262144`;
   const [, { finished, released, maxUs }] = await runTogether(guest, SECONDS, [
     `hog --priority 50 --cpu 1 ${SPIN}`,
-    `${reads} --delay-us 20000`,
+    `${reads} --period-us 20000 --delay-us 20000`,
   ]);
   expect(finished / released).toBeGreaterThanOrEqual(0.95);
-  expect(maxUs).toBeLessThan(CHAIN_LIMIT_US[feed]);
-  if (!isMatrixChosen() || feed !== 'ebpf') return;
+  expect(maxUs).toBeLessThan(HANG_US);
+  if (feed !== 'ebpf') return;
 
-  const { pid } = await rig.load(reads);
+  // With no poller nothing starves, so only the chain can raise the thread.
+  const { pid } = await rig.load(`${reads} --period-us 5000`);
+  await rig.expectPriority(/^ktimers\/1$/, 60);
+  if (!isMatrixChosen()) return;
   const { tasks } = JSON.parse(await guest.run(`kprio explain --json ${pid}`)) as TasksExplanation;
   expect(tasks[0].dependencies.map(({ device }) => device)).toContain(NULL_DISK.path);
 }

@@ -44,7 +44,7 @@ enum { PAGE_CACHE_MARKS = 0xffff0000 };
 enum pageflags { PG_head };
 // Since 6.9. Such items run in a softirq, not in a worker. Earlier kernels leave the bit unused.
 enum { WQ_BH = 1 };
-enum { NET_RX_SOFTIRQ = 3, HRTIMER_SOFTIRQ = 8, SOFTIRQ_OFFSET = 0x100 };
+enum { TIMER_SOFTIRQ = 1, NET_RX_SOFTIRQ = 3, SCHED_SOFTIRQ = 7, HRTIMER_SOFTIRQ, RCU_SOFTIRQ, SOFTIRQ_OFFSET = 0x100 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -99,7 +99,9 @@ struct futex_pi_state { struct rt_mutex_base pi_mutex; struct task_struct *owner
 struct spinlock { struct rt_mutex_base lock; };
 struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };
-struct hrtimer { struct timerqueue_node node; unsigned char is_soft; };
+struct hrtimer_cpu_base { unsigned int cpu; };
+struct hrtimer_clock_base { struct hrtimer_cpu_base *cpu_base; };
+struct hrtimer { struct timerqueue_node node; struct hrtimer_clock_base *base; unsigned char is_soft; };
 struct signal_struct { struct list_head posix_timers; struct hrtimer real_timer; long long it_real_incr; };
 struct sched_attr { u32 sched_policy; u64 sched_flags; u32 sched_priority; };
 struct kthread_worker { struct task_struct *task; };
@@ -116,7 +118,7 @@ struct worker { struct work_struct *current_work; };
 struct wq_barrier { struct task_struct *task; };
 struct delayed_work { struct work_struct work; };
 struct workqueue_attrs { int nice; };
-struct worker_pool { int cpu; int id; struct workqueue_attrs *attrs; };
+struct worker_pool { int cpu; int id; struct list_head worklist; struct workqueue_attrs *attrs; };
 struct workqueue_struct { unsigned int flags; char name[24]; };
 struct pool_workqueue { struct worker_pool *pool; struct workqueue_struct *wq; };
 

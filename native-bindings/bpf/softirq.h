@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // What softirqs and timers tell of input: which IRQ threads are a NIC's, and whose timers are due.
 #pragma once
+#include "asked.h"
 #include "holdings.h"
 #include "input.h"
 
@@ -51,6 +52,7 @@ int BPF_PROG(on_softirq_raise, unsigned int vector)
 	struct cpu_entry *cpu = this_cpu();
 
 	cpu->softirq_raiser = is_own ? current->pid : 0;
+	note_softirq(cpu, vector);
 	if (vector == HRTIMER_SOFTIRQ)
 		timers_raised(cpu);
 	else if (vector == NET_RX_SOFTIRQ && is_own)
@@ -74,6 +76,30 @@ __noinline int driver_timer_started(u64 expires_ns)
 	return 0;
 }
 
+// A timer that is set in the course of a task's request is a link in its chain: a driver polls its
+// device, or an I/O scheduler idles. The dependency lingers for as long as such a timer can run.
+__noinline int pass_to_timer_thread(s32 setter_pid, u64 timer)
+{
+	struct demand demand = { .kind = TO_THREAD, .relation = BY_HANDOFF };
+	struct entry *setter = find_thread(setter_pid), *task;
+	struct dependency_entry *last;
+
+	if (!setter || !on_behalf_of(setter, &demand))
+		return 0;
+	task = find_task(demand.donor.source);
+	last = task ? open_dependency_of(task->last_dependency) : NULL;
+	if (last && last->kind == TO_DISK)
+		demand.work_function = (u32)last->target;
+	else if (setter->tgid)
+		return 0;
+	if (BPF_CORE_READ((struct hrtimer *)timer, node.expires) / 1000ull > now_us() + LINGER_US)
+		return 0;
+	demand.target = cpu_at(BPF_CORE_READ((struct hrtimer *)timer, base, cpu_base, cpu))->timer_thread;
+	if (demand.target && demand.target != setter_pid)
+		close_dependency(open_dependency(&demand));
+	return 0;
+}
+
 // On PREEMPT_RT most timers are soft, an ordinary task's sleep too: they expire in the timer thread of their CPU.
 SEC("?tp_btf/hrtimer_start")
 int BPF_PROG(on_timer_start, struct hrtimer *timer)
@@ -85,7 +111,11 @@ int BPF_PROG(on_timer_start, struct hrtimer *timer)
 	current = bpf_get_current_task_btf();
 	if (in_interrupt(ctx, current)) {
 		driver_timer_started(timer->node.expires);
-	} else if (!(current->flags & PF_KTHREAD)) {
+		return 0;
+	}
+	if (matters(current))
+		pass_to_timer_thread(current->pid, address_of(timer));
+	if (!(current->flags & PF_KTHREAD)) {
 		note_alarm(current->pid, timer);
 		if (is_real_time(current))
 			task_timer_started(address_of(timer));

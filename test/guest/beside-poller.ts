@@ -1,5 +1,8 @@
-/** A poller on the second CPU says nothing about the threads that wait on the first. */
+/** A real-time task on the first CPU, beside a poller on the second. */
 import { expect } from 'vitest';
+import { NULL_DISK } from '../../bench/machine/null-disk';
+import type { TasksExplanation } from '../../src/cli/explain-report';
+import { isMatrixChosen } from '../harness/matrix';
 import type { Rig } from '../harness/rig';
 import { runTogether } from '../harness/together';
 
@@ -17,4 +20,29 @@ export async function expectHelpBesidePoller(rig: Rig, jobPriority: number): Pro
   ]);
   // Those behind that job are lost. With no help after it, two thirds would be.
   expect(finished / released).toBeGreaterThanOrEqual(0.95);
+}
+
+/** A hang lasts as long as the poller. */
+const HANG_US = 100_000;
+
+/** Timers complete the disk's requests, and kblockd dispatches them on either CPU in turn. */
+export async function expectReadsBesidePoller(rig: Rig): Promise<void> {
+  const { guest, feed } = rig;
+  const settings = Object.entries(NULL_DISK.settings).map(([path, to]) => `echo ${to} > ${path}`);
+  await guest.run([`modprobe ${NULL_DISK.module.join(' ')}`, ...settings].join('\n'));
+  const reads = `direct-read --priority 60 --cpu 0 --path ${NULL_DISK.path} --bytes 262144`;
+  const [, { finished, released, maxUs }] = await runTogether(guest, SECONDS, [
+    `hog --priority 50 --cpu 1 ${SPIN}`,
+    `${reads} --period-us 20000 --delay-us 20000`,
+  ]);
+  expect(finished / released).toBeGreaterThanOrEqual(0.95);
+  expect(maxUs).toBeLessThan(HANG_US);
+  if (feed !== 'ebpf') return;
+
+  // With no poller nothing starves, so only the chain can raise the thread.
+  const { pid } = await rig.load(`${reads} --period-us 5000`);
+  await rig.expectPriority(/^ktimers\/1$/, 60);
+  if (!isMatrixChosen()) return;
+  const { tasks } = JSON.parse(await guest.run(`kprio explain --json ${pid}`)) as TasksExplanation;
+  expect(tasks[0].dependencies.map(({ device }) => device)).toContain(NULL_DISK.path);
 }

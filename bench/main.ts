@@ -26,8 +26,9 @@ const EXIT_INTERRUPTED = 130;
 
 const say = (text: string): void => void process.stderr.write(`${text}\n`);
 
-function checkDirectories({ dir, loopDir, cryptDir, sdDir, sdCryptDir }: BenchOptions): void {
-  for (const path of [dir, loopDir, cryptDir, sdDir, sdCryptDir]) {
+function checkDirectories(options: BenchOptions): void {
+  const { dir, loopDir, cryptDir, inlineCryptDir, sdDir, sdCryptDir } = options;
+  for (const path of [dir, loopDir, cryptDir, inlineCryptDir, sdDir, sdCryptDir]) {
     if (path === undefined || statSync(path, { throwIfNoEntry: false })?.isDirectory()) continue;
     throw new UserError(`${JSON.stringify(path)} is not a directory; create it, or name another`);
   }

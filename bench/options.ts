@@ -16,6 +16,7 @@ export interface BenchOptions {
   can?: string;
   loopDir?: string;
   cryptDir?: string;
+  inlineCryptDir?: string;
   sdDir?: string;
   sdCryptDir?: string;
   sdVerity?: string;

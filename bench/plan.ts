@@ -13,6 +13,7 @@ import { BULK_POLLING_EXPERIMENTS, POLLING_EXPERIMENTS } from './experiments/pol
 import { REACTION } from './experiments/reaction';
 import { RELIEF_EXPERIMENTS } from './experiments/relief';
 import { SPINNING_EXPERIMENTS } from './experiments/spinning';
+import { STACKED_EXPERIMENTS } from './experiments/stacked';
 import { SWAP_EXPERIMENTS } from './experiments/swap';
 import { THROUGHPUT_EXPERIMENTS } from './experiments/throughput';
 import { UserError } from '../src/user-error';
@@ -39,6 +40,7 @@ const EXPERIMENTS: Experiment[] = [
   ...MUTEX_EXPERIMENTS,
   ...CARD_EXPERIMENTS,
   ...DISK_EXPERIMENTS,
+  ...STACKED_EXPERIMENTS,
   ...HARM_EXPERIMENTS,
   ...PAPER_EXPERIMENTS,
   ...RELIEF_EXPERIMENTS,
@@ -53,6 +55,7 @@ const MISSING: Record<Need, string> = {
   can: 'needs --can, two CAN controllers alone on one bus',
   loopDir: 'needs --loop-dir, a directory on a loop device',
   cryptDir: 'needs --crypt-dir, a directory on dm-crypt',
+  inlineCryptDir: 'needs --inline-crypt-dir, a directory on dm-crypt without its workqueues',
   sdDir: 'needs --sd-dir, a directory on an SD card or eMMC',
   sdCryptDir: 'needs --sd-crypt-dir, a directory on dm-crypt on an SD card or eMMC',
   sdVerity: 'needs --sd-verity, a dm-verity device on an SD card or eMMC',

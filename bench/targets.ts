@@ -162,7 +162,18 @@ const EBPF: Target[] = [
     of: ofStatic,
   })),
   ...MUTEX_EXPERIMENTS.map(({ name }) => jobs(name, 0.8)),
-  { scenario: 'zram', figure: 'maxUs', times: 2, of: ofQuiet('zram') },
+  ...['zram', 'zram-grow'].map((scenario) => ({
+    scenario,
+    figure: 'maxUs',
+    times: 2,
+    of: ofQuiet(scenario),
+  })),
+  ...['stack-crypt', 'stack-loop', 'stack-loop-hog'].map((scenario) => ({
+    scenario,
+    figure: 'maxUs',
+    times: 0.5,
+    of: ofStock,
+  })),
   {
     scenario: 'udp-burst',
     figure: 'lowerTaskPercent',

@@ -29,6 +29,7 @@ export type Need =
   | 'can'
   | 'loopDir'
   | 'cryptDir'
+  | 'inlineCryptDir'
   | 'sdDir'
   | 'sdCryptDir'
   | 'sdVerity'

@@ -1,5 +1,14 @@
 /** What a guest is given for the scenarios that need it. The other guests are spared its threads. */
-import { CAN_PAIR, CAN_UP, Card, CARD_VOLUMES, SD_CARD } from '../../test/harness/equipment';
+import {
+  CAN_PAIR,
+  CAN_UP,
+  Card,
+  CARD_VOLUMES,
+  makeCrypt,
+  makeExt4,
+  NO_CRYPT_QUEUES,
+  SD_CARD,
+} from '../../test/harness/equipment';
 import type { DiskOptions } from '../../test/harness/options';
 import type { Need } from '../experiments/experiment';
 
@@ -18,6 +27,14 @@ const FITTINGS: Fitting[] = [
     flags: ['--sd-dir', Card.Dir, '--sd-crypt-dir', Card.CryptDir, '--sd-verity', Card.Verity],
     setUp: CARD_VOLUMES,
     disks: [SD_CARD],
+  },
+  {
+    serves: ['inlineCryptDir'],
+    flags: ['--inline-crypt-dir', '/run/inline'],
+    setUp:
+      makeCrypt('inline', '/dev/vdc', NO_CRYPT_QUEUES) +
+      makeExt4('/dev/mapper/inline', '/run/inline'),
+    disks: [{ sizeMb: 32 }],
   },
   {
     serves: ['can'],

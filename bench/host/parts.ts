@@ -20,7 +20,7 @@ export interface Part {
 /** A guest can have any equipment, and only that matters to the choice of scenarios. */
 const EQUIPPED: BenchOptions = {
   ...{ dir: '/', uart: '-', nics: '-,-', can: '-,-', loopDir: '-', cryptDir: '-' },
-  ...{ sdDir: '-', sdCryptDir: '-', sdVerity: '-', zram: true },
+  ...{ inlineCryptDir: '-', sdDir: '-', sdCryptDir: '-', sdVerity: '-', zram: true },
 };
 
 function kindFor({ emptiesMemory, needsMuchMemory, skipsIdle }: Experiment): GuestKind {

@@ -120,7 +120,7 @@ void mode_hog(void), mode_compute(void), mode_cyclic(void), mode_threads(void), 
 void mode_pty(void), mode_uart(void), mode_timerfd(void), mode_posix_timer(void);
 void mode_write(void), mode_fsync(void), mode_fill(void), mode_dirty(void);
 void mode_read(void), mode_direct_read(void), mode_aio_read(void), mode_aio_write(void);
-void mode_touch(void), mode_walk(void), mode_inversion(void), mode_protect(void);
+void mode_touch(void), mode_walk(void), mode_grow(void), mode_inversion(void), mode_protect(void);
 void mode_uring_timeout(void), mode_input(void), mode_hold(void), mode_hold_file(void);
 void mode_udp_send(void), mode_udp_receive(void), mode_packet_receive(void);
 void mode_udp_ask(void), mode_frame_ask(void), mode_mutex(void), mode_kernel_mutex(void);

@@ -37,6 +37,7 @@ static const struct mode {
 	{"aio-write", mode_aio_write, 10000, 4096, "write --path through AIO, O_DIRECT and O_DSYNC"},
 	{"touch", mode_touch, 20000, 1 << 18, "map anonymous memory, fault it in, and unmap it"},
 	{"walk", mode_walk, 15000, 1 << 20, "write on round an anonymous map of --file-mb, filled at first"},
+	{"grow", mode_grow, 15000, 1 << 20, "the same, with the map empty at first"},
 	{"udp-send", mode_udp_send, 2000, 0, "send a packet out of NIC --from to own NIC --to"},
 	{"udp-burst", mode_udp_send, 0, 0, "the same without pause, at most --count (1000000)"},
 	{"udp-receive", mode_udp_receive, 2000, 0, "receive them; give the sender's period; --wait"},

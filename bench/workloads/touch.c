@@ -32,13 +32,24 @@ static bool walk(void)
 	return true;
 }
 
-void mode_walk(void)
+static void make_map(void)
 {
 	page_bytes = getpagesize();
 	map_bytes = (size_t)opt.file_mb << 20;
 	map = mmap(NULL, map_bytes, PROT_READ | PROT_WRITE,
 		   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 	check(map == MAP_FAILED ? -1 : 0, "allocating memory");
+}
+
+void mode_grow(void)
+{
+	make_map();
+	run_periodic(walk);
+}
+
+void mode_walk(void)
+{
+	make_map();
 	for (size_t filled = 0; filled < map_bytes; filled += page_bytes) {
 		if (stopping)
 			fail("stopped before the map was full");

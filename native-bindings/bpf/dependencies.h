@@ -152,7 +152,7 @@ __noinline int evict_dependency(u32 first, s32 priority)
 	refs = dependency->refs;
 	if (refs <= 0 || __sync_val_compare_and_swap(&dependency->refs, refs, 2) != refs)
 		return -1;
-	dependency->uses = dependency->waited_us = dependency->longest_wait_us = 0;
+	dependency->uses = dependency->waited_us = dependency->longest_wait_us = dependency->longest_behind_us = 0;
 	return lowest;
 }
 
@@ -288,6 +288,8 @@ struct pending {
 	struct donor donor;
 	s32 dependency;
 	s64 queued_us;
+	// Its workqueue had earlier items to finish.
+	bool is_behind;
 };
 
 // The highest recent request on each disk and pool, keyed by kind and target.

@@ -118,7 +118,7 @@ struct delayed_work { struct work_struct work; };
 struct workqueue_attrs { int nice; };
 struct worker_pool { int cpu; int id; struct workqueue_attrs *attrs; };
 struct workqueue_struct { unsigned int flags; char name[24]; };
-struct pool_workqueue { struct worker_pool *pool; struct workqueue_struct *wq; };
+struct pool_workqueue { struct worker_pool *pool; struct workqueue_struct *wq; int nr_active; };
 
 struct backing_dev_info;
 struct bdi_writeback { struct backing_dev_info *bdi; struct delayed_work dwork; };

@@ -2,7 +2,7 @@
 // A boosted worker that runs someone else's item. Most items are short, so the daemon is told only
 // when a real-time task waits behind one, or a timer interrupt lands on it.
 #pragma once
-#include "threads.h"
+#include "dependencies.h"
 
 // The item that ends someone's flush_work, as in a poll of a tty. It is on that task's own stack.
 static __always_inline bool is_barrier(u64 work)
@@ -59,4 +59,15 @@ static __always_inline void check_runner(u32 run_queue, s32 priority)
 
 	if (cpu->runner && cpu->runner != cpu->last_task)
 		check_worker(cpu->runner, priority);
+}
+
+// A task's item begins. No priority reorders a workqueue, so a wait behind other items is kept apart.
+static __always_inline void charge_queueing(struct pending *pending)
+{
+	struct dependency_entry *dependency = dependency_of(pending->dependency);
+	s64 wait_us = now_us() - pending->queued_us;
+
+	charge_wait(pending->dependency, wait_us);
+	if (dependency && pending->is_behind && wait_us > dependency->longest_behind_us)
+		dependency->longest_behind_us = wait_us;
 }

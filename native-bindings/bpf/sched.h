@@ -261,6 +261,8 @@ __noinline int task_blocked(int slot)
 	task->state = BLOCKED;
 	if (!tables.control.follow)
 		return 0;
+	if (bpf_get_current_task_btf()->flags & PF_MEMALLOC)
+		demand = (struct demand){ .kind = TO_RECLAIM, .relation = BY_RECLAIM };
 	last = open_dependency_of(task->last_dependency);
 	if (!(last && (last->kind == TO_DISK || task->held_dependency == task->last_dependency)) &&
 	    on_behalf_of(task, &demand)) {

@@ -2,6 +2,7 @@
 // Work items. An item goes to a pool: which worker runs it is known only once it has started.
 #pragma once
 #include "input.h"
+#include "other-work.h"
 #include "writeback.h"
 
 // A cancelled item has no event. Its entry ages out of this map, and the daemon ends its dependency.
@@ -76,6 +77,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	}
 	pending = open_pending(queuer, &demand);
 	pending.queued_us = demand.opened_us;
+	pending.is_behind = pwq->nr_active > 0;
 
 	if (earlier && open_dependency_of(earlier->dependency) &&
 	    earlier->donor.priority > pending.donor.priority) {
@@ -124,7 +126,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	if (pending && dependency_of(pending->dependency)) {
 		worker->held_dependency = pending->dependency;
 		take_donor(worker, &pending->donor);
-		charge_wait(pending->dependency, now_us() - pending->queued_us);
+		charge_queueing(pending);
 	}
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);

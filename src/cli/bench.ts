@@ -36,6 +36,7 @@ export function registerBench(program: Command): void {
     .option('--can <from,to>', "two of this machine's CAN controllers, alone on one bus")
     .option('--loop-dir <dir>', 'a directory on a loop device')
     .option('--crypt-dir <dir>', 'a directory on dm-crypt')
+    .option('--inline-crypt-dir <dir>', 'a directory on dm-crypt without its workqueues')
     .option('--sd-dir <dir>', 'a directory on an SD card or eMMC')
     .option('--sd-crypt-dir <dir>', 'a directory on dm-crypt on such a card')
     .option('--sd-verity <path>', 'a dm-verity device on such a card, or a file on it, to read')

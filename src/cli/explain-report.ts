@@ -9,6 +9,7 @@ import type { DaemonSummary } from '../protocol/control';
 import { UserError } from '../user-error';
 import type { ask as askDaemon } from './client';
 import { type DeviceDependency, withDevices } from './explain-devices';
+import { type DiskQueue, diskQueuesOf } from './explain-queues';
 import { involvementOf, type StallInvolvement, waitsIn } from './explain-stalls';
 import { type StatusReport, type ThreadReport, toStatusReport } from './status-report';
 
@@ -23,6 +24,8 @@ export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
   verdict: 'stalled' | 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
   /** The one with the longest single wait comes first. */
   dependencies: DeviceDependency[];
+  /** Its notable waits in the queues of stacked disks, if it has had any. */
+  diskQueues?: DiskQueue[];
   /** It spins on its input. */
   spins: boolean;
   /** `holderName` is null if that thread has gone. */
@@ -90,9 +93,22 @@ export async function explain(
     const isStalled = stalls.some(({ waiters }) => waiters.some((waiter) => waiter.tid === tid));
     const verdict = isStalled ? 'stalled' : pastVerdict;
     const threads = threadsServing(status, tid);
+    const diskQueues = diskQueuesOf(dependencies, NOTABLE_WAIT_US, root);
+    const queued = diskQueues.length > 0 && { diskQueues };
     const holderName = history.lock && readProcStat(history.lock.holderTid, root)?.name;
     const lock = history.lock ? { ...history.lock, holderName: holderName ?? null } : null;
-    tasks.push({ tid, tgid, name, priority, verdict, dependencies, spins, lock, threads });
+    tasks.push({
+      tid,
+      tgid,
+      name,
+      priority,
+      verdict,
+      dependencies,
+      ...queued,
+      spins,
+      lock,
+      threads,
+    });
   }
   const omitted = realTime.length - tasks.length;
   if (tasks.length === 0) {

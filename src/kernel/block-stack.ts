@@ -15,9 +15,11 @@ export function hardwareUnder(directory: string, root = '', seen = new Set<strin
 
 /** Neither a partition nor stacked on other block devices. */
 export function isWholeDisk(directory: string): boolean {
-  if (existsSync(`${directory}/partition`)) return false;
-  return isMultipath(directory) || !directory.includes('/devices/virtual/');
+  return !existsSync(`${directory}/partition`) && !isStacked(directory);
 }
+
+export const isStacked = (directory: string): boolean =>
+  directory.includes('/devices/virtual/') && !isMultipath(directory);
 
 const isMultipath = (directory: string): boolean =>
   basename(dirname(directory)).startsWith('nvme-subsys');

@@ -1,4 +1,4 @@
-import { hardwareUnder, isWholeDisk } from './block-stack';
+import { hardwareUnder, isStacked, isWholeDisk } from './block-stack';
 import { parseCpuList } from './cpu-lists';
 import { listDirectory, readValue, resolveLink } from './files';
 import {
@@ -44,6 +44,7 @@ export function scanDisks(threads: ScannedThread[], root = ''): ScannedDisk[] {
     const dev = Number(number[1]) * MINORS_PER_MAJOR + Number(number[2]);
     const under = hardwareUnder(directory, root).map(interruptsOf);
     const disk: ScannedDisk = { dev, name, irqs: oncePerLine(under.flatMap(({ irqs }) => irqs)) };
+    if (isStacked(directory)) disk.isStacked = true;
     return { disk, directory, threads: under.flatMap((each) => each.controllerThreads) };
   });
 

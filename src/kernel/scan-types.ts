@@ -31,6 +31,8 @@ export interface ScannedDisk {
   /** The kernel's own dev_t, `major << 20 | minor`. */
   dev: number;
   name: string;
+  /** It is dm, md, loop or the like, whose requests kernel threads carry out. */
+  isStacked?: true;
   /** The interrupts that complete its I/O, through partitions, dm, md and loop. */
   irqs: ScannedIrq[];
   /**

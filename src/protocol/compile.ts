@@ -153,6 +153,8 @@ export function compileDisks(scan: Scan): Int32Array {
   map.controllerThreads = table.addList(controllerThreads);
   map.controllerDisks = table.addList(controllerThreads.map((pid) => mainDisks.get(pid) ?? 0));
   map.devices = table.addList(devices);
+  const stacked = scan.disks.flatMap(({ dev, isStacked }) => (isStacked ? dev | 0 : []));
+  map.stacked = table.addList(sorted(stacked).slice(0, CompiledWords.Disks / 16));
   const lists = devices.map((device) => {
     const pids = completers.get(device) ?? [];
     // A disk that does not fit is served by the thread that is seen to complete its I/O.

@@ -88,6 +88,8 @@ export interface Dependency {
   /** How long those threads were runnable but not running while the task needed them. */
   waitedUs: number;
   longestWaitUs: number;
+  /** The longest wait of a work item behind others of its workqueue, if the feed has seen one. */
+  longestBehindUs?: number;
 }
 
 /** The last priority-inheriting lock whose holder slept in the kernel while the task waited. */

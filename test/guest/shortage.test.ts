@@ -3,7 +3,7 @@ import { afterEach, describe, expect, it, onTestFinished } from 'vitest';
 import { kernelThreads } from '../harness';
 import { BRIEF_HOG_SECONDS, PATIENT_HOG_SECONDS, raceCommand } from '../harness/race';
 import { Limit, type Rig } from '../harness/rig';
-import { inGuest, withDaemon, withPolicy } from '../harness/suite';
+import { inGuest, withConfig, withDaemon, withPolicy } from '../harness/suite';
 import { runTogether, type Outcome } from '../harness/together';
 import { changesDuring } from '../harness/workloads';
 import {
@@ -14,6 +14,7 @@ import {
   vmstat,
   WRITEBACK_RESCUER,
 } from './fixtures';
+import { ALLOCATOR_NAME, reclaimRunsDuring } from './reclaim-trace';
 import { HOG_NAME, waitsDuring } from './waits';
 
 // Holes fill the page cache as data does, and much sooner.
@@ -38,12 +39,16 @@ async function expectReclaim(rig: Rig, reads: string, hogPriority: number): Prom
 }
 
 const SWAP_ON_ZRAM = `
-  modprobe zram; echo 1G > /sys/block/zram0/disksize
+  modprobe zram; echo 1 > /sys/block/zram0/reset; echo 1G > /sys/block/zram0/disksize
   mkswap /dev/zram0; swapon /dev/zram0`;
 const WALKER = 'walk --priority 60 --file-mb 280 --period-us 25000';
 const WALK_SECONDS = 3;
+const GROW_SECONDS = 1.8;
 /** The most that a spent budget keeps kswapd down. With no boost it waits out the hog's 90 ms. */
 const BUDGET_BAR_MS = 60;
+
+/** Shorter than kswapd's passes. */
+const SMALL_BUDGET = { config: '[budget]\npercent = 50\nperiod_ms = 40', ms: 20 };
 
 const disks = [{ mount: '/mnt' }, { mount: '/other' }];
 
@@ -153,7 +158,31 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         const shown = JSON.stringify({ quiet, busy });
         expect(busy.finished, shown).toBeGreaterThanOrEqual(0.9 * quiet.finished);
 
+        expect(waitsMs, 'the waits in the trace').not.toEqual([]);
         expect(Math.max(...waitsMs), shown).toBeLessThan(BUDGET_BAR_MS + Limit.ResponseMs);
+      });
+    });
+
+    // Linux 6.1 lets the task reclaim by itself, and tracefs has no record of such a sleep.
+    if (rig.kernel === '6.1' || rig.feed !== 'ebpf') return;
+    withConfig(rig, 'a small budget', SMALL_BUDGET.config, () => {
+      it("lets kswapd borrow one period's budget for a task that has run out of pages", async () => {
+        const { guest } = rig;
+        await guest.run(SWAP_ON_ZRAM);
+        onTestFinished(async () => void (await guest.run('swapoff /dev/zram0')));
+        const runsMs = await reclaimRunsDuring(guest, () =>
+          runTogether(guest, GROW_SECONDS, [
+            `grow --name ${ALLOCATOR_NAME} --priority 60 --file-mb 400 --period-us 4000`,
+            `hog --nops --name ${HOG_NAME} --priority 30`,
+          ]),
+        );
+        // The shorter ones end with their pass, and a rare one spans two periods.
+        const sorted = runsMs.filter((ms) => ms > SMALL_BUDGET.ms / 2).sort((a, b) => a - b);
+        const usualMs = sorted[Math.floor(0.75 * sorted.length)];
+        expect(
+          usualMs / SMALL_BUDGET.ms,
+          `in budgets, of ${sorted.map(Math.round).join()}`,
+        ).toBeCloseTo(2, 0);
       });
     });
   });

@@ -21,10 +21,13 @@ function makeTable(name: string, sectorsAndTarget: string, flags = ''): string {
 }
 
 /** Makes /dev/mapper/NAME. The key is no secret, and the cipher is a usual one. */
-export function makeCrypt(name: string, device: string): string {
+export function makeCrypt(name: string, device: string, options: string[] = []): string {
   const key = '0123456789abcdef'.repeat(2) + 'fedcba9876543210'.repeat(2);
-  return makeMapping(name, device, `crypt aes-xts-plain64 ${key} 0 ${device} 0`);
+  const optional = [options.length, ...options].join(' ');
+  return makeMapping(name, device, `crypt aes-xts-plain64 ${key} 0 ${device} 0 ${optional}`);
 }
+
+export const NO_CRYPT_QUEUES = ['no_read_workqueue', 'no_write_workqueue'];
 
 const BLOCK_BYTES = 4096;
 const DIGESTS_PER_BLOCK = 128;

@@ -1,4 +1,5 @@
 import { NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import { queueParagraphs } from './queue-paragraphs';
 import { cureForSpinner, SPINS } from './spin-words';
 import { stallParagraphs } from './stall-paragraphs';
 import { caveats } from './status-lines';
@@ -73,6 +74,7 @@ function paragraphsOf(
   );
   return [
     [titleOf(screen, task), ...verdict],
+    ...queueParagraphs(screen, task.diskQueues),
     ...[spinOf(task, ceiling), lockOf(task)].map((text) =>
       text ? wrap(screen, text).map((line) => clip(line, screen.columns)) : [],
     ),

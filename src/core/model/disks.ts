@@ -37,6 +37,10 @@ export function isDiskMapped(device: i32): bool {
   return diskTable.indexIn(diskMap.devices, device) >= 0;
 }
 
+export function isDiskStacked(device: i32): bool {
+  return diskTable.indexIn(diskMap.stacked, device) >= 0;
+}
+
 /** The pid of its `index`th thread, or 0 after the last. The map has IRQ threads first. */
 export function completerOf(device: i32, index: i32): i32 {
   const list = mappedListOf(device);

@@ -84,4 +84,5 @@ function addTo(row: Past, ended: DependencyEntry): void {
   row.uses += ended.uses;
   row.waitedUs += ended.waitedUs;
   row.longestWaitUs = max(row.longestWaitUs, ended.longestWaitUs);
+  row.longestBehindUs = max(row.longestBehindUs, ended.longestBehindUs);
 }

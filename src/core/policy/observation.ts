@@ -88,8 +88,10 @@ export class Observation {
   starver!: i32;
   /** The lowest hog on its CPU. */
   hog!: i32;
-  /** The lowest there that it does not pass yet, while it is starved. */
+  /** The lowest there that has really run, and that it does not pass yet, while it is starved. */
   hogInFront!: i32;
+  /** A thread that has been raised only past ordinary processes has lately had a CPU. */
+  isBehindLowBoost!: bool;
   /** The highest recent hog there below `foregroundTop`, and below the tasks that may want its input. */
   hogBelowTop!: i32;
   hogBelowListener!: i32;
@@ -100,6 +102,8 @@ export class Observation {
   lastingHog!: i32;
   /** The highest task that is known to have slept for STARVED_US with an item open in its pool. */
   poolWaiter!: i32;
+  /** It is kswapd, and a task sleeps until it has freed pages. */
+  holdsUpAllocator!: bool;
   /** A task that has just got a CPU. */
   runner!: i32;
   /** What the highest task lends that is blocked in the kernel with no known way forward, and for how long it has been. */
@@ -107,6 +111,8 @@ export class Observation {
   blockedUs!: i64;
   /** A disk, or a thread that is awake, is working for that task. */
   isBlockExplained!: bool;
+  /** That disk is a stacked one, whose driver has kept the request for a thread of its own. */
+  isBlockInDriver!: bool;
   /** It is its turn for a trial, at this priority. */
   trialPriority!: i32;
   /** The task that has lent it a priority is still blocked. */

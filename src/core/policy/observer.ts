@@ -24,6 +24,8 @@ import {
 import { itemWorthOf } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
 import { Activity, RunState } from '../tables/feed-terms';
+import { hasLowBoostRun } from './bulk/low-boosts';
+import { isLeftWithDriver } from './bulk/stacked-disks';
 import { inherit, PPM } from './equations';
 import { addDemand, clearDemand, stayBelowPrimary } from './inheritance/demand';
 import { LOWERED_REPORT_US } from './inheritance/inheritance-times';
@@ -38,6 +40,7 @@ import {
   longAwaitedBy,
   stuckPriority,
   stuckSinceUs,
+  stuckTask,
 } from './starvation/waiters';
 import { ClassId, State } from './terms';
 import { ageUs, NEVER_US } from './times';
@@ -155,7 +158,8 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   const cpu = knownCpuOf(thread);
   seen.starver = thread.starver;
   seen.hog = lowestHogOn(cpu, 0);
-  seen.hogInFront = seen.isStarved ? lowestHogOn(cpu, priorityIn(thread.applied) - 1) : 0;
+  seen.hogInFront = seen.isStarved ? lowestHogOn(cpu, priorityIn(thread.applied) - 1, true) : 0;
+  seen.isBehindLowBoost = hasLowBoostRun(nowUs);
   seen.runner = rivals.runner;
   // It takes a system call.
   const mayBeOutranked =
@@ -166,8 +170,10 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.dependentSpinner =
     seen.spinner > 0 ? min(spinnerBefore(thread, true), seen.foregroundTop) : 0;
   seen.poolWaiter = seen.runsItem ? longAwaitedBy(thread.poolSet, nowUs) : 0;
+  seen.holdsUpAllocator = thread.kind === Kind.Kswapd && awaitedBy(reclaimSet) > 0;
   seen.blocked = seen.isStarved ? loanFrom(stuckPriority(), thread) : 0;
   seen.isBlockExplained = isStuckExplained;
+  seen.isBlockInDriver = seen.blocked > 0 && isLeftWithDriver(stuckTask);
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
 
   const donor = thread.donor;

@@ -2,7 +2,7 @@
  * The state machine of one kernel thread. It reads no clock and no table. Each concern's rule is in
  * its own folder, and this file says which of them wins.
  */
-import { budgetLeftUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './bulk/budget';
+import { budgetStepUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './bulk/budget';
 import {
   cappedAtItem,
   chargeOtherWork,
@@ -186,5 +186,5 @@ function boostStepUs(thread: ThreadState, seen: Observation): i64 {
   const turnUs = min(rescuerTurnLeftUs(thread, seen), otherWorkStepUs(thread, seen));
   const stepUs = min(untilFutileUs(seen), turnUs);
   // The period may end unseen, which only makes it longer.
-  return hasBudget(seen) ? min(stepUs, budgetLeftUs(thread, seen)) : stepUs;
+  return hasBudget(seen) ? min(stepUs, budgetStepUs(thread, seen)) : stepUs;
 }

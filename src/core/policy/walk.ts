@@ -10,6 +10,8 @@ import { waitingUs } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
 import { RunState } from '../tables/feed-terms';
 import { anticipateReclaim, expireBackground, weighBackground } from './bulk/background';
+import { noteIfLowBoost } from './bulk/low-boosts';
+import { inspectStackedIo } from './bulk/stacked-disks';
 import { believesInputWaits, weighInput } from './input/bearers';
 import { hogForgottenUs } from './starvation/hogs';
 import { STARVED_US } from './starvation/starvation-times';
@@ -48,6 +50,7 @@ function begin(nowUs: i64): void {
   control.inputReported = false;
   expireBackground(flushSet, nowUs);
   expireBackground(reclaimSet, nowUs);
+  if (isAdaptive()) inspectStackedIo(nowUs);
   findRivals(nowUs);
   if (isAdaptive()) anticipateReclaim(nowUs);
 }
@@ -57,6 +60,7 @@ function visit(thread: Kthread, nowUs: i64): void {
   const waitedUs = trustsWaits ? waitingUs(thread.entry, nowUs) : 0;
   let lender = 0;
   if (isAdaptive() && thread.entry.isAwake) weighBackground(thread, waitedUs, nowUs);
+  if (thread.entry.isAwake) noteIfLowBoost(thread, waitedUs, nowUs);
   if (waitedUs >= STARVED_US) lender = weighStarved(thread, waitedUs, nowUs);
   if (isAdaptive() && believesInputWaits(thread, nowUs))
     lender = max(lender, weighInput(thread, waitedUs, sinceStepUs, nowUs));

@@ -52,6 +52,8 @@ export class DiskMap {
   /** A sorted list of each disk's dev_t, and one of as many lists: the pids that complete its I/O. */
   devices!: i32;
   completers!: i32;
+  /** A sorted list of those that are dm, md, loop or the like. */
+  stacked!: i32;
   /** A sorted list of the IRQ threads whose line serves one disk alone. */
   ownLines!: i32;
   /** A sorted list of the IRQ threads of storage controllers, and one of each thread's main disk. */

@@ -261,6 +261,7 @@ export class Past extends CacheRow {
   uses!: i64;
   waitedUs!: i64;
   longestWaitUs!: i64;
+  longestBehindUs!: i64;
 }
 
 /** To show. The subkey is the task's `inodeSerial`. */

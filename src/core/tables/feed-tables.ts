@@ -236,6 +236,8 @@ export class DependencyEntry {
   uses!: i64;
   waitedUs!: i64;
   longestWaitUs!: i64;
+  /** The longest of those waits that an item spent behind others of its workqueue. eBPF only. */
+  longestBehindUs!: i64;
   /** The address of the latest work function. */
   workFunction!: u64;
 }

@@ -15,7 +15,9 @@ const INPUTS_SENT = 256;
 /** The serial under which the reactor files a wait of input, since it does not know whose that is. */
 const NO_TASK = 0;
 
-type Entry = Target & Pick<Shown, 'relation' | 'active' | 'uses' | 'waitedUs' | 'longestWaitUs'>;
+type Entry = Target &
+  Pick<Shown, 'relation' | 'active' | 'uses' | 'waitedUs' | 'longestWaitUs'> &
+  Pick<Past, 'longestBehindUs'>;
 
 function threadsOf(view: View, disks: KnownDisks, { kind, target }: Target): Kthread[] {
   if (kind === TargetKind.ToDisk) {
@@ -34,6 +36,7 @@ function entryOf(row: Past | DependencyEntry): Entry {
   const { kind, target, upstream, workFunction, uses, waitedUs, longestWaitUs } = row;
   return {
     ...{ kind, target, upstream, workFunction, uses, waitedUs, longestWaitUs },
+    longestBehindUs: row.longestBehindUs,
     relation: RELATIONS[row.relation],
     active: false,
   };
@@ -92,6 +95,7 @@ function addLive(entries: Entry[], live: Entry, presentUs: number): void {
   entry.uses += live.uses;
   entry.waitedUs += live.waitedUs + presentUs;
   entry.longestWaitUs = Math.max(entry.longestWaitUs, live.longestWaitUs, presentUs);
+  entry.longestBehindUs = Math.max(entry.longestBehindUs, live.longestBehindUs);
 }
 
 function toShown(view: View, disks: KnownDisks, entry: Entry): Shown | [] {
@@ -105,6 +109,7 @@ function toShown(view: View, disks: KnownDisks, entry: Entry): Shown | [] {
     via: viaTarget(view, disks, entry),
     threads: threads.map((thread) => view.nameOf(thread)),
     ...(upstream !== 0 && { upstream }),
+    ...(entry.longestBehindUs > 0 && { longestBehindUs: entry.longestBehindUs }),
     ...{ uses, waitedUs, longestWaitUs, active },
   };
 }

@@ -17,6 +17,7 @@ import { pageRatioTests } from './page-ratio';
 import { scenarioTests } from './play';
 import { pollingTests, spinnerAtCeilingTests } from './polling';
 import { sideEffectTests } from './side-effects';
+import { stackedDiskTests } from './stacked';
 import { lastingHogTests, starvationTests, stockTests } from './starvation';
 
 /** /dev/vdf, on which every read fails. */
@@ -77,6 +78,7 @@ inGuest(
             describe('locks', () => lockTests(rig));
           }
           describe('bystanders', () => bystanderTests(rig));
+          describe('stacked disks', () => stackedDiskTests(rig));
         });
         describe('beside a hog that lasts', () => {
           lastingHogInputTests(rig);

@@ -8,7 +8,7 @@ import {
 } from '../../../src/core/policy/starvation/starvation-times';
 import { TICK_US } from '../../../src/core/policy/times';
 import { POLICIES, type PolicyName } from '../../../src/protocol/names';
-import { PID, Simulation } from './simulation';
+import { DISKS, PID, Simulation } from './simulation';
 
 const [TASK, HOG, OTHER, ORDINARY] = [1000, 1001, 1002, 1003];
 const [OWN_ITEM, OTHER_ITEM] = [1, 2];
@@ -91,6 +91,64 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     startHog(machine, HOG, 30);
     machine.pass(3 * HOG_US);
     expect(machine.priorityOf(UNBOUND)).toBe(31);
+  });
+
+  test('goes past ordinary processes with that item behind, and no further', () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    machine.pass(2 * TICK_US);
+    expect(machine.priorityOf(UNBOUND)).toBe(1);
+  });
+
+  test('does not pass a short job that has only been waiting behind a higher task', () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    startHog(machine, OTHER, 10);
+    machine.pass(HOG_US / 10);
+    machine.preempt(OTHER);
+    startHog(machine, HOG, 70);
+    machine.pass(2 * TICK_US);
+    expect(machine.priorityOf(UNBOUND)).toBeLessThan(10);
+  });
+
+  test('takes no bulk work that it starves at 1 past the tasks', () => {
+    const machine = busyFor(ORDINARY);
+    machine.sleep(TASK, 'blocked');
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    machine.pass(2 * TICK_US);
+    machine.run(UNBOUND);
+    machine.wake(PID.kswapd);
+    machine.pass(STARVED_ANYWAY_US + 1.2 * TICK_US);
+    expect([UNBOUND, PID.kswapd].map((pid) => machine.priorityOf(pid))).toEqual([1, 1]);
+  });
+});
+
+describe('a task at 60 is blocked on a disk that has its request, and a worker starves', () => {
+  function afterTick(disk: { isStacked?: true }, hog: number): number {
+    const machine = new Simulation();
+    const irqs = [{ irq: 24, shared: false, threads: [PID.irqs[0]], cpus: [0] }];
+    machine.scan({ disks: [{ dev: DISKS[0], name: 'disk', irqs, ...disk }] });
+    machine.setPriority(TASK, 60);
+    if (hog > 0) startHog(machine, HOG, hog);
+    machine.submit(TASK, 0, 1);
+    machine.sleep(TASK, 'blocked');
+    // As the eBPF feed lists it.
+    const { openIo, openWaits } = machine.tables;
+    (disk.isStacked ? openIo : openWaits)[0] = machine.taskEntryOf(TASK).lastDependency;
+    machine.wake(UNBOUND);
+    machine.pass(1.5 * TICK_US);
+    return machine.priorityOf(UNBOUND);
+  }
+
+  test.each([0, 30])('on a stacked disk, it goes just past %d', (hog) => {
+    expect(afterTick({ isStacked: true }, hog)).toBe(hog + 1);
+  });
+
+  test.each([0, 30])('on a device, it stays behind %d', (hog) => {
+    expect(afterTick({}, hog)).toBe(0);
   });
 });
 

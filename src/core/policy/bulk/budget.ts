@@ -1,14 +1,27 @@
 /** Bounds the CPU time that a thread may use while boosted, so that lower tasks and RCU get the rest. */
 import { Observation } from '../observation';
 import { ThreadState } from '../thread-state';
-import { PAUSE_US } from '../times';
+import { PAUSE_US, TICK_US } from '../times';
 
 export function hasBudget(seen: Observation): bool {
   return seen.isAdaptive && seen.budgetPercent < 100;
 }
 
-export function budgetLeftUs(thread: ThreadState, seen: Observation): i64 {
-  return (seen.budgetPeriodUs * seen.budgetPercent) / 100 - thread.usedUs;
+function allowanceUs(seen: Observation): i64 {
+  return (seen.budgetPeriodUs * seen.budgetPercent) / 100;
+}
+
+/**
+ * kswapd wakes a task that has run out of pages only at the end of a pass, so a bar in the middle of
+ * one would all be added to that wait. It may borrow the next period's budget, and pays afterwards.
+ */
+function budgetLeftUs(thread: ThreadState, seen: Observation): i64 {
+  return allowanceUs(seen) * (seen.holdsUpAllocator ? 2 : 1) - thread.usedUs;
+}
+
+/** No event tells that the task has woken, so a loan is reviewed at each tick. */
+export function budgetStepUs(thread: ThreadState, seen: Observation): i64 {
+  return min(budgetLeftUs(thread, seen), max(allowanceUs(seen) - thread.usedUs, TICK_US));
 }
 
 export function isBudgetSpent(thread: ThreadState, seen: Observation): bool {

@@ -23,7 +23,8 @@ export function chargeOtherWork(thread: ThreadState, seen: Observation): void {
   if (thread.outranksItem) thread.otherWorkUs += seen.ranUs;
   // A per-CPU pool, an ordered or full workqueue, or an item that is queued again, keeps a task's item behind this one.
   if (seen.poolWaiter <= seen.itemWorth) thread.frontPriority = 0;
-  else if (isCapped(thread) && seen.hogInFront > 0 && seen.hogInFront < seen.poolWaiter)
+  // With no hog in front, it is taking turns with ordinary processes, and 1 passes those.
+  else if (isCapped(thread) && seen.isStarved && seen.hogInFront < seen.poolWaiter)
     thread.frontPriority = max(thread.frontPriority, seen.hogInFront + 1);
 }
 

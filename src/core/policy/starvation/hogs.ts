@@ -10,7 +10,7 @@ import { findTask } from '../../tables/feed-lookup';
 import { control, cpuEntries, TaskEntry } from '../../tables/feed-tables';
 import { Limit, RunState } from '../../tables/feed-terms';
 import { ageUs, TICK_US } from '../times';
-import { HOG_US, LIFT_US, OUTRANKED_US } from './starvation-times';
+import { HOG_US, LIFT_US, OUTRANKED_US, STARVED_US } from './starvation-times';
 
 const MOST_HOGS = 64;
 const WHOLE_CPU = 1000;
@@ -27,6 +27,8 @@ class Hog {
   share!: i32;
   usedNs!: i64;
   usedSinceUs!: i64;
+  /** The CPU time that it has been seen to use without a sleep. Once that is long, it stays. */
+  spellNs!: i64;
 }
 
 /** A task's CPU time when it was last seen as a hog. The key is its id. */
@@ -76,14 +78,21 @@ export function suspectHog(tid: i32, nowUs: i64): i64 {
 // Each of these gives a priority, or 0 if there is no such hog. "Awake" is as `findHogs` last saw it.
 
 /** The lowest that is awake and above `floor`. With none, a waiting thread is only taking its turn. */
-export function lowestHogOn(cpu: i32, floor: i32): i32 {
+export function lowestHogOn(cpu: i32, floor: i32, mustHaveRun: bool = false): i32 {
   let lowest = 0;
   for (let index = 0; index < hogCount; index++) {
     const hog = hogs[index];
     if (!hog.entry || !isOn(hog, cpu) || hog.priority <= floor) continue;
+    // One that runs on beside the reactor is not being kept waiting.
+    if (mustHaveRun && !hasRunLong(hog) && hog.entry!.state !== RunState.Running) continue;
     if (lowest === 0 || hog.priority < lowest) lowest = hog.priority;
   }
   return lowest;
+}
+
+/** A short job that is kept waiting stays awake too, and bulk work that passed it would keep it so. */
+function hasRunLong(hog: Hog): bool {
+  return hog.spellNs >= STARVED_US * 1000;
 }
 
 /** The highest below `limit` that has been awake for `leastUs`, and still is. */
@@ -172,6 +181,8 @@ function sampleShare(hog: Hog, task: TaskEntry, nowUs: i64): void {
     const isUnbroken = task.state === RunState.Running && task.awakeUs <= last.touchedUs;
     if (isUnbroken) cpuNs = last.cpuNs + ageUs(last.touchedUs, nowUs) * 1000;
     hog.usedNs += max(0, cpuNs - last.cpuNs);
+    if (task.awakeUs <= last.touchedUs) hog.spellNs += max(0, cpuNs - last.cpuNs);
+    else if (!hasRunLong(hog)) hog.spellNs = 0;
   }
   samples.claim(task.pid, 0, nowUs).cpuNs = cpuNs;
   if (hog.usedSinceUs === 0) hog.usedSinceUs = nowUs;
@@ -195,7 +206,7 @@ function rowFor(priority: i32, cpu: i32): Hog {
   hog.priority = priority;
   hog.cpu = cpu;
   hog.share = 0;
-  hog.usedNs = hog.usedSinceUs = 0;
+  hog.usedNs = hog.usedSinceUs = hog.spellNs = 0;
   return hog;
 }
 

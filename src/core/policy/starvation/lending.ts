@@ -38,18 +38,31 @@ export function liftLeftUs(thread: ThreadState): i64 {
  */
 export function priorityToAssist(thread: ThreadState, seen: Observation): i32 {
   const mayBeBulk = seen.doesBulkWork || seen.isUnbound || isCapped(thread);
-  if (!isAssistDue(thread, seen, mayBeBulk)) return 0;
-  if (!mayBeBulk || seen.hog === 0) return seen.blocked;
+  if (!isAssistDue(thread, seen, mayBeBulk)) return sharesWithOrdinary(thread, seen) ? 1 : 0;
+  if (!mayBeBulk) return seen.blocked;
+  if (seen.hog === 0) return seen.isAdaptive && seen.isBehindLowBoost ? 1 : seen.blocked;
   // With no hog in front, that is a worker. Another worker would only take turns at passing it.
   const rival = seen.hogInFront || (seen.isWorker ? 0 : presentPriority(thread, seen));
   return rival > 0 && rival < seen.blocked ? rival + 1 : 0;
+}
+
+/** A flusher would only add to the requests that the driver has in hand. */
+function mayHoldRequest(seen: Observation): bool {
+  return seen.isAdaptive && seen.isBlockInDriver && seen.mayBorrow && !seen.doesBulkWork;
+}
+
+/** It never starves for long like that, but takes as many times longer as there are processes. */
+function sharesWithOrdinary(thread: ThreadState, seen: Observation): bool {
+  const isBehindOrdinary = seen.isStarved && seen.hog === 0 && presentPriority(thread, seen) === 0;
+  return isBehindOrdinary && seen.blocked > 0 && mayHoldRequest(seen);
 }
 
 function isAssistDue(thread: ThreadState, seen: Observation, mayBeBulk: bool): bool {
   if (!seen.isStarved || !seen.mayBorrow) return false;
   if (seen.blocked <= max(presentPriority(thread, seen), seen.hog)) return false;
   if (seen.doesBulkWork && seen.blockedUs < ASSIST_IN_DOUBT_US) return false;
-  const isLastResort = !seen.isAdaptive || (mayBeBulk && seen.isBlockExplained);
+  const isExplained = seen.isBlockExplained && !mayHoldRequest(seen);
+  const isLastResort = !seen.isAdaptive || (mayBeBulk && isExplained);
   if (isLastResort && seen.blockedUs < ASSIST_AT_LAST_US) return false;
   return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);
 }

@@ -1,5 +1,6 @@
 /** The times at which a task, or a thread that it waited for, was runnable and something else ran. */
 import { chainOf } from './chain';
+import { pollsOf } from './polling';
 import { isKernelThread, taskOf, threadOf, type Run } from './run';
 import { activeMs, type Task } from './system';
 import { clip, during, isAsleep, subtract, type Interval, type Span } from './timeline';
@@ -56,13 +57,13 @@ function displacementsOf(run: Run, waiting: Span[], within: Interval): Displacem
 export function delaysOf(run: Run, task: Task): Displacement[][] {
   const [from, to] = activeMs(run.system, task).map((ms) => run.startMs + ms);
   const delays: Displacement[][] = [[]];
+  const ofChain = (sleep: Span): Displacement[] => {
+    const chain = chainOf(sleep).filter(({ thread }) => isKernelThread(run, thread));
+    return displacementsOf(run, chain, { from: Math.max(from, dueMs(run, task, sleep)), to });
+  };
   for (const span of during(threadOf(run, task).spans, { from, to })) {
-    if (isAsleep(span)) {
-      const chain = chainOf(span).filter(({ thread }) => isKernelThread(run, thread));
-      delays.push(
-        displacementsOf(run, chain, { from: Math.max(from, dueMs(run, task, span)), to }),
-      );
-    } else delays[delays.length - 1].push(...displacementsOf(run, [span], { from, to }));
+    if (isAsleep(span)) delays.push(ofChain(span));
+    else delays[delays.length - 1].push(...displacementsOf(run, [span], { from, to }));
   }
-  return delays;
+  return task.waits === 'polls' ? [...delays, ...pollsOf(run, task).map(ofChain)] : delays;
 }

@@ -19,6 +19,9 @@ const LENGTH_MS = { usual: 700, throttled: 1500 };
 /** A task at 99 that never sleeps would keep the daemon itself from its CPU. */
 const HIGHEST_HOG = 98;
 
+/** Up to this seed, every task blocks on a request of its own. The tests replay some of those. */
+const PLAIN_SEEDS = 30;
+
 /** A length and a period. It drifts through the other tasks' jobs, and so preempts some in the middle. */
 const DRIFTING_JOB_MS = [28, 100.015];
 
@@ -127,6 +130,52 @@ function drawBesidePoller({ random, pivot }: Scene, hogs: Task[]): Task[] {
   ];
 }
 
+/** Mostly above the hog, where it has something to gain. */
+function drawHigh(scene: Scene, work: Work, periodsMs: number[]): Task {
+  const { random, pivot } = scene;
+  const priority = chance(random, 80) ? random.between(pivot + 1, 99) : drawPriority(random);
+  return { work, priority, cpu: drawCpu(scene), periodMs: random.pick(periodsMs) };
+}
+
+/** A task that never blocks on its device, mostly beside an ordinary process that floods the same. */
+function drawPoller(scene: Scene, waits: Task['waits'], others: Task[]): Task[] {
+  const { random } = scene;
+  const hasUart = others.some(({ work }) => work === 'uart');
+  const work = random.pick<Work>(['udp-ask', 'udp-ask', 'pty', hasUart ? 'pty' : 'uart']);
+  const poller = { ...drawHigh(scene, work, [2, 5, 13]), waits };
+  if (!chance(random, waits === 'polls' ? 80 : 30)) return [poller];
+  const ordinary = { priority: 0, cpu: drawCpu(scene), periodMs: 0 };
+  return work === 'udp-ask'
+    ? [poller, { ...ordinary, work: 'udp-receive', packets: 4, isFlooded: true }]
+    : [poller, { ...ordinary, work: 'pty' }];
+}
+
+function drawMutex(scene: Scene): Task[] {
+  const { random, pivot, disk } = scene;
+  const task = drawHigh(scene, 'mutex', [2, 5, 13]);
+  const holder = random.pick([0, random.between(0, Math.min(pivot, task.priority) - 1)]);
+  return [{ ...task, holder, disk, busyMs: random.pick([0.2, 5]) }];
+}
+
+function drawStackedReader(scene: Scene): Task[] {
+  const disk = scene.random.pick<Disk>(['dm-crypt', 'loop']);
+  return [
+    { ...drawHigh(scene, 'direct-read', [5, 20]), disk },
+    { work: 'bulk', priority: 0, cpu: drawCpu(scene), periodMs: 0, disk },
+  ];
+}
+
+/** A task whose need no wake-up shows, or shows only in part. */
+function drawIndirect(scene: Scene, others: Task[]): Task[] {
+  return scene.random.pick<() => Task[]>([
+    () => drawPoller(scene, 'polls', others),
+    () => drawPoller(scene, 'spins', others),
+    () => drawMutex(scene),
+    () => drawStackedReader(scene),
+    () => [],
+  ])();
+}
+
 export function generateSystem(seed: number): System {
   const random = new Random(`search ${seed}`);
   const cpus = random.pick([1, 1, 1, 2, 2]);
@@ -154,5 +203,6 @@ export function generateSystem(seed: number): System {
   const lengthMs = isThrottled ? LENGTH_MS.throttled : LENGTH_MS.usual;
   const machine = { cpus, throttling, ioScheduler, writebackMb: random.pick([1, 4]) };
   tasks.push(...drawBesidePoller(scene, hogs));
+  if (seed > PLAIN_SEEDS) tasks.push(...drawIndirect(scene, tasks));
   return { name: String(seed), ...machine, policy, feed, lengthMs, tasks };
 }

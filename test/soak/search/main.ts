@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import type { FeedName } from '../../../src/protocol/settings';
 import type { KernelVersion } from '../../harness';
 import { kernelOption, runCommand, systemsOption, wholeNumber } from '../command';
 import { generateSystem } from './generate';
@@ -14,6 +15,7 @@ interface Flags {
   first: number;
   replay?: System[];
   stock?: boolean;
+  feed?: FeedName;
   checkout?: string;
   guests: number;
 }
@@ -32,10 +34,12 @@ function parseSystem(name: string): System {
   throw new InvalidArgumentError(`Give seeds, or some of ${names}.`);
 }
 
-function search({ systems, first, replay, stock, ...rest }: Flags): Promise<void> {
+function search({ systems, first, replay, stock, feed, ...rest }: Flags): Promise<void> {
   return searchForHarm({
     ...rest,
-    systems: replay ?? randomSystems(first, systems),
+    systems: (replay ?? randomSystems(first, systems)).filter(
+      (system) => system.feed === (feed ?? system.feed),
+    ),
     isReplay: replay !== undefined,
     isStock: stock,
   });
@@ -54,6 +58,12 @@ runCommand(
       new Option('--replay <systems>', 'print these seeds or named systems in full, such as 7,31')
         .argParser((text) => text.split(',').map(parseSystem))
         .conflicts(['systems', 'first']),
+    )
+    .addOption(
+      new Option('--feed <name>', 'only the systems that have this feed').choices([
+        'ebpf',
+        'tracefs',
+      ]),
     )
     .option('--checkout <dir>', "try another built checkout's kprio", parseCheckout)
     .option('--stock', 'run the systems without kprio, for comparison')

@@ -1,7 +1,7 @@
 /** Gives each moment of a task's delay a cause or an excuse, and holds each cause to its allowance. */
 import { delaysOf, type Displacement } from './delays';
 import { Excuses } from './excuses';
-import { hasLeftNormalClass, isDaemon, stockPriority, type Run } from './run';
+import { hasLeftNormalClass, isDaemon, isKernelThread, stockPriority, type Run } from './run';
 import { strandedParts } from './stranded';
 import type { System, Task } from './system';
 import type { Interval } from './timeline';
@@ -9,6 +9,8 @@ import type { Interval } from './timeline';
 export type Cause =
   /** A thread ran in front only through a boost, and for no task as high as the victim. */
   | 'boost'
+  /** A thread was raised to one above a task that does not spin, and no higher task can be the reason. */
+  | 'above'
   /** The task waited for a thread that was below its default, and would otherwise have run. */
   | 'lowered'
   /** The task waited for a thread whose boost stayed below a hog, outside the normal class's 5%. */
@@ -36,6 +38,7 @@ export function allowancesMs({ policy, feed, cpus }: System): Record<Cause, numb
   // QEMU runs two CPUs in turns, so whatever one does can take twice as long.
   return {
     boost: 2 * cpus,
+    above: 0,
     lowered: isAdaptive ? 5 * cpus : 100,
     outranked: 350,
     stranded: 100,
@@ -48,6 +51,10 @@ export function allowancesMs({ policy, feed, cpus }: System): Record<Cause, numb
 /** The daemon, and light input, may each take a tenth of a CPU over time. */
 const FORGIVEN_PER_MS = 1 / 9;
 
+/** Only a task that spins on its answer may have a thread above itself. */
+const canLend = ({ priority, waits }: Task, given: number): boolean =>
+  priority + Number(waits === 'spins') >= given;
+
 /** Nothing if the stock kernel would have run the same thread there. */
 function causeOf(run: Run, task: Task, { waiter, runner }: Displacement): Cause | undefined {
   if (isDaemon(run, runner.thread)) return 'daemon';
@@ -55,6 +62,10 @@ function causeOf(run: Run, task: Task, { waiter, runner }: Displacement): Cause 
   if (runner.priority === 0 && waiter.priority > 0) return 'fair-server';
   const waiterStock = stockPriority(run, waiter.thread);
   const runnerStock = stockPriority(run, runner.thread);
+  const isRaised = runner.priority > runnerStock && isKernelThread(run, runner.thread);
+  const isOneAbove = isRaised && runner.priority === task.priority + 1;
+  if (isOneAbove && !run.system.tasks.some((each) => canLend(each, runner.priority)))
+    return 'above';
   if (waiter.priority < waiterStock && runner.priority < waiterStock) return 'lowered';
   if (runnerStock < task.priority) {
     if (runner.priority > runnerStock && runnerStock < waiterStock) return 'boost';

@@ -19,13 +19,15 @@ export function describeSystem(system: System): string {
 }
 
 function describeTask(task: Task, { cpuUs, released, finished, maxUs = 0 }: Outcome): string {
-  const { priority, cpu, periodMs, busyMs, disk, packets, busyWaits } = task;
+  const { priority, cpu, periodMs, busyMs, disk, packets, busyWaits, waits, holder } = task;
   const setting = [
     priorityName(priority),
     cpu !== undefined && `CPU ${cpu}`,
     periodMs ? `${busyMs ? `${ms(busyMs)} ` : ''}every ${ms(periodMs)}` : 'without pause',
     disk,
-    packets && `bursts of ${packets}`,
+    packets && `bursts of ${packets}${task.isFlooded ? ' from the far end' : ''}`,
+    waits,
+    holder !== undefined && `its holder ${priorityName(holder)}`,
     busyWaits && 'spins between jobs',
   ];
   const jobs = `${finished} of ${released} jobs, worst ${ms(maxUs / 1000)}`;

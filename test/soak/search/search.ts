@@ -4,7 +4,7 @@ import { quote, type KernelVersion } from '../../harness';
 import { generateSystem } from './generate';
 import { isOverAllowance } from './oracle';
 import { describeSystem, describeTrace, describeTrial } from './report';
-import type { System } from './system';
+import { needsFarEnd, type System } from './system';
 import { runTrials, type Trial } from './trial';
 
 export interface Search {
@@ -29,7 +29,7 @@ export const randomSystems = (firstSeed: number, count: number): System[] =>
 function shareOut(systems: System[]): System[][] {
   const byMachine = new Map<string, System[][]>();
   for (const system of systems) {
-    const key = `${system.cpus} ${system.feed}`;
+    const key = `${system.cpus} ${system.feed} ${needsFarEnd(system)}`;
     const batches = byMachine.get(key) ?? [];
     const open = batches.find(({ length }) => length < SYSTEMS_PER_GUEST);
     if (open) open.push(system);

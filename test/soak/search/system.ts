@@ -2,7 +2,7 @@
 import type { PolicyName } from '../../../src/protocol/names';
 import type { FeedName } from '../../../src/protocol/settings';
 
-export type Disk = 'single-queue' | 'multi-queue' | 'dm-crypt';
+export type Disk = 'single-queue' | 'multi-queue' | 'dm-crypt' | 'loop';
 export type IoScheduler = 'none' | 'mq-deadline' | 'bfq';
 
 /** The modes of kprio-load. */
@@ -19,6 +19,8 @@ export type Work =
   | 'posix-timer'
   | 'udp-send'
   | 'udp-receive'
+  | 'udp-ask'
+  | 'mutex'
   | 'read'
   | 'touch';
 
@@ -37,6 +39,12 @@ export interface Task {
   bytes?: number;
   /** Makes a sender or receiver part of the bulk traffic, with this many packets in each period. */
   packets?: number;
+  /** A receiver's bulk traffic comes from the far end, which no hog holds up. */
+  isFlooded?: boolean;
+  /** It never blocks on its answer, but sleeps between tries, or does not sleep at all. */
+  waits?: 'polls' | 'spins';
+  /** The priority of the thread that syncs a file while it holds the task's mutex. */
+  holder?: number;
   /** Spins between jobs. An ordinary sleeper needs ktimers, which any hog starves. */
   busyWaits?: boolean;
   /** The part of the run that it takes part in. By default all of it, or a hog's usual part. */
@@ -73,5 +81,11 @@ export function activeMs({ lengthMs }: System, task: Task): [from: number, to: n
 export const taskName = ({ work }: Task, index: number): string => `${index}-${work}`;
 
 export const needsKernelThreads = ({ work }: Task): boolean => work !== 'hog' && work !== 'compute';
-export const dirtiesPages = ({ work }: Task): boolean => ['write', 'bulk', 'fsync'].includes(work);
+export const dirtiesPages = ({ work }: Task): boolean =>
+  ['write', 'bulk', 'fsync', 'mutex'].includes(work);
 export const needsReclaim = ({ work }: Task): boolean => work === 'read' || work === 'touch';
+export const needsFarEnd = ({ tasks }: System): boolean =>
+  tasks.some(({ work, isFlooded }) => work === 'udp-ask' || isFlooded);
+
+/** A task that polls sleeps this long between tries. */
+export const RETRY_MS = 0.1;

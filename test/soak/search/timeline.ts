@@ -28,6 +28,7 @@ export interface Handoff {
   /** Who queued or issued it, and when. */
   sender?: Thread;
   sentAt: number;
+  workqueue?: string;
 }
 
 export interface Thread {
@@ -90,7 +91,7 @@ class Builder {
   private readonly wakers = new Map<Thread, Thread | undefined>();
   /** What a thread goes back to when a lock's waiter no longer lends it a priority. */
   private readonly ownPriorities = new Map<Thread, number>();
-  private readonly sent = new Map<string, Omit<Handoff, 'at'> & { workqueue?: string }>();
+  private readonly sent = new Map<string, Omit<Handoff, 'at'>>();
   private now = 0;
 
   constructor(private readonly endMs: number) {}
@@ -201,7 +202,7 @@ class Builder {
 
   private receive(thread: Thread, key: string): void {
     const sent = this.sent.get(key);
-    if (sent) thread.handoffs.push({ at: this.now, sender: sent.sender, sentAt: sent.sentAt });
+    if (sent) thread.handoffs.push({ at: this.now, ...sent });
     this.sent.delete(key);
   }
 }

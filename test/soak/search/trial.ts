@@ -15,8 +15,8 @@ import { installWorkloads, parseJsonLines } from '../../harness/workloads';
 import { worstLosses, type Finding } from './oracle';
 import { parseFormats, readRecords, type TraceRecord } from './records';
 import type { Run } from './run';
-import { machineFor, PREPARE_MACHINE, runScript } from './script';
-import type { System } from './system';
+import { FAR_END, machineFor, PREPARE_MACHINE, runScript } from './script';
+import { needsFarEnd, type System } from './system';
 import { buildTimeline } from './timeline';
 import { PREPARE_TRACE } from './tracing';
 
@@ -44,6 +44,8 @@ export interface Setting {
   isStock?: boolean;
 }
 
+const NIC_THREAD = /^irq\/.*-(input|output)\.\d+$/;
+
 type OnTrial = (trial: Trial) => void;
 
 async function runInGuest(
@@ -56,9 +58,12 @@ async function runInGuest(
   const [{ cpus, feed, policy: firstPolicy }] = systems;
   await installWorkloads(guest);
   const formats = parseFormats(await guest.run(`${PREPARE_MACHINE}\n${PREPARE_TRACE}`));
-  const defaults = new Map(
-    (await kernelThreads(guest)).map(({ pid, priority }) => [pid, priority]),
-  );
+  const hasFarEnd = systems.some(needsFarEnd);
+  if (hasFarEnd) await guest.run(FAR_END.setUp);
+  const threads = await kernelThreads(guest);
+  if (hasFarEnd) await guest.run(FAR_END.endFlood);
+  const defaults = new Map(threads.map(({ pid, priority }) => [pid, priority]));
+  const nicThreads = threads.flatMap(({ pid, name }) => (NIC_THREAD.test(name) ? pid : []));
   const prefix = `env PATH=${quote(`${checkout}/bin`)}:"$PATH"`;
   const daemon = await startDaemon(guest, { feed, config: `policy = "${firstPolicy}"`, prefix });
   if (cpus > 1) await interleaveCpus(guest, daemon);
@@ -77,7 +82,8 @@ async function runInGuest(
     const files = Array.from({ length: cpus }, (_, cpu) => readFile(join(traceDir, `cpu${cpu}`)));
     const records = readRecords(formats, await Promise.all(files));
     const startMs = parseInt(output);
-    const run = { ...buildTimeline(records), system, startMs, reactorPid: daemon.pid, defaults };
+    const facts = { system, startMs, reactorPid: daemon.pid, defaults, nicThreads };
+    const run = { ...buildTimeline(records), ...facts };
     return { run, records, outcomes: parseJsonLines<Outcome>(output), losses: worstLosses(run) };
   }
 

@@ -24,7 +24,7 @@ describe('the generator', () => {
   });
 
   it('covers every kind of work, from ordinary to 99, pinned or not', () => {
-    expect(distinct(tasks, ({ work }) => work)).toBe(14);
+    expect(distinct(tasks, ({ work }) => work)).toBe(16);
     expect(tasks.map(({ priority }) => priority)).toEqual(expect.arrayContaining([0, 1, 50, 99]));
     expect(distinct(tasks, ({ cpu }) => cpu)).toBe(3);
   });
@@ -33,12 +33,16 @@ describe('the generator', () => {
     const pairs = systems.flatMap(({ tasks, ioScheduler }) =>
       tasks.flatMap(({ disk }) => (disk ? `${disk} ${ioScheduler}` : [])),
     );
-    expect(new Set(pairs).size).toBe(3 * 3);
+    expect(new Set(pairs).size).toBe(4 * 3);
   });
 
   it.each<[string, (system: System) => boolean]>([
     ['no hog', ({ tasks }) => tasks.every(({ work }) => work !== 'hog')],
     ['bulk traffic', ({ tasks }) => tasks.some(({ packets }) => packets)],
+    ['a task that polls', ({ tasks }) => tasks.some(({ waits }) => waits === 'polls')],
+    ['a task that spins', ({ tasks }) => tasks.some(({ waits }) => waits === 'spins')],
+    ['a mutex', ({ tasks }) => tasks.some(({ work }) => work === 'mutex')],
+    ['a reader on loop', ({ tasks }) => tasks.some(({ disk }) => disk === 'loop')],
     ['a bulk writer', ({ tasks }) => tasks.some(({ work }) => work === 'bulk')],
     [
       'a poller on the second CPU',

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import type { System, Task, Work } from '../../soak/search/system';
-import { REACTOR, StagedTrace } from './staged-trace';
+import { NIC_IRQ, REACTOR, StagedTrace } from './staged-trace';
 
 const [WORKER, OTHER_WORKER, IRQ] = ['kworker/u4:0', 'kworker/u4:1', 'irq/27-virtio2'];
 const task = (work: Work, priority: number, rest: Partial<Task> = {}): Task => ({
@@ -202,4 +202,72 @@ describe('what else runs in front of a loop', () => {
     expect(behind('1-bulk', 50)).toEqual([]);
     expect(behind('1-bulk', 400)).toEqual(['0-compute fair-server 400']);
   });
+});
+
+describe('a task that never blocks on its answer', () => {
+  /** The thread runs in front of the first task. */
+  function inFront(tasks: Task[], thread: string, priority: number, ms: number): string[] {
+    const victim = `0-${tasks[0].work}`;
+    const trace = new StagedTrace(tasks).setPriority(thread, priority);
+    return trace.release(victim, thread).run(thread, ms).run(victim, 0.2, 'sleeps').findings();
+  }
+  const POLLER = task('udp-ask', 80, { waits: 'polls' });
+  const SPINNER = task('udp-ask', 80, { waits: 'spins' });
+
+  it("may take its own device's threads past a lower task, and no others", () => {
+    const hog = task('hog', 60);
+    expect(inFront([hog, POLLER], NIC_IRQ, 80, 30)).toEqual([]);
+    expect(inFront([hog, POLLER], IRQ, 80, 30)).toEqual(['0-hog boost 30']);
+    expect(inFront([hog, task('pty', 80, { waits: 'polls' })], NIC_IRQ, 80, 30)).toEqual([
+      '0-hog boost 30',
+    ]);
+  });
+
+  it('may have a thread one above itself only if it spins, and only for light work', () => {
+    expect(inFront([SPINNER], NIC_IRQ, 81, 1)).toEqual([]);
+    expect(inFront([SPINNER], NIC_IRQ, 81, 3)).toEqual(['0-udp-ask boost 3']);
+    expect(inFront([POLLER], NIC_IRQ, 81, 1)).toEqual(['0-udp-ask above 1']);
+    expect(inFront([task('compute', 80)], NIC_IRQ, 81, 1)).toEqual(['0-compute above 1']);
+  });
+
+  it('loses a benefit while it polls and that thread is behind a hog', () => {
+    const trace = new StagedTrace([POLLER, task('hog', 60)]).pass(1).release('1-hog', NIC_IRQ);
+    for (let tries = 0; tries < 200; tries++)
+      trace.release('0-udp-ask').run('0-udp-ask', 0.01).run('1-hog', 0.1, 'sleeps');
+    trace.run(NIC_IRQ, 0.05, 'sleeps').release('0-udp-ask').run('0-udp-ask', 0.01, 'sleeps');
+    expect(trace.idle().pass(5).findings()).toEqual(['0-udp-ask unhelped 20']);
+  });
+});
+
+describe("a mutex's holder at 10 waits for a worker, beside a hog at 30", () => {
+  function sync(first: string, priority: number): string[] {
+    const trace = new StagedTrace([task('mutex', 60, { holder: 10 }), task('hog', 30)]);
+    trace.setPriority(WORKER, priority).release('0-mutex', '1-hog', 'holder').run('0-mutex', 0.1);
+    trace.inherit('holder', 60).run('holder', 0.1, 'sleeps').queue('kblockd').wake(WORKER);
+    trace.run(first, 0, 'blocks');
+    if (first !== WORKER) trace.pass(20).run(WORKER, 0, 'sleeps');
+    trace.execute('kblockd').pass(20).wake('holder').run('holder', 0.1, 'sleeps');
+    return trace.wake('0-mutex').inherit('holder', 10).run('0-mutex', 0.1).findings();
+  }
+
+  it('which may pass the hog', () => expect(sync(WORKER, 48)).toEqual([]));
+  it('which has to', () => expect(sync('1-hog', 0)).toEqual(['0-mutex unhelped 20']));
+});
+
+it("other people's items in front of a reader's may pass a hog, and no loop above it", () => {
+  const passing = (workqueue: string): string[] => {
+    const tasks = [task('direct-read', 60), task('hog', 30), task('compute', 40)];
+    const trace = new StagedTrace(tasks).setPriority(WORKER, 48).setPriority(OTHER_WORKER, 48);
+    trace.release('0-direct-read', '1-hog', '2-compute', OTHER_WORKER).queue(workqueue);
+    trace.run(OTHER_WORKER, 0).execute(workqueue).run('0-direct-read', 0.1).queue('kcryptd');
+    trace
+      .run(OTHER_WORKER, 20, 'blocks')
+      .release(WORKER)
+      .run(WORKER, 0, 'sleeps')
+      .execute('kcryptd')
+      .pass(0.1);
+    return trace.wake('0-direct-read').run('0-direct-read', 0.1, 'sleeps').findings();
+  };
+  expect(passing('kcryptd')).toEqual(['2-compute boost 20']);
+  expect(passing('kverityd')).toEqual(['1-hog boost 20', '2-compute boost 20']);
 });

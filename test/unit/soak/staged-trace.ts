@@ -1,16 +1,19 @@
 /** Writes the records of a small trace, as the kernel would for a staged course of events. */
 import { isOverAllowance, worstLosses } from '../../soak/search/oracle';
 import type { TraceRecord } from '../../soak/search/records';
+import { HOLDER_NAME } from '../../soak/search/run';
 import { taskName, type System, type Task } from '../../soak/search/system';
 import { buildTimeline } from '../../soak/search/timeline';
 
 const STATES = { preempted: 0x100, sleeps: 1, blocks: 2 };
+export const NIC_IRQ = 'irq/38-virtio6';
 const KERNEL_DEFAULTS: Record<string, number> = {
   'kworker/u4:0': 0,
   'kworker/u4:1': 0,
   kswapd0: 0,
   'ktimers/0': 1,
   'irq/27-virtio2': 50,
+  [NIC_IRQ]: 50,
 };
 const IDLE = 'swapper';
 export const REACTOR = 'kprio';
@@ -34,6 +37,7 @@ export class StagedTrace {
       [IDLE, 0],
       [REACTOR, 99],
       ...Object.entries(KERNEL_DEFAULTS),
+      [HOLDER_NAME, tasks.find(({ holder }) => holder)?.holder ?? 0],
       ...tasks.map((task, index): [string, number] => [taskName(task, index), task.priority]),
     ]);
     for (const name of this.priorities.keys()) this.switchTo(name, 'sleeps');
@@ -100,7 +104,13 @@ export class StagedTrace {
     const defaults = new Map(
       Object.entries(KERNEL_DEFAULTS).map(([name, priority]) => [this.pid(name), priority]),
     );
-    const facts = { system, startMs: 0, reactorPid: this.pid(REACTOR), defaults };
+    const facts = {
+      system,
+      startMs: 0,
+      reactorPid: this.pid(REACTOR),
+      defaults,
+      nicThreads: [this.pid(NIC_IRQ)],
+    };
     return worstLosses({ ...buildTimeline(this.records), ...facts })
       .filter(isOverAllowance)
       .map(({ task, cause, lostMs }) => {

@@ -159,7 +159,7 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.starver = thread.starver;
   seen.hog = lowestHogOn(cpu, 0);
   seen.hogInFront = seen.isStarved ? lowestHogOn(cpu, priorityIn(thread.applied) - 1, true) : 0;
-  seen.isBehindLowBoost = hasLowBoostRun(nowUs);
+  seen.isBehindLowBoost = seen.isStarved && hasLowBoostRun(nowUs);
   seen.runner = rivals.runner;
   // It takes a system call.
   const mayBeOutranked =

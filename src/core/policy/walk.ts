@@ -60,7 +60,7 @@ function visit(thread: Kthread, nowUs: i64): void {
   const waitedUs = trustsWaits ? waitingUs(thread.entry, nowUs) : 0;
   let lender = 0;
   if (isAdaptive() && thread.entry.isAwake) weighBackground(thread, waitedUs, nowUs);
-  if (thread.entry.isAwake) noteIfLowBoost(thread, waitedUs, nowUs);
+  if (rivals.stuck > 0 && thread.entry.isAwake) noteIfLowBoost(thread, waitedUs, nowUs);
   if (waitedUs >= STARVED_US) lender = weighStarved(thread, waitedUs, nowUs);
   if (isAdaptive() && believesInputWaits(thread, nowUs))
     lender = max(lender, weighInput(thread, waitedUs, sinceStepUs, nowUs));

@@ -81,7 +81,7 @@ export const enum Input {
   /** The expiry of a high-resolution timer that a process, or a socket, has set. */
   FromTimer = 4,
   AnyInput = 7,
-  /** Of a task: it has a socket that it has not been seen to use. Of a thread's input: a trial is due. */
+  /** Of a task: it has an unused socket, or polls and has had nothing yet. Of a thread's input: a trial is due. */
   OnTrial = 8,
   /** The feed has read what the task's process holds. */
   WantsKnown = 16,
@@ -93,6 +93,8 @@ export const enum LockKind {
   PrivateFutex,
   /** Between processes. */
   SharedFutex,
+  /** A bit beside those: if the task is Blocked, it is really the holder that is. */
+  LockAwaited,
 }
 
 /** What a feed knows of a change that someone else has made to a thread's setting. */

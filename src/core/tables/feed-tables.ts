@@ -248,6 +248,8 @@ export class DependencyEntry {
   uses!: i64;
   waitedUs!: i64;
   longestWaitUs!: i64;
+  /** The longest of those waits that an item spent behind others of its workqueue. eBPF only. */
+  longestBehindUs!: i64;
   /** The address of the latest work function. For a timer thread, the disk that has set the timer, or 0. */
   workFunction!: u64;
 }

@@ -17,7 +17,7 @@ static const struct mode {
 	{"protect", mode_protect, 130, 0, "take and release a mutex whose priority ceiling is 10 above its own"},
 	{"mutex", mode_mutex, 1000, 4096, "take a PI mutex whose --holder syncs --path, then rests --busy-us (200)"},
 	{"kernel-mutex", mode_kernel_mutex, 1000, 4096, "the same with the kernel's lock on that file's position"},
-	{"pty", mode_pty, 2000, 1, "echo bytes through a pseudo-terminal; --wait"},
+	{"pty", mode_pty, 2000, 1, "echo bytes through a pseudo-terminal; --wait; --op bytewise reads one at a time"},
 	{"uart", mode_uart, 2000, 1, "echo bytes through the UART --path in loopback; --wait, --reopen"},
 	{"timerfd", mode_timerfd, 2000, 0, "wait for a timerfd; --wait"},
 	{"posix-timer", mode_posix_timer, 2000, 0, "wait for a POSIX timer's signal"},

@@ -35,7 +35,7 @@ static bool echo(void)
 		return false;
 	begin_wait(opt.busy_us);
 	for (long missing = opt.bytes; missing > 0;) {
-		long count = wait_and_read(bytes, missing);
+		long count = wait_and_read(bytes, opt.op ? 1 : missing);
 		gave_up = count < 0 && errno == ETIMEDOUT;
 		if (count < 0)
 			return gave_up ? lose_job() : completed(count, "read");

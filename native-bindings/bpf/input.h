@@ -8,7 +8,7 @@ enum { ITEM_RANK = 2, NOT_WAITING = 1000 };
 
 static __always_inline u32 item_index(u32 work)
 {
-	return work * 0x9e3779b1u >> (32 - ITEM_BITS);
+	return hash_of(work, ITEM_BITS);
 }
 
 static __always_inline struct input_item *item_at(u32 index)

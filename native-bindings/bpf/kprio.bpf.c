@@ -5,6 +5,7 @@
 #include "memory.h"
 #include "packets.h"
 #include "sched.h"
+#include "tick.h"
 #include "workqueue.h"
 #include "writeback.h"
 

@@ -28,7 +28,7 @@ struct {
 
 static __always_inline struct carrier *carrier_of(u32 buffer)
 {
-	u32 index = buffer * 0x9e3779b1u >> (32 - CARRIER_BITS);
+	u32 index = hash_of(buffer, CARRIER_BITS);
 
 	return bpf_map_lookup_elem(&carriers, &index);
 }
@@ -66,7 +66,7 @@ __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 
 	if (!carrier || !counts(task) || !tables.control.follow)
 		return 0;
-	task->empty_polls -= task->empty_polls > 0;
+	task->empty_polls = 0;
 	if (interface != LOOPBACK_IFINDEX)
 		note_use(task, &task->uses_socket);
 	note_use(task, &task->has_had_input);

@@ -7,6 +7,8 @@
 #include "learn.h"
 
 enum { FIONREAD = 0x541b };
+// A read that gives data may follow a select, which polls twice, and a FIONREAD. Those were not in vain.
+enum { POLLS_PER_READ = 3 };
 // A read that a device's thread preceded counts for it, and one that it did not counts against it.
 enum { MOST_HITS = 16, MISS_COST = 8 };
 
@@ -117,9 +119,11 @@ static __always_inline bool count_reads(struct entry *task, struct task_struct *
 {
 	__u16 reads = reads_of(task, process);
 	u32 bytes = bpf_core_field_exists(process->ioac.rchar) ? process->ioac.rchar - task->bytes_read : 0;
+	u32 answered = POLLS_PER_READ * (reads < bytes ? reads : bytes);
 
 	task->reads += reads;
 	task->bytes_read += bytes;
+	task->empty_polls -= answered < task->empty_polls ? answered : task->empty_polls;
 	if ((task->holds_device || !task->files_read_us) && reads > bytes && reads - bytes > task->empty_polls)
 		task->empty_polls = reads - bytes;
 	return bytes;
@@ -132,34 +136,44 @@ __noinline int watch_item_of(s32 origin, u32 index, int task_slot)
 	return item->work && item->origin == origin ? watch_work(item->work, task_slot) : 0;
 }
 
+static __always_inline u32 bit_of(struct entry *thread)
+{
+	return 1u << (thread->pid & 31);
+}
+
+static __always_inline void count_miss(struct entry *task, struct entry *carrier)
+{
+	if (task->carrier_hits >= MISS_COST) {
+		task->carrier_hits -= MISS_COST;
+		return;
+	}
+	task->not_carriers |= bit_of(carrier);
+	task->carrier = 0;
+}
+
 // The task has read something. The counters do not say from which file, so the thread that brought it is
 // found by elimination: it has run before every such read.
 __noinline int find_carrier(int slot)
 {
 	struct entry *task = thread_at(slot), *carrier;
-	u32 bit;
 
 	if (!task)
 		return 0;
 	carrier = find_thread(task->carrier);
 	if (!carrier) {
 		carrier = find_thread(last_device_thread);
-		if (!carrier || !(task->was_dry || task->spun_us) || task->not_carriers >> (carrier->pid & 31) & 1)
+		if (!carrier || carrier->delivered_us < task->woke_before_us || task->not_carriers & bit_of(carrier) ||
+		    !(task->was_dry || task->spun_us))
 			return 0;
 		task->carrier = carrier->pid;
 		task->carrier_hits = 0;
 		// One read proves little, but a spinner may get no second.
-		if (carrier->delivered_us >= task->woke_before_us && !task->spun_us)
+		if (!task->spun_us)
 			return 0;
-	}
-	if (carrier->delivered_us < task->woke_before_us) {
+	} else if (carrier->delivered_us < task->woke_before_us) {
 		// After a wake-up that read too, this may be the rest of the same data.
-		if (!task->was_dry)
-			return 0;
-		bit = task->carrier_hits < MISS_COST;
-		task->not_carriers |= bit << (carrier->pid & 31);
-		task->carrier_hits -= MISS_COST;
-		task->carrier = bit ? 0 : task->carrier;
+		if (task->was_dry)
+			count_miss(task, carrier);
 		return 0;
 	}
 	task->carrier_hits += task->carrier_hits < MOST_HITS;
@@ -173,9 +187,9 @@ __noinline int find_carrier(int slot)
 // As a task goes to sleep.
 static __always_inline void check_polls(struct entry *task, struct task_struct *process)
 {
-	if (task->holds_device) {
-		bool has_read = count_reads(task, process);
+	bool has_read = (task->holds_device || task->empty_polls) && count_reads(task, process);
 
+	if (task->holds_device) {
 		// A wait that a kernel thread ends names that thread itself.
 		if (has_read && task->state == ASLEEP)
 			find_carrier(slot_of(task));
@@ -191,7 +205,7 @@ static __always_inline void check_polls(struct entry *task, struct task_struct *
 // A task that spins may never sleep, so what it holds may be unknown. Then it may be anything.
 static __always_inline void check_reads_of_runner(struct entry *task, struct task_struct *process)
 {
-	if (reads_of(task, process) < SPIN_POLLS)
+	if (task->empty_polls < SPIN_POLLS && reads_of(task, process) < SPIN_POLLS)
 		return;
 	if (task->open_files != (s32)BPF_CORE_READ(process, files, open_fds_init[0]))
 		task->files_read_us = 0;

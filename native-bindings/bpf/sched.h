@@ -1,22 +1,10 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-// Scheduler events: who runs, who waits, and who wakes whom.
+// Context switches: who runs, and who waits for what.
 #pragma once
 #include "holdings.h"
-#include "input.h"
-#include "learn.h"
-#include "other-work.h"
 #include "polling.h"
 #include "softirq.h"
-
-static __always_inline bool hand_off(struct entry *from, struct entry *to)
-{
-	struct demand demand = { .relation = BY_HANDOFF };
-
-	if (!from || !to || !(to->flags & TAKES_HANDOFFS) || !on_behalf_of(from, &demand))
-		return false;
-	from->last_dependency = assign(slot_of(to), &demand);
-	return true;
-}
+#include "wakeups.h"
 
 // Catches chrt and the like, and a new thread that resets its own policy.
 static __always_inline void check_setting(struct entry *thread, s32 setting)
@@ -24,154 +12,6 @@ static __always_inline void check_setting(struct entry *thread, s32 setting)
 	if ((thread->setting & ~RESET_ON_FORK) != setting &&
 	    !__sync_val_compare_and_swap(&thread->foreign, 0, SUSPECTED))
 		announce(THREAD_CHANGED, thread->pid, true);
-}
-
-// An interrupt wakes ksoftirqd on its way out, when it may be back on the interrupted thread's stack.
-static __always_inline bool is_bystander(struct entry *waker, struct entry *wakee)
-{
-	if (wakee->flags & RUNS_SOFTIRQS)
-		return this_cpu()->softirq_raiser != (s32)bpf_get_current_pid_tgid();
-	return wakee->flags & INTERRUPT_SIDE && is_outside_system_call(bpf_get_current_task_btf());
-}
-
-// A NIC's IRQ thread leaves its packets to ksoftirqd when there are too many, or to a NAPI thread.
-static __always_inline bool defers_packets(struct entry *waker, struct entry *wakee)
-{
-	return serves_device(waker) && wakee->flags & INTERRUPT_SIDE && wakee->flags & TAKES_HANDOFFS &&
-	       (waker->input_kinds == FROM_NIC || !(wakee->flags & RUNS_SOFTIRQS));
-}
-
-__noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
-{
-	struct entry *wakee = thread_at(slot), *waker = thread_at(waker_slot);
-	struct demand demand = {};
-
-	if (!wakee)
-		return 0;
-	if (waker && is_bystander(waker, wakee))
-		waker = NULL;
-	wakee->woken_by = waker && !waker->tgid ? waker->pid : 0;
-	if (kernel_flags & PF_KSWAPD)
-		tables.control.kswapd_awake = 1;
-	if (serves_disk(wakee))
-		work_for_disk(slot);
-	if (!hand_off(waker, wakee) &&
-	    (use_watch(watch_of(wakee), &demand) || (defers_packets(waker, wakee) && use_watch(watch_of(waker), &demand))))
-		assign(slot, &demand);
-	return 0;
-}
-
-static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *task)
-{
-	int slot = find_slot(task->pid);
-	struct entry *wakee = thread_at(slot);
-	s32 state;
-
-	if (!wakee)
-		return;
-	state = wakee->state;
-	// Handing over a lock is no request, and the kernel passes priority through locks itself.
-	if (state != ON_RT_MUTEX) {
-		kernel_thread_woken(slot, slot_of(actor(ctx)), task->flags);
-		if ((wakee->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
-			note_last_request(TO_THREAD, wakee->pid);
-	}
-	if (is_asleep(state)) {
-		wakee->since_us = wakee->awake_us = now_us();
-		wakee->state = RUNNABLE;
-	} else if (wakee->run_queue != bpf_get_smp_processor_id() + 1) {
-		wakee->woken_early = true;
-	}
-	if (note_input_thread(slot))
-		check_input_of_current();
-}
-
-static __always_inline s32 sleep_of(u32 kernel_state)
-{
-	if (kernel_state & TASK_RTLOCK_WAIT)
-		return ON_RT_MUTEX;
-	if (kernel_state & TASK_UNINTERRUPTIBLE)
-		return kernel_state & TASK_NOLOAD ? ASLEEP : BLOCKED;
-	// nanosleep, futex and sigwait sleep freezably; read, poll and epoll do not.
-	return kernel_state & TASK_FREEZABLE ? ASLEEP : WAITING;
-}
-
-static __always_inline void end_wait(void *ctx, struct entry *task)
-{
-	struct task_struct *current = bpf_get_current_task_btf();
-	u32 waker_flags = current->flags;
-
-	// Only a kernel thread can be learned, and not from a lock that it hands over.
-	if (waker_flags & PF_KTHREAD && current->pid && task->state != ON_RT_MUTEX && tables.control.follow &&
-	    counts(task) && !in_interrupt(ctx, current))
-		learn(find_slot(current->pid), slot_of(task), waker_flags & PF_WQ_WORKER);
-	if (task->held_dependency)
-		finish_job(task);
-}
-
-// The task that has lent the holder its priority waits only for the lock again.
-static __always_inline void wake_holder(void *ctx, struct task_struct *holder)
-{
-	struct entry *lender = thread_at(lender_slot(address_of(holder)));
-
-	if (lender && (lender->state == BLOCKED || lender->state == WAITING)) {
-		end_wait(ctx, lender);
-		lender->state = ON_RT_MUTEX;
-	}
-}
-
-static __always_inline void wake_task(void *ctx, struct task_struct *task)
-{
-	struct entry *wakee = track_task(task);
-	s32 state;
-
-	if (!wakee)
-		return;
-	state = wakee->state;
-	end_wait(ctx, wakee);
-	if (is_asleep(state)) {
-		wakee->awake_us = now_us();
-		wakee->state = RUNNABLE;
-	}
-	check_runner(wakee->run_queue, wakee->priority);
-}
-
-SEC("tp_btf/sched_waking")
-int BPF_PROG(on_waking, struct task_struct *task)
-{
-	if (is_uninterruptible(task->__state))
-		forget_sleeper(task->pid);
-	if (has_lent_priority(task) && sleep_of(task->__state) != ASLEEP)
-		wake_holder(ctx, task);
-	if (task->flags & PF_KTHREAD)
-		wake_kernel_thread(ctx, task);
-	else if (is_real_time(task))
-		wake_task(ctx, task);
-	else
-		count_ordinary_wake(ctx);
-	return 0;
-}
-
-SEC("tp_btf/sched_migrate_task")
-int BPF_PROG(on_migration, struct task_struct *task, int cpu)
-{
-	struct entry *thread = matters(task) ? find_thread(task->pid) : NULL;
-
-	if (thread)
-		thread->run_queue = cpu + 1;
-	return 0;
-}
-
-// A kthread_worker that is already awake is not woken again.
-SEC("?tp_btf/sched_kthread_work_queue_work")
-int BPF_PROG(on_kthread_work, struct kthread_worker *worker)
-{
-	struct task_struct *task = read_now(worker->task);
-	struct entry *from = actor(ctx);
-
-	if (from)
-		hand_off(from, find_thread(task->pid));
-	return 0;
 }
 
 // The kernel may have skipped the program for the end of its last item. It never skips this one.
@@ -387,7 +227,6 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 	     unsigned int prev_state)
 {
 	bool is_on_lock = read_now(prev->pi_blocked_on);
-	u64 open = read_now(prev->files->open_fds_init[0]);
 	s32 state = preempted || !prev_state ? RUNNABLE : is_on_lock ? ON_RT_MUTEX : sleep_of(prev_state);
 	s64 now = 0;
 
@@ -398,7 +237,7 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 		if (prev->pid)
 			now = kernel_thread_left(prev->pid, state, prev->policy << 8 | prev->rt_priority, prev->flags);
 	} else if (is_real_time(prev)) {
-		task_left(prev, state, open);
+		task_left(prev, state, read_now(prev->files->open_fds_init[0]));
 	}
 	if (state >= WAITING && !(prev_state & TASK_RTLOCK_WAIT) && (is_on_lock || has_lent_priority(prev)))
 		follow_lock(bpf_get_current_task());
@@ -409,95 +248,5 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 	} else if (is_real_time(next)) {
 		task_entered(track_task(next));
 	}
-	return 0;
-}
-
-// Reports a lowered IRQ thread that is kept waiting, on whichever CPU.
-__noinline int check_lowered(u32 index)
-{
-	s32 *pid = &tables.lowered_pids[index & (LOWERED_SLOTS - 1)];
-	struct entry *thread = find_thread(*pid);
-
-	if (!thread || (thread->state != RUNNABLE && thread->state != ON_RT_MUTEX && thread->state != BLOCKED))
-		return 0;
-	if (now_us() - thread->since_us < LOWERED_REPORT_US)
-		return 0;
-	*pid = 0;
-	return announce(THREAD_CHANGED, thread->pid, true);
-}
-
-// Most I/O is done before a check would be due. The rest may stand behind a request that a hog holds up.
-__noinline int check_slow_io(s32 pid, u32 index)
-{
-	s32 *listed = &tables.open_io[index & (WAIT_SLOTS - 1)], handle = *listed;
-	struct dependency_entry *io = open_dependency_of(handle);
-	struct entry *task = io ? find_thread(pid) : NULL;
-
-	if (!task || !contends(task, io->priority) || now_us() - io->touched_us < SLOW_IO_US)
-		return 0;
-	// No handle, and not the end of the list.
-	*listed = -1;
-	list_wait(handle, io->priority, false);
-	report_contention(task, io->priority);
-	return 0;
-}
-
-// What the thread that runs on some CPU has come to hold up, without any event.
-__noinline int check_running(int slot)
-{
-	struct entry *runner = thread_at(slot);
-
-	if (!runner)
-		return 0;
-	if (!runner->tgid) {
-		if (runner->report_at_us)
-			check_run_time(runner, now_us() - runner->since_us);
-		if (outranks_item(runner))
-			report_item(runner);
-		return 0;
-	}
-	for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
-		check_slow_io(runner->pid, index);
-	if (tables.control.follow)
-		check_spin(runner);
-	if (cpu_of(runner)->last_input)
-		check_input(slot);
-	if (!tables.control.ticking && tables.control.follow && counts(runner) &&
-	    runner->priority < tables.control.top_priority && now_us() - runner->awake_us >= LONG_RUN_US)
-		announce(HOG, runner->pid, false);
-	return 0;
-}
-
-static long check_if_tickless(u32 index, void *unused)
-{
-	struct cpu_entry *cpu = cpu_at(index);
-
-	if (cpu->is_tickless && cpu->runner)
-		check_running(find_slot(cpu->runner));
-	return 0;
-}
-
-// A hog causes no scheduler event, and a daemon at rest does not look. The timer tick sees it.
-// A nohz_full CPU stops its tick under a hog, so the CPU that keeps time, which never does, looks for it.
-SEC("?tp_btf/hrtimer_expire_entry")
-int BPF_PROG(on_timer)
-{
-	struct task_struct *current = bpf_get_current_task_btf();
-	struct cpu_entry *cpu = this_cpu();
-
-	if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
-		struct entry *task = track_task(current);
-
-		if (task && !cpu->runner)
-			note_running_task(cpu, task);
-		if (task && tables.control.follow)
-			check_reads_of_runner(task, current);
-	}
-	if (cpu->runner)
-		check_running(find_slot(cpu->runner));
-	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
-		check_lowered(index);
-	if (tables.control.has_tickless_cpus && !cpu->is_tickless)
-		bpf_loop(tables.control.cpus_seen, check_if_tickless, NULL, 0);
 	return 0;
 }

@@ -71,10 +71,15 @@ __noinline int announce(s32 kind, s32 id, bool urgent)
 	return 0;
 }
 
+static __always_inline u32 hash_of(u32 key, u32 bits)
+{
+	return key * 0x9e3779b1u >> (32 - bits);
+}
+
 // Both tables are set-associative: a key lives in one of the WAYS slots from here on.
 static __always_inline u32 first_slot(u32 key)
 {
-	return (key * 0x9e3779b1u >> (32 - SLOT_BITS)) & ~(WAYS - 1);
+	return hash_of(key, SLOT_BITS) & ~(WAYS - 1);
 }
 
 static __always_inline u32 bounded(u32 slot)

@@ -6,7 +6,7 @@
 
 static __always_inline u32 note_index(u32 key)
 {
-	return key * 0x9e3779b1u >> (32 - NOTE_BITS);
+	return hash_of(key, NOTE_BITS);
 }
 
 static __always_inline struct sleeper_note *sleeper_at(s32 pid, u32 way)

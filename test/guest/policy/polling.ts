@@ -103,6 +103,17 @@ export function pollingTests(rig: Rig): void {
       expect(await spins()).toBe(before);
     });
 
+    it('nor for one that asks before each read while it has much to read', async () => {
+      const before = await spins();
+      const [bytes, packets] = await runTogether(rig.guest, SECONDS / 2, [
+        'pty --priority 60 --period-us 10000 --wait poll --bytes 200 --op bytewise',
+        'udp-receive --priority 60 --period-us 0 --wait poll0 --retry-us 5000 --count 500',
+        'udp-send --priority 70 --from eth0 --to eth1 --period-us 10000 --batch 100',
+      ]);
+      expect([bytes.finished > 0, packets.finished]).toEqual([true, 500]);
+      expect(await spins()).toBe(before);
+    });
+
     it('has the thread one above it, and `explain` names its NIC', async () => {
       const { pid } = await rig.load(`${FRAMES} --wait dontwait --period-us 5000`);
       await rig.clock.within(Limit.ScanMs, async () => {

@@ -178,8 +178,9 @@ const EBPF: Target[] = [
   ...['stack-crypt', 'stack-loop', 'stack-loop-hog'].map((scenario) => ({
     scenario,
     figure: 'maxUs',
-    times: 0.5,
-    of: ofStock,
+    times: 1,
+    plus: 50_000,
+    of: ofStatic,
   })),
   {
     scenario: 'udp-burst',

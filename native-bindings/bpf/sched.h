@@ -222,25 +222,32 @@ static __always_inline void task_entered(struct entry *task)
 		report_contention(task, top);
 }
 
+// Returns the time, or 0 if it has not read the clock.
+static __always_inline s64 thread_left(struct task_struct *prev, bool preempted, u32 kernel_state)
+{
+	bool is_on_lock = read_now(prev->pi_blocked_on);
+	s32 state = preempted || !kernel_state ? RUNNABLE : is_on_lock ? ON_RT_MUTEX : sleep_of(kernel_state);
+	s64 now = 0;
+
+	if (prev->flags & PF_KTHREAD)
+		now = kernel_thread_left(prev->pid, state, prev->policy << 8 | prev->rt_priority, prev->flags);
+	else if (is_real_time(prev))
+		task_left(prev, state, read_now(prev->files->open_fds_init[0]));
+	if (state >= WAITING && !(kernel_state & TASK_RTLOCK_WAIT) && (is_on_lock || has_lent_priority(prev)))
+		follow_lock(bpf_get_current_task());
+	return now;
+}
+
 SEC("tp_btf/sched_switch")
 int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_struct *next,
 	     unsigned int prev_state)
 {
-	bool is_on_lock = read_now(prev->pi_blocked_on);
-	s32 state = preempted || !prev_state ? RUNNABLE : is_on_lock ? ON_RT_MUTEX : sleep_of(prev_state);
-	s64 now = 0;
+	s64 now;
 
 	if (is_uninterruptible(prev_state) && !preempted)
 		note_sleeper(prev->pid);
 	this_cpu()->runner = 0;
-	if (prev->flags & PF_KTHREAD) {
-		if (prev->pid)
-			now = kernel_thread_left(prev->pid, state, prev->policy << 8 | prev->rt_priority, prev->flags);
-	} else if (is_real_time(prev)) {
-		task_left(prev, state, read_now(prev->files->open_fds_init[0]));
-	}
-	if (state >= WAITING && !(prev_state & TASK_RTLOCK_WAIT) && (is_on_lock || has_lent_priority(prev)))
-		follow_lock(bpf_get_current_task());
+	now = matters(prev) ? thread_left(prev, preempted, prev_state) : 0;
 
 	if (next->flags & PF_KTHREAD) {
 		if (next->pid)

@@ -130,14 +130,16 @@ int BPF_PROG(on_waking, struct task_struct *task)
 {
 	if (is_uninterruptible(task->__state))
 		forget_sleeper(task->pid);
+	if (!matters(task)) {
+		count_ordinary_wake(ctx);
+		return 0;
+	}
 	if (has_lent_priority(task) && sleep_of(task->__state) != ASLEEP)
 		wake_holder(ctx, task);
 	if (task->flags & PF_KTHREAD)
 		wake_kernel_thread(ctx, task);
 	else if (is_real_time(task))
 		wake_task(ctx, task);
-	else
-		count_ordinary_wake(ctx);
 	return 0;
 }
 

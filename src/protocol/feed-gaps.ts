@@ -1,4 +1,5 @@
-/** What the tracefs feed cannot see on any kernel. */
+/** What the tracefs feed cannot see on any kernel. docs/feeds.md has the details. */
 export const TRACEFS_GAP =
-  'The tracefs feed does not see a task spin on its input, or poll a device that carries bulk traffic, ' +
-  'or wait for a lock whose holder needs a kernel thread.';
+  'The tracefs feed does not follow a task that spins on its input, polls beside bulk traffic, or ' +
+  "waits for a lock's holder, nor a request through a timer or a loop device's list. It sees no " +
+  'stalled softirq, and no task that sleeps for free pages.';

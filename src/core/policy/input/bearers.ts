@@ -10,13 +10,7 @@ import * as queue from '../../model/work-queue';
 import { priorityIn } from '../../os/setting';
 import { Kind, KTHREADD_PID } from '../../os/thread-kind';
 import { header, Kthread } from '../../tables/engine-tables';
-import {
-  findInputItem,
-  findTask,
-  findThread,
-  servesDevice,
-  waitingUs,
-} from '../../tables/feed-lookup';
+import { findInputItem, findThread, servesDevice, waitingUs } from '../../tables/feed-lookup';
 import { control, InputItem, inputItems } from '../../tables/feed-tables';
 import { Activity, EntryFlag, Input, Limit, Progress, RunState } from '../../tables/feed-terms';
 import { ABANDONED_US } from '../inheritance/inheritance-times';
@@ -31,26 +25,32 @@ let foundItem: InputItem | null = null;
 let foundOrigin = 0;
 let reportedUs: i64 = 0;
 
-/** The feed has found this task in front of some input: a thread's pid, or ~ an item's index. */
+/** The feed has found this task in front of some input: a thread's pid, ~ an item's index, or 0 if it cannot say. */
 export function onInputWaits(tid: i32, input: i32, timeUs: i64): void {
   reportedUs = timeUs;
   const untilHogUs = suspectHog(tid, timeUs);
-  const task = findTask(tid);
-  if (!task || task.spunUs === 0) return walkBy(timeUs + untilHogUs);
-  // A spinner gives up sooner than a walk would come to its thread, and the next one in the chain.
-  control.inputReported = false;
-  findHogs(timeUs);
+  // A walk would take a batch of its own, and a spinner may have given up by the next.
+  const isQueued = untilHogUs === 0 && input !== 0 && queueBearersOf(input, timeUs);
+  if (isQueued) control.inputReported = false;
+  walkBy(timeUs + (isQueued ? STARVED_US : untilHogUs));
+}
+
+/** Returns whether any of them may pass. */
+function queueBearersOf(input: i32, nowUs: i64): bool {
+  findHogs(nowUs);
   const pool = input < 0 ? setOfPool(inputItems[~input].pool) : null;
-  let thread: Kthread | null = pool ? pool.thread : threadWith(input, timeUs);
+  let thread: Kthread | null = pool ? pool.thread : threadWith(input, nowUs);
+  let isQueued = false;
   for (let asked = 0; thread && asked < MOST_WORKERS_ASKED; asked++) {
-    if (thread.entry.state === RunState.Runnable) {
-      const waitedUs = waitingUs(thread.entry, timeUs);
-      const priority = weighInput(thread, waitedUs, ageUs(thread.steppedUs, timeUs), timeUs);
-      if (priority > 0) queue.addChange(thread, queue.rankFor(priority));
-    }
+    const waitedUs = waitingUs(thread.entry, nowUs);
+    const priority = believesInputWaits(thread, nowUs)
+      ? weighInput(thread, waitedUs, ageUs(thread.steppedUs, nowUs), nowUs)
+      : 0;
+    if (priority > 0) queue.addChange(thread, queue.rankFor(priority));
+    isQueued = isQueued || priority > 0;
     thread = pool ? thread.nextInPool : null;
   }
-  walkBy(timeUs + STARVED_US);
+  return isQueued;
 }
 
 /** After `bringsInput`: the highest task that can want what the thread brings, or last brought. */

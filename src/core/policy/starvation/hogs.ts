@@ -72,7 +72,12 @@ export function findHogs(nowUs: i64): void {
 export function suspectHog(tid: i32, nowUs: i64): i64 {
   const entry = findTask(tid);
   suspect = entry;
-  return entry ? max(0, HOG_US - ageUs(entry.awakeUs, nowUs)) : HOG_US;
+  return entry ? max(0, hogAfterUs(entry) - ageUs(entry.awakeUs, nowUs)) : HOG_US;
+}
+
+/** A spinner will not make way by itself, however short its job. */
+function hogAfterUs(entry: TaskEntry): i64 {
+  return entry.spunUs === 0 ? HOG_US : 0;
 }
 
 // Each of these gives a priority, or 0 if there is no such hog. "Awake" is as `findHogs` last saw it.
@@ -163,8 +168,7 @@ function isOn(hog: Hog, cpu: i32): bool {
 
 /** By the feed's priority, since a task that the configuration leaves out can be a hog too. */
 function rememberIfHog(entry: TaskEntry | null, nowUs: i64): void {
-  // A spinner will not make way by itself, however short its job.
-  if (!entry || !isAwakeFor(entry, entry.spunUs === 0 ? HOG_US : 0, nowUs)) return;
+  if (!entry || !isAwakeFor(entry, hogAfterUs(entry), nowUs)) return;
   entry.vainReports = 0;
   const hog = rowFor(entry.priority, queueOf(entry));
   if (!hog.entry || entry.awakeUs < hog.entry!.awakeUs) hog.entry = entry;

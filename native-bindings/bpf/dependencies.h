@@ -330,12 +330,17 @@ static __always_inline bool serves_disk(struct entry *thread)
 __noinline int work_for_disk(int slot)
 {
 	struct entry *thread = thread_at(slot);
+	struct dependency_entry *io;
 	struct pending *top;
+	struct entry *task;
 
 	if (!thread)
 		return 0;
 	top = top_pending(TO_DISK, thread->disk);
-	if (top && open_dependency_of(top->dependency))
+	io = top ? open_dependency_of(top->dependency) : NULL;
+	task = io ? find_task(io->source) : NULL;
+	// A blocked task holds its dependency until it is woken, which may be long after its request has left the disk.
+	if (io && io->refs > 1 + (task && task->held_dependency == top->dependency))
 		take_donor(thread, &top->donor);
 	else
 		thread->donor_source = 0;

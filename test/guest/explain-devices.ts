@@ -29,7 +29,8 @@ export function explainDeviceTests(rig: Rig): void {
     const bystander = await rig.load('cyclic --priority 60 --period-us 10000');
     const { pid } = await rig.load(`${READER} --wait fionread`);
     await rig.guest.run(HOG);
-    await expectUartWork(pid, 'input');
+    // Only the eBPF feed sees the task read what the item has brought.
+    await expectUartWork(pid, rig.feed === 'ebpf' ? 'learned' : 'input');
     const { dependencies } = await explainTask(rig.guest, bystander.pid);
     expect(dependencies.filter(({ relation }) => relation === 'input')).toEqual([]);
   });

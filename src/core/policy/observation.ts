@@ -111,7 +111,7 @@ export class Observation {
   blockedUs!: i64;
   /** A disk, or a thread that is awake, is working for that task. */
   isBlockExplained!: bool;
-  /** That disk is a stacked one, whose driver has kept the request for a thread of its own. */
+  /** Some thread has its request, and no event says which: a stacked disk's, or one that a lock's holder has called. */
   isBlockInDriver!: bool;
   /** It is its turn for a trial, at this priority. */
   trialPriority!: i32;

@@ -35,6 +35,7 @@ import { lastingHogOver, lowestHogOn, recentHogOn } from './starvation/hogs';
 import { rivals } from './starvation/starved';
 import {
   awaitedBy,
+  isBehindHolder,
   isStillBlocked,
   isStuckExplained,
   longAwaitedBy,
@@ -173,7 +174,8 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.holdsUpAllocator = thread.kind === Kind.Kswapd && awaitedBy(reclaimSet) > 0;
   seen.blocked = seen.isStarved ? loanFrom(stuckPriority(), thread) : 0;
   seen.isBlockExplained = isStuckExplained;
-  seen.isBlockInDriver = seen.blocked > 0 && isLeftWithDriver(stuckTask);
+  seen.isBlockInDriver =
+    seen.blocked > 0 && (isLeftWithDriver(stuckTask) || isBehindHolder(stuckTask));
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
 
   const donor = thread.donor;

@@ -60,6 +60,11 @@ async function reusePids(
   const forUser = await boostSpare(scene, 'vdb');
   const forKernel = await boostSpare(scene, 'vdc');
   await guest.run(`kill -s ${signal} ${scene.daemon.pid}`);
+  // A killed daemon has its lock until the kernel has removed its hooks.
+  if (signal === 'SIGKILL')
+    await guest.run(
+      `while grep -qs '^State:.[RSD]' /proc/${scene.daemon.pid}/task/*/status; do nap 0.01; done`,
+    );
   await scene.stopJobs();
   await guest.run(`
     ${freePid(forKernel)}

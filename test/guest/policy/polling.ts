@@ -49,7 +49,7 @@ export function pollingTests(rig: Rig): void {
   afterAll(async () => void (await rig.guest.run(mirror(NICS).undo)));
 
   describe('a task that polls', () => {
-    it.each(['its IRQ thread', 'a NAPI thread'])(
+    it.each(isMatrixChosen() ? ['its IRQ thread', 'a NAPI thread'] : ['a NAPI thread'])(
       'gets its first answer, and all others, while bulk traffic comes through %s',
       async (thread) => {
         if (thread === 'a NAPI thread') await fit(threadedNapi(NICS));

@@ -42,8 +42,7 @@ export function inspectWaiter(task: Task, nowUs: i64): bool {
   }
 
   const entry = task.entry!;
-  // A lock's holder may wait for what it had asked for before the task came.
-  if (entry.lockKind & LockKind.LockAwaited) isExplained = false;
+  if (isBehindHolder(task)) isExplained = false;
   const sinceUs = entry.sinceUs;
   const leastUs = isExplained ? ASSIST_IN_DOUBT_US : ASSIST_US;
   if (entry.state !== RunState.Blocked || ageUs(sinceUs, nowUs) < leastUs) {
@@ -69,6 +68,12 @@ export function longAwaitedBy(set: RSet | null, nowUs: i64): i32 {
   const priority = set ? awaitedBy(set) : 0;
   if (priority === 0) return 0;
   return ageUs(set!.awaited!.dependency.entry.openedUs, nowUs) >= STARVED_US ? priority : 0;
+}
+
+/** For a blocked task. The holder of its lock may wait for what it had asked for before the task came. */
+export function isBehindHolder(task: Task | null): bool {
+  const entry = task ? task.entry : null;
+  return entry !== null && (entry.lockKind & LockKind.LockAwaited) !== 0;
 }
 
 export function stuckPriority(): i32 {

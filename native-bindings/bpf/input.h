@@ -46,13 +46,16 @@ static __always_inline int kinds_from(struct entry *thread)
 // The IRQ thread, other than a NIC's or a disk's, that has run last, itself or through a work item.
 s32 last_device_thread SEC(".data");
 
-static __always_inline void note_delivery(struct entry *thread, s64 time_us)
+// The thread has run until now.
+__noinline int note_delivery(int slot, s64 now)
 {
-	if (!serves_device(thread) || thread->input_kinds == FROM_NIC)
-		return;
-	if (time_us > thread->delivered_us)
-		thread->delivered_us = time_us;
-	last_device_thread = thread->pid;
+	struct entry *origin = find_thread(input_origin(slot));
+
+	if (origin && origin->input_kinds != FROM_NIC) {
+		origin->delivered_us = now;
+		last_device_thread = origin->pid;
+	}
+	return 0;
 }
 
 // The highest task that can want any of these kinds.

@@ -129,11 +129,21 @@ static __always_inline bool count_reads(struct entry *task, struct task_struct *
 	return bytes;
 }
 
-__noinline int watch_item_of(s32 origin, u32 index, int task_slot)
+// Begins or ends the task's watch on the item, if that comes from its carrier.
+__noinline int watch_item(int slot, u32 index, bool is_wanted)
 {
 	struct input_item *item = item_at(index);
+	struct entry *task = thread_at(slot);
+	struct watch *watch;
 
-	return item->work && item->origin == origin ? watch_work(item->work, task_slot) : 0;
+	if (!task || !item->work || item->origin != task->carrier)
+		return 0;
+	if (is_wanted)
+		return watch_work(item->work, slot);
+	watch = watch_on_work(item->work);
+	if (watch && watch->tid == task->pid)
+		watch->tid = 0;
+	return 0;
 }
 
 static __always_inline u32 bit_of(struct entry *thread)
@@ -147,6 +157,10 @@ static __always_inline void count_miss(struct entry *task, struct entry *carrier
 		task->carrier_hits -= MISS_COST;
 		return;
 	}
+	for (u32 index = 0; index < ITEM_SLOTS; index++)
+		watch_item(slot_of(task), index, false);
+	if (carrier->watch_tid == task->pid)
+		carrier->watch_tid = 0;
 	task->not_carriers |= bit_of(carrier);
 	task->carrier = 0;
 }
@@ -180,7 +194,7 @@ __noinline int find_carrier(int slot)
 	note_use(task, &task->has_had_input);
 	note_answer(task, carrier->delivered_us);
 	for (u32 index = 0; index < ITEM_SLOTS; index++)
-		watch_item_of(task->carrier, index, slot);
+		watch_item(slot, index, true);
 	return watch_and_assign(slot_of(carrier), slot);
 }
 

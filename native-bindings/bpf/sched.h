@@ -37,7 +37,8 @@ __noinline s64 kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 		thread->ran_us += now - thread->since_us;
 	thread->since_us = now;
 	thread->state = state;
-	note_delivery(thread, now);
+	if (tables.top_listeners[__builtin_ctz(FROM_DEVICE)])
+		note_delivery(slot_of(thread), now);
 	check_setting(thread, setting);
 	check_run_time(thread, 0);
 	if (state == ASLEEP || state == WAITING) {

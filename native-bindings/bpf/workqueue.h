@@ -126,14 +126,10 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	if (worker->report_at_us && is_barrier(key))
 		return 0;
 	worker->work = key;
-	if (advance_item(key, QUEUED, STARTED)) {
-		struct input_item *item = item_at(item_index(key));
-
-		worker->input_kinds = item->kinds;
-		note_delivery(find_thread(item->origin), worker->since_us);
-	} else {
+	if (advance_item(key, QUEUED, STARTED))
+		worker->input_kinds = item_at(item_index(key))->kinds;
+	else
 		report_if_metered(worker);
-	}
 	pending = bpf_map_lookup_elem(&queued_work, &key);
 	if (pending && dependency_of(pending->dependency)) {
 		worker->held_dependency = pending->dependency;
@@ -153,7 +149,8 @@ int BPF_PROG(on_execute_end)
 	struct entry *worker = current_worker(ctx);
 
 	if (worker) {
-		advance_item(worker->work, STARTED, DONE);
+		if (advance_item(worker->work, STARTED, DONE))
+			note_delivery(slot_of(worker), now_us());
 		finish_job(worker);
 		set_activity(worker, BETWEEN_ITEMS);
 	}

@@ -29,11 +29,12 @@ const VISIT_COST = 6;
 export function walkOn(nowUs: i64): bool {
   if (walk.nextThread === 0) begin(nowUs);
   const wantsAll = (walk.causes & Cause.All) !== 0;
+  const isTick = (walk.causes & Cause.Tick) !== 0;
   let index = walk.nextThread;
   for (let left = THREADS_PER_STEP; index < header.threadsEnd && left > 0; left--) {
     const thread = threads[index++];
     if (thread.pid === 0) continue;
-    if (mayBeAwake(thread.entry) && walk.causes & Cause.Tick) {
+    if (isTick && mayBeAwake(thread.entry)) {
       settleEarlyWake(thread.entry, nowUs);
       left = 0;
     }

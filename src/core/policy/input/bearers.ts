@@ -10,7 +10,13 @@ import * as queue from '../../model/work-queue';
 import { priorityIn } from '../../os/setting';
 import { Kind, KTHREADD_PID } from '../../os/thread-kind';
 import { header, Kthread } from '../../tables/engine-tables';
-import { findInputItem, findThread, servesDevice, waitingUs } from '../../tables/feed-lookup';
+import {
+  findInputItem,
+  findTask,
+  findThread,
+  servesDevice,
+  waitingUs,
+} from '../../tables/feed-lookup';
 import { control, InputItem, inputItems } from '../../tables/feed-tables';
 import { Activity, EntryFlag, Input, Limit, Progress, RunState } from '../../tables/feed-terms';
 import { ABANDONED_US } from '../inheritance/inheritance-times';
@@ -25,12 +31,13 @@ let foundItem: InputItem | null = null;
 let foundOrigin = 0;
 let reportedUs: i64 = 0;
 
-/** The feed has found this task in front of some input: a thread's pid, ~ an item's index, or 0 if it cannot say. */
+/** The feed has found this task in front of some input: a thread's pid, or ~ an item's index. */
 export function onInputWaits(tid: i32, input: i32, timeUs: i64): void {
   reportedUs = timeUs;
   const untilHogUs = suspectHog(tid, timeUs);
+  const task = findTask(tid);
   // A walk would take a batch of its own, and a spinner may have given up by the next.
-  const isQueued = untilHogUs === 0 && input !== 0 && queueBearersOf(input, timeUs);
+  const isQueued = task !== null && task.spunUs !== 0 && queueBearersOf(input, timeUs);
   if (isQueued) control.inputReported = false;
   walkBy(timeUs + (isQueued ? STARVED_US : untilHogUs));
 }

@@ -63,7 +63,7 @@ async function reusePids(
   // A killed daemon has its lock until the kernel has removed its hooks.
   if (signal === 'SIGKILL')
     await guest.run(
-      `while grep -qs '^State:.[RSD]' /proc/${scene.daemon.pid}/task/*/status; do nap 0.01; done`,
+      `while grep -qs '^State:.[^Z]' /proc/${scene.daemon.pid}/task/*/status; do nap 0.01; done`,
     );
   await scene.stopJobs();
   await guest.run(`

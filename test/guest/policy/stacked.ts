@@ -28,6 +28,18 @@ export function stackedDiskTests(rig: Rig): void {
     });
   }
 
+  if (rig.feed === 'ebpf' || isMatrixChosen())
+    it('explains a wait in the queue of dm-crypt, with the disk and the cure', async () => {
+      await setUpCrypt();
+      const { pid } = await rig.load(reader(CRYPT));
+      await runTogether(rig.guest, SECONDS / 4, bulkReaders(CRYPT, 1, 512));
+      const text = (await rig.guest.run(`exec kprio explain ${pid}`)).replaceAll('\n', ' ');
+      expect(text).toMatch(new RegExp(`queue for ${CRYPT}[,.] .*no_read_workqueue and no_write_`));
+      expect(text.includes('The order of that queue is at fault')).toBe(rig.feed === 'ebpf');
+    });
+
+  // With tracefs, a worker keeps its boost until the next read, and no record tells of a wait in loop.
+  if (rig.feed !== 'ebpf') return;
   it("takes others' decryption past ordinary processes for a reader, and not past a loop", async () => {
     await setUpCrypt();
     const loads = [reader(CRYPT), ...bulkReaders(CRYPT, 1, 512)];
@@ -43,18 +55,6 @@ export function stackedDiskTests(rig: Rig): void {
     expect(loop.maxUs / 1000, 'the loop').toBeLessThan(Limit.ResponseMs);
   });
 
-  if (rig.feed === 'ebpf' || isMatrixChosen())
-    it('explains a wait in the queue of dm-crypt, with the disk and the cure', async () => {
-      await setUpCrypt();
-      const { pid } = await rig.load(reader(CRYPT));
-      await runTogether(rig.guest, SECONDS / 4, bulkReaders(CRYPT, 1, 512));
-      const text = (await rig.guest.run(`exec kprio explain ${pid}`)).replaceAll('\n', ' ');
-      expect(text).toMatch(new RegExp(`queue for ${CRYPT}[,.] .*no_read_workqueue and no_write_`));
-      expect(text.includes('The order of that queue is at fault')).toBe(rig.feed === 'ebpf');
-    });
-
-  // tracefs has no record of the wait.
-  if (rig.feed !== 'ebpf') return;
   it("takes a loop device's worker past a hog, although others have called it", async () => {
     const [read] = await runTogether(rig.guest, SECONDS, [
       reader(LOOP),

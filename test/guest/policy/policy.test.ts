@@ -78,7 +78,8 @@ inGuest(
             describe('locks', () => lockTests(rig));
           }
           describe('bystanders', () => bystanderTests(rig));
-          describe('stacked disks', () => stackedDiskTests(rig));
+          if (rig.feed === 'ebpf' || isMatrixChosen())
+            describe('stacked disks', () => stackedDiskTests(rig));
         });
         describe('beside a hog that lasts', () => {
           lastingHogInputTests(rig);

@@ -2,7 +2,6 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { ASSIST_AT_LAST_US } from '../../../src/core/policy/starvation/starvation-times';
 import { makeCrypt } from '../../harness/equipment';
-import { isMatrixChosen } from '../../harness/matrix';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
 
@@ -28,15 +27,14 @@ export function stackedDiskTests(rig: Rig): void {
     });
   }
 
-  if (rig.feed === 'ebpf' || isMatrixChosen())
-    it('explains a wait in the queue of dm-crypt, with the disk and the cure', async () => {
-      await setUpCrypt();
-      const { pid } = await rig.load(reader(CRYPT));
-      await runTogether(rig.guest, SECONDS / 4, bulkReaders(CRYPT, 1, 512));
-      const text = (await rig.guest.run(`exec kprio explain ${pid}`)).replaceAll('\n', ' ');
-      expect(text).toMatch(new RegExp(`queue for ${CRYPT}[,.] .*no_read_workqueue and no_write_`));
-      expect(text.includes('The order of that queue is at fault')).toBe(rig.feed === 'ebpf');
-    });
+  it('explains a wait in the queue of dm-crypt, with the disk and the cure', async () => {
+    await setUpCrypt();
+    const { pid } = await rig.load(reader(CRYPT));
+    await runTogether(rig.guest, SECONDS / 4, bulkReaders(CRYPT, 1, 512));
+    const text = (await rig.guest.run(`exec kprio explain ${pid}`)).replaceAll('\n', ' ');
+    expect(text).toMatch(new RegExp(`queue for ${CRYPT}[,.] .*no_read_workqueue and no_write_`));
+    expect(text.includes('The order of that queue is at fault')).toBe(rig.feed === 'ebpf');
+  });
 
   // With tracefs, a worker keeps its boost until the next read, and no record tells of a wait in loop.
   if (rig.feed !== 'ebpf') return;

@@ -9,6 +9,7 @@ import type {
   Via,
 } from './snapshot';
 import { SOCKET_PATH } from '../paths';
+import type { IncidentRecord } from './incidents';
 import type { Problem } from './problems';
 import type { DaemonInfo } from './messages';
 import type { Stall } from './stalls';
@@ -51,6 +52,10 @@ export interface HistoryReply {
   /** A daemon of an older version sends none. */
   inputs?: Routed<Dependency>[];
   lock?: AwaitedLock;
+}
+
+export interface IncidentsReply extends IncidentRecord {
+  daemon: DaemonSummary;
 }
 
 export interface Replies {

@@ -48,6 +48,8 @@ export class Control {
   cpusSeen!: i32;
   /** The reactor's changes to kernel threads, less those that the eBPF feed's hook has seen. */
   ownCalls!: i32;
+  /** The shortest delay that is an incident, for a task with no `thresholdUs` of its own. */
+  thresholdUs!: i32;
   /** Events that the engine has not had, and entries that did not fit. */
   lost!: i64;
   /** Those of them for which the kernel skipped a BPF program, so that the tables missed them too. */
@@ -173,6 +175,9 @@ export class ThreadEntry extends Entry {
   wokenEarly!: bool;
   /** For a worker: its present or last item is an AskedItem. */
   runsAskedItem!: bool;
+  /** Only the engine writes them: the task for which it has raised the thread or 0, and the thread's default. */
+  raisedFor!: i32;
+  defaultPriority!: i32;
 }
 
 @unmanaged
@@ -196,6 +201,8 @@ export class TaskEntry extends Entry {
   isAnnounced!: i32;
   cachePages!: i32;
   lockHolder!: i32;
+  /** Only the engine writes it: the shortest delay that is an incident, or 0 for the usual one. */
+  thresholdUs!: i32;
   /** The low word of the address of the first socket or tty that it polled when it was last awake. */
   polled!: u32;
   /** The IRQ thread that seems to bring what it reads, and a bit for the pid of each that does not. */

@@ -65,6 +65,8 @@ const taskNamePattern: Check<string> = (value) => {
   return refuse('at most 15 characters', value, hint);
 };
 
+const threshold = integerIn(100, 10_000_000);
+
 const TASK_LISTS: Record<keyof TaskFilter, Check<string | number>> = {
   users: user,
   names: taskNamePattern,
@@ -118,6 +120,7 @@ export const SETTINGS_SCHEMA: Schema<Settings> = new Map<string, Key<Settings>>(
   ['relief.slice_us', within('relief', field('sliceUs', integerIn(150, 10_000)))],
   ['relief.share_percent', within('relief', field('sharePercent', numberIn(0.1, 50)))],
   ['relief.cpus', within('relief', field('cpus', cpuList))],
+  ['incidents.threshold_us', within('incidents', field('thresholdUs', threshold))],
   ...taskKeys('tasks.include', 'includeTasks'),
   ...taskKeys('tasks.ignore', 'ignoreTasks'),
 ]);

@@ -97,6 +97,7 @@ export function compileConfig(settings: Settings, cpus: number[]): Int32Array {
   config.reliefSliceUs = relief.enabled ? relief.sliceUs : 0;
   config.reliefDelayUs = Math.round(relief.delayMs * 1000);
   config.reliefPermille = Math.round(relief.sharePercent * 10);
+  config.thresholdUs = settings.incidents.thresholdUs;
   config.isDebug = settings.logLevel === 'debug';
   config.scansTasks = settings.policy === 'weighted' || needsCgroups(settings);
   config.required =

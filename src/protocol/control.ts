@@ -17,7 +17,11 @@ import type { Stall } from './stalls';
 /** Node cannot ask who a client is, so the mode of a second socket tells root from the rest. */
 export const ROOT_SOCKET_PATH = SOCKET_PATH.replace(/\.sock$/, '-root.sock');
 
-export type Request = { query: 'status' } | { query: 'reload' } | { query: 'history'; tid: number };
+export type Request =
+  | { query: 'status' }
+  | { query: 'reload' }
+  | { query: 'incidents' }
+  | { query: 'history'; tid: number };
 
 /** Kernel addresses and inode numbers are for root alone; others get null. */
 export type Route =
@@ -61,6 +65,7 @@ export interface IncidentsReply extends IncidentRecord {
 export interface Replies {
   status: StatusReply;
   history: HistoryReply;
+  incidents: IncidentsReply;
   reload: { files: string[] };
 }
 

@@ -36,6 +36,11 @@ export interface ReliefSettings {
   cpus: number[];
 }
 
+export interface IncidentSettings {
+  /** The shortest delay that is an incident. */
+  thresholdUs: number;
+}
+
 /** The effective configuration: defaults, then files, then flags. */
 export interface Settings {
   policy: PolicyName;
@@ -57,6 +62,7 @@ export interface Settings {
   budgetPercent: number;
   budgetPeriodMs: number;
   relief: ReliefSettings;
+  incidents: IncidentSettings;
   /** `HOST:PORT` or `off`. */
   metrics: string;
   logLevel: 'debug' | 'info' | 'warn' | 'error';
@@ -78,6 +84,7 @@ export function defaultSettings(): Settings {
     budgetPercent: 70,
     budgetPeriodMs: 200,
     relief: { enabled: false, delayMs: 25, sliceUs: 250, sharePercent: 1, cpus: [] },
+    incidents: { thresholdUs: 1000 },
     metrics: '127.0.0.1:11947',
     logLevel: 'info',
   };

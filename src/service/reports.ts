@@ -70,16 +70,20 @@ export class Reports {
   ) {}
 
   async respond(
-    request: Exclude<Request, { query: 'reload' }>,
+    request: Extract<Request, { query: 'status' | 'history' }>,
     forRoot: boolean,
   ): Promise<Envelope<StatusReply | HistoryReply>> {
     if (!this.isReady) return { starting: true };
     this.refuseIfFrozen();
-    const uptimeSeconds = Math.floor(process.uptime());
-    const daemon = { ...this.info, version, commit, uptimeSeconds, problems: this.problems() };
+    const daemon = this.summary();
     return request.query === 'status'
       ? { reply: await this.status(daemon, forRoot) }
       : { reply: await this.history(daemon, request.tid, forRoot) };
+  }
+
+  summary(): DaemonSummary {
+    const uptimeSeconds = Math.floor(process.uptime());
+    return { ...this.info, version, commit, uptimeSeconds, problems: this.problems() };
   }
 
   counters(): Counters {

@@ -22,6 +22,8 @@ import { Tracing } from './checks/tracing';
 import { UnmatchedPatterns } from './checks/unmatched-patterns';
 import { ControlSockets } from './control-sockets';
 import { FilterWriter } from './filter-writer';
+import { IncidentReader } from './incidents/reader';
+import { Recorder } from './incidents/recorder';
 import { ReactorUpdater } from './reactor-updater';
 import type { Log } from './log';
 import type { LogSink } from './log-sink';
@@ -59,6 +61,7 @@ export class Service implements Hearer {
   private readonly filters?: FilterWriter;
   private readonly waitFinder: WaitFinder;
   private readonly reports: Reports;
+  private readonly recorder: Recorder;
   private readonly metrics: MetricsEndpoint;
   private readonly refusals: Refusals;
   private readonly refusedReload: RefusedReload;
@@ -102,13 +105,10 @@ export class Service implements Hearer {
         () => send([encode(Command.FiltersWritten)]),
       );
     this.waitFinder = new WaitFinder(start.wchanFd, send);
-    this.reports = new Reports(
-      info,
-      tables,
-      this.updater.disks,
-      new WorkNames(Fd.Kallsyms),
-      settings,
-      () => this.currentProblems(),
+    const workNames = new WorkNames(Fd.Kallsyms);
+    this.recorder = new Recorder(new IncidentReader(tables, this.updater.disks, workNames));
+    this.reports = new Reports(info, tables, this.updater.disks, workNames, settings, () =>
+      this.currentProblems(),
     );
     this.metrics = new MetricsEndpoint(async () => this.read(), this.countCutOff, this.problems);
     this.metrics.handedFd = start.metricsFd;
@@ -186,6 +186,7 @@ export class Service implements Hearer {
       this.refusals,
       this.refusedReload,
       this.unmatched,
+      this.recorder,
     ];
   }
 
@@ -214,6 +215,7 @@ export class Service implements Hearer {
   }
 
   private async respond(request: Request, forRoot: boolean): Promise<Envelope<unknown>> {
+    if (request.query === 'incidents') return this.incidents();
     if (request.query !== 'reload') {
       const envelope = await this.reports.respond(request, forRoot);
       if (request.query === 'status' && 'reply' in envelope)
@@ -222,6 +224,14 @@ export class Service implements Hearer {
     }
     if (!forRoot) return { error: 'only root can reload the daemon; run as root' };
     return this.reports.isReady ? this.reloadInTurn() : { starting: true };
+  }
+
+  /** Also while the reactor is stuck, since that is when the record is wanted. */
+  private async incidents(): Promise<Envelope<Replies['incidents']>> {
+    if (!this.reports.isReady) return { starting: true };
+    const kept = await this.recorder.current();
+    const { thresholdUs } = this.settings.incidents;
+    return { reply: { daemon: this.reports.summary(), thresholdUs, ...kept } };
   }
 
   private reloadInTurn(): Promise<Envelope<Replies['reload']>> {

@@ -1,7 +1,7 @@
 /** Carries out the service's commands. */
 import * as traceFeed from '../feeds/tracefs/trace-feed';
 import * as audit from '../model/audit';
-import { configTable, diskTable, isAdaptive, useNextConfig } from '../model/compiled';
+import { config, configTable, diskTable, isAdaptive, useNextConfig } from '../model/compiled';
 import { useNextDisks } from '../model/disks';
 import * as outbox from '../model/outbox';
 import { addScannedTask, addScannedThread } from '../model/scans';
@@ -61,6 +61,7 @@ export function executeCommand(nowUs: i64): void {
 function useConfig(nowUs: i64): void {
   useNextConfig();
   control.follow = isAdaptive();
+  control.thresholdUs = config.thresholdUs;
   pageRatio.markStale();
   audit.readAll();
   stallSearch.begin(nowUs);

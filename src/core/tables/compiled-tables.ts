@@ -15,6 +15,7 @@ export class Config {
   reliefSliceUs!: i64;
   reliefDelayUs!: i64;
   reliefPermille!: i32;
+  thresholdUs!: i32;
   isDebug!: bool;
   /** A new task's size or cgroup bears on a priority. */
   scansTasks!: bool;

@@ -1,7 +1,8 @@
 /** Does a real-time task hold a CPU without a pause, and can relief get past it? */
 import { type Poller, WATCH_MS } from '../../kernel/pollers';
 import type { Settings } from '../../protocol/settings';
-import { describeRunner, TURN_RELIEF_ON, wayPast } from '../view/stall-words';
+import { describeRunner } from '../../text/incident-words';
+import { TURN_RELIEF_ON, wayPast } from '../view/stall-words';
 import { listSome } from '../view/words';
 import { type Finding, ok, problem } from './finding';
 

@@ -1,5 +1,6 @@
 /** How the reports and `doctor` put a stall, and its cure, into words. */
-import type { AnyTask, Stall, Waiter, WaitKind, WorkInHand } from '../../protocol/stalls';
+import type { Stall, Waiter, WaitKind, WorkInHand } from '../../protocol/stalls';
+import { describeRunner } from '../../text/incident-words';
 import { describeDuration } from './words';
 
 export const TOP_PRIORITY = 99;
@@ -20,11 +21,6 @@ const AWAITED: Record<WaitKind, string> = {
   timer: 'for a timer',
   unknown: 'in the kernel, probably for this thread',
 };
-
-export function describeRunner({ name, tid, priority }: AnyTask): string {
-  if (priority === 0) return `${name} (${tid})`;
-  return `${name} (${tid}) ${priority > TOP_PRIORITY ? 'under SCHED_DEADLINE' : `at ${priority}`}`;
-}
 
 export function describeStall({ thread, cpu, behind, stalledUs }: Stall): string {
   return (

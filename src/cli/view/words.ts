@@ -3,6 +3,8 @@ import { formatCpuList } from '../../kernel/isolation';
 import type { Guard, Relation, SchedSetting } from '../../protocol/names';
 import type { Route } from '../../protocol/control';
 
+export { describeDuration } from '../../text/durations';
+
 /** Each reads on from a task's name. */
 export const RELATION_MEANINGS: Record<Relation, string> = {
   io: 'has block I/O in flight',
@@ -74,17 +76,6 @@ export function describeRoute(via: Route): string {
         })
         .join('; ');
   }
-}
-
-export function describeDuration(us: number): string {
-  if (us < 1000) return `${Math.round(us)} us`;
-  if (us < 1e6) return `${(us / 1000).toFixed(1)} ms`;
-  const seconds = us / 1e6;
-  if (seconds < 120) return `${Number(seconds.toFixed(1))} s`;
-  if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
-  return seconds < 172_800
-    ? `${Math.floor(seconds / 3600)} h`
-    : `${Math.floor(seconds / 86_400)} days`;
 }
 
 /** Short, and without an exponent for a tiny rt_page_ratio. */

@@ -21,7 +21,8 @@ typedef _Bool bool;
 #include <bpf/bpf_core_read.h>
 #include <bpf/bpf_tracing.h>
 
-enum { BPF_MAP_TYPE_HASH = 1, BPF_MAP_TYPE_ARRAY = 2, BPF_MAP_TYPE_LRU_HASH = 9, BPF_MAP_TYPE_RINGBUF = 27 };
+enum { BPF_MAP_TYPE_HASH = 1, BPF_MAP_TYPE_ARRAY = 2, BPF_MAP_TYPE_PERCPU_ARRAY = 6 };
+enum { BPF_MAP_TYPE_LRU_HASH = 9, BPF_MAP_TYPE_RINGBUF = 27 };
 enum { BPF_ANY = 0, BPF_NOEXIST = 1 };
 enum { BPF_RB_NO_WAKEUP = 1, BPF_RB_FORCE_WAKEUP = 2 };
 
@@ -69,8 +70,8 @@ struct socket { struct sock *sk; struct socket_wq wq; };
 struct net_device { int ifindex; };
 struct sk_buff { struct net_device *dev; struct sock *sk; int skb_iif; unsigned char *head; };
 struct signal_struct;
-struct sched_entity { u64 sum_exec_runtime; };
-struct task_io_accounting { u64 rchar, syscr; };
+struct sched_entity { u64 sum_exec_runtime, prev_sum_exec_runtime; };
+struct task_io_accounting { u64 rchar, syscr, syscw; };
 struct task_struct {
 	struct task_io_accounting ioac;
 	int prio, normal_prio;
@@ -84,7 +85,8 @@ struct task_struct {
 	unsigned int policy;
 	int pid;
 	int tgid;
-	unsigned long min_flt, maj_flt;
+	unsigned long min_flt, maj_flt, nvcsw, nivcsw;
+	unsigned int in_iowait : 1;
 	char comm[16];
 	struct files_struct *files;
 	struct signal_struct *signal;
@@ -92,7 +94,8 @@ struct task_struct {
 	void *worker_private;
 	int softirq_disable_cnt;
 };
-struct pt_regs___x86 { long orig_ax; };
+struct pt_regs___x86 { long orig_ax, di, si, dx; };
+struct pt_regs___arm64 { u64 regs[31], orig_x0; s32 syscallno; };
 struct kthread { void *data; };
 union futex_key { struct { unsigned long address; unsigned int offset; } private; };
 struct futex_pi_state { struct rt_mutex_base pi_mutex; struct task_struct *owner; union futex_key key; };
@@ -114,7 +117,7 @@ struct request_queue { struct gendisk *disk; };
 struct request { struct request_queue *q; struct bio *bio; };
 
 struct work_struct { void (*func)(struct work_struct *); };
-struct worker { struct work_struct *current_work; };
+struct worker { struct work_struct *current_work; void *current_func; };
 struct wq_barrier { struct task_struct *task; };
 struct delayed_work { struct work_struct work; };
 struct workqueue_attrs { int nice; };

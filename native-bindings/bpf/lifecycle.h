@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Threads and tasks that appear, change and go.
 #pragma once
-#include "dependencies.h"
+#include "delays.h"
 #include "waits.h"
 
 SEC("tp_btf/task_newtask")
@@ -44,6 +44,7 @@ __noinline int forget(s32 pid)
 	if (!thread)
 		return 0;
 	is_kernel = !thread->tgid;
+	end_delay(slot_of(thread));
 	finish_job(thread);
 	free_slot(slot_of(thread));
 	announce(is_kernel ? THREAD_CHANGED : TASK_CHANGED, pid, false);

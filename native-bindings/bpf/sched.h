@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Context switches: who runs, and who waits for what.
 #pragma once
+#include "delays.h"
 #include "holdings.h"
 #include "polling.h"
 #include "softirq.h"
@@ -17,22 +18,18 @@ static __always_inline void check_setting(struct entry *thread, s32 setting)
 // The kernel may have skipped the program for the end of its last item. It never skips this one.
 static __always_inline void check_end_of_item(struct entry *worker)
 {
-	struct task_struct *current = (void *)bpf_get_current_task();
-	struct kthread *kthread = BPF_CORE_READ(current, worker_private);
-	struct worker *own = BPF_CORE_READ(kthread, data);
+	struct worker *own = running_worker();
 
 	if (own && !BPF_CORE_READ(own, current_work))
 		worker->activity = BETWEEN_ITEMS;
 }
 
-// Returns the time, which is also when the next thread enters.
-__noinline s64 kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_flags)
+__noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_flags, s64 now)
 {
 	struct entry *thread = find_thread(pid);
-	s64 now = now_us();
 
 	if (!thread)
-		return now;
+		return 0;
 	if (thread->state == RUNNING)
 		thread->ran_us += now - thread->since_us;
 	thread->since_us = now;
@@ -59,26 +56,28 @@ __noinline s64 kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 		// It is its pool's manager, and waits for kthreadd to make another worker.
 		announce(THREAD_CHANGED, pid, true);
 	}
-	return now;
+	return 0;
 }
 
-// `now` is 0 if the clock has not been read yet.
-__noinline int kernel_thread_entered(s32 pid, s64 now)
+__noinline int kernel_thread_entered(struct party *next)
 {
-	struct entry *thread = find_thread(pid);
-	s64 wait_us;
+	struct entry *thread = next ? find_thread(next->pid) : NULL;
+	s64 now, wait_us;
 
-	if (!thread)
+	if (!next || !thread)
 		return 0;
-	now = now ?: now_us();
+	now = next->from_us;
 	wait_us = thread->state == RUNNABLE ? now - thread->since_us : 0;
 	thread->since_us = now;
 	thread->state = RUNNING;
 	thread->woken_early = false;
 	thread->run_queue = bpf_get_smp_processor_id() + 1;
-	this_cpu()->runner = pid;
+	this_cpu()->runner = next->pid;
 	thread->waited_us += wait_us;
 	thread->last_wait_us = wait_us;
+	kernel_thread_waited(slot_of(thread), next, span_us(0, wait_us));
+	if (thread->donor_source > 0)
+		job_started(slot_of(thread), now);
 	if (thread->held_dependency)
 		charge_wait(thread->held_dependency, wait_us);
 	if (holds_up_task(thread))
@@ -112,14 +111,14 @@ __noinline int task_blocked(int slot)
 	return 0;
 }
 
-// Reading the clock is costly, so of a task's sleeps only the uninterruptible ones are timed.
-static __always_inline void task_left(struct task_struct *prev, s32 state, u64 open)
+static __always_inline void task_left(struct task_struct *prev, s32 state, u64 open, s64 now)
 {
 	struct entry *task = track_task(prev);
 	__u16 faults = prev->min_flt + prev->maj_flt;
 
 	if (!task)
 		return;
+	task_stopped(slot_of(task), state, now);
 	// Anonymous memory has no cheap event, and kswapd is not woken again while it is at work.
 	if (faults != task->faults && task->faults && tables.control.kswapd_awake)
 		need_reclaim(slot_of(task));
@@ -202,13 +201,14 @@ static __always_inline void report_contention(struct entry *task, s32 waiter_pri
 	announce(CONTENTION, task->pid, true);
 }
 
-static __always_inline void task_entered(struct entry *task)
+static __always_inline void task_entered(struct entry *task, struct party *next, u32 switches)
 {
 	struct cpu_entry *cpu = this_cpu();
 	s32 top;
 
 	if (!task)
 		return;
+	task_resumed(slot_of(task), next, switches);
 	task->state = RUNNING;
 	// Another CPU has woken it before it had left this one.
 	if (task->held_dependency)
@@ -223,38 +223,48 @@ static __always_inline void task_entered(struct entry *task)
 		report_contention(task, top);
 }
 
-// Returns the time, or 0 if it has not read the clock.
-static __always_inline s64 thread_left(struct task_struct *prev, bool preempted, u32 kernel_state)
+static __always_inline void thread_left(struct task_struct *prev, s32 state, u32 kernel_state, s64 now)
 {
-	bool is_on_lock = read_now(prev->pi_blocked_on);
-	s32 state = preempted || !kernel_state ? RUNNABLE : is_on_lock ? ON_RT_MUTEX : sleep_of(kernel_state);
-	s64 now = 0;
-
 	if (prev->flags & PF_KTHREAD)
-		now = kernel_thread_left(prev->pid, state, prev->policy << 8 | prev->rt_priority, prev->flags);
+		kernel_thread_left(prev->pid, state, prev->policy << 8 | prev->rt_priority, prev->flags, now);
 	else if (is_real_time(prev))
-		task_left(prev, state, read_now(prev->files->open_fds_init[0]));
-	if (state >= WAITING && !(kernel_state & TASK_RTLOCK_WAIT) && (is_on_lock || has_lent_priority(prev)))
+		task_left(prev, state, read_now(prev->files->open_fds_init[0]), now);
+	if (state >= WAITING && !(kernel_state & TASK_RTLOCK_WAIT) && (state == ON_RT_MUTEX || has_lent_priority(prev)))
 		follow_lock(bpf_get_current_task());
-	return now;
+}
+
+// The recorder's view of a switch. Returns the state in which the running thread leaves.
+__noinline int note_switch(struct party *next, bool preempted, u32 kernel_state)
+{
+	bool is_on_lock = read_now(bpf_get_current_task_btf()->pi_blocked_on);
+	s32 state = preempted || !kernel_state ? RUNNABLE : is_on_lock ? ON_RT_MUTEX : sleep_of(kernel_state);
+
+	switch_stints(next, state == RUNNABLE);
+	if (awaited_holders)
+		holders_switched(next, state);
+	return state;
 }
 
 SEC("tp_btf/sched_switch")
 int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_struct *next,
 	     unsigned int prev_state)
 {
-	s64 now;
+	struct party entering;
+	s32 state;
 
 	if (is_uninterruptible(prev_state) && !preempted)
 		note_sleeper(prev->pid);
 	this_cpu()->runner = 0;
-	now = matters(prev) ? thread_left(prev, preempted, prev_state) : 0;
-
-	if (next->flags & PF_KTHREAD) {
-		if (next->pid)
-			kernel_thread_entered(next->pid, now);
-	} else if (is_real_time(next)) {
-		task_entered(track_task(next));
-	}
+	if (!matters(prev) && !matters(next) && !awaited_holders)
+		return 0;
+	entering = (struct party){ .from_us = now_us() };
+	describe(&entering, next);
+	state = note_switch(&entering, preempted, prev_state);
+	if (matters(prev))
+		thread_left(prev, state, prev_state, entering.from_us);
+	if (next->flags & PF_KTHREAD)
+		kernel_thread_entered(&entering);
+	else if (is_real_time(next))
+		task_entered(track_task(next), &entering, switches_of(next));
 	return 0;
 }

@@ -228,6 +228,15 @@ static __always_inline bool in_softirq(void *ctx, struct task_struct *current)
 	return in_interrupt(ctx, current);
 }
 
+// Only for a thread that is one.
+static __always_inline struct worker *running_worker(void)
+{
+	struct task_struct *current = (void *)bpf_get_current_task();
+	struct kthread *kthread = BPF_CORE_READ(current, worker_private);
+
+	return BPF_CORE_READ(kthread, data);
+}
+
 static __always_inline struct entry *current_task(void)
 {
 	struct task_struct *current = bpf_get_current_task_btf();

@@ -47,6 +47,8 @@ __noinline int check_running(int slot)
 			report_item(runner);
 		return 0;
 	}
+	if (cpu_of(runner) == this_cpu())
+		check_delay(runner);
 	for (u32 index = 0; index < WAIT_SLOTS && tables.open_io[index]; index++)
 		check_slow_io(runner->pid, index);
 	if (tables.control.follow)

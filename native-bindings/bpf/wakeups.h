@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Who wakes whom, and for whose sake.
 #pragma once
+#include "delays.h"
 #include "input.h"
 #include "learn.h"
 #include "other-work.h"
@@ -50,6 +51,14 @@ __noinline int kernel_thread_woken(int slot, int waker_slot, u32 kernel_flags)
 	return 0;
 }
 
+// The slot of the kernel thread that causes this event, or -1.
+static __always_inline int kernel_actor_slot(void *ctx)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+
+	return current->flags & PF_KTHREAD && !in_interrupt(ctx, current) ? find_slot(current->pid) : -1;
+}
+
 static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *task)
 {
 	int slot = find_slot(task->pid);
@@ -66,7 +75,11 @@ static __always_inline void wake_kernel_thread(void *ctx, struct task_struct *ta
 			note_last_request(TO_THREAD, wakee->pid);
 	}
 	if (is_asleep(state)) {
-		wakee->since_us = wakee->awake_us = now_us();
+		s64 now = now_us();
+
+		if (state != ON_RT_MUTEX)
+			kernel_thread_roused(slot, find_slot(wakee->woken_by), now);
+		wakee->since_us = wakee->awake_us = now;
 		wakee->state = RUNNABLE;
 	} else if (wakee->run_queue != bpf_get_smp_processor_id() + 1) {
 		wakee->woken_early = true;
@@ -112,14 +125,16 @@ static __always_inline void wake_holder(void *ctx, struct task_struct *holder)
 static __always_inline void wake_task(void *ctx, struct task_struct *task)
 {
 	struct entry *wakee = track_task(task);
+	s64 now = now_us();
 	s32 state;
 
 	if (!wakee)
 		return;
 	state = wakee->state;
+	task_roused(slot_of(wakee), switches_of(task), kernel_actor_slot(ctx), now);
 	end_wait(ctx, wakee);
 	if (is_asleep(state)) {
-		wakee->awake_us = now_us();
+		wakee->awake_us = now;
 		wakee->state = RUNNABLE;
 	}
 	check_runner(wakee->run_queue, wakee->priority);
@@ -130,6 +145,8 @@ int BPF_PROG(on_waking, struct task_struct *task)
 {
 	if (is_uninterruptible(task->__state))
 		forget_sleeper(task->pid);
+	if (awaited_holders && may_be_awaited(task->pid))
+		holder_woken(task->pid, is_uninterruptible(task->__state), kernel_actor_slot(ctx));
 	if (!matters(task)) {
 		count_ordinary_wake(ctx);
 		return 0;
@@ -148,8 +165,11 @@ int BPF_PROG(on_migration, struct task_struct *task, int cpu)
 {
 	struct entry *thread = matters(task) ? find_thread(task->pid) : NULL;
 
-	if (thread)
-		thread->run_queue = cpu + 1;
+	if (!thread)
+		return 0;
+	if (thread->state == RUNNABLE && thread->run_queue)
+		note_move(thread);
+	thread->run_queue = cpu + 1;
 	return 0;
 }
 

@@ -2,6 +2,7 @@
 // Work items. An item goes to a pool: which worker runs it is known only once it has started.
 #pragma once
 #include "asked.h"
+#include "delays.h"
 #include "input.h"
 #include "other-work.h"
 #include "writeback.h"
@@ -126,15 +127,19 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	if (worker->report_at_us && is_barrier(key))
 		return 0;
 	worker->work = key;
-	if (advance_item(key, QUEUED, STARTED))
+	if (advance_item(key, QUEUED, STARTED)) {
 		worker->input_kinds = item_at(item_index(key))->kinds;
-	else
+		item_started(slot_of(worker), item_at(item_index(key))->queued_us);
+	} else {
 		report_if_metered(worker);
+	}
 	pending = bpf_map_lookup_elem(&queued_work, &key);
 	if (pending && dependency_of(pending->dependency)) {
 		worker->held_dependency = pending->dependency;
 		take_donor(worker, &pending->donor);
 		charge_queueing(pending);
+		item_started(slot_of(worker), pending->queued_us);
+		job_started(slot_of(worker), now_us());
 	}
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);

@@ -2,6 +2,7 @@
 import { CORE_DIR } from './layout.mjs';
 
 const C_TYPES = { bool: 'bool', u8: '__u8', u16: '__u16', u32: 'u32', i64: 's64', u64: 'u64' };
+const TERMS_FILES = ['tables/feed-terms.ts', 'tables/incident-terms.ts'];
 const OTHER_MEMBERS = ['Packed.ResetOnFork', 'RingPart.DataBytes'];
 
 const snakeCase = (name) => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();
@@ -29,7 +30,7 @@ function structOf(row, rows) {
 export function rowsForBpf({ enums, rows, regions, constants }, programText) {
   const members = [
     ...[...enums.values()]
-      .filter(({ file }) => file === 'tables/feed-terms.ts')
+      .filter(({ file }) => TERMS_FILES.includes(file))
       .flatMap(({ members }) => Object.entries(members)),
     ...OTHER_MEMBERS.map((path) => path.split('.')).map(([group, name]) => [
       name,

@@ -41,6 +41,8 @@ export interface Culprit extends Named {
   kind: 'task' | 'process' | 'kernel-thread' | 'kprio' | 'disk';
   /** Its real-time priority at the time, or 0. */
   priority: number;
+  /** Only a kernel thread that kprio had raised has this: the priority that it has without kprio. */
+  defaultPriority?: number;
   /** For what ran instead: when it first and last had the CPU during the wait, and for how long in all. */
   ran: (Span & { totalUs: number }) | null;
 }

@@ -2,6 +2,7 @@
 import { Region } from '../memory/regions';
 import { copy, rowIn } from '../memory/table';
 import { adoptForeignChange, changeSetting, isAlive } from '../model/actuator';
+import { beneficiaryOf } from '../model/beneficiaries';
 import { classify } from '../model/classifier';
 import { diskServedBy } from '../model/disks';
 import { addAssist } from '../model/history';
@@ -138,6 +139,8 @@ function keepState(thread: Kthread, seen: Observation, nowUs: i64): void {
 function tellFeed(thread: Kthread, seen: Observation): void {
   const entry = thread.entry;
   const applied = priorityIn(thread.applied);
+  entry.defaultPriority = seen.base;
+  entry.raisedFor = applied > seen.base && !setup.observesOnly ? beneficiaryOf(thread) : 0;
   entry.reportAtUs = next.state === State.Delivering ? totalRanUs + creditUs(next) : 0;
   if (seen.carriesWakeUps) setUnraised(thread, applied < seen.reactorPriority);
   if (seen.isIrq) {

@@ -4,7 +4,7 @@ import { tableIn } from '../memory/table';
 import { Task } from '../tables/engine-tables';
 import { topListeners } from '../tables/feed-tables';
 import { Input, Limit } from '../tables/feed-terms';
-import { PRIORITIES } from './sets';
+import { lastTaskAt, PRIORITIES } from './sets';
 
 const LEVELS = PRIORITIES + 1;
 /** For each kind and priority, how many tasks listen. */
@@ -19,6 +19,8 @@ export function listen(task: Task, priority: i32, kinds: i32): void {
   const kindsBefore = <i32>task.listensTo;
   const spunOn = <i32>task.spinsOn;
   if (priority === task.priority && kinds === kindsBefore && spinsOn === spunOn) return;
+  if (lastTaskAt[task.priority] === task.tid) lastTaskAt[task.priority] = 0;
+  if (priority > 0) lastTaskAt[priority] = task.tid;
   for (let bit = 0; bit < Limit.InputKinds; bit++) {
     const counts = listeners.from(bit * LEVELS);
     const level = priority + ((spinsOn >> bit) & 1);

@@ -116,6 +116,6 @@ function countOnce(task: Task, set: RSet): void {
 }
 
 function countAs(member: Member, priority: i32): void {
-  moveInSet(member.set!, member.priority, priority, 1, 1);
+  moveInSet(member.set!, member.task.tid, member.priority, priority, 1, 1);
   member.priority = priority;
 }

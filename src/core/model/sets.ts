@@ -34,6 +34,8 @@ const enum Told {
 export const summary = rowIn<SetSummary>(Region.Private);
 /** For each set and priority, its tasks. This keeps max(R) without a walk over the members. */
 export const taskCounts = tableIn<u16>(Region.Sparse, Most.Sets * PRIORITIES);
+/** For each priority, the last task that was seen to have it, or 0 if that one no longer does. */
+export const lastTaskAt = tableIn<i32>(Region.Private, PRIORITIES + 1);
 const rows = poolOfRows(sets, Most.Sets);
 const poolsByHash = tableIn<Link<RSet>>(Region.Private, 1 << POOL_HASH_BITS);
 
@@ -72,7 +74,7 @@ export function setOfPool(pool: i32): RSet | null {
 }
 
 /** Moves one task between two priorities, where 0 is outside the set, and changes its entries. */
-export function moveInSet(set: RSet, from: i32, to: i32, entriesBefore: i32, entries: i32): void {
+export function moveInSet(set: RSet, tid: i32, from: i32, to: i32, entriesBefore: i32, entries: i32): void {
   const counts = taskCounts.from(sets.indexOf(set) * PRIORITIES);
   const removed = from === 0 ? 0 : entriesBefore;
   const added = to === 0 ? 0 : entries;
@@ -83,6 +85,8 @@ export function moveInSet(set: RSet, from: i32, to: i32, entriesBefore: i32, ent
   let highest = set.size === 0 ? 0 : max(set.max, to);
   while (highest > 0 && counts[highest] === 0) highest--;
   set.max = highest;
+  if (added > 0 && to === highest) set.topTask = tid;
+  else if (set.topTask === tid) set.topTask = 0;
   if (highest === 0) set.isStarved = false;
 }
 

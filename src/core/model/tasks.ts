@@ -124,12 +124,12 @@ function count(task: Task, priority: i32, inodes: i32): void {
   task.inodes = inodes;
   if (inodes + inodesBefore > 0) {
     if (inodes === 0) task.inodeSerial = nextSerial();
-    moveInSet(flushSet, before, priority, inodesBefore, inodes);
+    moveInSet(flushSet, task.tid, before, priority, inodesBefore, inodes);
     touchSet(flushSet);
   }
   if (priority === before) return;
   priorityChanges++;
-  moveInSet(memorySet, before, priority, 1, 1);
+  moveInSet(memorySet, task.tid, before, priority, 1, 1);
   touchSet(memorySet);
   control.topPriority = memorySet.max;
   if (task.memberCount > 0) queue.add(task, priority);

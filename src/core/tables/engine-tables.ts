@@ -229,6 +229,8 @@ export class RSet extends Queued {
   size!: i32;
   sum!: i32;
   max!: i32;
+  /** The last task that came with that priority, or 0 if that one has gone. */
+  topTask!: i32;
   /** Its members: all, those for a task's own I/O, and those by which the flushers need it. */
   members!: i32;
   ioMembers!: i32;

@@ -14,6 +14,8 @@ import {
   RunState,
   TargetKind,
 } from './feed-terms';
+import { DelayRecord, DelayTally, Party, Recorder } from './incident-rows';
+import { Role, RecorderLimit } from './incident-terms';
 
 /** What the engine asks of the feed, and the feed's counts. */
 @unmanaged
@@ -356,6 +358,11 @@ export const requestNotes = tableIn<RequestNote>(Region.Feed, Limit.NoteSlots);
 export const askedItems = tableIn<AskedItem>(Region.Feed, Limit.NoteSlots);
 export const poolNotes = tableIn<PoolNote>(Region.Feed, Limit.PoolSlots);
 export const alarmNotes = tableIn<AlarmNote>(Region.Feed, Limit.NoteSlots);
+export const recorder = rowIn<Recorder>(Region.Feed);
+export const delayTallies = tableIn<DelayTally>(Region.Feed, RecorderLimit.Tallies);
+export const delayBuckets = tableIn<i32>(Region.Feed, RecorderLimit.Tallies * RecorderLimit.Buckets);
+export const delayRecords = tableIn<DelayRecord>(Region.Feed, RecorderLimit.LatestRecords + RecorderLimit.Tallies);
+export const parties = tableIn<Party>(Region.Feed, (RecorderLimit.LatestRecords + RecorderLimit.Tallies) * Role.Roles);
 export const cpuEntries = tableIn<CpuEntry>(Region.Feed, Limit.Cpus);
 /** Tasks too: a thread's entry is the larger. */
 export const entries = tableIn<ThreadEntry>(Region.Feed, Limit.Slots);

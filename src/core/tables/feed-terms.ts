@@ -34,6 +34,8 @@ export const enum Pseudo {
   FlushSource = -1,
   /** Every thread that completes a disk's I/O. */
   DiskQueuer = -1,
+  /** A thread is raised, but for no one task: by a rule's `idle`, for relief, or for the reactor. */
+  NoBeneficiary = -1,
 }
 
 export const enum RunState {

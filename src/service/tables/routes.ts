@@ -14,7 +14,7 @@ export interface KnownDisks {
 
 export type Target = Pick<DependencyEntry | Past, 'kind' | 'target' | 'upstream' | 'workFunction'>;
 
-const diskName = (disks: KnownDisks, device: number): string =>
+export const diskName = (disks: KnownDisks, device: number): string =>
   disks.names.get(device) ?? `${device >>> 20}:${device & 0xfffff}`;
 
 export function viaTarget(

@@ -1,0 +1,306 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Times the delays of real-time tasks. A delay is all that follows on without a break: the waits of the
+// kernel threads that end a sleep, sleeps in the kernel, and the task's own wait for a CPU.
+#pragma once
+#include "dependencies.h"
+#include "incidents.h"
+
+// Beside the causes, which stand for a sleep in the kernel.
+enum { UNSEEN = 0, ON_CPU = 8, IN_QUEUE, CHOSEN_SLEEP, IN_KERNEL = 16 };
+// A task that does nothing but fault pages in is told of all the same.
+enum { LONGEST_SERIES_US = 1000000 };
+
+static __always_inline u32 switches_of(struct task_struct *task)
+{
+	return task->nvcsw + task->nivcsw;
+}
+
+// The part of a delay that was longest. Starvation lies within the sleeps.
+static __always_inline s32 cause_of(struct trail *trail)
+{
+	u32 starved_us = trail->starved.total_us;
+
+	if (trail->queued.total_us > trail->slept_us)
+		return CAUSE_PREEMPTED;
+	return starved_us >= trail->slept_us / 2 && starved_us ? CAUSE_STARVED : trail->sleep_cause;
+}
+
+__noinline int record_delay(int slot, u32 delay_us)
+{
+	struct entry *task = thread_at(slot);
+	struct trail *trail = trail_at(slot);
+	struct draft *draft;
+	s32 cause;
+
+	if (!task || !trail)
+		return 0;
+	cause = cause_of(trail);
+	draft = begin_draft(task, cause, trail->began_us, delay_us);
+	if (!draft)
+		return 0;
+	if (cause == CAUSE_PREEMPTED || cause == CAUSE_STARVED) {
+		if (blame_runner(draft, cause == CAUSE_STARVED ? &trail->starved : &trail->queued))
+			draft->record.cause = CAUSE_THROTTLED;
+		else if (cause == CAUSE_STARVED)
+			name_starved(draft, &trail->starved);
+		else if (!draft->parties[RUNNER].pid)
+			draft->record.cause = CAUSE_UNKNOWN;
+	} else if (cause == CAUSE_LOCK) {
+		blame_holder(draft, trail->holder);
+		if (!draft->parties[HOLDER].pid)
+			draft->record.cause = CAUSE_UNKNOWN;
+	} else if (cause != CAUSE_UNKNOWN) {
+		draft->record.disk = trail->disk;
+	}
+	return file_draft(draft);
+}
+
+// The task has had its CPU since `changed_us`.
+__noinline int end_delay(int slot)
+{
+	struct entry *task = thread_at(slot);
+	struct trail *trail = trail_at(slot);
+	u32 delay_us;
+
+	if (!task || !trail || !trail->began_us || trail->pid != task->pid)
+		return 0;
+	delay_us = span_us(trail->began_us, trail->changed_us);
+	if (delay_us >= threshold_of(task))
+		record_delay(slot, delay_us);
+	trail->began_us = 0;
+	trail->slept_us = trail->longest_sleep_us = trail->disk = 0;
+	trail->starved.total_us = trail->starved.longest_us = trail->queued.total_us = trail->queued.longest_us = 0;
+	return 0;
+}
+
+// For a task that keeps its CPU after a sleep in the kernel, and so causes no event.
+static __always_inline void check_delay(struct entry *task)
+{
+	struct trail *trail = trail_at(slot_of(task));
+
+	if (trail && trail->began_us && trail->phase == ON_CPU && now_us() - trail->changed_us > PROGRESS_US)
+		end_delay(slot_of(task));
+}
+
+static __always_inline s32 kernel_sleep_cause(void)
+{
+	struct task_struct *current = bpf_get_current_task_btf();
+	struct pt_regs___arm64 *registers = (void *)bpf_task_pt_regs(current);
+
+	if (bpf_core_field_exists(registers->syscallno) ? registers->syscallno < 0 : is_outside_system_call(current))
+		return CAUSE_PAGE_FAULT;
+	return BPF_CORE_READ_BITFIELD_PROBED((struct task_struct *)bpf_get_current_task(), in_iowait) ? CAUSE_IO : CAUSE_UNKNOWN;
+}
+
+// Why the running task leaves its CPU.
+__noinline int phase_after(int slot, s32 state, s64 now)
+{
+	struct entry *task = thread_at(slot);
+	struct trail *trail = trail_at(slot);
+	struct dependency_entry *last;
+	s32 cause, holder;
+
+	if (!task || !trail || state == RUNNABLE)
+		return IN_QUEUE;
+	if (state == WAITING)
+		return CHOSEN_SLEEP;
+	if (state != BLOCKED) {
+		holder = state == ON_RT_MUTEX ? await_rt_mutex(now) : await_user_mutex(now);
+		if (!holder && state == ASLEEP)
+			return CHOSEN_SLEEP;
+		// The last delay's may still be needed.
+		if (trail->began_us && trail->sleep_cause == CAUSE_LOCK)
+			end_delay(slot);
+		trail->holder = holder;
+		return IN_KERNEL + CAUSE_LOCK;
+	}
+	cause = kernel_sleep_cause();
+	last = open_dependency_of(task->last_dependency);
+	return IN_KERNEL + (cause == CAUSE_UNKNOWN && last && last->kind == TO_DISK ? CAUSE_IO : cause);
+}
+
+static __always_inline __u16 calls_of(struct task_struct *task)
+{
+	return bpf_core_field_exists(task->ioac.syscr) ? task->ioac.syscr + task->ioac.syscw : 0;
+}
+
+// The sleeps of one system call are one delay, and so is a series of page faults.
+__noinline int task_stopped(int slot, s32 state, s64 now)
+{
+	struct task_struct *prev = bpf_get_current_task_btf();
+	struct trail *trail = trail_of(slot, prev->pid);
+	struct entry *task = thread_at(slot);
+	struct dependency_entry *last;
+	__u16 calls = calls_of(prev);
+	s32 phase;
+
+	if (!trail || !task)
+		return 0;
+	phase = phase_after(slot, state, now);
+	if (trail->began_us && (phase == CHOSEN_SLEEP || calls != trail->calls || now - trail->changed_us > PROGRESS_US ||
+				now - trail->began_us > LONGEST_SERIES_US))
+		end_delay(slot);
+	if (task->empty_polls || (task->holds_device && calls != trail->calls))
+		trail->polled_us = now;
+	last = phase >= IN_KERNEL ? open_dependency_of(task->last_dependency) : NULL;
+	if (last && last->kind == TO_DISK)
+		trail->disk = last->target;
+	trail->calls = calls;
+	trail->switches = switches_of(prev);
+	trail->changed_us = now;
+	trail->phase = phase;
+	return 0;
+}
+
+// Adds a kernel thread's lateness to the task's present sleep, unless it is counted already.
+static __always_inline u32 take_lateness(struct trail *trail, int thread_slot, s64 now)
+{
+	s64 since_us = trail->counted_us > trail->changed_us ? trail->counted_us : trail->changed_us;
+	u32 late_us = pass_lateness(thread_slot, &trail->starved, since_us, now);
+
+	if (late_us)
+		trail->counted_us = now;
+	return late_us;
+}
+
+static __always_inline void end_kernel_sleep(struct trail *trail, s32 cause, int waker_slot, s64 now)
+{
+	u32 slept_us = span_us(trail->changed_us, now);
+	struct entry *waker = thread_at(waker_slot);
+
+	if (cause != CAUSE_LOCK) {
+		take_lateness(trail, waker_slot, now);
+		// Such as a disk's IRQ thread, or jbd2.
+		if (waker && !waker->tgid && waker->disk && !(waker->kernel_flags & PF_WQ_WORKER)) {
+			trail->disk = trail->disk ?: waker->disk;
+			cause = cause == CAUSE_UNKNOWN ? CAUSE_IO : cause;
+		}
+	}
+	trail->began_us = trail->began_us ?: trail->changed_us;
+	trail->slept_us += slept_us;
+	if (slept_us >= trail->longest_sleep_us) {
+		trail->longest_sleep_us = slept_us;
+		trail->sleep_cause = cause;
+	}
+}
+
+// Of a sleep that the task chose, only the time for which its wake-up starved is a delay.
+static __always_inline void end_chosen_sleep(struct trail *trail, int waker_slot, s64 now)
+{
+	u32 late_us = take_lateness(trail, waker_slot, now);
+	s64 began_us = trail->starved.until_us - trail->starved.longest_us;
+
+	if (!late_us)
+		return;
+	began_us = began_us < now - late_us ? began_us : now - late_us;
+	trail->began_us = trail->began_us ?: began_us > trail->changed_us ? began_us : trail->changed_us;
+	trail->slept_us += late_us;
+}
+
+__noinline int task_roused(int slot, u32 switches, int waker_slot, s64 now)
+{
+	struct entry *task = thread_at(slot);
+	struct trail *trail = trail_at(slot);
+	s32 phase;
+
+	if (!task || !trail)
+		return 0;
+	if (trail->pid != task->pid || (trail->switches != switches && trail->phase != ON_CPU)) {
+		clear_trail(slot, task->pid);
+		trail->switches = switches;
+		trail->phase = CHOSEN_SLEEP;
+	}
+	phase = trail->phase;
+	if (phase == IN_KERNEL + CAUSE_LOCK && trail->holder && !end_holder(trail->holder, task->tgid, now))
+		phase = CHOSEN_SLEEP;
+	if (phase >= IN_KERNEL)
+		end_kernel_sleep(trail, phase - IN_KERNEL, waker_slot, now);
+	else if (phase == CHOSEN_SLEEP)
+		end_chosen_sleep(trail, waker_slot, now);
+	else
+		return 0;
+	trail->changed_us = now;
+	trail->phase = IN_QUEUE;
+	return 0;
+}
+
+__noinline int charge_boosts(struct lateness *wait)
+{
+	struct cpu_history *history = own_history();
+	struct search search = {};
+	struct party runner = {};
+
+	if (!wait || !history || history->raised_until_us <= wait->until_us - wait->total_us)
+		return 0;
+	search = (struct search){ wait->until_us - wait->total_us, wait->until_us, wait->cpu, wait->pid, wait->priority };
+	find_runner(&search, &runner);
+	__sync_fetch_and_add(&tables.recorder.boost_cost_us, search.boosted_us);
+	return 0;
+}
+
+__noinline int task_resumed(int slot, struct party *next, u32 switches)
+{
+	struct lateness wait;
+	struct trail *trail;
+
+	if (!next || !(trail = trail_at(slot)))
+		return 0;
+	if (trail->pid != next->pid || trail->switches != switches)
+		clear_trail(slot, next->pid);
+	// Another CPU has woken it before it had left its own.
+	if (trail->phase > IN_QUEUE)
+		task_roused(slot, switches, -1, trail->changed_us);
+	if (trail->phase == IN_QUEUE) {
+		wait = wait_of(trail, next, span_us(trail->changed_us, next->from_us));
+		add_lateness(&trail->queued, &wait, 0);
+		charge_boosts(&wait);
+		trail->began_us = trail->began_us ?: trail->changed_us;
+	}
+	trail->changed_us = next->from_us;
+	trail->phase = ON_CPU;
+	// More may follow a sleep for a page or a device.
+	if (!trail->longest_sleep_us || trail->sleep_cause == CAUSE_LOCK)
+		end_delay(slot);
+	return 0;
+}
+
+// No thread wakes a task that polls. It was held up if it woke and polled while its input's thread starved.
+__noinline int record_late_input(int slot, int thread_slot, s64 now)
+{
+	struct entry *task = thread_at(slot);
+	struct trail *trail = trail_at(slot);
+	struct lateness late = {};
+	struct draft *draft;
+	s64 began_us;
+
+	if (!task || !trail || pass_lateness(thread_slot, &late, trail->counted_us, now) < threshold_of(task))
+		return 0;
+	began_us = late.until_us - late.total_us;
+	if (task->spun_us <= began_us && (task->awake_us <= began_us || trail->polled_us <= task->awake_us))
+		return 0;
+	trail->counted_us = now;
+	draft = begin_draft(task, CAUSE_STARVED, began_us, late.total_us);
+	if (!draft)
+		return 0;
+	if (blame_runner(draft, &late))
+		draft->record.cause = CAUSE_THROTTLED;
+	else
+		name_starved(draft, &late);
+	return file_draft(draft);
+}
+
+// A kernel thread begins its job for some task, which it may not be the one to wake.
+__noinline int job_started(int slot, s64 now)
+{
+	struct entry *thread = thread_at(slot), *task = thread ? find_task(thread->donor_source) : NULL;
+	struct trail *trail = trail_at(slot_of(task));
+
+	if (!thread || !task || !trail || trail->pid != task->pid)
+		return 0;
+	if (trail->phase < IN_KERNEL)
+		return task->polls || task->spun_us || task->holds_device ? record_late_input(slot_of(task), slot, now) : 0;
+	// What has only been learned may be someone else's work.
+	if (trail->phase != IN_KERNEL + CAUSE_LOCK && thread->donor_depth < MAX_DEPTH)
+		take_lateness(trail, slot, now);
+	return 0;
+}

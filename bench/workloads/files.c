@@ -2,6 +2,7 @@
 #include "load.h"
 #include <limits.h>
 #include <linux/aio_abi.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
@@ -99,6 +100,25 @@ void mode_read(void)
 	run_periodic(read_next);
 	if (opt.drop)
 		posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+static const volatile char *map;
+
+static bool fault_in(void)
+{
+	off_t start = next_offset();
+	for (long at = 0; at < opt.bytes; at += getpagesize())
+		(void)map[start + at];
+	return true;
+}
+
+void mode_map_read(void)
+{
+	open_for_reading(0);
+	posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
+	map = map_shared(file, 0, size, PROT_READ);
+	check(madvise((void *)map, size, MADV_RANDOM), "madvise");
+	run_periodic(fault_in);
 }
 
 void mode_direct_read(void)

@@ -1,8 +1,8 @@
-// A task that only takes a lock, which a lower thread holds while it syncs a file.
+// A task that only takes a lock, which a lower thread holds, mostly while it syncs a file.
 #include "load.h"
 #include <pthread.h>
 
-static pthread_mutex_t mutex;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static int file;
 static char *block;
 static bool is_kernel_lock;
@@ -17,16 +17,26 @@ static bool take_lock(void)
 	return true;
 }
 
-static void *hold_and_sync(void *unused)
+static void sync_file(void)
+{
+	check(write(file, block, opt.bytes), "write");
+	if (!is_kernel_lock)
+		check(fsync(file), "fsync");
+}
+
+static void compute_or_sleep(void)
+{
+	(opt.op && !strcmp(opt.op, "sleep") ? sleep_until : spin_until)(now_ns() + opt.busy_us * NS_PER_US);
+}
+
+static void *hold(void *unused)
 {
 	while (!start_ns)
 		sleep_until(now_ns() + 1000 * NS_PER_US);
 	sleep_until(start_ns);
 	while (running()) {
 		pthread_mutex_lock(&mutex);
-		check(write(file, block, opt.bytes), "write");
-		if (!is_kernel_lock)
-			check(fsync(file), "fsync");
+		(block ? sync_file : compute_or_sleep)();
 		pthread_mutex_unlock(&mutex);
 		sleep_until(now_ns() + opt.busy_us * NS_PER_US);
 	}
@@ -44,7 +54,7 @@ static void start_holder(void)
 	pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
 	pthread_attr_setschedpolicy(&attributes, opt.holder ? SCHED_FIFO : SCHED_OTHER);
 	pthread_attr_setschedparam(&attributes, &(struct sched_param){opt.holder});
-	errno = pthread_create(&holder, &attributes, hold_and_sync, NULL);
+	errno = pthread_create(&holder, &attributes, hold, NULL);
 	check(errno ? -1 : 0, "creating the holder");
 	pthread_setname_np(holder, "holder");
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
@@ -67,6 +77,12 @@ static void run_beside_holder(int open_flags)
 void mode_mutex(void)
 {
 	run_beside_holder(0);
+}
+
+void mode_plain_mutex(void)
+{
+	start_holder();
+	run_periodic(take_lock);
 }
 
 void mode_kernel_mutex(void)

@@ -25,34 +25,22 @@ static __always_inline s32 cause_of(struct trail *trail)
 	return starved_us >= trail->slept_us / 2 && starved_us ? CAUSE_STARVED : trail->sleep_cause;
 }
 
-__noinline int record_delay(int slot, u32 delay_us)
+// Inlined, since the verifier allows only eight calls within each other.
+static __always_inline void record_delay(int slot, struct trail *trail, u32 delay_us)
 {
-	struct entry *task = thread_at(slot);
-	struct trail *trail = trail_at(slot);
-	struct draft *draft;
-	s32 cause;
+	s32 cause = cause_of(trail);
+	struct draft *draft = own_draft();
 
-	if (!task || !trail)
-		return 0;
-	cause = cause_of(trail);
-	draft = begin_draft(task, cause, trail->began_us, delay_us);
 	if (!draft)
-		return 0;
-	if (cause == CAUSE_PREEMPTED || cause == CAUSE_STARVED) {
-		if (blame_runner(draft, cause == CAUSE_STARVED ? &trail->starved : &trail->queued))
-			draft->record.cause = CAUSE_THROTTLED;
-		else if (cause == CAUSE_STARVED)
-			name_starved(draft, &trail->starved);
-		else if (!draft->parties[RUNNER].pid)
-			draft->record.cause = CAUSE_UNKNOWN;
-	} else if (cause == CAUSE_LOCK) {
+		return;
+	begin_draft(draft, slot, cause, trail->began_us, delay_us);
+	if (cause == CAUSE_PREEMPTED || cause == CAUSE_STARVED)
+		blame_runner(draft, cause == CAUSE_STARVED ? &trail->starved : &trail->queued);
+	else if (cause == CAUSE_LOCK)
 		blame_holder(draft, trail->holder);
-		if (!draft->parties[HOLDER].pid)
-			draft->record.cause = CAUSE_UNKNOWN;
-	} else if (cause != CAUSE_UNKNOWN) {
+	else if (cause != CAUSE_UNKNOWN)
 		draft->record.disk = trail->disk;
-	}
-	return file_draft(draft);
+	file_draft(draft);
 }
 
 // The task has had its CPU since `changed_us`.
@@ -66,7 +54,7 @@ __noinline int end_delay(int slot)
 		return 0;
 	delay_us = span_us(trail->began_us, trail->changed_us);
 	if (delay_us >= threshold_of(task))
-		record_delay(slot, delay_us);
+		record_delay(slot, trail, delay_us);
 	trail->began_us = 0;
 	trail->slept_us = trail->longest_sleep_us = trail->disk = 0;
 	trail->starved.total_us = trail->starved.longest_us = trail->queued.total_us = trail->queued.longest_us = 0;
@@ -108,9 +96,6 @@ __noinline int phase_after(int slot, s32 state, s64 now)
 		holder = state == ON_RT_MUTEX ? await_rt_mutex(now) : await_user_mutex(now);
 		if (!holder && state == ASLEEP)
 			return CHOSEN_SLEEP;
-		// The last delay's may still be needed.
-		if (trail->began_us && trail->sleep_cause == CAUSE_LOCK)
-			end_delay(slot);
 		trail->holder = holder;
 		return IN_KERNEL + CAUSE_LOCK;
 	}
@@ -227,12 +212,12 @@ __noinline int task_roused(int slot, u32 switches, int waker_slot, s64 now)
 __noinline int charge_boosts(struct lateness *wait)
 {
 	struct cpu_history *history = own_history();
-	struct search search = {};
 	struct party runner = {};
+	struct search search;
 
 	if (!wait || !history || history->raised_until_us <= wait->until_us - wait->total_us)
 		return 0;
-	search = (struct search){ wait->until_us - wait->total_us, wait->until_us, wait->cpu, wait->pid, wait->priority };
+	search = search_for(wait);
 	find_runner(&search, &runner);
 	__sync_fetch_and_add(&tables.recorder.boost_cost_us, search.boosted_us);
 	return 0;
@@ -269,23 +254,18 @@ __noinline int record_late_input(int slot, int thread_slot, s64 now)
 {
 	struct entry *task = thread_at(slot);
 	struct trail *trail = trail_at(slot);
+	struct draft *draft = own_draft();
 	struct lateness late = {};
-	struct draft *draft;
 	s64 began_us;
 
-	if (!task || !trail || pass_lateness(thread_slot, &late, trail->counted_us, now) < threshold_of(task))
+	if (!task || !trail || !draft || pass_lateness(thread_slot, &late, trail->counted_us, now) < threshold_of(task))
 		return 0;
 	began_us = late.until_us - late.total_us;
 	if (task->spun_us <= began_us && (task->awake_us <= began_us || trail->polled_us <= task->awake_us))
 		return 0;
 	trail->counted_us = now;
-	draft = begin_draft(task, CAUSE_STARVED, began_us, late.total_us);
-	if (!draft)
-		return 0;
-	if (blame_runner(draft, &late))
-		draft->record.cause = CAUSE_THROTTLED;
-	else
-		name_starved(draft, &late);
+	begin_draft(draft, slot, CAUSE_STARVED, began_us, late.total_us);
+	blame_runner(draft, &late);
 	return file_draft(draft);
 }
 

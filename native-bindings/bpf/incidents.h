@@ -46,25 +46,6 @@ __noinline int name_party(struct party *party, s32 pid)
 	return 0;
 }
 
-// Names what ran during the longest of these waits. Returns whether that wait was mostly throttling.
-__noinline int blame_runner(struct draft *draft, struct lateness *late)
-{
-	struct search search = {};
-
-	if (!draft || !late)
-		return false;
-	search = (struct search){ late->until_us - late->longest_us, late->until_us, late->cpu, late->pid, late->priority };
-	draft->record.cpu = late->cpu;
-	find_runner(&search, &draft->parties[RUNNER]);
-	if (search.throttled_us > search.ran_us) {
-		draft->parties[RUNNER] = (struct party){};
-		return true;
-	}
-	draft->record.runner_ran_us = search.ran_us;
-	name_party(&draft->parties[BENEFICIARY], draft->parties[RUNNER].raised_for);
-	return false;
-}
-
 __noinline int name_starved(struct draft *draft, struct lateness *late)
 {
 	struct entry *thread;
@@ -85,34 +66,58 @@ __noinline int name_starved(struct draft *draft, struct lateness *late)
 	return 0;
 }
 
-__noinline int blame_holder(struct draft *draft, s32 pid)
+// Names what ran during the longest of these waits, and the kernel thread if the wait was one's.
+__noinline int blame_runner(struct draft *draft, struct lateness *late)
 {
-	struct holder *holder = holder_at(pid);
-	s32 doing;
+	struct party *runner;
+	struct search search;
 
-	if (!draft || !pid || holder->party.pid != pid)
+	if (!draft || !late)
 		return 0;
-	draft->parties[HOLDER] = holder->party;
-	draft->record.holder_inherits = holder->inherits;
-	doing = draft->record.doing = main_activity(pid);
-	if (doing != (holder->late.pid == pid ? HOLDER_RUNNABLE : HOLDER_STARVED))
-		return 0;
-	if (doing == HOLDER_STARVED)
-		name_starved(draft, &holder->late);
-	return blame_runner(draft, &holder->late);
+	runner = &draft->parties[RUNNER];
+	search = search_for(late);
+	find_runner(&search, runner);
+	draft->record.cpu = late->cpu;
+	if (search.throttled_us > search.ran_us) {
+		runner->pid = 0;
+		if (draft->record.cause != CAUSE_LOCK)
+			return draft->record.cause = CAUSE_THROTTLED;
+	}
+	// The idle task, which an interrupt or a hypervisor must have held up.
+	if (!runner->pid && draft->record.cause == CAUSE_PREEMPTED)
+		draft->record.cause = CAUSE_UNKNOWN;
+	draft->record.runner_ran_us = search.ran_us;
+	name_party(&draft->parties[BENEFICIARY], runner->pid ? runner->raised_for : 0);
+	if (late->pid != draft->parties[DELAYED].pid && late->pid != draft->parties[HOLDER].pid)
+		name_starved(draft, late);
+	return 0;
 }
 
-// Returns the draft, with all but its culprit.
-static __always_inline struct draft *begin_draft(struct entry *task, s32 cause, s64 began_us, s64 delay_us)
+static __always_inline void blame_holder(struct draft *draft, s32 pid)
 {
-	struct draft *draft = own_draft();
+	struct holder *holder = holder_at(pid);
 
-	if (!draft)
-		return NULL;
+	if (!pid || holder->party.pid != pid) {
+		draft->record.cause = CAUSE_UNKNOWN;
+		return;
+	}
+	draft->parties[HOLDER] = holder->party;
+	draft->record.holder_inherits = holder->inherits;
+	draft->record.doing = main_activity(pid);
+	if (draft->record.doing == (holder->late.pid == pid ? HOLDER_RUNNABLE : HOLDER_STARVED))
+		blame_runner(draft, &holder->late);
+}
+
+// Fills in all but the culprit.
+__noinline int begin_draft(struct draft *draft, int slot, s32 cause, s64 began_us, s64 delay_us)
+{
+	struct entry *task = thread_at(slot);
+
+	if (!draft || !task)
+		return 0;
 	__builtin_memset(draft, 0, sizeof(*draft));
 	draft->record = (struct delay_record){ 0, cause, began_us, delay_us, .cpu = bpf_get_smp_processor_id() };
-	name_party(&draft->parties[DELAYED], task->pid);
-	return draft;
+	return name_party(&draft->parties[DELAYED], task->pid);
 }
 
 static __always_inline struct delay_record *record_at(u32 index)

@@ -103,6 +103,11 @@ __noinline u32 add_lateness(struct lateness *to, struct lateness *from, s64 sinc
 	return total_us;
 }
 
+static __always_inline struct search search_for(struct lateness *late)
+{
+	return (struct search){ late->until_us - late->longest_us, late->until_us, late->cpu, late->pid, late->priority };
+}
+
 // The thread gets this CPU now. If it has spent most of its wait on another, that one counts.
 static __always_inline struct lateness wait_of(struct trail *trail, struct party *next, u32 wait_us)
 {

@@ -44,7 +44,6 @@ __noinline int forget(s32 pid)
 	if (!thread)
 		return 0;
 	is_kernel = !thread->tgid;
-	end_delay(slot_of(thread));
 	finish_job(thread);
 	free_slot(slot_of(thread));
 	announce(is_kernel ? THREAD_CHANGED : TASK_CHANGED, pid, false);
@@ -55,6 +54,8 @@ SEC("tp_btf/sched_process_exit")
 int BPF_PROG(on_exit, struct task_struct *task)
 {
 	forget_sleeper(task->pid);
+	if (is_real_time(task))
+		end_delay(find_slot(task->pid));
 	return forget(task->pid);
 }
 

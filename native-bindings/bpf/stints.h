@@ -120,7 +120,7 @@ struct search {
 };
 
 // With no room, a newcomer takes the place of the smallest share.
-__noinline int add_share(s32 pid, u32 index, s64 from_us, u32 ran_us)
+static __always_inline int add_share(s32 pid, u32 index, s64 from_us, u32 ran_us)
 {
 	struct cpu_history *own = own_history();
 	s32 smallest = 0x7fffffff >> 1;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Block I/O, followed bio by bio, so that merged, split and failed requests all end.
 #pragma once
-#include "dependencies.h"
+#include "delays.h"
 
 enum { MAX_BIOS_PER_REQUEST = 2048 };
 
@@ -59,6 +59,8 @@ static __always_inline int begin_bio(void *ctx, struct bio *bio)
 		return 0;
 	if ((submitter->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
 		submitter->disk = demand.target;
+	if (submitter->tgid)
+		note_disk(submitter, demand.target);
 	if (!on_behalf_of(submitter, &demand))
 		return 0;
 	pending = open_pending(submitter, &demand);

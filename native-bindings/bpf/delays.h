@@ -2,8 +2,8 @@
 // Times the delays of real-time tasks. A delay is all that follows on without a break: the waits of the
 // kernel threads that end a sleep, sleeps in the kernel, and the task's own wait for a CPU.
 #pragma once
-#include "dependencies.h"
 #include "incidents.h"
+#include "input.h"
 
 // Beside the causes, which stand for a sleep in the kernel.
 enum { UNSEEN = 0, ON_CPU = 8, IN_QUEUE, CHOSEN_SLEEP, IN_KERNEL = 16 };
@@ -56,7 +56,7 @@ __noinline int end_delay(int slot)
 	if (delay_us >= threshold_of(task))
 		record_delay(slot, trail, delay_us);
 	trail->began_us = 0;
-	trail->slept_us = trail->longest_sleep_us = trail->disk = 0;
+	trail->slept_us = trail->longest_sleep_us = 0;
 	trail->starved.total_us = trail->starved.longest_us = trail->queued.total_us = trail->queued.longest_us = 0;
 	return 0;
 }
@@ -68,6 +68,14 @@ static __always_inline void check_delay(struct entry *task)
 
 	if (trail && trail->began_us && trail->phase == ON_CPU && now_us() - trail->changed_us > PROGRESS_US)
 		end_delay(slot_of(task));
+}
+
+static __always_inline void note_disk(struct entry *task, s32 disk)
+{
+	struct trail *trail = trail_at(slot_of(task));
+
+	if (trail)
+		trail->disk = disk;
 }
 
 static __always_inline s32 kernel_sleep_cause(void)
@@ -115,7 +123,6 @@ __noinline int task_stopped(int slot, s32 state, s64 now)
 	struct task_struct *prev = bpf_get_current_task_btf();
 	struct trail *trail = trail_of(slot, prev->pid);
 	struct entry *task = thread_at(slot);
-	struct dependency_entry *last;
 	__u16 calls = calls_of(prev);
 	s32 phase;
 
@@ -127,9 +134,8 @@ __noinline int task_stopped(int slot, s32 state, s64 now)
 		end_delay(slot);
 	if (task->empty_polls || (task->holds_device && calls != trail->calls))
 		trail->polled_us = now;
-	last = phase >= IN_KERNEL ? open_dependency_of(task->last_dependency) : NULL;
-	if (last && last->kind == TO_DISK)
-		trail->disk = last->target;
+	if (phase == CHOSEN_SLEEP)
+		trail->disk = 0;
 	trail->calls = calls;
 	trail->switches = switches_of(prev);
 	trail->changed_us = now;
@@ -169,14 +175,37 @@ static __always_inline void end_kernel_sleep(struct trail *trail, s32 cause, int
 	}
 }
 
-// Of a sleep that the task chose, only the time for which its wake-up starved is a delay.
-static __always_inline void end_chosen_sleep(struct trail *trail, int waker_slot, s64 now)
+// A device such as a UART interrupts once to take a request, and again with the answer. No wake-up links
+// the two, so an earlier wait of its IRQ thread counts if that began while the task made its request.
+__noinline u32 take_request_lateness(int slot, int waker_slot)
 {
-	u32 late_us = take_lateness(trail, waker_slot, now);
-	s64 began_us = trail->starved.until_us - trail->starved.longest_us;
+	int origin_slot = find_slot(input_origin(waker_slot));
+	struct entry *task = thread_at(slot), *origin = thread_at(origin_slot);
+	struct trail *trail = trail_at(slot), *earlier = trail_at(origin_slot);
+	s64 began_us;
 
+	if (!task || !origin || !trail || !earlier || origin->input_kinds == FROM_NIC)
+		return 0;
+	began_us = earlier->queued.until_us - earlier->queued.longest_us;
+	if (began_us < task->awake_us || began_us > trail->changed_us + PROGRESS_US ||
+	    now_us() - earlier->queued.until_us > earlier->queued.longest_us + trail->starved.total_us)
+		return 0;
+	return add_lateness(&trail->starved, &earlier->queued, trail->changed_us);
+}
+
+// Of a sleep that the task chose, only the time for which its wake-up starved is a delay.
+static __always_inline void end_chosen_sleep(int slot, struct trail *trail, int waker_slot, s64 now)
+{
+	u32 late_us;
+	s64 began_us;
+
+	if (waker_slot < 0)
+		return;
+	late_us = take_lateness(trail, waker_slot, now);
+	late_us += take_request_lateness(slot, waker_slot);
 	if (!late_us)
 		return;
+	began_us = trail->starved.until_us - trail->starved.longest_us;
 	began_us = began_us < now - late_us ? began_us : now - late_us;
 	trail->began_us = trail->began_us ?: began_us > trail->changed_us ? began_us : trail->changed_us;
 	trail->slept_us += late_us;
@@ -201,7 +230,7 @@ __noinline int task_roused(int slot, u32 switches, int waker_slot, s64 now)
 	if (phase >= IN_KERNEL)
 		end_kernel_sleep(trail, phase - IN_KERNEL, waker_slot, now);
 	else if (phase == CHOSEN_SLEEP)
-		end_chosen_sleep(trail, waker_slot, now);
+		end_chosen_sleep(slot, trail, waker_slot, now);
 	else
 		return 0;
 	trail->changed_us = now;
@@ -277,10 +306,12 @@ __noinline int job_started(int slot, s64 now)
 
 	if (!thread || !task || !trail || trail->pid != task->pid)
 		return 0;
-	if (trail->phase < IN_KERNEL)
-		return task->polls || task->spun_us || task->holds_device ? record_late_input(slot_of(task), slot, now) : 0;
-	// What has only been learned may be someone else's work.
-	if (trail->phase != IN_KERNEL + CAUSE_LOCK && thread->donor_depth < MAX_DEPTH)
+	// It has been learned to bring the task's input.
+	if (thread->donor_depth >= MAX_DEPTH)
+		return trail->phase < IN_KERNEL ? record_late_input(slot_of(task), slot, now) : 0;
+	// The task does not wait for each item that it has queued, such as a device's power management.
+	if (trail->phase >= IN_KERNEL && trail->phase != IN_KERNEL + CAUSE_LOCK &&
+	    (thread->donor_depth || !thread->held_dependency || thread->held_dependency == task->last_dependency))
 		take_lateness(trail, slot, now);
 	return 0;
 }

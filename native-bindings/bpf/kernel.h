@@ -103,7 +103,7 @@ struct spinlock { struct rt_mutex_base lock; };
 struct bpf_ringbuf { struct spinlock spinlock; };
 struct timerqueue_node { long long expires; };
 struct hrtimer_cpu_base { unsigned int cpu; };
-struct hrtimer_clock_base { struct hrtimer_cpu_base *cpu_base; };
+struct hrtimer_clock_base { struct hrtimer_cpu_base *cpu_base; long long offset; };
 struct hrtimer { struct timerqueue_node node; struct hrtimer_clock_base *base; unsigned char is_soft; };
 struct signal_struct { struct list_head posix_timers; struct hrtimer real_timer; long long it_real_incr; };
 struct sched_attr { u32 sched_policy; u64 sched_flags; u32 sched_priority; };

@@ -2,10 +2,13 @@
 // How late each kernel thread is with its job. A thread passes that on to whoever it wakes, so the
 // last of a chain knows how long all of them waited for a CPU.
 #pragma once
+#include "other-work.h"
 #include "stints.h"
 
 // A thread that runs for longer than this between two waits has made progress.
 enum { PROGRESS_US = 200 };
+// A shorter wait is what a switch costs, or the end of the waker's own job.
+enum { SHORTEST_WAIT_US = 50 };
 
 // Some waits for a CPU, and the longest of them.
 struct lateness {
@@ -31,13 +34,13 @@ struct trail {
 	// For a kernel thread, the low bits of its CPU time as it last became late.
 	u32 ran_us;
 
-	// The rest is a task's. Its own waits for a CPU:
+	// Starvation before this does not count, or has been counted.
+	s64 counted_us;
+	// A task's own waits for a CPU. For a kernel thread, its lateness with the job before this one.
 	struct lateness queued;
-	// When it last left a CPU, was woken or got a CPU, and when its delay began, or 0.
+	// The rest is a task's. When it last left a CPU, was woken or got a CPU, and when its delay began, or 0.
 	s64 changed_us;
 	s64 began_us;
-	// Starvation before this has been counted.
-	s64 counted_us;
 	// When it last left a CPU after a poll.
 	s64 polled_us;
 	// Its time in the kernel's sleeps, and the longest of them.
@@ -143,15 +146,10 @@ __noinline int kernel_thread_waited(int slot, struct party *next, u32 wait_us)
 		trail->starved = (struct lateness){};
 	if (wait_us > PROGRESS_US || !trail->starved.total_us)
 		trail->ran_us = thread->ran_us;
+	if (wait_us < SHORTEST_WAIT_US)
+		return 0;
 	wait = wait_of(trail, next, wait_us);
 	return add_lateness(&trail->starved, &wait, 0);
-}
-
-static __always_inline u64 current_work_function(void)
-{
-	struct worker *worker = running_worker();
-
-	return (u64)BPF_CORE_READ(worker, current_func);
 }
 
 // Passes on the lateness of the kernel thread that is running, as far as it lies after `since_us`.
@@ -163,9 +161,8 @@ __noinline u32 pass_lateness(int slot, struct lateness *to, s64 since_us, s64 no
 	if (!thread || !trail || thread->tgid || trail->pid != thread->pid ||
 	    (u32)(thread->ran_us + now - thread->since_us) - trail->ran_us > trail->starved.total_us + PROGRESS_US)
 		return 0;
-	if (trail->starved.pid == thread->pid && thread->activity != BETWEEN_ITEMS &&
-	    trail->starved.longest_us > PROGRESS_US / 4)
-		trail->starved.work_function = current_work_function();
+	if (trail->starved.pid == thread->pid && trail->counted_us > since_us)
+		since_us = trail->counted_us;
 	return add_lateness(to, &trail->starved, since_us);
 }
 
@@ -177,22 +174,28 @@ __noinline int kernel_thread_roused(int slot, int waker_slot, s64 now)
 
 	if (!thread || !trail)
 		return 0;
-	if (thread->state != BLOCKED)
+	if (thread->state != BLOCKED) {
+		if (trail->starved.longest_us > PROGRESS_US)
+			trail->queued = trail->starved;
 		trail->starved = (struct lateness){};
+		trail->counted_us = 0;
+	}
 	trail->ran_us = thread->ran_us;
 	return pass_lateness(waker_slot, &trail->starved, thread->state == BLOCKED ? thread->since_us : 0, now);
 }
 
-// A worker's waits from before its item was queued are not that item's.
-__noinline int item_started(int slot, s64 queued_us)
+// The running thread's waits from before its item was queued, or its timer was due, were for something else.
+__noinline int note_due(int slot, s64 due_us, u64 work)
 {
 	struct trail *trail = trail_at(slot);
-	struct lateness before;
+	struct worker *worker;
 
-	if (!trail || trail->starved.pid != trail->pid)
+	if (!trail)
 		return 0;
-	before = trail->starved;
-	trail->starved = (struct lateness){};
-	// The longest wait mostly begins as the item is queued, and what came before is the queuer's lateness.
-	return add_lateness(&trail->starved, &before, queued_us - PROGRESS_US);
+	trail->counted_us = due_us;
+	if (work && trail->starved.pid == trail->pid && trail->starved.total_us && !is_barrier(work)) {
+		worker = running_worker();
+		trail->starved.work_function = (u64)BPF_CORE_READ(worker, current_func);
+	}
+	return 0;
 }

@@ -4,7 +4,7 @@
 #pragma once
 #include "threads.h"
 
-enum { STINTS = 256, SHARES = 8 };
+enum { STINTS = 512, SHARES = 8 };
 
 // One thread's part of a wait.
 struct share {
@@ -83,7 +83,14 @@ static __always_inline void end_stint(struct cpu_history *history, struct party 
 	stint->to_us = now;
 }
 
-// `next` begins its stint. A thread that is still runnable gives way to a lower one only if it is throttled.
+static __always_inline bool is_waiting_here(s32 tid)
+{
+	struct entry *task = find_task(tid);
+
+	return task && task->priority && task->state == RUNNABLE && cpu_of(task) == this_cpu();
+}
+
+// `next` begins its stint. A real-time thread that is runnable gives way to an ordinary one only if it is throttled.
 __noinline int switch_stints(struct party *next, bool prev_is_runnable)
 {
 	struct cpu_history *history = own_history();
@@ -96,7 +103,8 @@ __noinline int switch_stints(struct party *next, bool prev_is_runnable)
 	end_stint(history, last, next->from_us);
 	if (!next->priority)
 		next->is_in_throttle = last->is_in_throttle ||
-				       (prev_is_runnable && last->priority && last->priority < DEADLINE_PRIORITY);
+				       (last->priority && last->priority < DEADLINE_PRIORITY &&
+					(prev_is_runnable || is_waiting_here(this_cpu()->earlier_task)));
 	thread = next->tgid || !next->priority ? NULL : find_thread(next->pid);
 	if (thread) {
 		next->raised_for = thread->raised_for;

@@ -73,11 +73,14 @@ static long check_if_tickless(u32 index, void *unused)
 // A hog causes no scheduler event, and a daemon at rest does not look. The timer tick sees it.
 // A nohz_full CPU stops its tick under a hog, so the CPU that keeps time, which never does, looks for it.
 SEC("?tp_btf/hrtimer_expire_entry")
-int BPF_PROG(on_timer)
+int BPF_PROG(on_timer, struct hrtimer *timer)
 {
+	s64 due_ns = read_now(timer->node.expires) - read_now(timer->base->offset);
 	struct task_struct *current = bpf_get_current_task_btf();
 	struct cpu_entry *cpu = this_cpu();
 
+	if (timer->is_soft && current->flags & PF_KTHREAD)
+		note_due(find_slot(current->pid), (u64)due_ns / 1000, 0);
 	if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
 		struct entry *task = track_task(current);
 

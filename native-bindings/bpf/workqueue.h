@@ -117,6 +117,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	struct entry *worker = current_worker(ctx);
 	u64 key = address_of(work);
 	struct pending *pending;
+	s64 queued_us = 0;
 
 	if (!worker)
 		return 0;
@@ -129,7 +130,7 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 	worker->work = key;
 	if (advance_item(key, QUEUED, STARTED)) {
 		worker->input_kinds = item_at(item_index(key))->kinds;
-		item_started(slot_of(worker), item_at(item_index(key))->queued_us);
+		queued_us = item_at(item_index(key))->queued_us;
 	} else {
 		report_if_metered(worker);
 	}
@@ -138,9 +139,11 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 		worker->held_dependency = pending->dependency;
 		take_donor(worker, &pending->donor);
 		charge_queueing(pending);
-		item_started(slot_of(worker), pending->queued_us);
-		job_started(slot_of(worker), now_us());
+		queued_us = pending->queued_us;
 	}
+	note_due(slot_of(worker), queued_us, key);
+	if (worker->donor_source > 0)
+		job_started(slot_of(worker), now_us());
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);
 	if ((worker->is_capped && item_worth_of(worker) > (worker->setting & 0xff)) || holds_up_task(worker))

@@ -9,9 +9,11 @@ const snakeCase = (name) => name.replace(/\B[A-Z]/g, '_$&').toLowerCase();
 const declare = ({ name, type }) => `${C_TYPES[type] ?? 's32'} ${snakeCase(name)};`;
 const assertion = (value, expected) => `_Static_assert(${value} == ${expected}, "${value}");`;
 
-/** The rows that extend it become a union within it. */
-function structOf(row, rows) {
-  const variants = [...rows.values()].filter(({ base }) => base === row.name);
+/** For a row that extends another, all that do so become a union within that one. */
+function structOf(type, rows) {
+  const { base } = rows.get(type);
+  const row = rows.get(base ?? type);
+  const variants = base ? [...rows.values()].filter((one) => one.base === base) : [];
   const struct = `struct ${snakeCase(row.name)}`;
   const union = variants.map(({ fields }) => `\t\tstruct { ${fields.map(declare).join(' ')} };`);
   return [
@@ -46,7 +48,7 @@ export function rowsForBpf({ enums, rows, regions, constants }, programText) {
     '#pragma once',
     ...members.map(([name, value]) => `enum { ${snakeCase(name).toUpperCase()} = ${value} };`),
     ...named.map(([name, value]) => `enum { ${name} = ${value} };`),
-    ...types.flatMap((type) => structOf(rootOf(type), rows)),
+    ...types.flatMap((type) => structOf(type, rows)),
     'struct feed_tables {',
     ...tables.map(({ name, type, count }) => {
       const cType = rows.has(type) ? `struct ${snakeCase(rootOf(type).name)}` : 's32';

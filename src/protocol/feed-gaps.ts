@@ -2,4 +2,6 @@
 export const TRACEFS_GAP =
   'The tracefs feed does not follow a task that spins on its input, polls beside bulk traffic, or ' +
   "waits for a lock's holder, nor a request through a timer or a loop device's list. It sees no " +
-  'stalled softirq, and no task that sleeps for free pages.';
+  'stalled softirq, and no task that sleeps for free pages. It records no incident of a task ' +
+  'that polls, or that its own timer wakes on a busy CPU, and it names no lock, page fault or ' +
+  'ordinary process as a cause.';

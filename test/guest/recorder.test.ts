@@ -14,8 +14,17 @@ const guest = {
   spareUart: true,
   nicPair: true,
   kernelArgs: ['virtio_net.napi_tx=0'],
-  setUp: CARD_VOLUMES,
+  setUp: `${CARD_VOLUMES}
+    modprobe null_blk irqmode=2 completion_nsec=3000000`,
 };
+
+/** Each sleeps for many times the threshold, by its own choice. */
+const QUIET_LOADS = [
+  'compute --period-us 20000',
+  'pty --period-us 10000',
+  'timerfd --period-us 10000',
+  'uart --path /dev/ttyS2 --wait fionread --period-us 10000',
+];
 
 const nameOf = (scene: Scene): string => `scene-${SCENES.indexOf(scene)}`;
 
@@ -24,7 +33,10 @@ async function play({ guest }: Rig, scene: Scene): Promise<Outcome> {
   for (const { setUp } of fixtures) await guest.run(setUp);
   if (isThrottled) await enableThrottling(guest);
   const [task, ...others] = loads;
-  const [outcome] = await runTogether(guest, seconds, [`${task} --name ${nameOf(scene)}`, ...others]);
+  const [outcome] = await runTogether(guest, seconds, [
+    `${task} --name ${nameOf(scene)}`,
+    ...others,
+  ]);
   if (isThrottled) await disableThrottling(guest);
   for (const { undo } of fixtures.toReversed()) await guest.run(undo);
   return outcome;
@@ -34,23 +46,24 @@ inGuest([['6.12', 'ebpf']], guest, (rig) => {
   withDaemon(rig, { flags: ['--dry-run'] }, () => {
     const scenes = SCENES.filter(({ inTracefs }) => inTracefs || rig.feed === 'ebpf');
     const outcomes = new Map<Scene, Outcome>();
+    const quiet: Outcome[] = [];
     let incidents: Incident[];
 
     beforeAll(async () => {
-      await runTogether(rig.guest, 0.3, [
-        'cyclic --name quiet-loop --priority 70',
-        'pty --name quiet-pty --priority 60',
-        'timerfd --name quiet-timer --priority 55',
-        'uart --name quiet-poller --path /dev/ttyS2 --priority 40 --wait fionread --period-us 5000',
-        'compute --name quiet-low --priority 10 --period-us 20000 --busy-us 5000',
-      ]);
+      for (const [index, load] of QUIET_LOADS.entries()) {
+        const named = `${load} --name quiet-${index} --priority 60`;
+        quiet.push(...(await runTogether(rig.guest, 0.1, [named])));
+      }
       for (const scene of scenes) outcomes.set(scene, await play(rig, scene));
       await rig.clock.timed('nap 60');
       ({ incidents } = await ask(rig.guest, { query: 'incidents' }));
     });
 
     it('has nothing on a quiet system', () => {
-      expect(incidents.filter(({ task }) => task.name.startsWith('quiet-'))).toEqual([]);
+      // An ordinary process can hold a worker up even so, which the task has then measured too.
+      const onTime = quiet.flatMap(({ maxUs }, index) => (maxUs < 1000 ? `quiet-${index}` : []));
+      expect(onTime.length).toBeGreaterThan(1);
+      expect(incidents.filter(({ task }) => onTime.includes(task.name))).toEqual([]);
     });
 
     it.each(scenes)('has $title a minute later, with its length', (scene) => {

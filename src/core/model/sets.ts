@@ -74,7 +74,14 @@ export function setOfPool(pool: i32): RSet | null {
 }
 
 /** Moves one task between two priorities, where 0 is outside the set, and changes its entries. */
-export function moveInSet(set: RSet, tid: i32, from: i32, to: i32, entriesBefore: i32, entries: i32): void {
+export function moveInSet(
+  set: RSet,
+  tid: i32,
+  from: i32,
+  to: i32,
+  entriesBefore: i32,
+  entries: i32,
+): void {
   const counts = taskCounts.from(sets.indexOf(set) * PRIORITIES);
   const removed = from === 0 ? 0 : entriesBefore;
   const added = to === 0 ? 0 : entries;

@@ -360,9 +360,18 @@ export const poolNotes = tableIn<PoolNote>(Region.Feed, Limit.PoolSlots);
 export const alarmNotes = tableIn<AlarmNote>(Region.Feed, Limit.NoteSlots);
 export const recorder = rowIn<Recorder>(Region.Feed);
 export const delayTallies = tableIn<DelayTally>(Region.Feed, RecorderLimit.Tallies);
-export const delayBuckets = tableIn<i32>(Region.Feed, RecorderLimit.Tallies * RecorderLimit.Buckets);
-export const delayRecords = tableIn<DelayRecord>(Region.Feed, RecorderLimit.LatestRecords + RecorderLimit.Tallies);
-export const parties = tableIn<Party>(Region.Feed, (RecorderLimit.LatestRecords + RecorderLimit.Tallies) * Role.Roles);
+export const delayBuckets = tableIn<i32>(
+  Region.Feed,
+  RecorderLimit.Tallies * RecorderLimit.Buckets,
+);
+export const delayRecords = tableIn<DelayRecord>(
+  Region.Feed,
+  RecorderLimit.LatestRecords + RecorderLimit.Tallies,
+);
+export const parties = tableIn<Party>(
+  Region.Feed,
+  (RecorderLimit.LatestRecords + RecorderLimit.Tallies) * Role.Roles,
+);
 export const cpuEntries = tableIn<CpuEntry>(Region.Feed, Limit.Cpus);
 /** Tasks too: a thread's entry is the larger. */
 export const entries = tableIn<ThreadEntry>(Region.Feed, Limit.Slots);

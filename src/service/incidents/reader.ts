@@ -95,7 +95,11 @@ export class IncidentReader {
     const incidents: Incident[] = [];
     const count = Math.min((latest - this.latest) >>> 0, RecorderLimit.LatestRecords);
     for (let back = count; back > 0; back--) {
-      const found = readRecord(feed, ((latest - back) >>> 0) % RecorderLimit.LatestRecords, lookups);
+      const found = readRecord(
+        feed,
+        ((latest - back) >>> 0) % RecorderLimit.LatestRecords,
+        lookups,
+      );
       // Until it has been written, its place holds an older record.
       if (!found || this.wasListed(found.serial, latest - back)) continue;
       incidents.push(found.incident);
@@ -136,7 +140,13 @@ export class IncidentReader {
         if (!worst || row.firstSerial !== firstSerial) return [];
         this.counted.set(index, { firstSerial, buckets, totalUs, worstSerial, worst });
         const lastTime = lookups.timeOf(lastUs);
-        return { count, totalUs: totalUs - (before?.totalUs ?? 0), buckets: fresh, lastTime, worst };
+        return {
+          count,
+          totalUs: totalUs - (before?.totalUs ?? 0),
+          buckets: fresh,
+          lastTime,
+          worst,
+        };
       });
   }
 }

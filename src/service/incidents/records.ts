@@ -79,7 +79,8 @@ function incidentOf(
   const runner = culpritOf(partyOf(Role.Runner), lookups);
   if (runner) runner.ran = { ...spanOf(partyOf(Role.Runner), record), totalUs: record.runnerRanUs };
   const holder = culpritOf(partyOf(Role.Holder), lookups);
-  const isOnDisk = disk !== 0 && (cause === DelayCause.CauseIo || cause === DelayCause.CausePageFault);
+  const isOnDisk =
+    disk !== 0 && (cause === DelayCause.CauseIo || cause === DelayCause.CausePageFault);
   return {
     time: lookups.timeOf(record.beganUs),
     task: { tid: task.pid, name: nameOf(task, lookups), pid: task.tgid, priority: task.priority },

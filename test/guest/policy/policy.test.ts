@@ -5,6 +5,7 @@ import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy, withThrottling } from '../../harness/suite';
 import { explainDeviceTests } from '../explain-devices';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
+import { boostIncidentTests } from '../recorder/boosts';
 import { bystanderTests } from './bystanders';
 import { cardTests } from './card';
 import { GUARD_CONFIG, guardTests } from './guards';
@@ -78,6 +79,7 @@ inGuest(
             describe('locks', () => lockTests(rig));
           }
           describe('bystanders', () => bystanderTests(rig));
+          describe('recorder', () => boostIncidentTests(rig, '/tmp/crypt'));
           if (rig.feed === 'ebpf' || isMatrixChosen())
             describe('stacked disks', () => stackedDiskTests(rig));
         });

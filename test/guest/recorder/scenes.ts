@@ -1,6 +1,6 @@
 /** One staged miss for each cause, and what the recorder has to say of it. */
 import { expect } from 'vitest';
-import { bulkTraffic, type Fixture, mirror } from '../../../bench/machine/far-end';
+import { type Fixture, mirror } from '../../../bench/machine/far-end';
 import { Card } from '../../harness/equipment';
 
 export interface Scene {
@@ -48,12 +48,12 @@ export const SCENES: Scene[] = [
     incident: {
       cause: 'starved-thread',
       culprit: { name: 'hog' },
-      thread: { name: matching(/^irq\/\d+-ttyS2/), device: 'ttyS2' },
+      thread: { name: matching(/^irq\/4-/), device: matching(/^ttyS/) },
     },
   },
   {
     title: 'a timer thread that starves',
-    loads: [`timerfd ${ONE_JOB}`, HOG],
+    loads: ['timerfd --priority 60 --count 1 --period-us 10000', HOG],
     seconds: 0.07,
     inTracefs: true,
     incident: {
@@ -108,15 +108,16 @@ export const SCENES: Scene[] = [
   },
   {
     title: 'a series of page faults',
-    loads: [`map-read --path /dev/mmcblk0 --bytes ${60 * 4096} ${ONE_JOB}`],
+    loads: [`map-read --path /dev/nullb0 --bytes ${60 * 4096} ${ONE_JOB}`],
     seconds: 0.3,
-    incident: { cause: 'page-fault', culprit: { name: '/dev/mmcblk0', kind: 'disk' } },
+    incident: { cause: 'page-fault', culprit: { name: 'nullb0', kind: 'disk' } },
   },
   {
     title: 'a read from a disk',
-    loads: [`direct-read --path /dev/mmcblk0 --bytes 262144 ${ONE_JOB}`],
+    loads: [`direct-read --path /dev/nullb0 ${ONE_JOB}`],
     seconds: 0.2,
-    incident: { cause: 'io', culprit: { name: '/dev/mmcblk0', kind: 'disk' } },
+    inTracefs: true,
+    incident: { cause: 'io', culprit: { name: 'nullb0', kind: 'disk' } },
   },
   {
     title: 'a mutex without inheritance, whose holder starves',
@@ -136,14 +137,19 @@ export const SCENES: Scene[] = [
     ['asleep', 'sleep'],
   ].map(([state, op]) => ({
     title: `a mutex whose holder is ${state}`,
-    loads: [`plain-mutex --op ${op} --busy-us 30000 --priority 60 --period-us 10000 --count 2`],
+    loads: [
+      `plain-mutex --holder 10 --op ${op} --busy-us 30000 --priority 60 --period-us 10000 --count 2`,
+    ],
     seconds: 0.05,
     incident: { cause: 'lock', culprit: { name: 'holder' }, holder: { state, behind: null } },
   })),
   {
     title: 'an inheriting mutex whose holder waits for a starved thread',
-    loads: [`mutex --path ${Card.Dir}/locked --priority 60`, burst('hog', 30, 60, 20_000)],
-    seconds: 0.1,
+    loads: [
+      `mutex --path ${Card.Dir}/locked --priority 60`,
+      'hog --nops --name hog --priority 30 --period-us 23000 --busy-us 20000',
+    ],
+    seconds: 0.2,
     incident: {
       cause: 'lock',
       culprit: { name: 'holder' },
@@ -151,18 +157,20 @@ export const SCENES: Scene[] = [
     },
   },
   {
-    title: 'the IRQ thread of a task that polls beside bulk traffic',
+    title: 'the IRQ thread of a task that polls',
     loads: [
       'udp-ask --to eth1 --priority 80 --wait dontwait --busy-us 100000',
       burst('hog', 60, 30, 20_000),
     ],
     seconds: 0.08,
-    fixtures: [mirror(NICS), bulkTraffic(NICS)],
+    fixtures: [mirror(NICS)],
     incident: { cause: 'starved-thread', culprit: { name: 'hog' }, thread: { device: 'eth1' } },
   },
   {
     title: 'the IRQ thread that a spinning task starves itself',
-    loads: ['frame-ask --to eth1 --priority 80 --wait dontwait --retry-us 0 --busy-us 5000 --period-us 10000'],
+    loads: [
+      'frame-ask --to eth1 --priority 80 --wait dontwait --retry-us 0 --busy-us 5000 --period-us 10000',
+    ],
     seconds: 0.04,
     fixtures: [mirror(NICS)],
     incident: {

@@ -12,8 +12,9 @@ import {
   RecordField,
   wordIn,
 } from './record-fields';
-import { CommonField, RecordKind, Softirq } from './trace-terms';
-import { entryOfNext } from './tracker/actors';
+import { onThrottled } from './recorder/delays';
+import { CommonField, RecordKind, Sleep, Softirq } from './trace-terms';
+import { entryOfNext, priorityOf } from './tracker/actors';
 import * as blockIo from './tracker/block-io';
 import * as inodes from './tracker/dirty-inodes';
 import * as lifecycle from './tracker/lifecycle';
@@ -107,10 +108,15 @@ export function dispatch(page: Page): void {
 function onSwitch(at: usize, fields: Table<RecordField>, end: usize, isCharged: bool): void {
   const previous = wordIn(at, fields[0]);
   const next = wordIn(at, fields[3]);
-  const entry = entryOfNext(next, wordIn(at, fields[4]));
+  const priority = wordIn(at, fields[1]);
+  const sleep = wordIn(at, fields[2]);
+  const nextPriority = wordIn(at, fields[4]);
+  const entry = entryOfNext(next, nextPriority);
   if (context.taken === Taken.NotYet) return;
   if (!seesRenames) lifecycle.onRename(previous, nameIn(at, fields[5], end));
-  scheduling.onLeave(previous, wordIn(at, fields[1]), wordIn(at, fields[2]), isCharged);
+  if (priorityOf(nextPriority) === 0 && priorityOf(priority) > 0 && (sleep & Sleep.Any) === 0)
+    onThrottled();
+  scheduling.onLeave(previous, priority, sleep, isCharged);
   // In a full table, the one that leaves may have taken its entry.
   if (entry && entry.pid === next) scheduling.onEnter(entry);
 }

@@ -18,6 +18,7 @@ import { control, entries, Entry, ThreadEntry } from '../../../tables/feed-table
 import { Activity, Foreign, Limit, RunState } from '../../../tables/feed-terms';
 import { forgetSleeper } from '../../../tables/notes';
 import * as filterLists from '../filter-lists';
+import { noteRun } from '../recorder/stints';
 import { isPid } from './actors';
 import { finishJob } from './needs';
 import { forgetWorker } from './pools';
@@ -63,6 +64,8 @@ export function onExit(pid: i32): void {
   forgetSleeper(pid);
   const entry = findEntry(pid);
   if (!entry) return;
+  // Its last switch comes after this, and it may have been someone's culprit.
+  if (context.pid === pid) noteRun(entry, context.nowUs - entry.sinceUs);
   finishJob(entry);
   forgetWorker(pid);
   announceChange(entry);

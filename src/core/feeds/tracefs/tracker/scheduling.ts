@@ -23,6 +23,8 @@ import {
 } from '../../../tables/feed-terms';
 import { forgetSleeper, noteSleeper } from '../../../tables/notes';
 import { emit } from '../../ring';
+import * as delays from '../recorder/delays';
+import { noteRun } from '../recorder/stints';
 import { Sleep } from '../trace-terms';
 import { actor, entryOf, kernelActor, priorityOf } from './actors';
 import { workForDisk } from './block-io';
@@ -77,9 +79,11 @@ export function onLeave(pid: i32, kernelPriority: i32, sleep: i32, isCharged: bo
   const state = stateAfter(sleep);
   context.cpuEntry.runner = 0;
   if (state === RunState.Blocked) noteSleeper(pid, nowUs);
+  if (isCharged) delays.onThinned();
   if (!entry) return;
   const isDue = entry.state === RunState.Running && !isCharged;
   const ranUs: i64 = isDue ? ageUs(entry.sinceUs, nowUs) : 0;
+  noteRun(entry, ranUs);
   entry.sinceUs = nowUs;
   entry.state = state;
   const thread = asThread(entry);
@@ -97,6 +101,7 @@ export function onEnter(entry: Entry): void {
   const waitedUs: i64 = entry.state === RunState.Runnable ? ageUs(entry.sinceUs, nowUs) : 0;
   // The filters drop a task's waking by an interrupt, and any of a thread that they do not know yet.
   const wasAsleep = !entry.isAwake;
+  if (entry.tgid !== 0 && entry.state === RunState.Blocked) delays.onTaskWoken(entry, null);
   if (wasAsleep) entry.awakeUs = nowUs;
   if (entry.state === RunState.Blocked) forgetSleeper(entry.pid);
   entry.sinceUs = nowUs;
@@ -109,9 +114,11 @@ export function onEnter(entry: Entry): void {
     thread.wokenEarly = false;
     thread.lastWaitUs = waitedUs;
     thread.waitedUs += waitedUs;
+    delays.onThreadWaited(thread, waitedUs);
     if (thread.heldDependency !== 0) chargeWait(thread.heldDependency, waitedUs);
     return;
   }
+  delays.onTaskWaited(entry, waitedUs);
   // An interrupt that wakes a task is nearly always its own timer's.
   if (wasAsleep) periodEstimate.onRelease(entry.pid, entry.priority, nowUs);
   // No record has told of its waking, or that came before it had left the CPU.
@@ -160,6 +167,7 @@ function topWaitPriority(): i32 {
 }
 
 function wakeTask(task: Entry): void {
+  delays.onTaskWoken(task, kernelActor());
   const waker = control.follow && counts(task) ? kernelActor() : null;
   if (waker) {
     watches.learn(waker, task);

@@ -1,4 +1,5 @@
 /** Work items, from their queueing to their end, and the flushers among them. */
+import { onItemStarts } from '../recorder/delays';
 import { cacheIn, CacheRow } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
 import { priorityIn } from '../../../os/setting';
@@ -96,7 +97,9 @@ export function onStart(work: u64, workFunction: u64): void {
   }
   const pending = pendingWork.find(<i32>work, 0);
   if (pending) handOver(pending, worker);
-  if (worker) checkItemWorth(worker);
+  if (!worker) return;
+  onItemStarts(worker, workFunction);
+  checkItemWorth(worker);
 }
 
 /** Reports an item that calls for another priority than the worker has. */

@@ -9,6 +9,9 @@ export const STATE_PATH = join(RUN_DIR, 'state');
 export const SPARE_STATE_PATH = join(RUN_DIR, 'state.spare');
 export const LOCK_PATH = join(RUN_DIR, 'lock');
 export const SOCKET_PATH = join(RUN_DIR, 'kprio.sock');
+export const INCIDENTS_PATH = join(RUN_DIR, 'incidents.json');
+/** Their copy that outlives a reboot. */
+export const ARCHIVE_PATH = join(process.env.KPRIO_STATE_DIR ?? '/var/lib/kprio', 'incidents.json');
 export const DEFAULT_CONFIG_PATH = '/etc/kprio/kprio.toml';
 /** Of kprio-wchan.socket. */
 export const WCHAN_SOCKET_PATH = '/run/kprio-wchan.sock';

@@ -1,7 +1,14 @@
 /** Converts between one parsed TOML document and Settings. */
-import type { Settings, ThreadRule } from '../protocol/settings';
+import type { Settings, ThreadRule, ThresholdRule } from '../protocol/settings';
 import { Most } from './limits';
-import { RULE_SCHEMA, RULES_KEY, type Schema, SETTINGS_SCHEMA } from './schema';
+import {
+  RULE_SCHEMA,
+  RULES_KEY,
+  type Schema,
+  SETTINGS_SCHEMA,
+  THRESHOLD_SCHEMA,
+  THRESHOLDS_KEY,
+} from './schema';
 import { closest } from './suggest';
 import { BadValue, isTable } from './values';
 
@@ -9,22 +16,31 @@ type Table = Record<string, unknown>;
 
 /** Applies what the document sets, and returns those keys. Throws BadValue at the first fault. */
 export function applyDocument(settings: Settings, document: Table): string[] {
-  const { [RULES_KEY]: rules = [], ...rest } = withLowerCaseKeys(document, '');
+  const {
+    [RULES_KEY]: rules = [],
+    [THRESHOLDS_KEY]: thresholds = [],
+    ...rest
+  } = withLowerCaseKeys(document, '');
   const keys = applyTable(SETTINGS_SCHEMA, settings, rest);
-  if (!Array.isArray(rules) || !rules.every(isTable)) {
-    throw new BadValue(`${RULES_KEY} must be a list of rules; start each with [[${RULES_KEY}]]`);
+  addRules(settings.threadRules, RULES_KEY, rules, parseRule);
+  addRules(settings.thresholdRules, THRESHOLDS_KEY, thresholds, parseThreshold);
+  if (settings.thresholdRules.reduce((sum, rule) => sum + entriesOf(rule), 0) > Most.ListLength) {
+    throw new BadValue(
+      `${THRESHOLDS_KEY} has over ${Most.ListLength} patterns and users in all; join some with *`,
+    );
   }
-  if (settings.threadRules.length + rules.length > Most.ListLength) {
-    throw new BadValue(`${RULES_KEY} has over ${Most.ListLength} rules; join some with patterns`);
-  }
-  settings.threadRules.push(...rules.map(parseRule));
   return keys;
 }
 
 /** The settings under the names that the file uses. */
 export function toDocument(settings: Settings): Table {
   const rules = settings.threadRules.map((rule) => toTable(RULE_SCHEMA, rule));
-  return { ...toTable(SETTINGS_SCHEMA, settings), [RULES_KEY]: rules };
+  const thresholds = settings.thresholdRules.map((rule) => toTable(THRESHOLD_SCHEMA, rule));
+  return {
+    ...toTable(SETTINGS_SCHEMA, settings),
+    [RULES_KEY]: rules,
+    [THRESHOLDS_KEY]: thresholds,
+  };
 }
 
 function toTable<Target>(schema: Schema<Target>, target: Target): Table {
@@ -39,23 +55,50 @@ function toTable<Target>(schema: Schema<Target>, target: Target): Table {
   return root;
 }
 
-function parseRule(table: Table, index: number): ThreadRule {
+function addRules<Rule>(
+  rules: Rule[],
+  key: string,
+  tables: unknown,
+  parse: (table: Table) => Rule,
+): void {
+  if (!Array.isArray(tables) || !tables.every(isTable))
+    throw new BadValue(`${key} must be a list of rules; start each with [[${key}]]`);
+  if (rules.length + tables.length > Most.ListLength)
+    throw new BadValue(`${key} has over ${Most.ListLength} rules; join some with patterns`);
+  tables.forEach((table, index) => {
+    try {
+      rules.push(parse(table));
+    } catch (error) {
+      if (error instanceof BadValue) error.message = `[[${key}]] #${index + 1}: ${error.message}`;
+      throw error;
+    }
+  });
+}
+
+function parseRule(table: Table): ThreadRule {
   const rule: ThreadRule = { name: '' };
-  try {
-    const keys = applyTable(RULE_SCHEMA, rule, table);
-    if (!rule.name) throw new BadValue('name is missing; add one, such as name = "irq/*-eth0"');
-    if (keys.length === 1) throw new BadValue('does nothing; add never_touch, floor, cap or idle');
-    if (rule.neverTouch && keys.length > 2) {
-      throw new BadValue('never_touch cannot go with floor, cap or idle; remove one or the other');
-    }
-    if ((rule.floor ?? 0) > (rule.cap ?? Infinity)) {
-      throw new BadValue(`floor ${rule.floor} is above cap ${rule.cap}; swap them`);
-    }
-  } catch (error) {
-    if (error instanceof BadValue)
-      error.message = `[[${RULES_KEY}]] #${index + 1}: ${error.message}`;
-    throw error;
+  const keys = applyTable(RULE_SCHEMA, rule, table);
+  if (!rule.name) throw new BadValue('name is missing; add one, such as name = "irq/*-eth0"');
+  if (keys.length === 1) throw new BadValue('does nothing; add never_touch, floor, cap or idle');
+  if (rule.neverTouch && keys.length > 2) {
+    throw new BadValue('never_touch cannot go with floor, cap or idle; remove one or the other');
   }
+  if ((rule.floor ?? 0) > (rule.cap ?? Infinity)) {
+    throw new BadValue(`floor ${rule.floor} is above cap ${rule.cap}; swap them`);
+  }
+  return rule;
+}
+
+const entriesOf = ({ users, names, cgroups, units }: ThresholdRule): number =>
+  users.length + names.length + cgroups.length + units.length;
+
+function parseThreshold(table: Table): ThresholdRule {
+  const rule: ThresholdRule = { users: [], names: [], cgroups: [], units: [], thresholdUs: 0 };
+  applyTable(THRESHOLD_SCHEMA, rule, table);
+  if (entriesOf(rule) === 0)
+    throw new BadValue('matches no task; add users, names, cgroups or units');
+  if (rule.thresholdUs === 0)
+    throw new BadValue('threshold_us is missing; add one, such as threshold_us = 500');
   return rule;
 }
 
@@ -101,7 +144,7 @@ function withLowerCaseKeys(table: Table, prefix: string): Table {
 
 function keysUnder<Target>(schema: Schema<Target>, prefix: string): string[] {
   const names = [...schema.keys()].filter((name) => name.startsWith(prefix));
-  if (prefix === '' && schema === SETTINGS_SCHEMA) names.push(RULES_KEY);
+  if (prefix === '' && schema === SETTINGS_SCHEMA) names.push(RULES_KEY, THRESHOLDS_KEY);
   return [...new Set(names.map((name) => name.slice(prefix.length).split('.')[0]))];
 }
 

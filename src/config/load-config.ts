@@ -56,6 +56,7 @@ function readFiles(flags: RunFlags): Configuration & { users: NamedUsers } {
   checkRules(settings, ruleFiles);
   settings.policy = flags.policy ?? settings.policy;
   settings.feed = flags.feed ?? settings.feed;
+  settings.dryRun = flags.dryRun ?? settings.dryRun;
   settings.metrics = flags.metrics ?? settings.metrics;
   return { settings, files, users };
 }

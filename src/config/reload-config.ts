@@ -13,6 +13,7 @@ const NO_OVERRIDE =
 /** `configPath` is the way to a file in a closed directory. Messages name the usual path. */
 export async function reloadConfiguration(
   flags: RunFlags,
+  isDryRun: boolean,
   configPath?: string,
 ): Promise<Configuration> {
   const usual = (text: string): string =>
@@ -22,11 +23,20 @@ export async function reloadConfiguration(
   try {
     const config = configPath ?? flags.config;
     const { settings, files } = await loadConfigurationAsync({ ...flags, config });
+    checkDryRun(settings.dryRun, isDryRun);
     checkCpus(settings.daemonCpus);
     return { settings, files: files.map(usual) };
   } catch (error) {
     throw new UserError(usual((error as Error).message).replace(PERMISSION_DENIED, NO_OVERRIDE));
   }
+}
+
+/** The whole reload is refused, since settings that are meant for a trial must not act on a live system. */
+function checkDryRun(wanted: boolean, running: boolean): void {
+  if (wanted === running) return;
+  throw new UserError(
+    `dry_run is now ${wanted}, and a reload cannot ${wanted ? 'begin' : 'end'} a dry run; restart kprio`,
+  );
 }
 
 /** A start would refuse these too. */

@@ -4,6 +4,7 @@ import {
   type Settings,
   type TaskFilter,
   type ThreadRule,
+  type ThresholdRule,
 } from '../protocol/settings';
 import { POLICIES, THREAD_CLASSES } from '../protocol/names';
 import { Most } from './limits';
@@ -99,6 +100,7 @@ function taskKeys(
 export const SETTINGS_SCHEMA: Schema<Settings> = new Map<string, Key<Settings>>([
   ['policy', field('policy', oneOf(POLICIES))],
   ['feed', field('feed', oneOf(FEED_CHOICES))],
+  ['dry_run', field('dryRun', boolean)],
   ['ceiling', field('ceiling', integerIn(1, 99))],
   ['leave_alone_cpus', field('leaveAloneCpus', cpuList)],
   ['metrics', field('metrics', metricsAddress)],
@@ -121,11 +123,13 @@ export const SETTINGS_SCHEMA: Schema<Settings> = new Map<string, Key<Settings>>(
   ['relief.share_percent', within('relief', field('sharePercent', numberIn(0.1, 50)))],
   ['relief.cpus', within('relief', field('cpus', cpuList))],
   ['incidents.threshold_us', within('incidents', field('thresholdUs', threshold))],
+  ['incidents.keep_across_reboots', within('incidents', field('keepAcrossReboots', boolean))],
   ...taskKeys('tasks.include', 'includeTasks'),
   ...taskKeys('tasks.ignore', 'ignoreTasks'),
 ]);
 
 export const RULES_KEY = 'threads';
+export const THRESHOLDS_KEY = 'thresholds';
 
 export const RULE_SCHEMA: Schema<ThreadRule> = new Map<string, Key<ThreadRule>>([
   ['name', field('name', pattern)],
@@ -133,4 +137,12 @@ export const RULE_SCHEMA: Schema<ThreadRule> = new Map<string, Key<ThreadRule>>(
   ['floor', field('floor', integerIn(1, 98))],
   ['cap', field('cap', integerIn(1, 98))],
   ['idle', field('idle', integerIn(1, 98))],
+]);
+
+export const THRESHOLD_SCHEMA: Schema<ThresholdRule> = new Map<string, Key<ThresholdRule>>([
+  ...(Object.keys(TASK_LISTS) as (keyof TaskFilter)[]).map((list): [string, Key<ThresholdRule>] => [
+    list,
+    field(list, listOf(TASK_LISTS[list]) as Check<string[] | number[]>),
+  ]),
+  ['threshold_us', field('thresholdUs', threshold)],
 ]);

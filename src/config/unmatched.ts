@@ -6,7 +6,7 @@ import { isKernelThread, peekProcStat } from '../kernel/proc-stat';
 import { describeThread } from '../kernel/thread-scan';
 import { matchCgroup, needsCgroups } from '../protocol/cgroup-rules';
 import { globMatches } from '../core/policy/rules';
-import { defaultSettings, type Settings } from '../protocol/settings';
+import { defaultSettings, type Settings, taskFiltersOf } from '../protocol/settings';
 import { bytesOfText } from '../rows/bytes';
 import { printable } from '../text/printable';
 import { nearest } from './suggest';
@@ -34,10 +34,10 @@ interface Miss {
  * match, since it may become real-time later.
  */
 export function unmatchedPatterns(settings: Settings, root = ''): string[] {
-  const { threadRules, includeTasks, ignoreTasks } = settings;
   const wantsCgroups = needsCgroups(settings);
-  const wantsTasks = wantsCgroups || includeTasks.names.length + ignoreTasks.names.length > 0;
-  if (threadRules.length === 0 && !wantsTasks) return [];
+  const wantsTasks =
+    wantsCgroups || taskFiltersOf(settings).some(([, { names }]) => names.length > 0);
+  if (settings.threadRules.length === 0 && !wantsTasks) return [];
   if (!seesKernelThreads(root)) {
     return ['patterns are not checked, since /proc hides threads here; run as root on the host'];
   }
@@ -66,15 +66,14 @@ function findMisses(settings: Settings, { kernelThreads, tasks, cgroups }: Runni
   byName('[[threads]] name', rules, 'kernel thread', kernelThreads);
   const paths = distinct(cgroups.flatMap(withAncestors));
   const units = distinct(cgroups.flatMap((path) => path.split('/').filter(Boolean)));
-  const tables = { include: settings.includeTasks, ignore: settings.ignoreTasks };
-  for (const [table, filter] of Object.entries(tables)) {
-    byName(`tasks.${table}.names`, filter.names, 'task', tasks);
-    byName(`tasks.${table}.units`, filter.units, 'running unit', units);
+  for (const [table, filter] of taskFiltersOf(settings)) {
+    byName(`${table}names`, filter.names, 'task', tasks);
+    byName(`${table}units`, filter.units, 'running unit', units);
     for (const glob of filter.cgroups) {
       const alone = defaultSettings();
       alone.includeTasks.cgroups = [glob];
       if (cgroups.some((path) => matchCgroup(alone, path) !== 0)) continue;
-      misses.push({ key: `tasks.${table}.cgroups`, glob, noun: 'cgroup', candidates: paths });
+      misses.push({ key: `${table}cgroups`, glob, noun: 'cgroup', candidates: paths });
     }
   }
   return misses;

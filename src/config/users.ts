@@ -1,8 +1,8 @@
-/** Turns the users that `[tasks]` names into ids, once every other check has passed. */
+/** Turns the users that the configuration names into ids, once every other check has passed. */
 import { execFile, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { unlessUnreadable } from '../kernel/files';
-import type { Settings } from '../protocol/settings';
+import { type Settings, taskFiltersOf } from '../protocol/settings';
 import { UserError } from '../user-error';
 import { closest } from './suggest';
 import { type Check, mustBe, refuse } from './values';
@@ -11,7 +11,6 @@ import { type Check, mustBe, refuse } from './values';
 const MAX_UID = 2 ** 32 - 2;
 const NAME = /^[^\s:+\p{Cc}-][^:\p{Cc}]{0,255}$/u;
 const LOOKUP = { encoding: 'utf8', timeout: 3000, killSignal: 'SIGKILL' } as const;
-const TABLES = { include: 'includeTasks', ignore: 'ignoreTasks' } as const;
 
 /** A name stands in Settings only until NamedUsers has resolved it. */
 type User = number | string;
@@ -32,9 +31,9 @@ export class NamedUsers {
 
   /** Call after each file has been applied. */
   noteFile(file: string): void {
-    for (const [table, filter] of Object.entries(TABLES)) {
-      for (const name of this.settings[filter].users)
-        if (!this.places.has(name)) this.places.set(name, `${file}: tasks.${table}.users`);
+    for (const [table, filter] of taskFiltersOf(this.settings)) {
+      for (const name of filter.users)
+        if (!this.places.has(name)) this.places.set(name, `${file}: ${table}users`);
     }
   }
 
@@ -59,7 +58,7 @@ export class NamedUsers {
 
   /** Those that /etc/passwd lacks. */
   private remoteNames(): string[] {
-    const users = Object.values(TABLES).flatMap<User>((filter) => this.settings[filter].users);
+    const users = taskFiltersOf(this.settings).flatMap<User>(([, filter]) => filter.users);
     const names = [...new Set(users)].filter((name) => typeof name === 'string');
     if (names.length > 0) this.ids = localUsers();
     return names.filter((name) => !this.ids.has(name));
@@ -80,8 +79,7 @@ export class NamedUsers {
   }
 
   private replaceNames(): void {
-    for (const filter of Object.values(TABLES)) {
-      const lists = this.settings[filter];
+    for (const [, lists] of taskFiltersOf(this.settings)) {
       lists.users = [...new Set(lists.users.map((name) => this.ids.get(name) ?? name))];
     }
   }

@@ -1,7 +1,7 @@
-/** The `[tasks]` patterns that need a task's cgroup. Only the service reads that. */
+/** The patterns that need a task's cgroup. Only the service reads that. */
 import { globMatches, Match } from '../core/policy/rules';
 import { bytesOfText } from '../rows/bytes';
-import type { Settings, TaskFilter } from './settings';
+import { type Settings, type TaskFilter, taskFiltersOf } from './settings';
 
 export const matchesGlob = (glob: string, text: string): boolean =>
   globMatches(bytesOfText(glob), bytesOfText(text));
@@ -10,7 +10,7 @@ export const hasCgroupPatterns = (filter: TaskFilter): boolean =>
   filter.cgroups.length + filter.units.length > 0;
 
 export const needsCgroups = (settings: Settings): boolean =>
-  hasCgroupPatterns(settings.includeTasks) || hasCgroupPatterns(settings.ignoreTasks);
+  taskFiltersOf(settings).some(([, filter]) => hasCgroupPatterns(filter));
 
 const covers = ({ cgroups, units }: TaskFilter, cgroup: string): boolean =>
   cgroups.some((glob) => matchesGlob(glob, cgroup) || matchesGlob(`${glob}/*`, cgroup)) ||
@@ -19,4 +19,5 @@ const covers = ({ cgroups, units }: TaskFilter, cgroup: string): boolean =>
 /** The `Match` bits for a task in this cgroup. */
 export const matchCgroup = (settings: Settings, cgroup: string): number =>
   (covers(settings.includeTasks, cgroup) ? Match.IncludedCgroup : 0) |
-  (covers(settings.ignoreTasks, cgroup) ? Match.IgnoredCgroup : 0);
+  (covers(settings.ignoreTasks, cgroup) ? Match.IgnoredCgroup : 0) |
+  ((settings.thresholdRules.findLastIndex((rule) => covers(rule, cgroup)) + 1) << Match.RuleShift);

@@ -65,10 +65,11 @@ class TableWriter {
 /** As signed words, which is how the core compares them. */
 const sorted = (values: Iterable<number>): Int32Array => Int32Array.from(values).sort();
 
-function addPattern(table: TableWriter, rule: ThreadRule, match = 0): number {
+function addPattern(table: TableWriter, rule: ThreadRule, match = 0, thresholdRule = 0): number {
   const pattern = table.addRow(Pattern);
   pattern.glob = table.addText(rule.name);
   pattern.match = match;
+  pattern.thresholdRule = thresholdRule;
   pattern.neverTouch = Number(rule.neverTouch ?? -1);
   pattern.floor = rule.floor ?? -1;
   pattern.cap = rule.cap ?? -1;
@@ -109,6 +110,14 @@ export function compileConfig(settings: Settings, cpus: number[]): Int32Array {
   );
   config.includedUsers = table.addList(sorted(included.users));
   config.ignoredUsers = table.addList(sorted(ignored.users));
+  const { thresholdRules } = settings;
+  const usersRules = new Map(
+    thresholdRules.flatMap(({ users }, index) => users.map((uid) => [uid | 0, index + 1])),
+  );
+  const thresholdUsers = sorted(usersRules.keys());
+  config.thresholdUsers = table.addList(thresholdUsers);
+  config.usersRules = table.addList(thresholdUsers.map((uid) => usersRules.get(uid) ?? 0));
+  config.thresholds = table.addList([0, ...thresholdRules.map(({ thresholdUs }) => thresholdUs)]);
   config.leaveAloneCpus = table.addList(sorted(settings.leaveAloneCpus));
   config.reliefCpus = table.addList(sorted(relief.cpus));
   config.cpuMask = table.addList(maskOf(cpus));
@@ -116,6 +125,9 @@ export function compileConfig(settings: Settings, cpus: number[]): Int32Array {
   config.taskPatterns = table.addList([
     ...included.names.map((name) => addPattern(table, { name }, Match.IncludedName)),
     ...ignored.names.map((name) => addPattern(table, { name }, Match.IgnoredName)),
+    ...thresholdRules.flatMap(({ names }, index) =>
+      names.map((name) => addPattern(table, { name }, 0, index + 1)),
+    ),
   ]);
   return table.finish();
 }

@@ -10,6 +10,7 @@ export const PROBLEM_KINDS = [
   'config',
   'table',
   'scheduler',
+  'incidents',
 ] as const;
 export type ProblemKind = (typeof PROBLEM_KINDS)[number];
 

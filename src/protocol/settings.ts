@@ -39,12 +39,19 @@ export interface ReliefSettings {
 export interface IncidentSettings {
   /** The shortest delay that is an incident. */
   thresholdUs: number;
+  keepAcrossReboots: boolean;
+}
+
+/** Applies to the tasks that any of its lists matches. Later rules win. */
+export interface ThresholdRule extends TaskFilter {
+  thresholdUs: number;
 }
 
 /** The effective configuration: defaults, then files, then flags. */
 export interface Settings {
   policy: PolicyName;
   feed: FeedChoice;
+  dryRun: boolean;
   weights: Record<ThreadClass, number>;
   classes: Record<ThreadClass, boolean>;
   /** The highest priority that inheritance gives. Below `daemonPriority`, unless both are 99. */
@@ -63,15 +70,24 @@ export interface Settings {
   budgetPeriodMs: number;
   relief: ReliefSettings;
   incidents: IncidentSettings;
+  thresholdRules: ThresholdRule[];
   /** `HOST:PORT` or `off`. */
   metrics: string;
   logLevel: 'debug' | 'info' | 'warn' | 'error';
 }
 
+/** Each set of lists for tasks, after the name that messages give it. */
+export const taskFiltersOf = (settings: Settings): [string, TaskFilter][] => [
+  ['tasks.include.', settings.includeTasks],
+  ['tasks.ignore.', settings.ignoreTasks],
+  ...settings.thresholdRules.map((rule): [string, TaskFilter] => ['[[thresholds]] ', rule]),
+];
+
 export function defaultSettings(): Settings {
   return {
     policy: 'adaptive',
     feed: 'auto',
+    dryRun: false,
     weights: { irq: 1.2, softirq: 1.2, flush: 0.8, kswapd: 0.8, worker: 0.8, kthread: 0.8 },
     classes: { irq: true, softirq: true, flush: true, kswapd: true, worker: true, kthread: true },
     ceiling: 99,
@@ -84,7 +100,8 @@ export function defaultSettings(): Settings {
     budgetPercent: 70,
     budgetPeriodMs: 200,
     relief: { enabled: false, delayMs: 25, sliceUs: 250, sharePercent: 1, cpus: [] },
-    incidents: { thresholdUs: 1000 },
+    incidents: { thresholdUs: 1000, keepAcrossReboots: false },
+    thresholdRules: [],
     metrics: '127.0.0.1:11947',
     logLevel: 'info',
   };

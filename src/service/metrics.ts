@@ -6,11 +6,14 @@ import type { ClassCounters, Counters } from '../protocol/snapshot';
 import { ERROR_KINDS, type PolicyName } from '../protocol/names';
 import { type Problem, PROBLEM_KINDS } from '../protocol/problems';
 import type { DaemonInfo } from '../protocol/messages';
+import { BUCKET_BOUNDS_US, CAUSES } from '../protocol/incidents';
+import type { DelayTotals } from './incidents/delay-totals';
 
 export interface Reading {
   info: DaemonInfo;
   policy: PolicyName;
   counters: Counters;
+  delays: DelayTotals;
   /** Beside the reactor's own. */
   serviceErrors: Partial<Counters['errors']>;
   clientsCutOff: number;
@@ -66,6 +69,7 @@ function families(reading: Reading): [string, string, Samples | number][] {
     ['stall_longest_seconds', 'Age of the oldest stall that still lasts, or 0.', counters.stalls.longestUs / US_PER_SECOND],
     ['stalls_total', 'Stalls that have lasted a second.', counters.stalls.total],
     ['relief_cpu_seconds_total', 'CPU time that starved threads used in slices of relief.', counters.stalls.reliefCpuUs / US_PER_SECOND],
+    ['boost_cost_seconds_total', 'Time that real-time tasks waited for threads that kprio had raised for others.', reading.delays.boostCostUs / US_PER_SECOND],
     ['events_total', 'Kernel events read.', counters.eventsSeen],
     ['events_lost_total', 'Kernel events lost to a full buffer or map.', counters.eventsLost],
     ['wakeups_total', 'Times that the real-time loop woke.', counters.wakeups],
@@ -91,25 +95,44 @@ export function renderMetrics(reading: Reading): Promise<string> {
       for (const [labels, value] of samples) gauge.set(labels, value);
     }
   }
-  registry.registerMetric(reactionHistogram(reading.counters));
+  const { counters, delays } = reading;
+  registry.registerMetric(
+    histogram(
+      'kprio_reaction_seconds',
+      'Time from a kernel event to the priority being applied.',
+      Array.from({ length: Reaction.Buckets - 1 }, (_, at) => reactionBoundUs(at)),
+      [{ labels: {}, buckets: counters.reactionCounts, totalUs: counters.reactionSumUs }],
+    ),
+  );
+  registry.registerMetric(
+    histogram(
+      'kprio_delay_seconds',
+      'Delays of real-time tasks that passed their threshold, by cause.',
+      BUCKET_BOUNDS_US,
+      CAUSES.map((cause) => ({ labels: { cause }, ...delays.byCause[cause] })),
+    ),
+  );
   return registry.metrics();
 }
 
-/** prom-client's Histogram takes only single observations, and the reactor has already binned them. */
-function reactionHistogram({ reactionCounts, reactionSumUs }: Counters): Metric {
-  const name = 'kprio_reaction_seconds';
-  let count = 0;
-  const bounds = Array.from({ length: Reaction.Buckets - 1 }, (_, at) => reactionBoundUs(at));
-  const buckets = [...bounds.map((us) => us / US_PER_SECOND), '+Inf'].map((le, index) => ({
-    metricName: `${name}_bucket`,
-    labels: { le },
-    value: (count += reactionCounts[index]),
-  }));
-  const values = [
-    ...buckets,
-    { metricName: `${name}_sum`, value: reactionSumUs / US_PER_SECOND },
-    { metricName: `${name}_count`, value: count },
-  ];
-  const help = 'Time from a kernel event to the priority being applied.';
+/** prom-client's Histogram takes only single observations, and these are already binned. */
+function histogram(
+  name: string,
+  help: string,
+  boundsUs: number[],
+  series: { labels: Labels; buckets: number[]; totalUs: number }[],
+): Metric {
+  const values = series.flatMap(({ labels, buckets, totalUs }) => {
+    let count = 0;
+    return [
+      ...[...boundsUs.map((us) => us / US_PER_SECOND), '+Inf'].map((le, index) => ({
+        metricName: `${name}_bucket`,
+        labels: { ...labels, le },
+        value: (count += buckets[index]),
+      })),
+      { metricName: `${name}_sum`, labels, value: totalUs / US_PER_SECOND },
+      { metricName: `${name}_count`, labels, value: count },
+    ];
+  });
   return { name, get: () => ({ name, help, type: 'histogram', values }) } as unknown as Metric;
 }

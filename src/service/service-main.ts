@@ -10,6 +10,7 @@ import { Service } from './service';
 
 const STDOUT_FD = 1;
 const FLUSH_TIMEOUT_MS = 1000;
+const SAVE_TIMEOUT_MS = 10_000;
 
 ignoreDebugSignal();
 // What it parses comes from outside, and it is in no hurry, so its JavaScript is only interpreted.
@@ -30,9 +31,14 @@ const send = (commands: Buffer[]): void => void channel.write(Buffer.concat(comm
 let service: Service | undefined;
 
 async function exit(code: number): Promise<void> {
-  service?.stop();
-  if (await sink.flush(FLUSH_TIMEOUT_MS)) process.exit(code);
-  // A normal exit would wait for the thread that is stuck writing the log.
+  const isSaved = await new Promise<boolean>((resolve) => {
+    setTimeout(resolve, SAVE_TIMEOUT_MS, false);
+    const onEnd = (): void => resolve(true);
+    Promise.resolve(service?.stop()).then(onEnd, onEnd);
+  });
+  if (!isSaved) log.warn({}, 'the latest incidents may be lost, since their disk does not answer');
+  if ((await sink.flush(FLUSH_TIMEOUT_MS)) && isSaved) process.exit(code);
+  // A normal exit would wait for the thread that is stuck in a write.
   process.kill(process.pid, 'SIGKILL');
 }
 

@@ -1,9 +1,9 @@
 import { getSystemErrorName, isDeepStrictEqual } from 'node:util';
 import type { Configuration } from '../config/load-config';
-import { holdsAnyCapability } from '../kernel/host';
+import { bootId, holdsAnyCapability } from '../kernel/host';
 import { releaseStartUpPages } from '../kernel/own-memory';
 import { FilterTexts } from '../kernel/trace-filters';
-import { DEFAULT_CONFIG_PATH } from '../paths';
+import { ARCHIVE_PATH, DEFAULT_CONFIG_PATH, INCIDENTS_PATH } from '../paths';
 import type { Settings } from '../protocol/settings';
 import { encode } from '../protocol/commands';
 import type { Envelope, Replies, Request } from '../protocol/control';
@@ -106,7 +106,17 @@ export class Service implements Hearer {
       );
     this.waitFinder = new WaitFinder(start.wchanFd, send);
     const workNames = new WorkNames(Fd.Kallsyms);
-    this.recorder = new Recorder(new IncidentReader(tables, this.updater.disks, workNames));
+    this.recorder = new Recorder(
+      new IncidentReader(tables, this.updater.disks, workNames),
+      {
+        runPath: INCIDENTS_PATH,
+        archivePath: ARCHIVE_PATH,
+        bootId: bootId(),
+        usesArchive: () => this.settings.incidents.keepAcrossReboots,
+      },
+      log,
+      this.problems,
+    );
     this.reports = new Reports(info, tables, this.updater.disks, workNames, settings, () =>
       this.currentProblems(),
     );
@@ -166,10 +176,12 @@ export class Service implements Hearer {
     if (line) this.write([line]);
   }
 
-  stop(): void {
+  /** Resolves once the incidents are saved. */
+  stop(): Promise<void> {
     this.checkup.stop();
     this.sockets.close();
     void this.metrics.moveTo('off');
+    return this.reports.isReady ? this.recorder.close() : Promise.resolve();
   }
 
   private checks(tables: MappedTables): Check[] {
@@ -243,7 +255,8 @@ export class Service implements Hearer {
   private async readFiles(): Promise<Configuration> {
     preload('smol-toml');
     const { reloadConfiguration } = await import('../config/reload-config');
-    return reloadConfiguration(this.start.flags, this.start.configPath);
+    const { flags, configPath, info } = this.start;
+    return reloadConfiguration(flags, info.dryRun, configPath);
   }
 
   private async reloadIfSame(): Promise<void> {
@@ -286,6 +299,7 @@ export class Service implements Hearer {
     return {
       info: this.start.info,
       counters: this.reports.counters(),
+      delays: this.recorder.totals,
       policy: this.settings.policy,
       serviceErrors: { log_dropped: this.sink.dropped, feed: this.filters?.failures },
       clientsCutOff: this.clientsCutOff,

@@ -61,7 +61,7 @@ export class Daemon {
     private readonly flags: RunFlags,
     private readonly settings: Settings,
   ) {
-    this.dryRun = flags.dryRun === true;
+    this.dryRun = flags.dryRun === true || settings.dryRun;
     ignoreSignal(SIGUSR1);
   }
 

@@ -53,9 +53,11 @@ export function handOverSystemd(
   const type = SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
   setup.notifyFd = path ? callOnce('int socket(int, int, int)', AF_UNIX, type, 0) : -1;
   setup.watchdogUs = path ? Math.min(Number(WATCHDOG_USEC ?? 0) / 3, LONGEST_WATCHDOG_US) | 0 : 0;
+  // A dry run has normal priority, so a hog would get it killed, and it has no boost to undo.
+  const watchdog = setup.observesOnly ? 'WATCHDOG_USEC=0\n' : '';
   const ready = POLICIES.flatMap((policy) =>
     ['', ' (the last reload failed; see the log)'].map(
-      (note) => `READY=1\nSTATUS=${status(policy)}${note}`,
+      (note) => `READY=1\n${watchdog}STATUS=${status(policy)}${note}`,
     ),
   );
   // In the order of `Report`.

@@ -30,7 +30,9 @@ rows.take()!.rowKind = RowKind.Task;
 header.tasksEnd = rows.end;
 
 export function hasUserLists(): bool {
-  return configTable.lengthOf(config.includedUsers) + configTable.lengthOf(config.ignoredUsers) > 0;
+  const listed =
+    configTable.lengthOf(config.includedUsers) + configTable.lengthOf(config.ignoredUsers);
+  return listed + configTable.lengthOf(config.thresholdUsers) > 0;
 }
 
 /** A number that no row has had lately, and never 0. */
@@ -95,12 +97,21 @@ function liveEntryOf(task: Task): TaskEntry | null {
 export function refreshTask(task: Task): bool {
   const entry = liveEntryOf(task);
   if (entry && !match(task, entry)) return false;
+  if (entry) entry.thresholdUs = thresholdOf(task);
   const priority = entry ? priorityInSets(task, entry) : 0;
   const counts = entry !== null && priority > 0;
   setSpinner(task, counts && entry!.spunUs !== 0);
   listen(task, priority, counts ? entry!.wants || Input.AnyInput : 0);
   count(task, priority, counts ? max(0, entry!.dirtyInodes) : 0);
   return true;
+}
+
+function thresholdOf(task: Task): i32 {
+  const rule = max(task.thresholdRule, task.matched >> Match.RuleShift);
+  // Until the scan that follows a reload, its cgroup's rule may be one that is gone.
+  return rule < configTable.lengthOf(config.thresholds)
+    ? configTable.itemOf(config.thresholds, rule)
+    : 0;
 }
 
 /** Also tells the feed whether the configuration leaves the task out. */
@@ -135,11 +146,11 @@ function count(task: Task, priority: i32, inodes: i32): void {
   if (task.memberCount > 0) queue.add(task, priority);
 }
 
-/** One step through the lists of `[tasks]`. Returns whether it has been through all. */
+/** One step through the lists of `[tasks]` and `[[thresholds]]`. Returns whether it has been through all. */
 function match(task: Task, entry: TaskEntry): bool {
   if (task.patternsTried === NOTHING_TRIED || task.configGeneration !== configTable.generation) {
     task.configGeneration = configTable.generation;
-    task.patternsTried = 0;
+    task.patternsTried = task.thresholdRule = 0;
     task.matched &= Match.Cgroups;
     if (hasUserLists()) {
       matchUser(task);
@@ -150,7 +161,9 @@ function match(task: Task, entry: TaskEntry): bool {
   const end = min(patterns, task.patternsTried + PATTERNS_PER_STEP);
   while (task.patternsTried < end) {
     const pattern = matchingPattern(config.taskPatterns, task.patternsTried++, entry.name);
-    if (pattern) task.matched |= pattern.match;
+    if (!pattern) continue;
+    task.matched |= pattern.match;
+    task.thresholdRule = max(task.thresholdRule, pattern.thresholdRule);
   }
   return end === patterns;
 }
@@ -161,4 +174,6 @@ function matchUser(task: Task): void {
   if (uid !== -1) task.uid = uid;
   if (isListed(config.includedUsers, task.uid)) task.matched |= Match.IncludedUser;
   if (isListed(config.ignoredUsers, task.uid)) task.matched |= Match.IgnoredUser;
+  const place = configTable.indexIn(config.thresholdUsers, task.uid);
+  if (place >= 0) task.thresholdRule = configTable.itemOf(config.usersRules, place);
 }

@@ -44,7 +44,9 @@ export const enum Match {
   IgnoredCgroup = 8,
   IncludedUser = 16,
   IgnoredUser = 32,
-  Cgroups = IncludedCgroup | IgnoredCgroup,
+  /** The bits from here up hold the number of the last `[[thresholds]]` rule that covers its cgroup. */
+  RuleShift = 8,
+  Cgroups = IncludedCgroup | IgnoredCgroup | (-1 << RuleShift),
 }
 
 /**

@@ -26,8 +26,13 @@ export class Config {
   /** Sorted lists. */
   includedUsers!: i32;
   ignoredUsers!: i32;
+  thresholdUsers!: i32;
   leaveAloneCpus!: i32;
   reliefCpus!: i32;
+  /** A list: for each of `thresholdUsers`, the number of the last `[[thresholds]]` rule that has it. */
+  usersRules!: i32;
+  /** A list: 0 for a task that matches no such rule, and then each rule's threshold. */
+  thresholds!: i32;
   /** A list of the words of the reactor's CPU mask. None: any CPU. */
   cpuMask!: i32;
   /** Lists of the offsets of Patterns. */
@@ -40,8 +45,9 @@ export class Config {
 export class Pattern {
   /** The offset of its text, which ends at a zero. */
   glob!: i32;
-  /** For tasks: the Match bit that it gives. */
+  /** For tasks: the Match bit that it gives, and the number of its `[[thresholds]]` rule. Or 0. */
   match!: i32;
+  thresholdRule!: i32;
   neverTouch!: i32;
   floor!: i32;
   cap!: i32;

@@ -185,6 +185,8 @@ export class Task extends Queued {
   matched!: i32;
   patternsTried!: i32;
   configGeneration!: i32;
+  /** The last `[[thresholds]]` rule that has its name or its user, from 1. */
+  thresholdRule!: i32;
 }
 
 /** What the engine has made of the DependencyEntry in the same slot. */

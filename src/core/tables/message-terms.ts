@@ -19,7 +19,7 @@ export const enum Message {
 /** The room for each of the tables in compiled-tables.ts. */
 export const enum CompiledWords {
   /** Enough for the most rules and patterns that a configuration may have, at their longest. */
-  Config = 176 * 1024,
+  Config = 232 * 1024,
   Disks = 32 * 1024,
 }
 

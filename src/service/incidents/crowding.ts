@@ -8,7 +8,8 @@ export interface Candidate {
   /** As `traitsOf` gives them. */
   traits: (string | number)[];
   delayUs: number;
-  timeMs: number;
+  /** Its place in the order of arrival. The wall clock can be set back. */
+  arrival: number;
 }
 
 /** From the widest to the narrowest: its length within a factor of two, its cause, its program, its task. */
@@ -33,7 +34,7 @@ const highest = <T>(items: T[], score: (item: T) => number): T =>
 export function thin<T extends Candidate>(crowd: T[], most: number): T[] {
   if (crowd.length <= most) return crowd;
   const longest = highest(crowd, ({ delayUs }) => delayUs);
-  const others = crowd.filter((item) => item !== longest).sort((a, b) => a.timeMs - b.timeMs);
+  const others = crowd.filter((item) => item !== longest).sort((a, b) => a.arrival - b.arrival);
   return [longest, ...others.slice(others.length - most + 1)];
 }
 

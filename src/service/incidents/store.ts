@@ -1,8 +1,8 @@
-import type { Incident, IncidentRecord, Recorded, Tally } from '../../protocol/incidents';
+import type { Incident, IncidentRecord, Tally } from '../../protocol/incidents';
 import { type Candidate, groupBy, makeRoom, thin, traitsOf } from './crowding';
 
 export const MOST_TALLIES = 128;
-/** The tallies' worst come on top. */
+/** These two are beside the tallies' worst. */
 export const MOST_INCIDENTS = 256;
 /** Of one tally, and within a factor of two in length. */
 export const MOST_REPEATS = 8;
@@ -14,88 +14,79 @@ interface Entry<T> extends Candidate {
   value: T;
 }
 
-const keyOf = ({ task, cause, culprit, raisedFor }: Incident): string =>
-  JSON.stringify([task.tid, task.name, cause, culprit?.tid, culprit?.name, raisedFor !== null]);
+export const taskAndCause = ({ task, cause }: Incident): string =>
+  `${task.tid} ${cause} ${task.name}`;
 
-const entryOf = <T>(value: T, incident: Incident, time: string): Entry<T> => ({
-  key: keyOf(incident),
-  value,
-  traits: traitsOf(incident),
-  delayUs: incident.delayUs,
-  timeMs: Date.parse(time),
-});
+const keyOf = (incident: Incident): string => {
+  const { culprit, raisedFor } = incident;
+  return `${taskAndCause(incident)}\0${raisedFor !== null} ${culprit?.tid} ${culprit?.name}`;
+};
 
-const sum = (before: Tally, news: Tally): Tally => ({
-  count: before.count + news.count,
-  totalUs: before.totalUs + news.totalUs,
-  buckets: before.buckets.map((count, index) => count + news.buckets[index]),
-  lastTime: news.lastTime,
-  worst: news.worst.delayUs > before.worst.delayUs ? news.worst : before.worst,
-});
+const byTime = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
 
 /** The incidents that are worth keeping, in a fixed amount of memory. */
 export class IncidentStore {
   private tallies = new Map<string, Entry<Tally>>();
   private incidents: Entry<Incident>[] = [];
+  private arrivals = 0;
 
   get kept(): Kept {
-    const tallies = [...this.tallies.values()].map(({ value }) => value);
-    const all = new Set([
-      ...this.incidents.map(({ value }) => value),
-      ...tallies.map(({ worst }) => worst),
-    ]);
-    return { incidents: [...all].sort((a, b) => Date.parse(a.time) - Date.parse(b.time)), tallies };
+    const tallies = [...this.tallies.values()]
+      .sort((a, b) => a.arrival - b.arrival)
+      .map(({ value }) => value);
+    const all = [...tallies.map(({ worst }) => worst), ...this.incidents.map(({ value }) => value)];
+    return { incidents: all.sort((a, b) => byTime(a.time, b.time)), tallies };
   }
 
   /** Returns those that are now the worst of their task and cause, and were not before. */
-  add({ incidents, tallies }: Pick<Recorded, 'incidents' | 'tallies'>): Incident[] {
-    const before = this.worstOfEach();
+  add({ incidents, tallies }: Kept): Incident[] {
     for (const incident of incidents) this.addIncident(incident);
-    for (const tally of tallies) this.addTally(tally);
-    const records = [...this.worstOfEach()].flatMap(([key, worst]) =>
-      worst.delayUs > (before.get(key)?.delayUs ?? -1) ? [worst] : [],
-    );
+    const inOrder = [...tallies].sort((a, b) => byTime(a.lastTime, b.lastTime));
+    const records = this.recordsAmong(inOrder.map(({ worst }) => worst));
+    for (const tally of inOrder) this.addTally(tally);
     this.forgetSurplus();
     return records;
   }
 
-  private worstOfEach(): Map<string, Incident> {
-    const found = new Map<string, Incident>();
-    for (const { value } of this.tallies.values()) {
-      const { task, cause, delayUs } = value.worst;
-      const key = `${task.tid} ${cause} ${task.name}`;
-      if (delayUs > (found.get(key)?.delayUs ?? -1)) found.set(key, value.worst);
-    }
-    return found;
+  private recordsAmong(candidates: Incident[]): Incident[] {
+    const old = [...this.tallies.values()].map(({ value }) => value.worst);
+    return groupBy([...old, ...candidates], taskAndCause)
+      .map((rivals) => rivals.reduce((a, b) => (b.delayUs > a.delayUs ? b : a)))
+      .filter((worst) => !old.includes(worst));
+  }
+
+  private entryOf<T>(value: T, incident: Incident): Entry<T> {
+    const { delayUs } = incident;
+    const arrival = this.arrivals++;
+    return { key: keyOf(incident), value, traits: traitsOf(incident), delayUs, arrival };
   }
 
   private addIncident(incident: Incident): void {
-    const entry = entryOf(incident, incident, incident.time);
-    const worst = this.tallies.get(entry.key)?.value.worst;
-    // The feed goes on while it is read, so a tally can be one reading ahead.
-    if (worst?.time !== incident.time || worst.delayUs !== incident.delayUs)
-      this.incidents.push(entry);
+    this.incidents.push(this.entryOf(incident, incident));
   }
 
   private addTally(news: Tally): void {
-    const key = keyOf(news.worst);
-    const before = this.tallies.get(key)?.value;
-    const tally = before ? sum(before, news) : { ...news };
-    if (tally.worst !== before?.worst) tally.worst = this.listed(key, tally.worst);
-    this.tallies.set(key, entryOf(tally, tally.worst, tally.lastTime));
-  }
-
-  /** The same incident as an object of the list, where it stays when a worse one comes. */
-  private listed(key: string, worst: Incident): Incident {
-    const same = this.incidents.find(
-      (entry) => entry.key === key && entry.delayUs === worst.delayUs,
-    );
-    if (!same) this.incidents.push(entryOf(worst, worst, worst.time));
-    return same?.value ?? worst;
+    const before = this.tallies.get(keyOf(news.worst))?.value;
+    const tally = { ...news };
+    if (before) {
+      tally.count += before.count;
+      tally.totalUs += before.totalUs;
+      tally.buckets = news.buckets.map((count, index) => count + before.buckets[index]);
+      if (news.worst.delayUs > before.worst.delayUs) this.addIncident(before.worst);
+      else tally.worst = before.worst;
+    }
+    const entry = this.entryOf(tally, tally.worst);
+    this.tallies.set(entry.key, entry);
   }
 
   private forgetSurplus(): void {
-    const repeats = groupBy(this.incidents, ({ key, traits }) => key + traits[0]);
+    // An incident can come as itself, and as a tally's worst in the same reading or another.
+    const identity = (key: string, { time, delayUs }: Incident): string => time + delayUs + key;
+    const distinct = new Map(
+      this.incidents.map((entry) => [identity(entry.key, entry.value), entry]),
+    );
+    for (const { key, value } of this.tallies.values()) distinct.delete(identity(key, value.worst));
+    const repeats = groupBy(distinct.values(), ({ key, traits }) => `${traits[0]} ${key}`);
     this.incidents = makeRoom(
       repeats.flatMap((crowd) => thin(crowd, MOST_REPEATS)),
       MOST_INCIDENTS,

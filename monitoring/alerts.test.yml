@@ -244,11 +244,43 @@ tests:
               summary: Tasks on bad keep waiting over a second for starved kernel threads.
               action: Read journalctl -u kprio -p warning, and run kprio doctor.
 
+  - name: one starved task alerts at once, a preemption never, and boosts when they keep costing
+    interval: 1m
+    input_series:
+      - series: 'kprio_delay_seconds_count{job="devices", instance="bad", cause="starved-thread"}'
+        values: 0x14 1x15
+      - series: 'kprio_boost_cost_seconds_total{job="devices", instance="bad"}'
+        values: 0+6x30
+      - series: 'kprio_delay_seconds_count{job="devices", instance="good", cause="preempted"}'
+        values: 0+500x30
+      - series: 'kprio_boost_cost_seconds_total{job="devices", instance="good"}'
+        values: 0+1x30
+    alert_rule_test:
+      - { eval_time: 14m, alertname: KprioTasksDelayed, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: KprioTasksDelayed
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad, cause: starved-thread }
+            exp_annotations:
+              summary: A real-time task on bad was delayed past its threshold, with the cause starved-thread.
+              action: Run kprio incidents.
+      - { eval_time: 30m, alertname: KprioTasksDelayed, exp_alerts: [] }
+      - { eval_time: 5m, alertname: KprioBoostsCostly, exp_alerts: [] }
+      - eval_time: 20m
+        alertname: KprioBoostsCostly
+        exp_alerts:
+          - exp_labels: { severity: warning, job: devices, instance: bad }
+            exp_annotations:
+              summary: Real-time tasks on bad wait over 5% of the time for threads that kprio has raised for others.
+              action: Run kprio incidents, and consider a cap for the thread that it names.
+
   - name: a dry run beside a hog alerts only of stalls and problems, and hides nothing of a live daemon
     interval: 1m
     input_series:
       - series: 'kprio_dry_run{job="devices", instance="dry"}'
         values: 1x30
+      - series: 'kprio_delay_seconds_count{job="devices", instance="dry", cause="starved-thread"}'
+        values: 0+5x30
       - series: 'kprio_events_lost_total{job="devices", instance="dry"}'
         values: 0+5x30
       - series: 'kprio_throttled_total{job="devices", instance="dry"}'

@@ -130,3 +130,25 @@ groups:
         annotations:
           summary: 'Tasks on {{ $labels.instance }} keep waiting over a second for starved kernel threads.'
           action: 'Read journalctl -u kprio -p warning, and run kprio doctor.'
+
+      # A task may be preempted, or wait for a disk or a lock, by design. These two causes never are.
+      - alert: KprioTasksDelayed
+        expr: >-
+          increase(kprio_delay_seconds_count{cause=~"starved-thread|throttled"}[10m]) > 0
+          unless on (job, instance) kprio_dry_run == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: 'A real-time task on {{ $labels.instance }} was delayed past its threshold, with the cause {{ $labels.cause }}.'
+          action: 'Run kprio incidents.'
+
+      - alert: KprioBoostsCostly
+        expr: >-
+          rate(kprio_boost_cost_seconds_total[5m]) > 0.05
+          unless on (job, instance) kprio_dry_run == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'Real-time tasks on {{ $labels.instance }} wait over 5% of the time for threads that kprio has raised for others.'
+          action: 'Run kprio incidents, and consider a cap for the thread that it names.'

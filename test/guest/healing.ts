@@ -54,7 +54,8 @@ export async function expectNoProblem(
 /** The real-time process itself must hold the lock, and have the state file mapped. */
 export async function expectRunDirectoryWhole({ guest }: InGuest): Promise<void> {
   await within(guest, Limit.ScanMs, async () => {
-    expect(await guest.run('cd /run/kprio; stat -c "%n %a" . *')).toBe(
+    // incidents.json is there only once a task has been delayed.
+    expect(await guest.run('cd /run/kprio; stat -c "%n %a" . [!i]*')).toBe(
       '. 755\nkprio-root.sock 600\nkprio.sock 666\nlock 600\nstate 600\n',
     );
     const { pid, problems } = (await askStatus(guest)).daemon;

@@ -15,8 +15,9 @@ import {
   startDaemon,
 } from '../harness';
 import { within } from '../harness/clock';
-import { scrape } from '../harness/metrics';
+import { scrape, valueOf } from '../harness/metrics';
 import { Limit, Rig } from '../harness/rig';
+import { LOAD } from '../harness/workloads';
 import {
   expectNoProblem,
   expectProblem,
@@ -24,6 +25,7 @@ import {
   refusingChangesTo,
   THOROUGH_CHECKUP_MS,
 } from './healing';
+import { archivedOf, delay, incidentsOf } from './kept-incidents';
 import { askStatus } from './reports';
 import { expectNoCapabilities, startSleeper, untilPriority } from './service-support';
 
@@ -193,6 +195,35 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
     await expectKswapd('[tasks.ignore]\nusers = [1234]', 60);
   });
 
+  test('a threshold follows a pattern, and an incident reaches the log and the metrics', async () => {
+    await reload(
+      'incidents.threshold_us = 1000000\n[[thresholds]]\nnames = ["stri*"]\nthreshold_us = 10000',
+    );
+    const preempted = async () =>
+      valueOf(await scrape(guest, 80), 'kprio_delay_seconds_count{cause="preempted"}');
+    await incidentsOf(guest, 'strict');
+    const earlier = await preempted();
+    await delay(guest, LOAD, 'strict', 'lenient');
+    const incidents = await incidentsOf(guest, 'strict');
+    expect(incidents).not.toEqual([]);
+    for (const { delayUs } of incidents) expect(delayUs).toBeGreaterThanOrEqual(10_000);
+    expect(await incidentsOf(guest, 'lenient')).toEqual([]);
+    const count = incidents.filter(({ cause }) => cause === 'preempted').length;
+    expect((await preempted()) - earlier).toBe(count);
+    // Earlier tests may have used up the log's burst.
+    await within(guest, 60_000 + Limit.ScanMs, async () => {
+      await rig.clock.timed('nap 2');
+      expect(await daemon.log()).toContainEqual(
+        expect.objectContaining({
+          task: 'strict',
+          cause: 'preempted',
+          culprit: 'spinner',
+          msg: expect.stringContaining('a new worst'),
+        }),
+      );
+    });
+  });
+
   test("under weighted, kswapd follows a task's size although nobody asks", async () => {
     const grower = await guest.spawn(`exec chrt -f 60 perl -e '
       $SIG{USR2} = sub { $pages = "x"; $pages x= 120e6 }; $| = 1; print "ready"; sleep while 1'`);
@@ -257,8 +288,12 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
   });
 
   test('a stop undoes idle priorities too, and claims no success over a damaged record', async () => {
-    await reload('[[threads]]\nname = "ksoftirqd/*"\nidle = 9');
+    await reload(
+      '[[threads]]\nname = "ksoftirqd/*"\nidle = 9\n[incidents]\nkeep_across_reboots = true',
+    );
     await untilPriority(guest, /^ksoftirqd\/0$/, 9);
+    await within(guest, Limit.ScanMs, () => archivedOf(guest, 'strict'));
+    await delay(guest, LOAD, 'last');
     await guest.run('printf X | dd of=/run/kprio/state conv=notrunc 2> /dev/null');
     const { code, stderr } = await daemon.stop();
     expect([code, stderr]).toEqual([1, expect.stringContaining('state file is damaged')]);
@@ -270,4 +305,9 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
       ]);
     expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);
   });
+
+  test('that stop has saved the incidents since the last write', () =>
+    within(guest, Limit.ScanMs, async () =>
+      expect(await archivedOf(guest, 'last')).not.toEqual([]),
+    ));
 });

@@ -75,10 +75,10 @@ inGuest([['6.12', 'ebpf']], { disks }, (rig) => {
       expect(after.find(({ name }) => HIGH_PRIORITY_WORKERS.test(name))?.nice).toBe(-20);
     });
 
-    it('decides, reports and explains with --dry-run, and changes nothing', async () => {
+    it('decides, reports and explains in a dry run, and changes nothing', async () => {
       const irq = await virtioIrq(rig.guest, 'vdb');
       const changes = await changesDuring(rig.guest, async () => {
-        const { pid } = await start({ flags: ['--dry-run'] });
+        const { pid } = await start({ config: 'dry_run = true' });
         const task = await rig.load(reader(70, '/dev/vdb'));
         await expectInStatus(rig, irq, {
           class: 'irq',

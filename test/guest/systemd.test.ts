@@ -1,6 +1,7 @@
 /** One machine's life with the .deb, in order. The machine has no Node of its own. */
 import { copyFile } from 'node:fs/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { Incident } from '../../src/protocol/incidents';
 import type { FeedName } from '../../src/protocol/settings';
 import {
   bootGuest,
@@ -20,6 +21,8 @@ import { WORKER_PRIORITY, startTerminalTask, waitForThreadAt } from '../packagin
 import { prepareSmallRoot, smallRootDir } from '../packaging/small-root';
 import { journal, unitProperty, waitForUnit } from '../packaging/unit';
 import { expectRunDirectoryWhole } from './healing';
+import { ARCHIVE, archivedOf, delay, incidentsOf } from './kept-incidents';
+import { askStatus } from './reports';
 import { expectNoCapabilities } from './service-support';
 
 const CONFIG = '/etc/kprio/kprio.toml';
@@ -37,6 +40,7 @@ describe('the .deb under systemd', () => {
   let deb: string;
   let task: Job;
   let before: KernelThread[];
+  let incidents: Incident[];
 
   const property = (name: string) => unitProperty(guest, name);
   const changes = async () => changedThreads(before, await kernelThreads(guest));
@@ -147,6 +151,19 @@ describe('the .deb under systemd', () => {
     await configure();
   });
 
+  test('records incidents, and writes them to disk from inside its sandbox', async () => {
+    await delay(guest, LOAD, 'victim');
+    incidents = await incidentsOf(guest, 'victim');
+    expect(incidents).not.toEqual([]);
+    await configure('incidents.keep_across_reboots = true');
+    await guest.run('systemctl reload kprio');
+    await within(guest, Limit.ScanMs, async () =>
+      expect(await archivedOf(guest, 'victim')).toEqual(incidents),
+    );
+    // The restarts that follow have only /run/kprio.
+    await configure();
+  });
+
   // The watchdog of the next test ends in the same signal and the same restart.
   if (isMatrixChosen()) test('comes back after kill -9', () => expectToComeBackAfter('KILL'));
 
@@ -154,6 +171,7 @@ describe('the .deb under systemd', () => {
     expect(await journal(guest)).not.toContain('Watchdog timeout');
     await expectToComeBackAfter('STOP');
     expect(await journal(guest)).toContain('Watchdog timeout');
+    expect(await incidentsOf(guest, 'victim')).toEqual(incidents);
   });
 
   test('keeps an edited configuration over an upgrade, and runs the new files', async () => {
@@ -165,6 +183,7 @@ describe('the .deb under systemd', () => {
     expect(await property('MainPID')).not.toBe(pid);
     await waitForBoost();
     expect(await guest.readFile(CONFIG)).toContain('# edited');
+    expect(await incidentsOf(guest, 'victim')).toEqual(incidents);
   });
 
   test('works fully on tracefs from inside its sandbox, and has it mounted', () =>
@@ -195,9 +214,33 @@ describe('the .deb under systemd', () => {
     expect(await instances()).toBe('');
   });
 
+  if (isMatrixChosen())
+    test('is a dry run by its configuration, with no watchdog to kill it under a hog', async () => {
+      await configure('dry_run = true');
+      await guest.run('systemctl start kprio');
+      expect(await property('StatusText')).toMatch(/^Dry run/);
+      expect(await incidentsOf(guest, 'victim')).toEqual(incidents);
+      expect(await changes()).toEqual([]);
+      const pid = await property('MainPID');
+      await guest.run(`systemctl reload kprio; kill -STOP ${pid}; nap 12; kill -CONT ${pid}`);
+      await configure();
+      expect((await guest.exec('systemctl reload kprio')).code).not.toBe(0);
+      expect((await askStatus(guest)).daemon).toMatchObject({ pid: Number(pid), dryRun: true });
+      await guest.run('systemctl stop kprio');
+    });
+
+  test("lists an earlier boot's incidents, without their ids", async () => {
+    await configure('incidents.keep_across_reboots = true');
+    await guest.run(`
+      rm /run/kprio/incidents.json; sed -i 's/"bootId":"/&0/' ${ARCHIVE}
+      systemctl start kprio`);
+    const listed = await incidentsOf(guest, 'victim');
+    expect(listed.map(({ time, task }) => [time, task.tid])).toEqual(
+      incidents.map(({ time }) => [time, 0]),
+    );
+  });
+
   test('says so when /run/kprio is removed, and its sandbox has /run read-only', async () => {
-    await configure();
-    await guest.run('systemctl start kprio');
     // This systemd leaves /run writable in spite of ProtectSystem=strict.
     await guest.run(`
       nsenter --target ${await property('MainPID')} --mount mount -o remount,bind,ro /run
@@ -224,7 +267,8 @@ describe('the .deb under systemd', () => {
     expect((await guest.exec('pgrep -x "kprio(-service)?"')).stdout).toBe('');
     expect(await guest.readFile(CONFIG)).toContain('# edited');
     await guest.run(`rm ${DROP_IN}; dpkg -P kprio`);
-    const places = '/etc/kprio /etc/systemd/system/*/kprio* /usr/{bin,lib,share,share/doc}/kprio';
+    const places =
+      '/etc/kprio /var/lib/kprio /etc/systemd/system/*/kprio* /usr/{bin,lib,share,share/doc}/kprio';
     expect((await guest.exec(`ls -d ${places}`)).stdout).toBe('');
   });
 });

@@ -45,7 +45,7 @@ const incident = shape({
   thread: orNull(
     shape({ ...runner, ...span, cpu: number, device: orNull(text), work: orNull(text) }),
   ),
-  holder: orNull(shape({ state: text, behind: culprit })),
+  holder: orNull(shape({ behind: culprit })),
 });
 const tally = shape({
   count: number,

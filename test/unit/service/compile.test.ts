@@ -19,6 +19,11 @@ test.each([
     includeTasks: tasks,
     ignoreTasks: tasks,
     threadRules: names.map((name) => ({ name })),
+    thresholdRules: names.map((name) => ({
+      ...defaultSettings().includeTasks,
+      names: [name],
+      thresholdUs: 100,
+    })),
     leaveAloneCpus: cpus,
     relief: { ...settings.relief, cpus },
   });

@@ -19,6 +19,7 @@ function load(main: string | Buffer, dropIns: Record<string, string> = {}, flags
 
 const FULL = `policy = "max"
 leave_alone_cpus = "2-3,6" # café
+dry_run = true
 [daemon]
 priority = 90
 cpus = [1, 0]
@@ -40,6 +41,13 @@ cgroups = ["/sys/fs/cgroup/user.slice/"]
 [[threads]]
 name = "irq/*-snd*"
 idle = 85
+[incidents]
+threshold_us = 2000
+keep_across_reboots = true
+[[thresholds]]
+users = ["root"]
+units = ["motor"]
+threshold_us = 250
 `;
 
 test('every kind of key reaches the settings', () => {
@@ -61,6 +69,11 @@ test('every kind of key reaches the settings', () => {
       cgroups: ['/user.slice'],
     },
     threadRules: [{ name: 'irq/*-snd*', idle: 85 }],
+    dryRun: true,
+    incidents: { thresholdUs: 2000, keepAcrossReboots: true },
+    thresholdRules: [
+      { users: [0], names: [], cgroups: [], units: ['motor.service'], thresholdUs: 250 },
+    ],
   });
 });
 
@@ -142,6 +155,11 @@ test('drop-ins apply in order and add to lists, and flags outrank them', () => {
   });
 });
 
+test('--dry-run outranks the file, and its absence does not', () => {
+  expect(load('dry_run = false', {}, { dryRun: true }).dryRun).toBe(true);
+  expect(load('', { 'trial.toml': 'dry_run = true' }).dryRun).toBe(true);
+});
+
 test('a drop-in changes one key of [relief], and leaves the others', () => {
   const { relief } = load(FULL, { 'a.toml': 'relief.cpus = []' });
   expect(relief).toEqual({ ...load(FULL).relief, cpus: [] });
@@ -164,7 +182,8 @@ describe('the shipped example', () => {
   });
 
   test('has rules that load', () => {
-    expect(load(example.replace(/^# {3}(?=\[\[|\w+ = )/gm, '')).threadRules).toHaveLength(3);
+    const { threadRules, thresholdRules } = load(example.replace(/^# {3}(?=\[\[|\w+ = )/gm, ''));
+    expect([threadRules.length, thresholdRules.length]).toEqual([3, 1]);
   });
 });
 
@@ -233,6 +252,17 @@ test.each([
   ['relief.share_percent = 0,5', 'write a decimal point'],
   ['relief.cpus = "all"', 'relief.cpus must be a list of CPUs'],
   ['relief.cpus = 2-3', 'put text in "quotes"'],
+  ['incidents.threshold_us = 99', 'incidents.threshold_us must be a whole number from 100 to'],
+  ['[incidents]\ndry_run = true', 'move dry_run above the first [table]'],
+  ['[thresholds]\nnames = ["x"]', 'start each with [[thresholds]]'],
+  ['[[thresholds]]\nthreshold_us = 500', '[[thresholds]] #1: matches no task'],
+  ['[[thresholds]]\nnames = ["x"]', '[[thresholds]] #1: threshold_us is missing'],
+  ['[[thresholds]]\nname = "x"', 'did you mean names?'],
+  ['[[thresholds]]\nusers = ["Root"]\nthreshold_us = 500', '[[thresholds]] users must be a user'],
+  [
+    `[[thresholds]]\nthreshold_us = 500\nusers = [${'1,'.repeat(129)}]\n`.repeat(2),
+    'over 256 patterns and users in all',
+  ],
   ['metrics = 11947', 'metrics must be HOST:PORT or off'],
   ['tasks.ignore.names = "x"', 'put it in [brackets]'],
   ['tasks.ignore.names = ["a-very-long-task-name"]', 'write "a-very-long-tas"'],
@@ -269,7 +299,13 @@ test('what is not a small regular file is refused at once', () => {
 
 test('any bytes, and any value of any key, give settings or a UserError', () => {
   const root = new FakeRoot();
-  const key = fc.constantFrom(...SETTINGS_SCHEMA.keys(), 'threads', 'tasks', 'daemon');
+  const key = fc.constantFrom(
+    ...SETTINGS_SCHEMA.keys(),
+    'threads',
+    'thresholds',
+    'tasks',
+    'daemon',
+  );
   const value = fc.oneof(
     fc.json({ maxDepth: 2 }),
     fc.constantFrom('inf', '1979-05-27', '{}', '[[1]]'),

@@ -39,7 +39,11 @@ export function envelope(message: JsonMessage): Buffer {
 /** Runs the built service for one test, and plays the reactor. It needs no privileges. */
 export class FakeReactor {
   readonly dir = new FakeRoot({ '/kprio.toml': '' });
-  readonly env = { ...process.env, KPRIO_RUN_DIR: this.dir.path };
+  readonly env = {
+    ...process.env,
+    KPRIO_RUN_DIR: this.dir.path,
+    KPRIO_STATE_DIR: `${this.dir.path}/lib`,
+  };
   readonly tables = new SharedTables();
   /** The words of each command. */
   readonly received: Int32Array[] = [];

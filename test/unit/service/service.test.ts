@@ -55,6 +55,25 @@ async function commandsCausedBy(reactor: FakeReactor, job: () => Promise<unknown
 }
 
 describe('its life', () => {
+  test('a reload that would begin a dry run is refused, and says what to do', async () => {
+    const reactor = await FakeReactor.ready();
+    expect(await reactor.reload('dry_run = true\nceiling = 50')).toBeNull();
+    expect(await reactor.kprio('reload')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('a reload cannot begin a dry run; restart kprio'),
+    });
+  });
+
+  test('anyone can ask for the incidents, which costs the reactor nothing', async () => {
+    const reactor = await FakeReactor.ready();
+    await reactor.reload('incidents.threshold_us = 300');
+    const commands = await commandsCausedBy(reactor, async () => {
+      const { reply } = JSON.parse(await exchange(socketOf(reactor), '{"query":"incidents"}\n'));
+      expect(reply).toMatchObject({ thresholdUs: 300, incidents: [], tallies: [] });
+    });
+    expect(commands).toEqual([]);
+  });
+
   test('status tells starting, ready and stopped apart', async () => {
     const starting = new FakeReactor();
     await starting.start('off');

@@ -40,6 +40,14 @@ test('a warning names the key, the pattern and the nearest name', () => {
   ]);
 });
 
+test('the patterns of a threshold are checked too', () => {
+  expect(
+    warnings(
+      '[[thresholds]]\nnames = ["sevro-loop"]\nunits = ["motor-control"]\nthreshold_us = 200',
+    ),
+  ).toEqual(['[[thresholds]] names "sevro-loop" matches no task now; the nearest is "servo-loop"']);
+});
+
 test.each([
   [rule('IRQ/*-ETH0'), 'irq/46-eth0'],
   [rule('jbd2'), 'jbd2/vda-8'],

@@ -26,7 +26,7 @@ import {
   THOROUGH_CHECKUP_MS,
 } from './healing';
 import { archivedOf, delay, incidentsOf } from './kept-incidents';
-import { askStatus } from './reports';
+import { ask, askStatus } from './reports';
 import { expectNoCapabilities, startSleeper, untilPriority } from './service-support';
 
 const BASE = 'policy = "max"\nmetrics = "127.0.0.1:80"\n';
@@ -208,7 +208,10 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
     expect(incidents).not.toEqual([]);
     for (const { delayUs } of incidents) expect(delayUs).toBeGreaterThanOrEqual(10_000);
     expect(await incidentsOf(guest, 'lenient')).toEqual([]);
-    const count = incidents.filter(({ cause }) => cause === 'preempted').length;
+    const { tallies } = await ask(guest, { query: 'incidents' });
+    const count = tallies
+      .filter(({ worst }) => worst.task.name === 'strict' && worst.cause === 'preempted')
+      .reduce((sum, tally) => sum + tally.count, 0);
     expect((await preempted()) - earlier).toBe(count);
     // Earlier tests may have used up the log's burst.
     await within(guest, 60_000 + Limit.ScanMs, async () => {

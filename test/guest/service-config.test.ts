@@ -25,11 +25,12 @@ import {
   refusingChangesTo,
   THOROUGH_CHECKUP_MS,
 } from './healing';
-import { archivedOf, delay, incidentsOf } from './kept-incidents';
+import { archivedOf, delay } from './kept-incidents';
 import { ask, askStatus } from './reports';
 import { expectNoCapabilities, startSleeper, untilPriority } from './service-support';
 
-const BASE = 'policy = "max"\nmetrics = "127.0.0.1:80"\n';
+/** With this threshold, only the incidents that a test asks for are recorded. */
+const BASE = 'policy = "max"\nmetrics = "127.0.0.1:80"\nincidents.threshold_us = 10000000\n';
 /** Sizes and cgroups are read every 2 s. */
 const NOTICE_MS = 2000 + Limit.SettleMs;
 const NOBODY = 65534;
@@ -196,35 +197,22 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
   });
 
   test('a threshold follows a pattern, and an incident reaches the log and the metrics', async () => {
-    await reload(
-      'incidents.threshold_us = 1000000\n[[thresholds]]\nnames = ["stri*"]\nthreshold_us = 10000',
-    );
-    const preempted = async () =>
-      valueOf(await scrape(guest, 80), 'kprio_delay_seconds_count{cause="preempted"}');
-    await incidentsOf(guest, 'strict');
-    const earlier = await preempted();
+    await reload('[[thresholds]]\nnames = ["stri*"]\nthreshold_us = 10000');
     await delay(guest, LOAD, 'strict', 'lenient');
-    const incidents = await incidentsOf(guest, 'strict');
-    expect(incidents).not.toEqual([]);
+    const { incidents, tallies } = await ask(guest, { query: 'incidents' });
+    expect(new Set(incidents.map(({ task }) => task.name))).toEqual(new Set(['strict']));
     for (const { delayUs } of incidents) expect(delayUs).toBeGreaterThanOrEqual(10_000);
-    expect(await incidentsOf(guest, 'lenient')).toEqual([]);
-    const { tallies } = await ask(guest, { query: 'incidents' });
-    const count = tallies
-      .filter(({ worst }) => worst.task.name === 'strict' && worst.cause === 'preempted')
-      .reduce((sum, tally) => sum + tally.count, 0);
-    expect((await preempted()) - earlier).toBe(count);
-    // Earlier tests may have used up the log's burst.
-    await within(guest, 60_000 + Limit.ScanMs, async () => {
-      await rig.clock.timed('nap 2');
-      expect(await daemon.log()).toContainEqual(
-        expect.objectContaining({
-          task: 'strict',
-          cause: 'preempted',
-          culprit: 'spinner',
-          msg: expect.stringContaining('a new worst'),
-        }),
-      );
-    });
+    expect(valueOf(await scrape(guest, 80), 'kprio_delay_seconds_count')).toBe(
+      tallies.reduce((sum, { count }) => sum + count, 0),
+    );
+    expect(await daemon.log()).toContainEqual(
+      expect.objectContaining({
+        task: 'strict',
+        cause: 'preempted',
+        culprit: 'spinner',
+        msg: expect.stringContaining('a new worst'),
+      }),
+    );
   });
 
   test("under weighted, kswapd follows a task's size although nobody asks", async () => {
@@ -292,7 +280,7 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
 
   test('a stop undoes idle priorities too, and claims no success over a damaged record', async () => {
     await reload(
-      '[[threads]]\nname = "ksoftirqd/*"\nidle = 9\n[incidents]\nkeep_across_reboots = true',
+      '[[threads]]\nname = "ksoftirqd/*"\nidle = 9\n[incidents]\nkeep_across_reboots = true\nthreshold_us = 10000',
     );
     await untilPriority(guest, /^ksoftirqd\/0$/, 9);
     await within(guest, Limit.ScanMs, () => archivedOf(guest, 'strict'));

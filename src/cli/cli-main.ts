@@ -9,6 +9,7 @@ import { registerBench } from './bench';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';
 import { registerExplain } from './explain';
+import { registerIncidents } from './list-incidents';
 import { registerReload } from './reload';
 import { registerRestore } from './restore';
 import { registerRun } from './run';
@@ -34,7 +35,8 @@ const program = new Command('kprio')
 Examples:
   kprio doctor           Is this machine ready?
   kprio run --dry-run    Watch and decide, but change nothing
-  kprio explain 1234     Which kernel thread is holding task 1234 up?
+  kprio incidents        Which tasks were late, when, and why?
+  kprio explain jackd    What holds this task up?
 
 See also: man kprio`,
   );
@@ -42,6 +44,7 @@ See also: man kprio`,
 registerRun(program);
 registerStatus(program);
 registerTop(program);
+registerIncidents(program);
 registerExplain(program);
 registerDoctor(program);
 registerCheckConfig(program);

@@ -1,9 +1,8 @@
 /** The report behind `explain`. `--json` prints it as it is. */
 import type { AwaitedLock, TaskSnapshot } from '../protocol/snapshot';
-import { fieldOf, readRecord } from '../kernel/files';
 import { type InputSource, inputSourcesOf } from '../kernel/input-sources';
 import { isKernelThread, readProcStat } from '../kernel/proc-stat';
-import { realTimeTasksOf } from '../kernel/task-scan';
+import type { DelayedTask, Incident, Named, Tally } from '../protocol/incidents';
 import type { PolicyName } from '../protocol/names';
 import type { DaemonSummary } from '../protocol/control';
 import { UserError } from '../user-error';
@@ -11,7 +10,10 @@ import type { ask as askDaemon } from './client';
 import { type DeviceDependency, withDevices } from './explain-devices';
 import { type DiskQueue, diskQueuesOf } from './explain-queues';
 import { involvementOf, type StallInvolvement, waitsIn } from './explain-stalls';
+import { subjectOf } from './explain-subject';
+import { askIncidents, select } from './incident-selection';
 import { type StatusReport, type ThreadReport, toStatusReport } from './status-report';
+import type { Wanted } from './task-names';
 
 /** A shorter wait is an ordinary wake-up, and not worth blaming. */
 export const NOTABLE_WAIT_US = 1000;
@@ -21,7 +23,7 @@ const MAX_TASKS = 16;
 export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
   /** 0 for a task that is not real-time. */
   priority: number;
-  verdict: 'stalled' | 'held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked';
+  verdict: 'stalled' | 'held-up' | 'delayed' | 'possibly-held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked' | 'exited';
   /** The one with the longest single wait comes first. */
   dependencies: DeviceDependency[];
   /** Its notable waits in the queues of stacked disks, if it has had any. */
@@ -35,8 +37,10 @@ export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
 }
 
 interface Context extends StallInvolvement {
-  /** The id that was asked about. */
+  /** The id that was asked about, or that the name was taken for. */
   pid: number;
+  /** The other running tasks of that name. */
+  namesakes: Named[];
   daemon: DaemonSummary;
   policy: PolicyName;
   ceiling: number;
@@ -54,28 +58,45 @@ export interface TasksExplanation extends Context {
   tasks: TaskExplanation[];
   /** Real-time threads of the process that are left out. */
   omitted: number;
+  /** Null from a daemon that is older than the recorder. */
+  thresholdUs: number | null;
+  /** Its own, and those of tasks of its name that have exited. The oldest first. */
+  incidents: Incident[];
+  tallies: Tally[];
+  /** The tasks of those incidents that have exited, the latest first. */
+  exited: DelayedTask[];
 }
 
 /** The id of a process stands for all of its real-time threads. */
 export async function explain(
-  pid: number,
+  wanted: Wanted,
   ask: typeof askDaemon,
   root = '',
 ): Promise<ThreadExplanation | TasksExplanation> {
   const status = toStatusReport(await ask({ query: 'status' }));
-  const stat = readProcStat(pid, root);
-  if (!stat) throw new UserError(`no process or thread has the id ${pid}; look it up with ps -eL`);
-  const tgid = Number(fieldOf(readRecord(`${root}/proc/${pid}/status`) ?? '', 'Tgid')) || pid;
+  const whole = await askIncidents(ask);
+  const { live, namesakes, concerns, exited } = subjectOf(wanted, whole?.incidents ?? [], root);
+  const record = whole ? select(whole, concerns) : { thresholdUs: null, incidents: [], tallies: [] };
   const { daemon, policy, ceiling, stalls } = status;
-  const context = { daemon, policy, ceiling, pid, ...involvementOf(pid, tgid, stalls, root) };
+  const common = { daemon, policy, ceiling, namesakes };
+  if (!live) {
+    if (exited.length === 0) throw notFound(wanted);
+    const pid = typeof wanted === 'number' ? wanted : exited[0].tid;
+    const tasks = exited
+      .slice(0, MAX_TASKS)
+      .map(({ pid: tgid, ...task }) => withoutHistory({ ...task, tgid }, 'exited'));
+    const omitted = exited.length - tasks.length;
+    const context = { ...common, pid, ...involvementOf(pid, pid, [], root) };
+    return { kind: 'task', ...context, tasks, omitted, ...record, exited };
+  }
+
+  const { id: pid, tgid, stat, realTime } = live;
+  const context = { ...common, pid, ...involvementOf(pid, tgid, stalls, root) };
   if (isKernelThread(stat)) {
     const thread = status.threads.find((candidate) => candidate.pid === pid) ?? null;
     return { kind: 'kernel-thread', ...context, name: thread?.name ?? stat.name, thread };
   }
 
-  const realTime = realTimeTasksOf(pid, stat, root)
-    .filter(({ tid }) => tgid === pid || tid === pid)
-    .sort((a, b) => b.priority - a.priority);
   const tasks: TaskExplanation[] = [];
   // The threads of a process share their descriptors.
   let held: InputSource[] | undefined;
@@ -88,8 +109,9 @@ export async function explain(
     const spins = status.spinners.some((spinner) => spinner.tid === tid);
     // A spinner gives up sooner, and at the ceiling nothing ends the wait before it does.
     const notableUs = spins && priority >= ceiling ? 1 : NOTABLE_WAIT_US;
-    const heldUp = dependencies.some(({ longestWaitUs }) => longestWaitUs >= notableUs);
-    const pastVerdict = !history.task ? 'not-tracked' : heldUp ? 'held-up' : 'no-thread-at-fault';
+    const own = record.incidents.filter(({ task }) => task.tid === tid);
+    const waits = dependencies.filter(({ longestWaitUs }) => longestWaitUs >= notableUs);
+    const pastVerdict = history.task ? verdictOf(waits, own, spins) : 'not-tracked';
     const isStalled = stalls.some(({ waiters }) => waiters.some((waiter) => waiter.tid === tid));
     const verdict = isStalled ? 'stalled' : pastVerdict;
     const threads = threadsServing(status, tid);
@@ -114,9 +136,35 @@ export async function explain(
   if (tasks.length === 0) {
     const task = { tid: pid, tgid, name: stat.name, priority: 0 };
     const verdict = stalls.some((stall) => waitsIn(pid, stall)) ? 'stalled' : 'not-real-time';
-    tasks.push({ ...task, verdict, dependencies: [], spins: false, lock: null, threads: [] });
+    tasks.push(withoutHistory(task, verdict));
   }
-  return { kind: 'task', ...context, tasks, omitted };
+  return { kind: 'task', ...context, tasks, omitted, ...record, exited };
+}
+
+function notFound(wanted: Wanted): UserError {
+  const what = typeof wanted === 'number' ? `the id ${wanted}` : `the name "${wanted}"`;
+  return new UserError(
+    `no process or thread has ${what}, and no delay of one is on record; look it up with ps -eL`,
+  );
+}
+
+/** Any task can have a device open, such as the console. Only a spinner is known to want its input. */
+export const isOwnWait = ({ relation }: DeviceDependency, spins: boolean): boolean =>
+  spins || relation !== 'input';
+
+function verdictOf(
+  waits: DeviceDependency[],
+  incidents: Incident[],
+  spins: boolean,
+): TaskExplanation['verdict'] {
+  if (waits.some((wait) => isOwnWait(wait, spins))) return 'held-up';
+  if (incidents.some(({ cause }) => cause === 'starved-thread')) return 'held-up';
+  if (incidents.length > 0) return 'delayed';
+  return waits.length > 0 ? 'possibly-held-up' : 'no-thread-at-fault';
+}
+
+function withoutHistory(task: TaskSnapshot, verdict: TaskExplanation['verdict']): TaskExplanation {
+  return { ...task, verdict, dependencies: [], spins: false, lock: null, threads: [] };
 }
 
 function threadsServing(status: StatusReport, tid: number): TaskExplanation['threads'] {

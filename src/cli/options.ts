@@ -4,6 +4,7 @@ import { InvalidArgumentError, Option } from 'commander';
 import { type Check, oneOf } from '../config/values';
 import { DEFAULT_CONFIG_PATH } from '../paths';
 import { FEED_CHOICES } from '../protocol/settings';
+import type { Wanted } from './task-names';
 
 export const CONFIG_HELP = `configuration file (default: ${DEFAULT_CONFIG_PATH})`;
 
@@ -28,5 +29,11 @@ export const keywordOption = (flags: string, help: string, choices: readonly str
 export const feedOption = (): Option =>
   keywordOption('--feed <name>', 'where kernel events come from', FEED_CHOICES);
 
+export function parseWanted(text: string): Wanted {
+  if (/^[1-9]\d{0,9}$/.test(text)) return Number(text);
+  if (!/^\d*$/.test(text)) return text;
+  throw new InvalidArgumentError('It must be the name or the id of a process or thread.');
+}
+
 export const activeOption = (): Option =>
-  new Option('--active', 'only threads that have dependents or are off their default');
+  new Option('--active', 'only threads that a task needs or that kprio has changed');

@@ -2,7 +2,10 @@
 import type { Member, SetSnapshot, TaskSnapshot, ThreadSnapshot } from '../protocol/snapshot';
 import type { PolicyName } from '../protocol/names';
 import type { DaemonSummary, Routed, StatusReply } from '../protocol/control';
+import type { IncidentRecord } from '../protocol/incidents';
 import type { Stall } from '../protocol/stalls';
+import type { ask as askDaemon } from './client';
+import { askIncidents, type Delays, delaysByTask } from './incident-selection';
 
 export type Dependent = TaskSnapshot & Routed<Member>;
 
@@ -27,9 +30,17 @@ export interface StatusReport {
   spinners: TaskSnapshot[];
   /** The longest first. */
   stalls: Stall[];
+  /** Null from a daemon that is older than the recorder. */
+  thresholdUs: number | null;
+  /** One for each task that has been late, the worst first. */
+  delays: Delays[];
 }
 
-export function toStatusReport(reply: StatusReply): StatusReport {
+export async function readStatus(ask: typeof askDaemon): Promise<StatusReport> {
+  return toStatusReport(await ask({ query: 'status' }), await askIncidents(ask));
+}
+
+export function toStatusReport(reply: StatusReply, record: IncidentRecord | null = null): StatusReport {
   const tasks = new Map(reply.tasks.map((task) => [task.tid, task]));
   const sets = new Map<number, SetReport>();
   for (const { members, ...set } of reply.sets) {
@@ -55,16 +66,22 @@ export function toStatusReport(reply: StatusReply): StatusReport {
     threads,
     spinners,
     stalls,
+    thresholdUs: record?.thresholdUs ?? null,
+    delays: record ? delaysByTask(record) : [],
   };
 }
 
-export function isMoved({ current, default: original }: ThreadReport): boolean {
+export function isMoved({ current, default: original }: Omit<ThreadReport, 'sets'>): boolean {
   return current.policy !== original.policy || current.priority !== original.priority;
 }
 
 /** The daemon raises these for its own sake, with nothing in R. */
 export const wakesDaemon = (thread: ThreadReport): boolean =>
   thread.name.startsWith('irq_work/') && thread.sets.length === 0 && isMoved(thread);
+
+/** Every task that has pages is in kswapd's R, which is no news while nothing comes of it. */
+export const isIdleReclaim = (thread: Omit<ThreadReport, 'sets'>): boolean =>
+  thread.class === 'kswapd' && !isMoved(thread) && (thread.guard ?? 'background') === 'background';
 
 export const isActive = (thread: ThreadReport): boolean =>
   isMoved(thread) || thread.sets.length > 0;

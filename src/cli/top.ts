@@ -8,9 +8,9 @@ const MAX_DELAY_SECONDS = 3600;
 export function registerTop(program: Command): void {
   program
     .command('top')
-    .summary('watch threads, priorities and dependents live')
+    .summary('watch delays, threads and priorities live')
     .description(
-      'Watch threads, priorities and dependents live. When the output is not a terminal, ' +
+      'Watch each task\'s worst delay, and the kernel threads\' priorities, live. When the output is not a terminal, ' +
         'print one report after another.',
     )
     .option('-d, --delay <seconds>', 'time between updates', parseDelay, 1)

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../user-error';
 import { ask } from './client';
 import { printJson, printLines } from './output';
-import { onlyActiveThreads, type StatusReport, toStatusReport } from './status-report';
+import { onlyActiveThreads, readStatus, type StatusReport } from './status-report';
 import { LiveScreen } from './view/live-screen';
 import { statusLines } from './view/status-lines';
 import { screenOf } from './view/terminal-text';
@@ -21,7 +21,7 @@ export async function watch({
   onlyActive,
   json,
 }: WatchOptions): Promise<void> {
-  const read = async (): Promise<StatusReport> => toStatusReport(await ask({ query: 'status' }));
+  const read = (): Promise<StatusReport> => readStatus(ask);
   const { stdin, stdout } = process;
   // Before the screen is taken over, so that "not running" is an ordinary error.
   const first = await read();

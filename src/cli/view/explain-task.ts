@@ -1,15 +1,20 @@
-import { NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import { isOwnWait, NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import { isIdleReclaim } from '../status-report';
+import { caveats } from './caveats';
+import { describeThreshold, worstIncidentLines } from './incident-lines';
+import { namesakeLines } from './namesake-lines';
 import { queueParagraphs } from './queue-paragraphs';
 import { cureForSpinner, SPINS } from './spin-words';
 import { stallParagraphs } from './stall-paragraphs';
-import { caveats } from './status-lines';
-import { clip, columnOf, paint, type Screen, table, wrap } from './terminal-text';
+import { clip, columnOf, joinParagraphs, paint, paragraph, type Screen, table, wrap } from './terminal-text';
 import {
   count,
   describeDuration,
   describeRoute,
   describeSetting,
   describeTaskPriority,
+  GUARD_MEANINGS,
+  listSome,
   RELATION_MEANINGS,
 } from './words';
 
@@ -19,10 +24,9 @@ const NAMES_SHOWN = 3;
 const THREADS_SHOWN = 8;
 
 const DEPENDENCY_COLUMNS = [
-  { title: 'LONGEST', right: true },
-  { title: 'TOTAL', right: true },
-  { title: 'TIMES', right: true },
-  { title: 'RELATION' },
+  { title: 'LONGEST WAIT', right: true },
+  { title: 'ALL WAITS', right: true },
+  { title: 'USES', right: true },
   { title: 'THREAD' },
 ];
 
@@ -32,29 +36,48 @@ const LOCK_NAMES = {
   kernel: "one of the kernel's locks",
 };
 
-const BEYOND_KPRIO =
-  'If it is still late, it waits for something that kprio cannot shorten: a lock, the time ' +
-  'that a device takes, a timer rounded up to the tick, real-time throttling (see kprio ' +
-  'doctor), or a task or interrupt of higher priority.';
+const OTHERS_INPUT =
+  'Input had to wait on devices or timers that it has open. kprio cannot tell whether that ' +
+  'input was for this task:';
 
 export function taskLines(screen: Screen, report: TasksExplanation): string[] {
-  const { tasks, omitted, daemon } = report;
+  const { tasks, omitted, daemon, thresholdUs } = report;
   const rest = `${count(omitted, 'more real-time thread')} not shown; explain each by its own id.`;
-  const blameless = tasks.some(({ verdict }) => verdict === 'no-thread-at-fault');
   const stalls = stallParagraphs(screen, report);
   // An ordinary process has nothing else to be told, and making it real-time is seldom the cure.
   const isOnlyStalls = stalls.length > 0 && tasks[0].priority === 0;
   const body = isOnlyStalls
     ? [[titleOf(screen, tasks[0]), ...stalls[0]], ...stalls.slice(1)]
     : [...tasks.flatMap((task) => paragraphsOf(screen, task, report)), ...stalls];
-  return [
+  return joinParagraphs([
+    thresholdUs === null
+      ? []
+      : [...worstIncidentLines(screen, { ...report, thresholdUs }), ...exitedLines(screen, report)],
     ...body,
     omitted > 0 ? wrap(screen, rest) : [],
-    blameless && stalls.length === 0 ? wrap(screen, BEYOND_KPRIO) : [],
+    namesakeLines(screen, report.namesakes),
+    recordNote(screen, report),
     caveats(screen, daemon),
-  ]
-    .filter((paragraph) => paragraph.length > 0)
-    .flatMap((paragraph, index) => (index === 0 ? paragraph : ['', ...paragraph]));
+  ]);
+}
+
+/** Delays of a task's earlier run must not pass for its own. */
+function exitedLines(screen: Screen, { exited, tasks }: TasksExplanation): string[] {
+  if (exited.length === 0 || tasks[0].verdict === 'exited') return [];
+  const names = listSome(exited.map(({ name, tid }) => `${name} (${tid})`));
+  return paragraph(screen, `${names} ${exited.length === 1 ? 'has' : 'have'} exited since.`);
+}
+
+/** What the silence of the record is worth. */
+function recordNote(screen: Screen, { tasks, thresholdUs }: TasksExplanation): string[] {
+  if (!tasks.some(({ verdict }) => ['no-thread-at-fault', 'possibly-held-up'].includes(verdict)))
+    return [];
+  return wrap(
+    screen,
+    thresholdUs === null
+      ? 'The daemon is older than this command, and records no other delays. Restart it.'
+      : describeThreshold(thresholdUs),
+  );
 }
 
 function titleOf(screen: Screen, task: TaskExplanation): string {
@@ -66,26 +89,24 @@ function titleOf(screen: Screen, task: TaskExplanation): string {
 function paragraphsOf(
   screen: Screen,
   task: TaskExplanation,
-  { daemon, ceiling }: TasksExplanation,
+  { daemon, ceiling, thresholdUs }: TasksExplanation,
 ): string[][] {
   const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
-  const verdict = wrap(screen, verdictOf(task)).map((line) =>
-    paint(screen, style, clip(line, screen.columns)),
-  );
+  const own = task.dependencies.filter((one) => isOwnWait(one, task.spins));
+  const inputs = task.dependencies.filter((one) => !own.includes(one));
+  const verdict = verdictOf(task, own[0], thresholdUs !== null);
   return [
-    [titleOf(screen, task), ...verdict],
+    [titleOf(screen, task), ...(verdict ? paragraph(screen, verdict, style) : [])],
     ...queueParagraphs(screen, task.diskQueues),
-    ...[spinOf(task, ceiling), lockOf(task)].map((text) =>
-      text ? wrap(screen, text).map((line) => clip(line, screen.columns)) : [],
-    ),
-    dependencyTable(screen, task.dependencies),
-    legend(screen, task.dependencies),
-    servingNow(screen, task.threads, daemon.dryRun),
+    ...[spinOf(task, ceiling), lockOf(task)].map((text) => (text ? paragraph(screen, text) : [])),
+    dependencyTable(screen, own),
+    inputs.length > 0 ? [...wrap(screen, OTHERS_INPUT), ...dependencyTable(screen, inputs)] : [],
+    servingNow(screen, task.threads.filter((thread) => !isIdleReclaim(thread)), daemon.dryRun),
   ];
 }
 
-function verdictOf({ verdict, dependencies, tid }: TaskExplanation): string {
-  const [worst] = dependencies;
+/** Empty where the incidents above have said it. */
+function verdictOf({ verdict, tid }: TaskExplanation, worst: TaskDependency | undefined, hasRecord: boolean): string {
   switch (verdict) {
     case 'stalled':
       return 'Held up now, by a stall that is shown below.';
@@ -96,15 +117,21 @@ function verdictOf({ verdict, dependencies, tid }: TaskExplanation): string {
         'kprio does not follow it: [tasks.include] or [tasks.ignore] leaves it out, it belongs ' +
         'to kprio itself, or it became real-time a moment ago.'
       );
+    case 'exited':
+      return 'It has exited.';
     case 'held-up': {
+      if (!worst?.longestWaitUs) return '';
       const route = devicesOf(worst) || describeRoute(worst.via);
       const wait = describeDuration(worst.longestWaitUs);
-      return `Held up for as long as ${wait} by ${namesOf(worst)}${route && `, through ${route}`}.`;
+      return `Kernel threads that it needed were held up for as long as ${wait}: ${namesOf(worst)}${route && `, through ${route}`}.`;
     }
+    case 'delayed':
+      return '';
+    case 'possibly-held-up':
     case 'no-thread-at-fault':
-      return worst
-        ? `No kernel thread is at fault: none has kept it waiting for ${describeDuration(NOTABLE_WAIT_US)}.`
-        : 'No kernel thread is at fault: it has not waited for one since kprio first saw it.';
+      return hasRecord
+        ? 'No delay of this task is on record.'
+        : `kprio has not seen it wait ${describeDuration(NOTABLE_WAIT_US)} for a kernel thread.`;
   }
 }
 
@@ -139,19 +166,19 @@ function devicesOf({ device, possibleDevices = [] }: TaskDependency): string {
 function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string[] {
   if (dependencies.length === 0) return [];
   const rows = dependencies.map((dependency) => {
-    const { relation, longestWaitUs, waitedUs, uses, active } = dependency;
+    const { relation, longestWaitUs, waitedUs, uses } = dependency;
     // A task does not wait for writeback until it is throttled, which shows as another relation.
     const waits = [longestWaitUs, waitedUs].map((us) =>
       relation === 'dirty' ? '-' : describeDuration(us),
     );
     return {
-      cells: [...waits, String(uses), relation + (active ? '*' : ''), namesOf(dependency, 1)],
+      cells: [...waits, String(uses), namesOf(dependency, 1)],
     };
   });
   const [heading, ...lines] = table(screen, DEPENDENCY_COLUMNS, rows);
   const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
   const body = lines.flatMap((line, index) => {
-    const { via } = dependencies[index];
+    const { via, relation } = dependencies[index];
     const devices = devicesOf(dependencies[index]);
     // A disk is its own route.
     const route = via.kind === 'device' && devices ? '' : describeRoute(via);
@@ -160,19 +187,10 @@ function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string
       line,
       ...through.map((text) => clip(text, screen.columns)),
       ...(route ? wrap(screen, route, `${indent}via `) : []),
+      ...(relation === 'input' ? [] : paragraph(screen, `since the task ${RELATION_MEANINGS[relation]}`, 'dim', indent)),
     ];
   });
   return [heading, ...body];
-}
-
-function legend(screen: Screen, dependencies: TaskDependency[]): string[] {
-  const relations = [...new Set(dependencies.map(({ relation }) => relation))];
-  return [
-    ...relations.map((relation) => `${relation}: the task ${RELATION_MEANINGS[relation]}`),
-    ...(dependencies.some(({ active }) => active) ? ['*: in force now'] : []),
-  ]
-    .flatMap((line) => wrap(screen, line))
-    .map((line) => paint(screen, 'dim', line));
 }
 
 function servingNow(
@@ -181,13 +199,17 @@ function servingNow(
   dryRun: boolean,
 ): string[] {
   if (threads.length === 0) return [];
-  const lines = threads.slice(0, THREADS_SHOWN).map((thread) => {
+  const shown = threads.slice(0, THREADS_SHOWN);
+  const lines = shown.flatMap(({ guard, ...thread }, index) => {
     const [now, before] = [thread.current, thread.default].map(describeSetting);
     const [kept, moved] = dryRun ? ['would stay at', ', would be'] : ['at', ' ->'];
     const setting = now === before ? `${kept} its default, ${now}` : `${before}${moved} ${now}`;
-    const guard = thread.guard ? ` (${thread.guard})` : '';
-    return clip(`  ${thread.name} (${thread.pid}): ${setting}${guard}`, screen.columns);
+    const isLastOfGuard = guard && guard !== shown[index + 1]?.guard;
+    return [
+      clip(`  ${thread.name} (${thread.pid}): ${setting}`, screen.columns),
+      ...(isLastOfGuard ? paragraph(screen, GUARD_MEANINGS[guard], 'dim', '    ') : []),
+    ];
   });
-  const hidden = threads.length - lines.length;
-  return ['It is now in the R of:', ...lines, ...(hidden > 0 ? [`  and ${hidden} more`] : [])];
+  const hidden = threads.length - shown.length;
+  return ['Kernel threads that it needs now:', ...lines, ...(hidden > 0 ? [`  and ${hidden} more`] : [])];
 }

@@ -1,8 +1,9 @@
 import type { ThreadExplanation } from '../explain-report';
 import { isMoved, type SetReport, type ThreadReport, wakesDaemon } from '../status-report';
+import { caveats } from './caveats';
+import { namesakeLines } from './namesake-lines';
 import { stallParagraphs } from './stall-paragraphs';
-import { caveats } from './status-lines';
-import { clip, paint, type Screen, table, wrap } from './terminal-text';
+import { clip, joinParagraphs, paint, type Screen, table, wrap } from './terminal-text';
 import {
   count,
   describeNumber,
@@ -21,6 +22,8 @@ const TASK_COLUMNS = [
   { title: 'VIA' },
 ];
 
+const RATIO_MEANING = ", and rt_page_ratio is the real-time tasks' share of memory";
+
 export function threadLines(screen: Screen, report: ThreadExplanation): string[] {
   const { thread } = report;
   const title = `${report.name} (${report.pid}), kernel thread${thread ? ` of class ${thread.class}` : ''}`;
@@ -36,9 +39,8 @@ export function threadLines(screen: Screen, report: ThreadExplanation): string[]
         screen,
         `No real-time task depends on it${stalls.length > 0 ? '' : ', so kprio leaves it alone'}.`,
       );
-  const notes = caveats(screen, report.daemon);
   const heading = paint(screen, 'bold', clip(title, screen.columns));
-  return [heading, ...stalls, ...body, ...(notes.length > 0 ? ['', ...notes] : [])];
+  return joinParagraphs([[heading, ...stalls, ...body], namesakeLines(screen, report.namesakes), caveats(screen, report.daemon)]);
 }
 
 function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport): string[] {
@@ -64,10 +66,11 @@ function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport)
           `  = min(${weight} x ${mean}${ratio}, ${set.max}) = ${set.result}`,
         ];
   return [
-    `R (${set.class}) has ${count(set.size, 'entry', 'entries')}:`,
+    ...wrap(screen, `R, the tasks that need it as ${set.class}, has ${count(set.size, 'entry', 'entries')}:`),
     ...table(screen, TASK_COLUMNS, rows),
     ...(hidden > 0 ? [`and ${count(hidden, 'more task')}`] : []),
     ...equation,
+    ...(policy === 'max' ? [] : wrap(screen, `w is the weight of the class${symbol && RATIO_MEANING}.`, '  ')),
   ];
 }
 
@@ -76,17 +79,16 @@ function conclusions({ ceiling, daemon }: ThreadExplanation, thread: ThreadRepor
   const { sets, guard, current } = thread;
   /** The verb as it is for a live daemon, or else its plain form after "would". */
   const does = (live: string, plain: string): string => (daemon.dryRun ? `would ${plain}` : live);
-  const ifLive = daemon.dryRun ? ' would apply, which means' : '';
-  const guarded = guard ? [`Guard "${guard}"${ifLive}: ${GUARD_MEANINGS[guard]}.`] : [];
+  const guarded = guard ? [`It ${does('is', 'be')} ${GUARD_MEANINGS[guard]} (the guard "${guard}").`] : [];
   if (sets.length === 0) {
-    if (guard) return ['R is empty.', ...guarded];
+    if (guard) return ['No real-time task needs it.', ...guarded];
     if (wakesDaemon(thread)) {
       return [
         `It delivers kprio's own wake-ups, so it ${does('runs', 'run')} at the daemon's priority.`,
       ];
     }
     const verb = isMoved(thread) ? does('is about to return to', 'return to') : does('has', 'have');
-    return [`R is empty, so it ${verb} its default.`];
+    return [`No real-time task needs it, so it ${verb} its default.`];
   }
   const { result } = sets[0];
   const notes = sets.length > 1 ? [`The highest result, ${result}, ${does('wins', 'win')}.`] : [];

@@ -7,15 +7,10 @@ import {
   describeWaiter,
   type ReliefLimits,
 } from './stall-words';
-import { clip, paint, type Screen, type Style, wrap } from './terminal-text';
+import { paragraph, type Screen } from './terminal-text';
 import { count } from './words';
 
 const WAITERS_SHOWN = 5;
-
-/** A name can be longer than a line. */
-export function paragraph(screen: Screen, text: string, style?: Style, lead = ''): string[] {
-  return wrap(screen, text, lead).map((line) => paint(screen, style, clip(line, screen.columns)));
-}
 
 /** Stalls that have the same cure tell it once, below them. */
 export function stallLines(

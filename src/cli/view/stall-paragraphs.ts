@@ -2,8 +2,8 @@
 import type { Stall } from '../../protocol/stalls';
 import { belongsTo, relaysIn, type StallInvolvement, waitsIn } from '../explain-stalls';
 import type { ReliefLimits } from './stall-words';
-import { paragraph, stallLines } from './stall-lines';
-import type { Screen } from './terminal-text';
+import { stallLines } from './stall-lines';
+import { paragraph, type Screen } from './terminal-text';
 import { listSome } from './words';
 
 type Report = StallInvolvement & ReliefLimits & { pid: number };

@@ -1,18 +1,19 @@
-import type { DaemonSummary } from '../../protocol/control';
 import {
   type Dependent,
   isActive,
+  isIdleReclaim,
   isMoved,
   type StatusReport,
   type ThreadReport,
   wakesDaemon,
 } from '../status-report';
+import { caveats } from './caveats';
+import { lateTaskLines } from './delay-table';
 import { fittedStallLines } from './stall-lines';
 import {
-  clip,
   type Column,
   columnOf,
-  paint,
+  paragraph,
   type Row,
   type Screen,
   table,
@@ -21,14 +22,15 @@ import {
 import {
   count,
   describeDuration,
-  describeNumber,
   describeRoute,
   describeSetting,
   describeTaskPriority,
+  GUARD_MEANINGS,
+  RELATION_MEANINGS,
 } from './words';
 
 const TASKS_SHOWN = 5;
-/** How much of a live screen the head may take while there are stalls. */
+/** How much of a live screen the head may take while there are stalls or delays. */
 const HEAD_SHARE = 0.75;
 
 const columnsFor = (dryRun: boolean): Column[] => [
@@ -37,46 +39,34 @@ const columnsFor = (dryRun: boolean): Column[] => [
   { title: 'CLASS' },
   { title: 'DEFAULT' },
   { title: dryRun ? 'WOULD BE' : 'NOW' },
-  { title: 'R', right: true },
-  { title: 'GUARD' },
 ];
-
-/** What limits everything else in a report. */
-export function caveats(screen: Screen, daemon: DaemonSummary): string[] {
-  const notes = [
-    ...(daemon.dryRun ? ['Dry run: kprio would give these priorities, but changes none.'] : []),
-    ...(daemon.preemptRt ? [] : ['Not a PREEMPT_RT kernel: most interrupts have no thread.']),
-    ...daemon.feedGaps.map((gap) => `Feed gap: ${gap}`),
-    ...(daemon.problems ?? []).map(({ summary, fix }) => `Problem: ${summary}. ${fix}`),
-  ];
-  return notes.flatMap((note) => wrap(screen, note)).map((line) => paint(screen, 'yellow', line));
-}
 
 function statusHeading(screen: Screen, report: StatusReport): string[] {
   const { daemon, threads } = report;
   const uptime = describeDuration(daemon.uptimeSeconds * 1e6);
   return [
     `kprio ${daemon.version}, pid ${daemon.pid}, up ${uptime}, policy ${report.policy}, feed ${daemon.feed}`,
-    `${count(report.taskCount, 'real-time task')}, ${threads.filter(isMoved).length} of ` +
-      `${count(threads.length, 'thread')} ${daemon.dryRun ? 'would be ' : ''}off default, ` +
-      `rt_page_ratio ${describeNumber(report.rtPageRatio)}`,
+    `${count(report.taskCount, 'real-time task')}. kprio ${daemon.dryRun ? 'would change' : 'has changed'} ` +
+      `the priority of ${threads.filter(isMoved).length} of ${count(threads.length, 'kernel thread')}.`,
   ].flatMap((line) => wrap(screen, line));
 }
 
-function describeDependent({ name, tid, priority, relation, entries, via }: Dependent): string {
+function describeDependent({ name, tid, priority, relation, via }: Dependent): string {
   const route = describeRoute(via);
-  const times = entries > 1 ? ` x${entries}` : '';
-  return `${name} (${tid}) at ${describeTaskPriority(priority)}${times}: ${relation}${route && `, ${route}`}`;
+  return (
+    `${name} (${tid}) at ${describeTaskPriority(priority)}, ` +
+    `which ${RELATION_MEANINGS[relation]}${route && ` (${route})`}`
+  );
 }
 
-/** Threads with dependents come first, highest first. Those that share one R list it once, below them. */
+/** Threads with dependents come first, highest first. Those that have the same reasons tell them once, below them. */
 function threadTable(screen: Screen, threads: ThreadReport[], dryRun: boolean): string[] {
   const groups = new Map<string, ThreadReport[]>();
   const rank = (thread: ThreadReport): number =>
     (thread.sets.length > 0 ? 200 : isMoved(thread) ? 100 : 0) +
     (isActive(thread) ? thread.current.priority : 0);
   for (const thread of threads.toSorted((a, b) => rank(b) - rank(a))) {
-    const key = wakesDaemon(thread) ? 'daemon' : thread.sets.map(({ id }) => id).join();
+    const key = wakesDaemon(thread) ? 'daemon' : [thread.guard, ...thread.sets.map(({ id }) => id)].join();
     groups.set(key, [...(groups.get(key) ?? []), thread]);
   }
   const [heading, ...lines] = table(
@@ -87,13 +77,13 @@ function threadTable(screen: Screen, threads: ThreadReport[], dryRun: boolean): 
   const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
   const body = [...groups.values()].flatMap((group) => [
     ...lines.splice(0, group.length),
-    ...dependentLines(group[0]).map((line) => clip(`${indent}<- ${line}`, screen.columns)),
+    ...dependentLines(group[0]).flatMap((line) => paragraph(screen, line, undefined, `${indent}for `)),
+    ...(group[0].guard ? paragraph(screen, GUARD_MEANINGS[group[0].guard], 'dim', indent) : []),
   ]);
   return [heading, ...body];
 }
 
 function rowOf(thread: ThreadReport): Row {
-  const size = thread.sets.reduce((sum, set) => sum + set.size, 0);
   return {
     cells: [
       String(thread.pid),
@@ -101,20 +91,25 @@ function rowOf(thread: ThreadReport): Row {
       thread.class,
       describeSetting(thread.default),
       describeSetting(thread.current),
-      size > 0 ? String(size) : '-',
-      thread.guard ?? '',
     ],
     style: isMoved(thread) ? 'green' : undefined,
   };
 }
 
 function dependentLines(thread: ThreadReport): string[] {
-  if (wakesDaemon(thread)) return ['kprio itself, for its wake-ups'];
+  if (wakesDaemon(thread)) return ['kprio itself, whose wake-ups it delivers'];
   return thread.sets.flatMap(({ tasks, taskCount }) => {
     const lines = tasks.slice(0, TASKS_SHOWN).map(describeDependent);
     const hidden = taskCount - lines.length;
-    return hidden > 0 ? [...lines, `and ${count(hidden, 'more task')}`] : lines;
+    return hidden > 0 ? [...lines, count(hidden, 'more task')] : lines;
   });
+}
+
+function delayLines(screen: Screen, { thresholdUs, delays }: StatusReport, rows: number): string[] {
+  if (delays.length > 0) return lateTaskLines(screen, delays, rows);
+  if (thresholdUs === null) return [];
+  const none = `No delay of ${describeDuration(thresholdUs)} or more is on record.`;
+  return paragraph(screen, none).slice(0, rows);
 }
 
 /** `head` ends with the table's heading, and stays in place while `body` scrolls. It suits `rows`. */
@@ -123,8 +118,11 @@ export function statusParts(
   report: StatusReport,
   onlyActive: boolean,
   rows = Infinity,
+  delayRows = Infinity,
 ): { head: string[]; body: string[] } {
-  const threads = onlyActive ? report.threads.filter(isActive) : report.threads;
+  const threads = report.threads
+    .map((thread) => (isIdleReclaim(thread) ? { ...thread, sets: [], guard: null } : thread))
+    .filter((thread) => !onlyActive || isActive(thread));
   const [heading, ...body] = threadTable(screen, threads, report.daemon.dryRun);
   const notes = [...statusHeading(screen, report), ...caveats(screen, report.daemon), ''];
   // Many notes on a small terminal must not push the table out.
@@ -132,10 +130,14 @@ export function statusParts(
   const top = notes.length + 1 > rows / 2 ? notes.slice(0, 3) : notes;
   const room = Math.max(1, Math.floor(rows * HEAD_SHARE) - top.length - 2);
   const stalls = fittedStallLines(screen, report.stalls, report, room);
-  return { head: [...top, ...stalls, ...(stalls.length > 0 ? [''] : []), heading], body };
+  const above = [...top, ...stalls, ...(stalls.length > 0 ? [''] : [])];
+  const left = Math.min(delayRows, Math.floor(rows * HEAD_SHARE) - above.length - 2);
+  // A stall is news enough where there is no room for both.
+  const delays = left > 0 || stalls.length === 0 ? delayLines(screen, report, Math.max(1, left)) : [];
+  return { head: [...above, ...delays, ...(delays.length > 0 ? [''] : []), heading], body };
 }
 
-export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean): string[] {
-  const { head, body } = statusParts(screen, report, onlyActive);
+export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean, delayRows = Infinity): string[] {
+  const { head, body } = statusParts(screen, report, onlyActive, Infinity, delayRows);
   return [...head, ...body];
 }

@@ -53,6 +53,18 @@ export function wrap(screen: Screen, raw: string, lead = ''): string[] {
   return lines.map((line, index) => (index === 0 ? lead : ' '.repeat(lead.length)) + line);
 }
 
+/** A name can be longer than a line. */
+export function paragraph(screen: Screen, text: string, style?: Style, lead = ''): string[] {
+  return wrap(screen, text, lead).map((line) => paint(screen, style, clip(line, screen.columns)));
+}
+
+/** With an empty line between each two that are not empty. */
+export function joinParagraphs(paragraphs: string[][]): string[] {
+  return paragraphs
+    .filter((lines) => lines.length > 0)
+    .flatMap((lines, index) => (index === 0 ? lines : ['', ...lines]));
+}
+
 export interface Column {
   title: string;
   right?: boolean;

@@ -16,26 +16,25 @@ export const RELATION_MEANINGS: Record<Relation, string> = {
   chain: 'needs a thread that passed its work on',
   learned: 'has had its input through it before',
   blocked: 'waits in the kernel while the thread starves',
-  input:
-    'has a device or timer open whose input had to wait. That input may have been for another task',
+  input: 'has a device or timer open whose input had to wait',
 };
 
+/** Each describes a thread, and holds for a dry run too. */
 export const GUARD_MEANINGS: Record<Guard, string> = {
-  lift: "the equation's result would not get it a CPU, so it is at max(R)",
-  'default-floor': 'held at its default, since a task above that default depends on it',
-  reclaim: 'memory is short, so rt_page_ratio is left out',
-  background: 'a background thread is boosted only just past the task that starves it',
-  budget: 'its CPU budget for this period is spent',
-  outranked: 'it would starve even with its boost, so it keeps its share of normal-class time',
-  rescuer: 'a rescuer at work takes turns with the threads that make a new worker',
-  'shared-line': 'its IRQ line is not known to serve one disk alone, so it is not lowered',
-  starved: 'it was kept waiting below its default, so it has that default back',
-  rule: 'a floor, cap or idle priority from the configuration applies',
-  input: 'an interrupt woke it, so it may pass the hog in its way while it needs little CPU time',
-  relief: 'a task waits for it, so it has a short slice above the task that starves it',
-  'other-work':
-    "a worker that is busy with someone else's item has no more than that owner's priority",
-  spin: 'a task spins on the input that it brings, so it is one above that task',
+  lift: 'as high as the highest task that needs it, since less would not get it a CPU',
+  'default-floor': 'held at its default, since a task above that default needs it',
+  reclaim: 'raised in full, since memory is short',
+  background: 'raised only just past a task that starves it, since its work is in the background',
+  budget: 'held back, since its CPU budget for this period is spent',
+  outranked: 'left in the normal class, since it would starve even if raised',
+  rescuer: 'a rescuer at work, which takes turns with the threads that make a new worker',
+  'shared-line': 'not lowered, since its IRQ line may serve more than one disk',
+  starved: 'back at its default, since it was kept waiting below that',
+  rule: 'set by a floor, cap or idle priority in the configuration',
+  input: 'let past a busy task while it needs little CPU time, since it may bring input',
+  relief: 'given a short slice above the task that starves it, since another task waits for it',
+  'other-work': "busy with someone else's work item, and so no higher than that item needs",
+  spin: 'one above a task that spins on the input that it brings',
 };
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {

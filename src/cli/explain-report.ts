@@ -23,7 +23,15 @@ const MAX_TASKS = 16;
 export interface TaskExplanation extends Omit<TaskSnapshot, 'priority'> {
   /** 0 for a task that is not real-time. */
   priority: number;
-  verdict: 'stalled' | 'held-up' | 'delayed' | 'possibly-held-up' | 'no-thread-at-fault' | 'not-real-time' | 'not-tracked' | 'exited';
+  verdict:
+    | 'stalled'
+    | 'held-up'
+    | 'delayed'
+    | 'possibly-held-up'
+    | 'no-thread-at-fault'
+    | 'not-real-time'
+    | 'not-tracked'
+    | 'exited';
   /** The one with the longest single wait comes first. */
   dependencies: DeviceDependency[];
   /** Its notable waits in the queues of stacked disks, if it has had any. */
@@ -76,7 +84,9 @@ export async function explain(
   const status = toStatusReport(await ask({ query: 'status' }));
   const whole = await askIncidents(ask);
   const { live, namesakes, concerns, exited } = subjectOf(wanted, whole?.incidents ?? [], root);
-  const record = whole ? select(whole, concerns) : { thresholdUs: null, incidents: [], tallies: [] };
+  const record = whole
+    ? select(whole, concerns)
+    : { thresholdUs: null, incidents: [], tallies: [] };
   const { daemon, policy, ceiling, stalls } = status;
   const common = { daemon, policy, ceiling, namesakes };
   if (!live) {
@@ -111,7 +121,7 @@ export async function explain(
     const notableUs = spins && priority >= ceiling ? 1 : NOTABLE_WAIT_US;
     const own = record.incidents.filter(({ task }) => task.tid === tid);
     const waits = dependencies.filter(({ longestWaitUs }) => longestWaitUs >= notableUs);
-    const pastVerdict = history.task ? verdictOf(waits, own, spins) : 'not-tracked';
+    const pastVerdict = history.task ? verdictOf(waits, own) : 'not-tracked';
     const isStalled = stalls.some(({ waiters }) => waiters.some((waiter) => waiter.tid === tid));
     const verdict = isStalled ? 'stalled' : pastVerdict;
     const threads = threadsServing(status, tid);
@@ -148,16 +158,14 @@ function notFound(wanted: Wanted): UserError {
   );
 }
 
-/** Any task can have a device open, such as the console. Only a spinner is known to want its input. */
-export const isOwnWait = ({ relation }: DeviceDependency, spins: boolean): boolean =>
-  spins || relation !== 'input';
+/** Any task can have a device open, such as the console, and want none of its input. */
+export const isOwnWait = ({ relation }: DeviceDependency): boolean => relation !== 'input';
 
 function verdictOf(
   waits: DeviceDependency[],
   incidents: Incident[],
-  spins: boolean,
 ): TaskExplanation['verdict'] {
-  if (waits.some((wait) => isOwnWait(wait, spins))) return 'held-up';
+  if (waits.some(isOwnWait)) return 'held-up';
   if (incidents.some(({ cause }) => cause === 'starved-thread')) return 'held-up';
   if (incidents.length > 0) return 'delayed';
   return waits.length > 0 ? 'possibly-held-up' : 'no-thread-at-fault';

@@ -43,7 +43,9 @@ export function subjectOf(wanted: Wanted, incidents: Incident[], root: string): 
   };
   const names = live ? [live.stat, ...live.realTime].map(({ name }) => name) : [];
   const concerns = (incident: Incident): boolean =>
-    (live && typeof wanted === 'number' ? isOwnedBy(incident, live) : isWanted(incident, wanted, found)) ||
+    (live && typeof wanted === 'number'
+      ? isOwnedBy(incident, live)
+      : isWanted(incident, wanted, found)) ||
     (names.includes(incident.task.name) && hasExited(incident));
 
   const gone = incidents.filter((one) => concerns(one) && hasExited(one)).reverse();

@@ -52,7 +52,9 @@ export function within(
   { thresholdUs, incidents: all, tallies }: IncidentRecord,
   { since = -Infinity, until = Infinity }: Period,
 ): Selection {
-  const incidents = all.filter(({ time }) => Date.parse(time) >= since && Date.parse(time) <= until);
+  const incidents = all.filter(
+    ({ time }) => Date.parse(time) >= since && Date.parse(time) <= until,
+  );
   const [kept, listed] = [all, incidents].map((list) => list.map(kindOf));
   return {
     thresholdUs,
@@ -70,7 +72,10 @@ export function within(
 export function talliesOf({ incidents, tallies }: IncidentRecord): Delays[] {
   const counted = new Set(tallies.map(({ worst }) => kindOf(worst)));
   const loose = incidents.filter((incident) => !counted.has(kindOf(incident)));
-  return merge([...tallies, ...loose.map((worst) => ({ count: 1, lastTime: worst.time, worst }))], kindOf);
+  return merge(
+    [...tallies, ...loose.map((worst) => ({ count: 1, lastTime: worst.time, worst }))],
+    kindOf,
+  );
 }
 
 export const delaysByTask = (record: IncidentRecord): Delays[] =>
@@ -79,7 +84,9 @@ export const delaysByTask = (record: IncidentRecord): Delays[] =>
 /** The worst first. */
 function merge(parts: Delays[], keyOf: (incident: Incident) => string): Delays[] {
   const merged = new Map<string, Delays>();
-  for (const { count, lastTime, worst } of parts.toSorted((a, b) => b.worst.delayUs - a.worst.delayUs)) {
+  for (const { count, lastTime, worst } of parts.toSorted(
+    (a, b) => b.worst.delayUs - a.worst.delayUs,
+  )) {
     const sum = merged.get(keyOf(worst)) ?? { count: 0, lastTime, worst };
     sum.count += count;
     if (Date.parse(lastTime) > Date.parse(sum.lastTime)) sum.lastTime = lastTime;

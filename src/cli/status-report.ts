@@ -40,7 +40,10 @@ export async function readStatus(ask: typeof askDaemon): Promise<StatusReport> {
   return toStatusReport(await ask({ query: 'status' }), await askIncidents(ask));
 }
 
-export function toStatusReport(reply: StatusReply, record: IncidentRecord | null = null): StatusReport {
+export function toStatusReport(
+  reply: StatusReply,
+  record: IncidentRecord | null = null,
+): StatusReport {
   const tasks = new Map(reply.tasks.map((task) => [task.tid, task]));
   const sets = new Map<number, SetReport>();
   for (const { members, ...set } of reply.sets) {

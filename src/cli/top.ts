@@ -10,7 +10,7 @@ export function registerTop(program: Command): void {
     .command('top')
     .summary('watch delays, threads and priorities live')
     .description(
-      'Watch each task\'s worst delay, and the kernel threads\' priorities, live. When the output is not a terminal, ' +
+      "Watch each task's worst delay, and the kernel threads' priorities, live. When the output is not a terminal, " +
         'print one report after another.',
     )
     .option('-d, --delay <seconds>', 'time between updates', parseDelay, 1)

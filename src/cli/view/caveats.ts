@@ -11,4 +11,3 @@ export function caveats(screen: Screen, daemon: DaemonSummary): string[] {
   ];
   return notes.flatMap((note) => wrap(screen, note)).map((line) => paint(screen, 'yellow', line));
 }
-

@@ -1,4 +1,9 @@
-import { isOwnWait, NOTABLE_WAIT_US, type TaskExplanation, type TasksExplanation } from '../explain-report';
+import {
+  isOwnWait,
+  NOTABLE_WAIT_US,
+  type TaskExplanation,
+  type TasksExplanation,
+} from '../explain-report';
 import { isIdleReclaim } from '../status-report';
 import { caveats } from './caveats';
 import { describeThreshold, worstIncidentLines } from './incident-lines';
@@ -6,7 +11,16 @@ import { namesakeLines } from './namesake-lines';
 import { queueParagraphs } from './queue-paragraphs';
 import { cureForSpinner, SPINS } from './spin-words';
 import { stallParagraphs } from './stall-paragraphs';
-import { clip, columnOf, joinParagraphs, paint, paragraph, type Screen, table, wrap } from './terminal-text';
+import {
+  clip,
+  columnOf,
+  joinParagraphs,
+  paint,
+  paragraph,
+  type Screen,
+  table,
+  wrap,
+} from './terminal-text';
 import {
   count,
   describeDuration,
@@ -92,8 +106,8 @@ function paragraphsOf(
   { daemon, ceiling, thresholdUs }: TasksExplanation,
 ): string[][] {
   const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
-  const own = task.dependencies.filter((one) => isOwnWait(one, task.spins));
-  const inputs = task.dependencies.filter((one) => !own.includes(one));
+  const own = task.dependencies.filter(isOwnWait);
+  const inputs = task.dependencies.filter((one) => !isOwnWait(one));
   const verdict = verdictOf(task, own[0], thresholdUs !== null);
   return [
     [titleOf(screen, task), ...(verdict ? paragraph(screen, verdict, style) : [])],
@@ -101,12 +115,20 @@ function paragraphsOf(
     ...[spinOf(task, ceiling), lockOf(task)].map((text) => (text ? paragraph(screen, text) : [])),
     dependencyTable(screen, own),
     inputs.length > 0 ? [...wrap(screen, OTHERS_INPUT), ...dependencyTable(screen, inputs)] : [],
-    servingNow(screen, task.threads.filter((thread) => !isIdleReclaim(thread)), daemon.dryRun),
+    servingNow(
+      screen,
+      task.threads.filter((thread) => !isIdleReclaim(thread)),
+      daemon.dryRun,
+    ),
   ];
 }
 
 /** Empty where the incidents above have said it. */
-function verdictOf({ verdict, tid }: TaskExplanation, worst: TaskDependency | undefined, hasRecord: boolean): string {
+function verdictOf(
+  { verdict, tid, spins }: TaskExplanation,
+  worst: TaskDependency | undefined,
+  hasRecord: boolean,
+): string {
   switch (verdict) {
     case 'stalled':
       return 'Held up now, by a stall that is shown below.';
@@ -120,7 +142,7 @@ function verdictOf({ verdict, tid }: TaskExplanation, worst: TaskDependency | un
     case 'exited':
       return 'It has exited.';
     case 'held-up': {
-      if (!worst?.longestWaitUs) return '';
+      if (!worst || worst.longestWaitUs < (spins ? 1 : NOTABLE_WAIT_US)) return '';
       const route = devicesOf(worst) || describeRoute(worst.via);
       const wait = describeDuration(worst.longestWaitUs);
       return `Kernel threads that it needed were held up for as long as ${wait}: ${namesOf(worst)}${route && `, through ${route}`}.`;
@@ -187,7 +209,9 @@ function dependencyTable(screen: Screen, dependencies: TaskDependency[]): string
       line,
       ...through.map((text) => clip(text, screen.columns)),
       ...(route ? wrap(screen, route, `${indent}via `) : []),
-      ...(relation === 'input' ? [] : paragraph(screen, `since the task ${RELATION_MEANINGS[relation]}`, 'dim', indent)),
+      ...(relation === 'input'
+        ? []
+        : paragraph(screen, `since the task ${RELATION_MEANINGS[relation]}`, 'dim', indent)),
     ];
   });
   return [heading, ...body];
@@ -211,5 +235,9 @@ function servingNow(
     ];
   });
   const hidden = threads.length - shown.length;
-  return ['Kernel threads that it needs now:', ...lines, ...(hidden > 0 ? [`  and ${hidden} more`] : [])];
+  return [
+    'Kernel threads that it needs now:',
+    ...lines,
+    ...(hidden > 0 ? [`  and ${hidden} more`] : []),
+  ];
 }

@@ -40,7 +40,11 @@ export function threadLines(screen: Screen, report: ThreadExplanation): string[]
         `No real-time task depends on it${stalls.length > 0 ? '' : ', so kprio leaves it alone'}.`,
       );
   const heading = paint(screen, 'bold', clip(title, screen.columns));
-  return joinParagraphs([[heading, ...stalls, ...body], namesakeLines(screen, report.namesakes), caveats(screen, report.daemon)]);
+  return joinParagraphs([
+    [heading, ...stalls, ...body],
+    namesakeLines(screen, report.namesakes),
+    caveats(screen, report.daemon),
+  ]);
 }
 
 function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport): string[] {
@@ -66,11 +70,16 @@ function setLines(screen: Screen, { policy }: ThreadExplanation, set: SetReport)
           `  = min(${weight} x ${mean}${ratio}, ${set.max}) = ${set.result}`,
         ];
   return [
-    ...wrap(screen, `R, the tasks that need it as ${set.class}, has ${count(set.size, 'entry', 'entries')}:`),
+    ...wrap(
+      screen,
+      `R, the set of tasks that need it (${set.class}), has ${count(set.size, 'entry', 'entries')}:`,
+    ),
     ...table(screen, TASK_COLUMNS, rows),
     ...(hidden > 0 ? [`and ${count(hidden, 'more task')}`] : []),
     ...equation,
-    ...(policy === 'max' ? [] : wrap(screen, `w is the weight of the class${symbol && RATIO_MEANING}.`, '  ')),
+    ...(policy === 'max'
+      ? []
+      : wrap(screen, `w is the weight of the class${symbol && RATIO_MEANING}.`, '  ')),
   ];
 }
 
@@ -79,7 +88,9 @@ function conclusions({ ceiling, daemon }: ThreadExplanation, thread: ThreadRepor
   const { sets, guard, current } = thread;
   /** The verb as it is for a live daemon, or else its plain form after "would". */
   const does = (live: string, plain: string): string => (daemon.dryRun ? `would ${plain}` : live);
-  const guarded = guard ? [`It ${does('is', 'be')} ${GUARD_MEANINGS[guard]} (the guard "${guard}").`] : [];
+  const guarded = guard
+    ? [`It ${does('is', 'be')} ${GUARD_MEANINGS[guard]} (the guard "${guard}").`]
+    : [];
   if (sets.length === 0) {
     if (guard) return ['No real-time task needs it.', ...guarded];
     if (wakesDaemon(thread)) {

@@ -51,7 +51,11 @@ function runLines(screen: Screen, incidents: Incident[]): string[] {
     .flatMap(({ run, worst }) => {
       const [from, to] = [run[0], run[run.length - 1]].map(({ time }) => toSecond(time).slice(-8));
       const span = from === to ? 'in that second' : `from ${from} to ${to}`;
-      return entry(screen, worst, run.length > 1 ? `The worst of ${run.length} like it ${span}.` : '');
+      return entry(
+        screen,
+        worst,
+        run.length > 1 ? `The worst of ${run.length} like it ${span}.` : '',
+      );
     });
 }
 
@@ -79,7 +83,13 @@ export function incidentLines(
   return joinParagraphs([
     incidents.length > 0 ? runLines(screen, incidents) : paragraph(screen, none),
     crowded.length > 0
-      ? [...paragraph(screen, counted), ...delayTable(screen, crowded.toSorted((a, b) => b.count - a.count))]
+      ? [
+          ...paragraph(screen, counted),
+          ...delayTable(
+            screen,
+            crowded.toSorted((a, b) => b.count - a.count),
+          ),
+        ]
       : [],
     caveats(screen, daemon),
   ]);
@@ -100,7 +110,11 @@ export function worstIncidentLines(screen: Screen, record: IncidentRecord): stri
   return [
     ...paragraph(screen, heading, 'yellow'),
     ...shown.flatMap(({ worst, count: times, lastTime }) =>
-      entry(screen, worst, times > 1 ? `The worst of ${times} like it, the last at ${toSecond(lastTime)}.` : ''),
+      entry(
+        screen,
+        worst,
+        times > 1 ? `The worst of ${times} like it, the last at ${toSecond(lastTime)}.` : '',
+      ),
     ),
     ...(latest && !isLatestShown ? entry(screen, latest, 'This is the latest.') : []),
     ...(hidden > 0 ? paragraph(screen, `And ${count(hidden, 'more kind')}: kprio incidents`) : []),

@@ -66,7 +66,9 @@ function threadTable(screen: Screen, threads: ThreadReport[], dryRun: boolean): 
     (thread.sets.length > 0 ? 200 : isMoved(thread) ? 100 : 0) +
     (isActive(thread) ? thread.current.priority : 0);
   for (const thread of threads.toSorted((a, b) => rank(b) - rank(a))) {
-    const key = wakesDaemon(thread) ? 'daemon' : [thread.guard, ...thread.sets.map(({ id }) => id)].join();
+    const key = wakesDaemon(thread)
+      ? 'daemon'
+      : [thread.guard, ...thread.sets.map(({ id }) => id)].join();
     groups.set(key, [...(groups.get(key) ?? []), thread]);
   }
   const [heading, ...lines] = table(
@@ -77,7 +79,9 @@ function threadTable(screen: Screen, threads: ThreadReport[], dryRun: boolean): 
   const indent = ' '.repeat(columnOf(heading, 'THREAD') + 2);
   const body = [...groups.values()].flatMap((group) => [
     ...lines.splice(0, group.length),
-    ...dependentLines(group[0]).flatMap((line) => paragraph(screen, line, undefined, `${indent}for `)),
+    ...dependentLines(group[0]).flatMap((line) =>
+      paragraph(screen, line, undefined, `${indent}for `),
+    ),
     ...(group[0].guard ? paragraph(screen, GUARD_MEANINGS[group[0].guard], 'dim', indent) : []),
   ]);
   return [heading, ...body];
@@ -133,11 +137,17 @@ export function statusParts(
   const above = [...top, ...stalls, ...(stalls.length > 0 ? [''] : [])];
   const left = Math.min(delayRows, Math.floor(rows * HEAD_SHARE) - above.length - 2);
   // A stall is news enough where there is no room for both.
-  const delays = left > 0 || stalls.length === 0 ? delayLines(screen, report, Math.max(1, left)) : [];
+  const delays =
+    left > 0 || stalls.length === 0 ? delayLines(screen, report, Math.max(1, left)) : [];
   return { head: [...above, ...delays, ...(delays.length > 0 ? [''] : []), heading], body };
 }
 
-export function statusLines(screen: Screen, report: StatusReport, onlyActive: boolean, delayRows = Infinity): string[] {
+export function statusLines(
+  screen: Screen,
+  report: StatusReport,
+  onlyActive: boolean,
+  delayRows = Infinity,
+): string[] {
   const { head, body } = statusParts(screen, report, onlyActive, Infinity, delayRows);
   return [...head, ...body];
 }

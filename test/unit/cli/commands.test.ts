@@ -12,6 +12,7 @@ const COMMANDS = [
   'run',
   'status',
   'top',
+  'incidents',
   'explain',
   'doctor',
   'check-config',
@@ -46,7 +47,10 @@ test('every key, relation and guard is documented', () => {
 test.each([
   [['run', '--dry-run', '--policy', 'most'], 'adaptive, weighted, max'],
   [['run', '--dry-run', '--metrics', '11947'], 'HOST:PORT'],
-  [['explain', '\x1b[2J'], "'\\x1b[2J' is invalid"],
+  [['incidents', '--since', '\x1b[2J'], "'\\x1b[2J' is invalid. It must be a time"],
+  [['incidents', '--since', 'today', '--until', 'yesterday'], 'not be later than --until'],
+  [['incidents', '--task', ''], 'the name or the id'],
+  [['explain', '0'], 'the name or the id'],
   [['check-config', 'a.toml', '--config', 'b.toml'], 'two files'],
   [['top', '--delay', '0'], 'from 0.2'],
 ])('%j is a usage error', async (args, message) => {

@@ -6,6 +6,7 @@ import { explain } from '../../../src/cli/explain-report';
 import { toStatusReport } from '../../../src/cli/status-report';
 import { taskLines } from '../../../src/cli/view/explain-task';
 import { threadLines } from '../../../src/cli/view/explain-thread';
+import { GUARD_MEANINGS } from '../../../src/cli/view/words';
 import { statusLines } from '../../../src/cli/view/status-lines';
 import { screenOf, widthOf } from '../../../src/cli/view/terminal-text';
 import { EngineTables } from '../../../generated/rows';
@@ -22,6 +23,7 @@ import { reportState } from '../../../src/service/tables/state-report';
 import { WorkNames } from '../../../src/service/work-names';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { fifo, INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
+import { recordOf } from './sample-incidents';
 
 vi.mock('../../../src/kernel/input-sources');
 vi.mock('../../../src/service/tables/history-report');
@@ -56,6 +58,7 @@ function machine({
   );
   reports.isReady = true;
   const askDaemon = (async (request: Exclude<Request, { query: 'reload' }>) => {
+    if (request.query === 'incidents') return recordOf();
     vi.mocked(reportState).mockReturnValue(state);
     vi.mocked(inputSourcesOf).mockReturnValue(held);
     vi.mocked(reportHistory).mockReturnValue(history);
@@ -78,7 +81,7 @@ function machine({
   };
 }
 
-const unwrapped = (text: string) => text.replaceAll('\n', ' ');
+const unwrapped = (text: string) => text.replace(/\n */g, ' ');
 
 describe('status', () => {
   test('lists R once below the threads that share it', async () => {
@@ -96,10 +99,20 @@ describe('status', () => {
     expect(await machine().status(true)).not.toContain('irq/24');
   });
 
+  test('lists no tasks under kswapd while it is idle, but --json does', async () => {
+    const state = sampleState();
+    const kswapd = state.threads[1];
+    Object.assign(kswapd, { current: kswapd.default, guard: 'background' });
+    const { status, explain, report } = machine({ state });
+    expect(await status()).toMatch(/kswapd0 +kswapd +nice 0 +nice 0$/);
+    expect((await status(true)) + (await explain(100))).not.toContain('kswapd');
+    expect(await report(30)).toMatchObject({ thread: { sets: [{ tasks: [{ tid: 100 }] }] } });
+  });
+
   test('says why irq_work is raised with nothing in R', async () => {
     const state = sampleState();
     Object.assign(state.threads[0], { name: 'irq_work/0', current: fifo(98) });
-    expect(await machine({ state }).status()).toMatch(/irq_work\/0.*\n +<- kprio itself/);
+    expect(await machine({ state }).status()).toMatch(/irq_work\/0.*\n +for kprio itself/);
     expect(await machine({ state }).explain(20)).toContain("kprio's own wake-ups");
   });
 
@@ -116,21 +129,21 @@ describe('a dry run', () => {
 
   test('has status and top say "would"', async () => {
     const text = await machine({ info }).status();
-    expect(unwrapped(text)).toMatch(/3 of 4 threads would be off default.*kprio would give/);
+    expect(unwrapped(text)).toMatch(/would change the priority of 3 of 4 .*kprio would give/);
     expect(text).toMatch(/DEFAULT +WOULD BE/);
   });
 
   test('has explain say "would" of the threads that serve a task', async () => {
     const state = sampleState();
-    for (const thread of state.threads) if (thread.pid === 30) thread.current = thread.default;
+    for (const thread of state.threads) if (thread.pid === 12) thread.current = thread.default;
     const text = await machine({ info, state }).explain(100);
     expect(text).toContain('kworker/u2:0 (11): nice 0, would be fifo 48');
-    expect(text).toContain('kswapd0 (30): would stay at its default, nice 0');
+    expect(text).toContain('kworker/u2:1 (12): would stay at its default, nice 0');
   });
 
   test.each([
     [11, null, /Default nice 0, would be fifo 48.*No guard would apply/],
-    [11, 'lift', /Guard "lift" would apply/],
+    [11, 'lift', /It would be as high as .* \(the guard "lift"\)/],
     [20, null, /would be fifo 50.*it would have its default/],
   ] as const)('has explain say "would" of thread %i with guard %s', async (pid, guard, words) => {
     const state = sampleState();
@@ -161,9 +174,10 @@ describe('explain for a task', () => {
     `);
   });
 
-  test('says when no kernel thread is at fault, and what kprio cannot shorten', async () => {
+  test('says what a clean record means, and makes no guesses', async () => {
     const text = unwrapped(await machine({ history: sampleHistory(200) }).explain(100));
-    expect(text).toMatch(/No kernel thread is at fault.*cannot shorten: a lock.*device.*tick/);
+    expect(text).toMatch(/60 No delay of this task is on record\..*records delays of 1.0 ms or more/);
+    expect(text).not.toMatch(/at fault|lock|throttling/);
   });
 
   test("takes a process's id for its real-time threads, and a thread's for itself", async () => {
@@ -200,9 +214,10 @@ describe('explain for a task that holds devices', () => {
   const holding = (held: InputSource[], inputs: Dependency[], dependencies: Dependency[] = []) =>
     machine({ held, history: { ...sampleHistory(0), dependencies, inputs } });
 
-  test('counts the waits of their input, and keeps the work function in sight', async () => {
+  test('shows the waits of their input apart, and blames no thread for them', async () => {
+    expect(await holding([UART], [irq]).report(100)).toMatchObject({ tasks: [{ verdict: 'possibly-held-up' }] });
     const text = await holding([UART, OTHER], [item]).explain(100);
-    expect(text.slice(0, text.indexOf('\n\nIt is now'))).toMatchInlineSnapshot(`
+    expect(text.slice(0, text.indexOf('\n\nKernel threads that it needs'))).toMatchInlineSnapshot(`
       "audio (100), priority 60
       Held up for as long as 4.0 ms by kworker/u2:0 (11), through /dev/ttyS2.
 
@@ -236,10 +251,10 @@ describe('explain for a task that holds devices', () => {
   });
 
   test.each([
-    [', through /dev/ttyS2.', [{ ...UART, isUnthreaded: true }], { ...item, upstream: 0 }],
-    [', through /dev/hidraw0 or /dev/ttyS2.', [UART, OTHER], irq],
-    [', through /dev/ttyS2 or a timer.', [UART, TIMERS], irq],
-    ['by irq/4-ttyS2 (21).', [TIMERS], irq],
+    ['through /dev/ttyS2 via', [{ ...UART, isUnthreaded: true }], { ...item, upstream: 0 }],
+    ['through /dev/hidraw0 or /dev/ttyS2 Kernel', [UART, OTHER], irq],
+    ['through /dev/ttyS2 or a timer Kernel', [UART, TIMERS], irq],
+    ['irq/4-ttyS2 (21) Kernel', [TIMERS], irq],
   ])('says "%s"', async (words, held, input) => {
     expect(unwrapped(await holding(held, [input]).explain(100))).toContain(words);
   });
@@ -270,15 +285,18 @@ describe('explain for a kernel thread', () => {
     expect(await machine({ state: { ...sampleState(), policy: 'max' } }).explain(11)).toContain(
       '  max(R) = ',
     );
-    expect(await machine().explain(20)).toContain('R is empty');
+    expect(await machine().explain(20)).toContain('No real-time task needs it');
     expect(await machine().explain(40)).toContain('leaves it alone');
   });
 
   test.each(GUARDS)('and status show the guard %s', async (guard) => {
     const state = sampleState();
     state.threads[1].guard = guard;
-    expect(await machine({ state }).explain(30)).toContain(`Guard "${guard}": `);
-    expect(await machine({ state }).status()).toMatch(new RegExp(`kswapd0.* ${guard}\n`));
+    const words = GUARD_MEANINGS[guard];
+    const { explain, status } = machine({ state });
+    expect(unwrapped(await explain(30))).toContain(`It is ${words} (the guard "${guard}")`);
+    expect(unwrapped(await explain(100))).toContain(`fifo 24 ${words}`);
+    expect(unwrapped(await status())).toContain(`reclaim can take ${words}`);
   });
 });
 

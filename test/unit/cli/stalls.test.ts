@@ -12,6 +12,7 @@ import type { Request, StatusReply } from '../../../src/protocol/control';
 import { type ReliefState, type Stall, WAIT_KINDS } from '../../../src/protocol/stalls';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { INFO, sampleStall, sampleState, sampleWaiter } from '../service/samples';
+import { recordOf } from './sample-incidents';
 
 const daemon = { ...INFO, version: '1', uptimeSeconds: 9 };
 const unwrapped = (text: string) => text.replace(/\n */g, ' ');
@@ -27,7 +28,7 @@ function machine(stalls: Stall[] | undefined, columns = 80) {
   const reply: StatusReply = { ...sampleState(), sets: [], daemon, stalls };
   const status = toStatusReport(reply);
   const askDaemon = (async ({ query }: Request) =>
-    query === 'status' ? reply : { daemon, task: reply.tasks[0], dependencies: [] }) as typeof ask;
+    query === 'status' ? reply : query === 'incidents' ? recordOf() : { daemon, task: reply.tasks[0], dependencies: [] }) as typeof ask;
   const report = (pid: number) => explain(pid, askDaemon, root.path);
   return {
     root,
@@ -75,7 +76,7 @@ describe('status', () => {
   });
 
   test.each([[[]], [undefined]])('says nothing of stalls when the daemon sends %j', (stalls) => {
-    expect(machine(stalls).status()).toMatch(/rt_page_ratio 0.5\n\nPID/);
+    expect(machine(stalls).status()).toMatch(/kernel threads.\n\nPID/);
     expect(machine(stalls).json.stalls).toEqual([]);
   });
 
@@ -187,7 +188,7 @@ describe('explain', () => {
     const { root, explain } = machine([sampleStall({ waiters: [sampleWaiter({ priority: 40 })] })]);
     root.addThread(412, { name: 'sysctl', priority: 40, policy: 1 });
     expect(await explain(412)).toMatch(/priority 40\nHeld up now[^]*Stall of[^]*Relief is off/);
-    expect(await explain(412)).not.toContain('at fault');
+    expect(await explain(412)).not.toContain('No delay');
   });
 
   test('says when the wait is a guess', async () => {

@@ -161,10 +161,7 @@ function notFound(wanted: Wanted): UserError {
 /** Any task can have a device open, such as the console, and want none of its input. */
 export const isOwnWait = ({ relation }: DeviceDependency): boolean => relation !== 'input';
 
-function verdictOf(
-  waits: DeviceDependency[],
-  incidents: Incident[],
-): TaskExplanation['verdict'] {
+function verdictOf(waits: DeviceDependency[], incidents: Incident[]): TaskExplanation['verdict'] {
   if (waits.some(isOwnWait)) return 'held-up';
   if (incidents.some(({ cause }) => cause === 'starved-thread')) return 'held-up';
   if (incidents.length > 0) return 'delayed';

@@ -10,6 +10,8 @@ export interface Period {
   until?: number;
 }
 
+export type Kept = Pick<IncidentRecord, 'incidents' | 'tallies'>;
+
 /** Delays that are summed up, such as those of one task. */
 export interface Delays {
   count: number;
@@ -69,7 +71,7 @@ export function within(
 }
 
 /** A full record can lose a tally and keep incidents of it, which then count for themselves. */
-export function talliesOf({ incidents, tallies }: IncidentRecord): Delays[] {
+export function talliesOf({ incidents, tallies }: Kept): Delays[] {
   const counted = new Set(tallies.map(({ worst }) => kindOf(worst)));
   const loose = incidents.filter((incident) => !counted.has(kindOf(incident)));
   return merge(
@@ -78,7 +80,7 @@ export function talliesOf({ incidents, tallies }: IncidentRecord): Delays[] {
   );
 }
 
-export const delaysByTask = (record: IncidentRecord): Delays[] =>
+export const delaysByTask = (record: Kept): Delays[] =>
   merge(talliesOf(record), ({ task }) => `${task.tid} ${task.name}`);
 
 /** The worst first. */

@@ -63,7 +63,7 @@ function describeDelay(incident: Incident): string {
 function whileRan(culprit: Culprit | null, raisedFor: Named | null): string {
   if (!culprit) return ', and what ran there is not known';
   const share = culprit.ran ? ` for ${describeDuration(culprit.ran.totalUs)}` : '';
-  const raised = raisedFor ? `; kprio had raised ${culprit.name} for ${nameOf(raisedFor)}` : '';
+  const raised = raisedFor ? `; kprio had raised ${culprit.name || 'it'} for ${nameOf(raisedFor)}` : '';
   return ` while ${describeCulprit(culprit)} ran${share}${raised}`;
 }
 

@@ -146,15 +146,32 @@ describe('with a running daemon', () => {
     const sleeper = await startSleeper(guest, 'a\x1b[2J\n)\x07', 70);
     const explained = await pollUntil('the task to be followed', async () => {
       const text = await guest.run(`kprio explain ${sleeper.pid}`);
-      return text.includes('No kernel thread is at fault') && text;
+      return /No delay of this task|^Delayed /m.test(text) && text;
     });
     const status = await guest.run('kprio status');
     await sleeper.stop();
-    expect(explained).toContain('cannot shorten');
+    expect(explained).not.toMatch(/held up|starved/);
     for (const text of [explained, status]) {
       expect(text).toContain('a\\x1b[2J\\x0a)\\x07');
       expect(text).toMatch(/^([ -~]{0,80}\n)+$/);
     }
+  });
+
+  test('a miss is told by incidents, explain and status after its task has exited', async () => {
+    const name = 'a-loop-with-a-long-name';
+    await guest.run(`
+      ${LOAD} hog --nops --name higher --priority 80 --busy-us 30000 --period-us 100000 --seconds 1 > /dev/null &
+      ${LOAD} cyclic --name ${name} --priority 60 --period-us 5000 --seconds 1 > /dev/null; wait`);
+    const [listed, explained, status] = (
+      await guest.run(`
+        kprio incidents --since -1h --task ${name}; echo @; kprio explain ${name}; echo @; kprio status`)
+    )
+      .replace(/\s+/g, ' ')
+      .split('@');
+    for (const text of [listed, explained])
+      expect(text).toMatch(/a-loop-with-a-l \(\d+\) at 60 waited [\d.]+ ms .* higher \(\d+\) at 80/);
+    expect(explained).toContain('It has exited.');
+    expect(status).toMatch(/LATE TASK.* a-loop-with-a-l .* behind higher/);
   });
 
   test('doctor finds the kernel fit, and the daemon running', async () => {

@@ -4,6 +4,7 @@ import {
   type TaskExplanation,
   type TasksExplanation,
 } from '../explain-report';
+import { delaysByTask } from '../incident-selection';
 import { isIdleReclaim } from '../status-report';
 import { caveats } from './caveats';
 import { describeThreshold, worstIncidentLines } from './incident-lines';
@@ -55,7 +56,7 @@ const OTHERS_INPUT =
   'input was for this task:';
 
 export function taskLines(screen: Screen, report: TasksExplanation): string[] {
-  const { tasks, omitted, daemon, thresholdUs } = report;
+  const { tasks, omitted, daemon } = report;
   const rest = `${count(omitted, 'more real-time thread')} not shown; explain each by its own id.`;
   const stalls = stallParagraphs(screen, report);
   // An ordinary process has nothing else to be told, and making it real-time is seldom the cure.
@@ -64,9 +65,7 @@ export function taskLines(screen: Screen, report: TasksExplanation): string[] {
     ? [[titleOf(screen, tasks[0]), ...stalls[0]], ...stalls.slice(1)]
     : [...tasks.flatMap((task) => paragraphsOf(screen, task, report)), ...stalls];
   return joinParagraphs([
-    thresholdUs === null
-      ? []
-      : [...worstIncidentLines(screen, { ...report, thresholdUs }), ...exitedLines(screen, report)],
+    [...worstIncidentLines(screen, report), ...exitedLines(screen, report)],
     ...body,
     omitted > 0 ? wrap(screen, rest) : [],
     namesakeLines(screen, report.namesakes),
@@ -103,12 +102,13 @@ function titleOf(screen: Screen, task: TaskExplanation): string {
 function paragraphsOf(
   screen: Screen,
   task: TaskExplanation,
-  { daemon, ceiling, thresholdUs }: TasksExplanation,
+  report: TasksExplanation,
 ): string[][] {
+  const { daemon, ceiling, thresholdUs } = report;
   const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
   const own = task.dependencies.filter(isOwnWait);
   const inputs = task.dependencies.filter((one) => !isOwnWait(one));
-  const verdict = verdictOf(task, own[0], thresholdUs !== null);
+  const verdict = [delaysOf(task, report), verdictOf(task, own[0], thresholdUs !== null)].join(' ').trim();
   return [
     [titleOf(screen, task), ...(verdict ? paragraph(screen, verdict, style) : [])],
     ...queueParagraphs(screen, task.diskQueues),
@@ -123,7 +123,13 @@ function paragraphsOf(
   ];
 }
 
-/** Empty where the incidents above have said it. */
+function delaysOf({ tid, verdict }: TaskExplanation, report: TasksExplanation): string {
+  const delays = delaysByTask(report).find(({ worst }) => worst.task.tid === tid);
+  if (!delays || verdict === 'exited') return '';
+  return `Delayed ${count(delays.count, 'time')}, by ${describeDuration(delays.worst.delayUs)} at worst.`;
+}
+
+/** Empty where the task's delays say it all. */
 function verdictOf(
   { verdict, tid, spins }: TaskExplanation,
   worst: TaskDependency | undefined,

@@ -1,8 +1,8 @@
 /** Lays out incidents for `incidents` and `explain`. */
 import type { DaemonSummary } from '../../protocol/control';
-import type { Incident, IncidentRecord } from '../../protocol/incidents';
+import type { Incident } from '../../protocol/incidents';
 import { describeIncident } from '../../text/incident-words';
-import { kindOf, type Period, type Selection, talliesOf } from '../incident-selection';
+import { type Kept, kindOf, type Period, type Selection, talliesOf } from '../incident-selection';
 import type { Wanted } from '../task-names';
 import { describeTime } from '../timestamps';
 import { caveats } from './caveats';
@@ -96,7 +96,7 @@ export function incidentLines(
 }
 
 /** The worst of each kind, and the latest, which may be the one that the user is asking about. */
-export function worstIncidentLines(screen: Screen, record: IncidentRecord): string[] {
+export function worstIncidentLines(screen: Screen, record: Kept): string[] {
   const kinds = talliesOf(record);
   if (kinds.length === 0) return [];
   const shown = kinds.slice(0, KINDS_EXPLAINED);

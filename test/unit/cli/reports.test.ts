@@ -81,20 +81,21 @@ function machine({
   };
 }
 
-const unwrapped = (text: string) => text.replace(/\n */g, ' ');
+const unwrapped = (text: string) => text.replace(/\n\s*/g, ' ');
 
 describe('status', () => {
   test('lists R once below the threads that share it', async () => {
     const text = await machine().status();
     expect(text.slice(text.indexOf('PID'))).toMatchInlineSnapshot(`
-      "PID  THREAD        CLASS   DEFAULT  NOW      R  GUARD
-       11  kworker/u2:0  worker  nice 0   fifo 48  2
-       12  kworker/u2:1  worker  nice 0   fifo 48  2
-             <- audio (100) at 60: work, flush_to_ldisc
-             <- audio (100) at 60: dirty, vda inode 4242
-       30  kswapd0       kswapd  nice 0   fifo 24  1
-             <- audio (100) at 60: memory
-       20  irq/24-ahci   irq     fifo 50  fifo 50  -"
+      "PID  THREAD        CLASS   DEFAULT  NOW
+       11  kworker/u2:0  worker  nice 0   fifo 48
+       12  kworker/u2:1  worker  nice 0   fifo 48
+             for audio (100) at 60, which queued a work item (flush_to_ldisc)
+             for audio (100) at 60, which dirtied files that need writing back (vda
+                 inode 4242)
+       30  kswapd0       kswapd  nice 0   fifo 24
+             for audio (100) at 60, which has pages that reclaim can take
+       20  irq/24-ahci   irq     fifo 50  fifo 50"
     `);
     expect(await machine().status(true)).not.toContain('irq/24');
   });
@@ -156,18 +157,18 @@ describe('explain for a task', () => {
   test('puts the longest wait first', async () => {
     expect(await machine().explain(100)).toMatchInlineSnapshot(`
       "audio (100), priority 60
-      Held up for as long as 90.0 ms by kworker/u2:0 (11), through flush_to_ldisc.
+      Kernel threads that it needed were held up for as long as 90.0 ms: kworker/u2:0
+      (11), through flush_to_ldisc.
 
-      LONGEST     TOTAL  TIMES  RELATION  THREAD
-      90.0 ms  180.0 ms      5  work      kworker/u2:0 (11)
-                                            via flush_to_ldisc
-        10 us  180.0 ms      5  io        irq/24-ahci (20)
-                                            through /dev/sda
+      LONGEST WAIT  ALL WAITS  USES  THREAD
+           90.0 ms   180.0 ms     5  kworker/u2:0 (11)
+                                       via flush_to_ldisc
+                                       since the task queued a work item
+             10 us   180.0 ms     5  irq/24-ahci (20)
+                                       through /dev/sda
+                                       since the task has block I/O in flight
 
-      work: the task queued a work item
-      io: the task has block I/O in flight
-
-      It is now in the R of:
+      Kernel threads that it needs now:
         kworker/u2:0 (11): nice 0 -> fifo 48
         kworker/u2:1 (12): nice 0 -> fifo 48
         kswapd0 (30): nice 0 -> fifo 24"
@@ -176,8 +177,10 @@ describe('explain for a task', () => {
 
   test('says what a clean record means, and makes no guesses', async () => {
     const text = unwrapped(await machine({ history: sampleHistory(200) }).explain(100));
-    expect(text).toMatch(/60 No delay of this task is on record\..*records delays of 1.0 ms or more/);
-    expect(text).not.toMatch(/at fault|lock|throttling/);
+    expect(text).toMatch(
+      /60 No delay of this task is on record\..*records delays of 1.0 ms or more/,
+    );
+    expect(text).not.toMatch(/at fault|a lock|throttling/);
   });
 
   test("takes a process's id for its real-time threads, and a thread's for itself", async () => {
@@ -215,19 +218,20 @@ describe('explain for a task that holds devices', () => {
     machine({ held, history: { ...sampleHistory(0), dependencies, inputs } });
 
   test('shows the waits of their input apart, and blames no thread for them', async () => {
-    expect(await holding([UART], [irq]).report(100)).toMatchObject({ tasks: [{ verdict: 'possibly-held-up' }] });
+    expect(await holding([UART], [irq]).report(100)).toMatchObject({
+      tasks: [{ verdict: 'possibly-held-up' }],
+    });
     const text = await holding([UART, OTHER], [item]).explain(100);
     expect(text.slice(0, text.indexOf('\n\nKernel threads that it needs'))).toMatchInlineSnapshot(`
       "audio (100), priority 60
-      Held up for as long as 4.0 ms by kworker/u2:0 (11), through /dev/ttyS2.
+      No delay of this task is on record.
 
-      LONGEST   TOTAL  TIMES  RELATION  THREAD
-       4.0 ms  8.0 ms      5  input     kworker/u2:0 (11)
-                                          through /dev/ttyS2
-                                          via flush_to_ldisc
-
-      input: the task has a device or timer open whose input had to wait. That input
-      may have been for another task"
+      Input had to wait on devices or timers that it has open. kprio cannot tell
+      whether that input was for this task:
+      LONGEST WAIT  ALL WAITS  USES  THREAD
+            4.0 ms     8.0 ms     5  kworker/u2:0 (11)
+                                       through /dev/ttyS2
+                                       via flush_to_ldisc"
     `);
   });
 
@@ -273,11 +277,13 @@ describe('explain for a kernel thread', () => {
       "kswapd0 (30), kernel thread of class kswapd
       Default nice 0, now fifo 24.
 
-      R (kswapd) has 1 entry:
+      R, the set of tasks that need it (kswapd), has 1 entry:
       TID  TASK   PRIO  ENTRIES  RELATION  VIA
       100  audio    60        1  memory
         min(w x mean(R) x rt_page_ratio, max(R))
         = min(0.8 x 60 x 0.5, 60) = 24
+        w is the weight of the class, and rt_page_ratio is the real-time tasks' share
+        of memory.
 
       No guard applies."
     `);

@@ -5,15 +5,39 @@ import type { Culprit, Incident, StarvedThread } from '../../../src/protocol/inc
 import { INFO } from '../service/samples';
 
 export const LOOP = { tid: 100, pid: 100, name: 'loop', priority: 60 };
-export const HOG: Culprit = { tid: 300, name: 'hog', kind: 'task', priority: 80, ran: { fromUs: 0, toUs: 40_000, totalUs: 39_000 } };
-export const WORKER: StarvedThread = { tid: 11, name: 'kworker/u2:0', cpu: 0, priority: 0, device: null, work: 'flush_to_ldisc', fromUs: 500, toUs: 40_500 };
+export const HOG: Culprit = {
+  tid: 300,
+  name: 'hog',
+  kind: 'task',
+  priority: 80,
+  ran: { fromUs: 0, toUs: 40_000, totalUs: 39_000 },
+};
+export const WORKER: StarvedThread = {
+  tid: 11,
+  name: 'kworker/u2:0',
+  cpu: 0,
+  priority: 0,
+  device: null,
+  work: 'flush_to_ldisc',
+  fromUs: 500,
+  toUs: 40_500,
+};
 
 /** `clock` is local time on New Year's Day of 2027. */
 export const at = (clock: string): string => new Date(`2027-01-01T${clock}`).toISOString();
 
 export function incident(clock: string, changes: Partial<Incident> = {}): Incident {
   const plain = { raisedFor: null, thread: null, holder: null };
-  return { time: at(clock), task: LOOP, cpu: 1, delayUs: 41_000, cause: 'preempted', culprit: HOG, ...plain, ...changes };
+  return {
+    time: at(clock),
+    task: LOOP,
+    cpu: 1,
+    delayUs: 41_000,
+    cause: 'preempted',
+    culprit: HOG,
+    ...plain,
+    ...changes,
+  };
 }
 
 /** A record that has kept all of these. They come in the order of their times. */

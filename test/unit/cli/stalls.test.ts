@@ -28,7 +28,11 @@ function machine(stalls: Stall[] | undefined, columns = 80) {
   const reply: StatusReply = { ...sampleState(), sets: [], daemon, stalls };
   const status = toStatusReport(reply);
   const askDaemon = (async ({ query }: Request) =>
-    query === 'status' ? reply : query === 'incidents' ? recordOf() : { daemon, task: reply.tasks[0], dependencies: [] }) as typeof ask;
+    query === 'status'
+      ? reply
+      : query === 'incidents'
+        ? recordOf()
+        : { daemon, task: reply.tasks[0], dependencies: [] }) as typeof ask;
   const report = (pid: number) => explain(pid, askDaemon, root.path);
   return {
     root,
@@ -49,17 +53,17 @@ describe('status', () => {
   test('shows a stall between the heading and the table', () => {
     expect(machine([sampleStall()]).status()).toMatchInlineSnapshot(`
       "kprio 1, pid 7, up 9 s, policy weighted, feed ebpf
-      1 real-time task, 3 of 4 threads off default, rt_page_ratio 0.5
+      1 real-time task. kprio has changed the priority of 3 of 4 kernel threads.
 
       Stall of 4.2 s: kworker/1:1 (45) starves on CPU 1 behind poller (300) at 50
         <- sysctl (412) has waited 4.2 s for a work item (refresh_vm_stats)
       Relief is off. To free the waiters, set enabled = true under [relief] in the
       configuration, and run kprio reload.
 
-      PID  THREAD        CLASS   DEFAULT  NOW      R  GUARD
-       11  kworker/u2:0  worker  nice 0   fifo 48  -
-       12  kworker/u2:1  worker  nice 0   fifo 48  -
-       30  kswapd0       kswapd  nice 0   fifo 24  -"
+      PID  THREAD        CLASS   DEFAULT  NOW
+       11  kworker/u2:0  worker  nice 0   fifo 48
+       12  kworker/u2:1  worker  nice 0   fifo 48
+       30  kswapd0       kswapd  nice 0   fifo 24"
     `);
   });
 

@@ -25,6 +25,10 @@ export function describeCulprit(culprit: Culprit): string {
   return (KINDS[culprit.kind] ?? '') + describeRunner(culprit);
 }
 
+/** kprio also raises threads for no task that it can name. */
+export const isRaised = (culprit: Culprit, raisedFor: Named | null): boolean =>
+  raisedFor !== null || culprit.defaultPriority !== undefined;
+
 /** One or two sentences, without the time. Safe for one line of a terminal or a log. */
 export function describeIncident(incident: Incident): string {
   return printable(`${describeRunner(incident.task)} ${describeDelay(incident)}`);
@@ -63,7 +67,10 @@ function describeDelay(incident: Incident): string {
 function whileRan(culprit: Culprit | null, raisedFor: Named | null): string {
   if (!culprit) return ', and what ran there is not known';
   const share = culprit.ran ? ` for ${describeDuration(culprit.ran.totalUs)}` : '';
-  const raised = raisedFor ? `; kprio had raised ${culprit.name || 'it'} for ${nameOf(raisedFor)}` : '';
+  const forWhom = raisedFor ? ` for ${nameOf(raisedFor)}` : '';
+  const raised = isRaised(culprit, raisedFor)
+    ? `; kprio had raised ${culprit.name || 'it'}${forWhom}`
+    : '';
   return ` while ${describeCulprit(culprit)} ran${share}${raised}`;
 }
 

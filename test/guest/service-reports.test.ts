@@ -169,9 +169,11 @@ describe('with a running daemon', () => {
       .replace(/\s+/g, ' ')
       .split('@');
     for (const text of [listed, explained])
-      expect(text).toMatch(/a-loop-with-a-l \(\d+\) at 60 waited [\d.]+ ms .* higher \(\d+\) at 80/);
+      expect(text).toMatch(
+        /a-loop-with-a-l \(\d+\) at 60 waited [\d.]+ ms .* higher \(\d+\) at 80/,
+      );
     expect(explained).toContain('It has exited.');
-    expect(status).toMatch(/LATE TASK.* a-loop-with-a-l .* behind higher/);
+    expect(status).toMatch(/DELAYED TASK.* a-loop-with-a-l .* behind higher/);
   });
 
   test('doctor finds the kernel fit, and the daemon running', async () => {

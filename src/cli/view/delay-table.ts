@@ -1,5 +1,6 @@
-/** One line for each late task, for `status`, `top` and `incidents`. */
+/** One line for each delayed task, for `status`, `top` and `incidents`. */
 import type { Incident } from '../../protocol/incidents';
+import { isRaised } from '../../text/incident-words';
 import type { Delays } from '../incident-selection';
 import { paragraph, type Screen, table } from './terminal-text';
 import { count, describeDuration } from './words';
@@ -7,7 +8,7 @@ import { count, describeDuration } from './words';
 const RECENT_MS = 3_600_000;
 
 const COLUMNS = [
-  { title: 'LATE TASK', maxWidth: 25 },
+  { title: 'DELAYED TASK', maxWidth: 25 },
   { title: 'DELAYS', right: true },
   { title: 'LAST', right: true },
   { title: 'WORST', right: true },
@@ -24,7 +25,8 @@ function describeAge(delays: Delays): string {
 
 /** The culprit comes early, since the end of the line may be cut. */
 function briefCause({ cause, culprit, raisedFor, thread }: Incident): string {
-  const who = culprit && (raisedFor ? `kprio's boost of ${culprit.name}` : culprit.name);
+  const who =
+    culprit && (isRaised(culprit, raisedFor) ? `kprio's boost of ${culprit.name}` : culprit.name);
   const starved = thread?.name ?? 'a kernel thread';
   switch (cause) {
     case 'preempted':
@@ -66,7 +68,7 @@ export function lateTaskLines(screen: Screen, delays: Delays[], rows: number): s
   const all = delays.toSorted((a, b) => Number(isRecent(b)) - Number(isRecent(a)));
   if (all.length < rows) return delayTable(screen, all);
   const shown = all.slice(0, Math.max(0, rows - 2));
-  const rest = count(all.length - shown.length, shown.length > 0 ? 'more task' : 'late task');
+  const rest = count(all.length - shown.length, shown.length > 0 ? 'more task' : 'delayed task');
   return [
     ...(shown.length > 0 ? delayTable(screen, shown) : []),
     ...paragraph(screen, `${rest}: kprio incidents`, 'yellow'),

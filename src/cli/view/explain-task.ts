@@ -99,16 +99,14 @@ function titleOf(screen: Screen, task: TaskExplanation): string {
   return paint(screen, 'bold', clip(`${task.name} (${task.tid}), ${kind}`, screen.columns));
 }
 
-function paragraphsOf(
-  screen: Screen,
-  task: TaskExplanation,
-  report: TasksExplanation,
-): string[][] {
+function paragraphsOf(screen: Screen, task: TaskExplanation, report: TasksExplanation): string[][] {
   const { daemon, ceiling, thresholdUs } = report;
   const style = task.verdict === 'held-up' || task.verdict === 'stalled' ? 'yellow' : undefined;
   const own = task.dependencies.filter(isOwnWait);
   const inputs = task.dependencies.filter((one) => !isOwnWait(one));
-  const verdict = [delaysOf(task, report), verdictOf(task, own[0], thresholdUs !== null)].join(' ').trim();
+  const verdict = [delaysOf(task, report), verdictOf(task, own[0], thresholdUs !== null)]
+    .join(' ')
+    .trim();
   return [
     [titleOf(screen, task), ...(verdict ? paragraph(screen, verdict, style) : [])],
     ...queueParagraphs(screen, task.diskQueues),

@@ -44,18 +44,16 @@ function runsOf(incidents: Incident[]): Incident[][] {
   return runs;
 }
 
-function runLines(screen: Screen, incidents: Incident[]): string[] {
+/** The runs of a `crowded` kind may have had more than were kept. */
+function runLines(screen: Screen, incidents: Incident[], crowded: string[]): string[] {
   return runsOf(incidents)
     .map((run) => ({ run, worst: run.reduce((a, b) => (b.delayUs > a.delayUs ? b : a)) }))
     .sort((a, b) => Date.parse(a.worst.time) - Date.parse(b.worst.time))
     .flatMap(({ run, worst }) => {
       const [from, to] = [run[0], run[run.length - 1]].map(({ time }) => toSecond(time).slice(-8));
+      const size = `${crowded.includes(kindOf(worst)) ? 'at least ' : ''}${run.length}`;
       const span = from === to ? 'in that second' : `from ${from} to ${to}`;
-      return entry(
-        screen,
-        worst,
-        run.length > 1 ? `The worst of ${run.length} like it ${span}.` : '',
-      );
+      return entry(screen, worst, run.length > 1 ? `The worst of ${size} like it ${span}.` : '');
     });
 }
 
@@ -81,7 +79,13 @@ export function incidentLines(
     'These came too often for each to be kept. The counts are of the whole record' +
     (since === undefined && until === undefined ? ':' : ', and more may lie in this period:');
   return joinParagraphs([
-    incidents.length > 0 ? runLines(screen, incidents) : paragraph(screen, none),
+    incidents.length > 0
+      ? runLines(
+          screen,
+          incidents,
+          crowded.map(({ worst }) => kindOf(worst)),
+        )
+      : paragraph(screen, none),
     crowded.length > 0
       ? [
           ...paragraph(screen, counted),

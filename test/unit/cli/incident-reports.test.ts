@@ -103,9 +103,10 @@ describe('incidents', () => {
 
       These came too often for each to be kept. The counts are of the whole record,
       and more may lie in this period:
-      LATE TASK   DELAYS        LAST    WORST  CAUSE OF THE WORST
+      DELAYED TASK   DELAYS        LAST    WORST  CAUSE OF THE WORST
       loop (100)    5000  26 min ago  42.0 ms  behind hog"
     `);
+    expect(listed(record)).toContain('The worst of at least 3 like it');
     expect(listed(record, { since: late })).not.toContain('5000');
     expect(within(record, {}).tallies).toMatchObject([{ count: 5000, dropped: 4996 }]);
     expect(within(recordOf(...repeats), { until: early }).tallies).toEqual([]);
@@ -281,13 +282,13 @@ describe('status and top', () => {
     ),
   );
 
-  test("show each late task's worst delay above the threads", async () => {
+  test("show each delayed task's worst delay above the threads", async () => {
     const raised = { ...OTHER, culprit: { ...HOG, name: 'kworker/1:1' }, raisedFor: LOOP };
     const { status, json } = machine(
       recordOf(STARVED, incident('03:20', { delayUs: 2000 }), raised),
     );
     expect((await status()).split('\n\n')[1]).toMatchInlineSnapshot(`
-      "LATE TASK              DELAYS        LAST    WORST  CAUSE OF THE WORST
+      "DELAYED TASK              DELAYS        LAST    WORST  CAUSE OF THE WORST
       loop (100)                  2  11 min ago  41.0 ms  hog starved kworker/u2:0
       a-very-long-nam (201)       1    60 s ago  41.0 ms  behind kprio's boost of kwo+"
     `);
@@ -314,7 +315,7 @@ describe('status and top', () => {
       for (let rows = 8; rows < 60; rows++) {
         const { head } = statusParts(screen, { ...report, stalls }, false, rows);
         expect(head.length).toBeLessThanOrEqual(rows - 2);
-        expect(head.join('\n')).toMatch(/LATE TASK|31 late tasks|Stall of/);
+        expect(head.join('\n')).toMatch(/DELAYED TASK|31 delayed tasks|Stall of/);
       }
   });
 });

@@ -41,6 +41,10 @@ test.each<[Partial<Incident>, string]>([
     'waited 41.0 ms for a lock without priority inheritance, held by the ordinary thread logger (101). For most of that time the holder waited for a CPU while hog (300) at 80 ran for 39.0 ms.',
   ],
   [{ cause: 'unknown', culprit: null }, 'was delayed by 41.0 ms on CPU 1. The cause is not known.'],
+  [
+    { culprit: { ...RAISED, defaultPriority: 0, ran: null } },
+    'waited 41.0 ms for CPU 1 while the kernel thread kworker/1:1 (12) at 80 ran; kprio had raised kworker/1:1.',
+  ],
 ])('case %#: %j', (changes, sentence) => {
   expect(words(changes)).toBe(`loop (100) at 60 ${sentence}`);
 });

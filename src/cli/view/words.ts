@@ -34,7 +34,7 @@ export const GUARD_MEANINGS: Record<Guard, string> = {
   input: 'let past a busy task while it needs little CPU time, since it may bring input',
   relief: 'given a short slice above the task that starves it, since another task waits for it',
   'other-work': "busy with someone else's work item, and so no higher than that item needs",
-  spin: 'one above a task that spins on the input that it brings',
+  spin: 'one above a task that spins on input that it may bring, or at the ceiling',
 };
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {

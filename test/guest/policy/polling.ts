@@ -137,7 +137,10 @@ export function spinnerAtCeilingTests(rig: Rig, ceiling: number): void {
     const { pid } = await rig.load(spinner);
     await rig.clock.within(Limit.ScanMs, async () => {
       const text = (await rig.guest.run(`exec kprio explain ${pid}`)).replace(/\s+/g, ' ');
-      expect(text).toMatch(new RegExp(`were held up for as long as .* through ${UART}`));
+      expect(text).toMatch(
+        new RegExp(`(held up for as long as|Input had to wait) .* through ${UART}`),
+      );
+      expect(text).not.toContain('No delay');
       expect(text).toContain(
         `Run the task at ${ceiling - 1} or less, set ceiling = ${ceiling + 1}`,
       );

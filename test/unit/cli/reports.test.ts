@@ -235,6 +235,14 @@ describe('explain for a task that holds devices', () => {
     `);
   });
 
+  test('neither clears a spinner nor blames whatever it has open', async () => {
+    const state = { ...sampleState(), spinners: sampleState().tasks };
+    const history = { ...sampleHistory(0), dependencies: [], inputs: [irq] };
+    const text = unwrapped(await machine({ state, history, held: [UART] }).explain(100));
+    expect(text).toMatch(/cannot time a wait .* It spins .* cannot tell whether .*ttyS2/);
+    expect(text).not.toMatch(/No delay|held up/);
+  });
+
   test('adds only `device` to a dependency of its own', async () => {
     const report = await holding([UART], [], [{ ...item, relation: 'learned' }]).report(100);
     const via = { kind: 'work', function: 'flush_to_ldisc', address: null };

@@ -103,8 +103,8 @@ describe('incidents', () => {
 
       These came too often for each to be kept. The counts are of the whole record,
       and more may lie in this period:
-      DELAYED TASK   DELAYS        LAST    WORST  CAUSE OF THE WORST
-      loop (100)    5000  26 min ago  42.0 ms  behind hog"
+      DELAYED TASK  DELAYS        LAST    WORST  CAUSE OF THE WORST
+      loop (100)      5000  26 min ago  42.0 ms  behind hog"
     `);
     expect(listed(record)).toContain('The worst of at least 3 like it');
     expect(listed(record, { since: late })).not.toContain('5000');
@@ -288,7 +288,7 @@ describe('status and top', () => {
       recordOf(STARVED, incident('03:20', { delayUs: 2000 }), raised),
     );
     expect((await status()).split('\n\n')[1]).toMatchInlineSnapshot(`
-      "DELAYED TASK              DELAYS        LAST    WORST  CAUSE OF THE WORST
+      "DELAYED TASK           DELAYS        LAST    WORST  CAUSE OF THE WORST
       loop (100)                  2  11 min ago  41.0 ms  hog starved kworker/u2:0
       a-very-long-nam (201)       1    60 s ago  41.0 ms  behind kprio's boost of kwo+"
     `);

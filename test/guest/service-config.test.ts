@@ -15,8 +15,9 @@ import {
   startDaemon,
 } from '../harness';
 import { within } from '../harness/clock';
-import { scrape } from '../harness/metrics';
+import { scrape, valueOf } from '../harness/metrics';
 import { Limit, Rig } from '../harness/rig';
+import { LOAD } from '../harness/workloads';
 import {
   expectNoProblem,
   expectProblem,
@@ -24,10 +25,12 @@ import {
   refusingChangesTo,
   THOROUGH_CHECKUP_MS,
 } from './healing';
-import { askStatus } from './reports';
+import { archivedOf, delay } from './kept-incidents';
+import { ask, askStatus } from './reports';
 import { expectNoCapabilities, startSleeper, untilPriority } from './service-support';
 
-const BASE = 'policy = "max"\nmetrics = "127.0.0.1:80"\n';
+/** With this threshold, only the incidents that a test asks for are recorded. */
+const BASE = 'policy = "max"\nmetrics = "127.0.0.1:80"\nincidents.threshold_us = 10000000\n';
 /** Sizes and cgroups are read every 2 s. */
 const NOTICE_MS = 2000 + Limit.SettleMs;
 const NOBODY = 65534;
@@ -193,6 +196,25 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
     await expectKswapd('[tasks.ignore]\nusers = [1234]', 60);
   });
 
+  test('a threshold follows a pattern, and an incident reaches the log and the metrics', async () => {
+    await reload('[[thresholds]]\nnames = ["stri*"]\nthreshold_us = 10000');
+    await delay(guest, LOAD, 'strict', 'lenient');
+    const { incidents, tallies } = await ask(guest, { query: 'incidents' });
+    expect(new Set(incidents.map(({ task }) => task.name))).toEqual(new Set(['strict']));
+    for (const { delayUs } of incidents) expect(delayUs).toBeGreaterThanOrEqual(10_000);
+    expect(valueOf(await scrape(guest, 80), 'kprio_delay_seconds_count')).toBe(
+      tallies.reduce((sum, { count }) => sum + count, 0),
+    );
+    expect(await daemon.log()).toContainEqual(
+      expect.objectContaining({
+        task: 'strict',
+        cause: 'preempted',
+        culprit: 'spinner',
+        msg: expect.stringContaining('a new worst'),
+      }),
+    );
+  });
+
   test("under weighted, kswapd follows a task's size although nobody asks", async () => {
     const grower = await guest.spawn(`exec chrt -f 60 perl -e '
       $SIG{USR2} = sub { $pages = "x"; $pages x= 120e6 }; $| = 1; print "ready"; sleep while 1'`);
@@ -257,8 +279,12 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
   });
 
   test('a stop undoes idle priorities too, and claims no success over a damaged record', async () => {
-    await reload('[[threads]]\nname = "ksoftirqd/*"\nidle = 9');
+    await reload(
+      '[[threads]]\nname = "ksoftirqd/*"\nidle = 9\n[incidents]\nkeep_across_reboots = true\nthreshold_us = 10000',
+    );
     await untilPriority(guest, /^ksoftirqd\/0$/, 9);
+    await within(guest, Limit.ScanMs, () => archivedOf(guest, 'strict'));
+    await delay(guest, LOAD, 'last');
     await guest.run('printf X | dd of=/run/kprio/state conv=notrunc 2> /dev/null');
     const { code, stderr } = await daemon.stop();
     expect([code, stderr]).toEqual([1, expect.stringContaining('state file is damaged')]);
@@ -270,4 +296,9 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
       ]);
     expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);
   });
+
+  test('that stop has saved the incidents since the last write', () =>
+    within(guest, Limit.ScanMs, async () =>
+      expect(await archivedOf(guest, 'last')).not.toEqual([]),
+    ));
 });

@@ -94,6 +94,16 @@ static bool nothing(void)
 	return true;
 }
 
+static bool yield(void)
+{
+	return completed(sched_yield(), "sched_yield");
+}
+
+void mode_yield(void)
+{
+	run_periodic(yield);
+}
+
 void mode_cyclic(void)
 {
 	run_periodic(nothing);

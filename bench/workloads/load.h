@@ -124,7 +124,7 @@ void mode_touch(void), mode_walk(void), mode_grow(void), mode_inversion(void), m
 void mode_uring_timeout(void), mode_input(void), mode_hold(void), mode_hold_file(void);
 void mode_udp_send(void), mode_udp_receive(void), mode_packet_receive(void);
 void mode_udp_ask(void), mode_frame_ask(void), mode_mutex(void), mode_kernel_mutex(void);
-void mode_plain_mutex(void), mode_map_read(void);
+void mode_plain_mutex(void), mode_map_read(void), mode_yield(void);
 void mode_can_send(void), mode_can_receive(void);
 void mode_poller(void), mode_waiter(void), mode_occupy(void), mode_tunnel(void);
 void mode_micro(void), mode_watch(void), mode_memory(void), mode_reactor(void);

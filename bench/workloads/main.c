@@ -11,6 +11,7 @@ static const struct mode {
 	{"poller", mode_poller, 0, 0, "spin all the time; report preemptions, lostUs and longestUs"},
 	{"compute", mode_compute, 1000, 0, "use --busy-us (100) of CPU time"},
 	{"cyclic", mode_cyclic, 1000, 0, "only wake up, as cyclictest does"},
+	{"yield", mode_yield, 0, 0, "give up the CPU, as a deadline task does until its next period"},
 	{"threads", mode_threads, 0, 0, "hold --count threads in all; with a period they wake up"},
 	{"churn", mode_churn, 20000, 0, "start 20 threads that sleep for half a period, then join them"},
 	{"inversion", mode_inversion, 0, 0, "count rounds of priority inversion among three threads on --cpu"},

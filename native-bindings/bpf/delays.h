@@ -88,6 +88,12 @@ static __always_inline s32 kernel_sleep_cause(void)
 	return BPF_CORE_READ_BITFIELD_PROBED((struct task_struct *)bpf_get_current_task(), in_iowait) ? CAUSE_IO : CAUSE_UNKNOWN;
 }
 
+// That is how a deadline task waits for its next period, and no wake-up ends it.
+static __always_inline bool has_yielded(void)
+{
+	return BPF_CORE_READ_BITFIELD_PROBED((struct task_struct *)bpf_get_current_task(), dl.dl_yielded);
+}
+
 // Why the running task leaves its CPU.
 __noinline int phase_after(int slot, s32 state, s64 now)
 {
@@ -96,8 +102,10 @@ __noinline int phase_after(int slot, s32 state, s64 now)
 	struct dependency_entry *last;
 	s32 cause, holder;
 
-	if (!task || !trail || state == RUNNABLE)
-		return IN_QUEUE;
+	if (!task || !trail)
+		return UNSEEN;
+	if (state == RUNNABLE)
+		return task->priority == DEADLINE_PRIORITY && has_yielded() ? UNSEEN : IN_QUEUE;
 	if (state == WAITING)
 		return CHOSEN_SLEEP;
 	if (state != BLOCKED) {
@@ -129,7 +137,7 @@ __noinline int task_stopped(int slot, s32 state, s64 now)
 	if (!trail || !task)
 		return 0;
 	phase = phase_after(slot, state, now);
-	if (trail->began_us && (phase == CHOSEN_SLEEP || calls != trail->calls || now - trail->changed_us > PROGRESS_US ||
+	if (trail->began_us && (phase == CHOSEN_SLEEP || phase == UNSEEN || calls != trail->calls || now - trail->changed_us > PROGRESS_US ||
 				now - trail->began_us > LONGEST_SERIES_US))
 		end_delay(slot);
 	if (task->empty_polls || (task->holds_device && calls != trail->calls))
@@ -225,6 +233,7 @@ __noinline int task_roused(int slot, u32 switches, int waker_slot, s64 now)
 		trail->phase = CHOSEN_SLEEP;
 	}
 	phase = trail->phase;
+	trail->woken_early = phase == ON_CPU;
 	if (phase == IN_KERNEL + CAUSE_LOCK && trail->holder && !end_holder(trail->holder, task->tgid, now))
 		phase = CHOSEN_SLEEP;
 	if (phase >= IN_KERNEL)
@@ -261,9 +270,11 @@ __noinline int task_resumed(int slot, struct party *next, u32 switches)
 		return 0;
 	if (trail->pid != next->pid || trail->switches != switches)
 		clear_trail(slot, next->pid);
-	// Another CPU has woken it before it had left its own.
-	if (trail->phase > IN_QUEUE)
+	// With no waking at all, the kernel has skipped a program, and nothing can be said.
+	if (trail->phase > IN_QUEUE && trail->woken_early)
 		task_roused(slot, switches, -1, trail->changed_us);
+	else if (trail->phase > IN_QUEUE)
+		clear_trail(slot, next->pid);
 	if (trail->phase == IN_QUEUE) {
 		wait = wait_of(trail, next, span_us(trail->changed_us, next->from_us));
 		add_lateness(&trail->queued, &wait, 0);

@@ -4,7 +4,7 @@
 #include "lateness.h"
 #include "locks.h"
 
-enum { HOLDERS = 64 };
+enum { HOLDERS = 64, HOLDER_STATES = HOLDER_STARVED + 1 };
 enum { X86_FUTEX = 202, ARM64_FUTEX = 98, FUTEX_WAIT = 0, FUTEX_WAIT_BITSET = 9, FUTEX_COMMAND = 0x7f };
 
 // The start of glibc's pthread_mutex_t.

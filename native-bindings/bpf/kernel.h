@@ -71,12 +71,14 @@ struct net_device { int ifindex; };
 struct sk_buff { struct net_device *dev; struct sock *sk; int skb_iif; unsigned char *head; };
 struct signal_struct;
 struct sched_entity { u64 sum_exec_runtime, prev_sum_exec_runtime; };
+struct sched_dl_entity { unsigned int dl_yielded : 1; };
 struct task_io_accounting { u64 rchar, syscr, syscw; };
 struct task_struct {
 	struct task_io_accounting ioac;
 	int prio, normal_prio;
 	struct task_struct *pi_top_task;
 	struct sched_entity se;
+	struct sched_dl_entity dl;
 	unsigned int __state;
 	void *stack;
 	struct vm_struct *stack_vm_area;

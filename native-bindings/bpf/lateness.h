@@ -30,7 +30,9 @@ struct trail {
 	struct lateness starved;
 	// When it was moved while runnable, and from which CPU.
 	s64 moved_us;
-	s32 moved_from;
+	__u16 moved_from;
+	// Another CPU has woken the task before it had left its own.
+	bool woken_early;
 	// For a kernel thread, the low bits of its CPU time as it last became late.
 	u32 ran_us;
 

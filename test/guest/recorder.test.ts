@@ -54,6 +54,10 @@ inGuest([['6.12', 'ebpf']], guest, (rig) => {
         const named = `${load} --name quiet-${index} --priority 60`;
         quiet.push(...(await runTogether(rig.guest, 0.1, [named])));
       }
+      await runTogether(rig.guest, 0.1, [
+        'yield --name yields --policy deadline',
+        'hog --nops --name overruns --policy deadline',
+      ]);
       for (const scene of scenes) outcomes.set(scene, await play(rig, scene));
       await rig.clock.timed('nap 60');
       ({ incidents } = await ask(rig.guest, { query: 'incidents' }));
@@ -65,6 +69,14 @@ inGuest([['6.12', 'ebpf']], guest, (rig) => {
       expect(onTime.length).toBeGreaterThan(1);
       expect(incidents.filter(({ task }) => onTime.includes(task.name))).toEqual([]);
     });
+
+    if (rig.feed === 'ebpf')
+      it('tells a deadline task that waits for its period from one that has overrun', () => {
+        const causesOf = (name: string): string[] =>
+          incidents.filter(({ task }) => task.name === name).map(({ cause }) => cause);
+        expect(causesOf('yields')).not.toContain('throttled');
+        expect(causesOf('overruns')).toContain('throttled');
+      });
 
     it.each(scenes)('has $title a minute later, with its length', (scene) => {
       const [worst] = incidents

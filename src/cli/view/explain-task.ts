@@ -155,7 +155,7 @@ function verdictOf(
       return '';
     case 'possibly-held-up':
     case 'no-thread-at-fault':
-      if (spins) return 'kprio cannot time a wait that the task spends spinning.';
+      if (spins) return 'No delay is on record, but a task that spins may give up before the threshold.';
       return hasRecord
         ? 'No delay of this task is on record.'
         : `kprio has not seen it wait ${describeDuration(NOTABLE_WAIT_US)} for a kernel thread.`;

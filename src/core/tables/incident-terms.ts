@@ -31,7 +31,6 @@ export const enum Doing {
   HolderAsleep,
   HolderInIo,
   HolderStarved,
-  HolderStates,
 }
 
 /** A record has one Party for each. */

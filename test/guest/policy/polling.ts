@@ -140,7 +140,7 @@ export function spinnerAtCeilingTests(rig: Rig, ceiling: number): void {
       expect(text).toMatch(
         new RegExp(`(held up for as long as|Input had to wait) .* through ${UART}`),
       );
-      expect(text).not.toContain('No delay');
+      expect(text).not.toContain('No delay of this task');
       expect(text).toContain(
         `Run the task at ${ceiling - 1} or less, set ceiling = ${ceiling + 1}`,
       );

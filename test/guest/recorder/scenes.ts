@@ -179,4 +179,12 @@ export const SCENES: Scene[] = [
       thread: { device: 'eth1' },
     },
   },
+  {
+    title: "the same with a UART's",
+    loads: [
+      'uart --path /dev/ttyS2 --priority 80 --wait fionread --retry-us 0 --busy-us 5000 --period-us 10000',
+    ],
+    seconds: 0.05,
+    incident: { cause: 'starved-thread', culprit: { name: matching(/^scene-/) } },
+  },
 ];

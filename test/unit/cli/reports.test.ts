@@ -239,8 +239,8 @@ describe('explain for a task that holds devices', () => {
     const state = { ...sampleState(), spinners: sampleState().tasks };
     const history = { ...sampleHistory(0), dependencies: [], inputs: [irq] };
     const text = unwrapped(await machine({ state, history, held: [UART] }).explain(100));
-    expect(text).toMatch(/cannot time a wait .* It spins .* cannot tell whether .*ttyS2/);
-    expect(text).not.toMatch(/No delay|held up/);
+    expect(text).toMatch(/may give up before the threshold.* It spins .* cannot tell whether .*ttyS2/);
+    expect(text).not.toMatch(/No delay of this task|held up/);
   });
 
   test('adds only `device` to a dependency of its own', async () => {

@@ -5,6 +5,7 @@
 import { hashOf } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
 import { copy, rowIn, tableIn } from '../../../memory/table';
+import { DEADLINE_PRIORITY } from '../../../os/setting';
 import { TaskFlag } from '../../../os/thread-kind';
 import { findDependency, findEntry, findThread, isIrqThread } from '../../../tables/feed-lookup';
 import { control, Entry, recorder, TaskEntry, ThreadEntry } from '../../../tables/feed-tables';
@@ -12,7 +13,7 @@ import { RunState, TargetKind } from '../../../tables/feed-terms';
 import { Party } from '../../../tables/incident-rows';
 import { DelayCause, Role } from '../../../tables/incident-terms';
 import { context } from '../tracker/record-context';
-import { clearDraft, draft, draftParties, fileDraft } from './incidents';
+import { clearDraft, draft, draftParties, fileDraft } from './draft';
 import { describe, nameRunner, raisedUntilUs, shares, weigh } from './stints';
 
 const WAIT_BITS = 6;
@@ -92,6 +93,8 @@ export function onTaskWoken(task: Entry, waker: ThreadEntry | null): void {
 /** It gets a CPU now. */
 export function onTaskWaited(task: Entry, waitedUs: i64): void {
   const fromUs = context.nowUs - waitedUs;
+  // A deadline task stays runnable while it waits for its next period, and no record says that it chose to.
+  if (task.priority === DEADLINE_PRIORITY) return;
   if (waitedUs === 0 || (raisedUntilUs <= fromUs && !isIncident(task, waitedUs))) return;
   describe(ownWait, task);
   ownWait.fromUs = fromUs;

@@ -86,15 +86,15 @@ export class BpfObject {
     return this.keep(this.call('int bpf_program__fd(void *)', program.pointer));
   }
 
-  attach(program: BpfProgram): boolean {
+  /** Returns the link's descriptor, or null if the kernel refuses. */
+  attach(program: BpfProgram): number | null {
     const link = this.call<Pointer>('void *bpf_program__attach(void *)', program.pointer);
-    if (!link) return false;
+    if (!link) return null;
     try {
-      this.keep(this.call('int bpf_link__fd(void *)', link));
+      return this.keep(this.call('int bpf_link__fd(void *)', link));
     } finally {
       this.call('int bpf_link__destroy(void *)', link);
     }
-    return true;
   }
 
   mapDescriptor(name: string): number {

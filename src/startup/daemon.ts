@@ -33,6 +33,7 @@ import {
   handOverSystemd,
 } from './hand-over';
 import { JsonSender } from './json-sender';
+import { startLinkKeeper } from './link-keeper';
 import { bindLowPort } from './low-port';
 import { compileImports, settleNode } from './no-garbage';
 import { dropPriority, limitRunTime, pinTo, refusedPriority } from './real-time';
@@ -155,6 +156,7 @@ export class Daemon {
       await bindLowPort(settings.metrics),
     );
     this.servicePid = servicePid;
+    if (feed.functionLinks?.length) startLinkKeeper(feed.functionLinks);
     setupTables.setup.channelFd = channel;
     handOverDescriptors(setupTables, [[core.signals.fd], feed.urgentFds, [channel], feed.lazyFds]);
     const status = (policy: string): string =>

@@ -14,6 +14,8 @@ export interface OpenFeed {
   filters?: FilterSetUp;
   /** It has a BPF hook on a function, which needs ftrace to stay on. */
   hooksFunction?: boolean;
+  /** The descriptors of all such hooks, which are slow to close. */
+  functionLinks?: number[];
   /** Maps its tables into the core, and sets the core up for it. Returns a descriptor of those tables. */
   attach(core: Core): number;
   close(): void;

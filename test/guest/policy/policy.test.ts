@@ -7,6 +7,7 @@ import { explainDeviceTests } from '../explain-devices';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
 import { bystanderTests } from './bystanders';
 import { cardTests } from './card';
+import { exitTests } from './exit';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
 import { holderTests } from './holder';
@@ -107,6 +108,8 @@ inGuest(
       // The guards are the engine's, whatever the feed, and they take long.
       if (rig.feed === 'ebpf' || isMatrixChosen())
         withConfig(rig, 'guards', GUARD_CONFIG, () => guardTests(rig));
+      // Last, since it stops the daemon.
+      if (rig.feed === 'ebpf') describe('exit', () => exitTests(rig));
     });
   },
 );

@@ -7,7 +7,7 @@ import { ticklessCpus } from '../../../kernel/cpu-lists';
 import { RowMemory } from '../../../rows/row';
 import type { Core } from '../../core';
 import type { OpenFeed } from '../feed';
-import { hookOf, type Loaded, SETTING_HOOK, withPrograms } from './load';
+import { hookOf, hooksFunction, type Loaded, SETTING_HOOK, withPrograms } from './load';
 
 const TIMER_HOOK = 'on_timer';
 const POLL_HOOKS = 'on_poll_';
@@ -42,7 +42,8 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
   const firstPage = new DataView(mapShared({ fd: tablesFd, bytes: pageSize() }));
   new FeedTables(new RowMemory({ [Region.Feed]: firstPage })).control.ownTgid = process.pid;
 
-  const attached = loaded.filter((program) => object.attach(program));
+  const links = new Map(loaded.map((program) => [program, object.attach(program)]));
+  const attached = loaded.filter((program) => links.get(program) !== null);
   const missing = hooks.filter((program) => !attached.includes(program));
   const needed = missing.find((program) => !program.optional);
   if (needed) throw new Error(`cannot attach to the ${hookOf(needed)} tracepoint`);
@@ -58,6 +59,7 @@ function start({ object, hooks, loaded }: Loaded): OpenFeed {
     urgentFds: [urgentFd],
     lazyFds: [lazyFd],
     hooksFunction: settingHook >= 0,
+    functionLinks: loaded.filter(hooksFunction).flatMap((program) => links.get(program) ?? []),
     attach(core) {
       core.map(startOf(Region.Feed), { fd: tablesFd, bytes: FeedTables.bytes });
       mapRing(core, Region.UrgentRing, urgentFd);

@@ -20,7 +20,7 @@ export interface Loaded {
 
 export const hookOf = (program: BpfProgram): string => program.section.split('/')[1];
 
-const hooksFunction = ({ section }: BpfProgram): boolean => !section.includes('tp_btf/');
+export const hooksFunction = ({ section }: BpfProgram): boolean => !section.includes('tp_btf/');
 
 function checkPrerequisites(): void {
   // 32-bit ARM's JIT has no atomic operations, and the ring's positions are longs.

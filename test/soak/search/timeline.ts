@@ -101,7 +101,8 @@ class Builder {
     const current = this.thread(pid);
     const actor = isInHardIrq || pid === 0 ? undefined : current;
     const subject = (): Thread => this.thread(fields.pid, fields.comm);
-    const request = `${fields.dev} ${fields.sector}`;
+    // A cache flush is issued at sector 0, and completed at sector -1.
+    const request = `${fields.dev} ${fields.rwbs === 'FF' ? 'flush' : fields.sector}`;
     switch (event) {
       case 'sched_switch':
         return this.switchThreads(cpu, fields);

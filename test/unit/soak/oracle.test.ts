@@ -42,11 +42,11 @@ describe('a boosted thread in front of a loop', () => {
     expect(echo(40, OTHER_WORKER, 30, { policy: 'max' })).toEqual(['0-compute boost 30']);
   });
 
-  it('is excused on both sides of a disk request', () => {
+  it.each(['request', 'cacheFlush'] as const)("is excused on both sides of a disk's %s", (kind) => {
     const trace = new StagedTrace([LOOP, task('fsync', 60)]).setPriority(WORKER, 48);
     trace.release('0-compute', '1-fsync').run('1-fsync', 0.1).queue('kcryptd').wake(WORKER);
-    trace.run(WORKER, 0, 'blocks').execute('kcryptd').pass(9).request('issue');
-    trace.run('0-compute', 0.1, 'sleeps').release(IRQ).run(IRQ, 0.1).request('complete');
+    trace.run(WORKER, 0, 'blocks').execute('kcryptd').pass(9)[kind]('issue');
+    trace.run('0-compute', 0.1, 'sleeps').release(IRQ).run(IRQ, 0.1)[kind]('complete');
     trace.pass(0.1).wake('1-fsync').run('1-fsync', 0.1, 'sleeps').run('0-compute', 0.1, 'sleeps');
     expect(trace.findings()).toEqual([]);
   });

@@ -95,7 +95,15 @@ export class StagedTrace {
   }
 
   request(event: 'issue' | 'complete'): this {
-    return this.add(`block_rq_${event}`, { dev: 1, sector: 8 });
+    return this.add(`block_rq_${event}`, { dev: 1, sector: 8, rwbs: 'W' });
+  }
+
+  cacheFlush(event: 'issue' | 'complete'): this {
+    return this.add(`block_rq_${event}`, {
+      dev: 1,
+      sector: event === 'issue' ? 0 : -1,
+      rwbs: 'FF',
+    });
   }
 
   /** What is over its allowance, as `task cause milliseconds`. */

@@ -78,7 +78,10 @@ export function onThreadChanged(thread: Kthread): void {
     const isCut = renameThread(thread, name) === NameBytes.Short - 1;
     if (isCut && !runsWorkItems(kindOf(name, 0))) thread.needsName = true;
   }
-  queue.add(thread, rankOfThread(thread));
+  const rank = rankOfThread(thread);
+  // A worker that has begun someone else's item must be able to lose its boost while its task's work is shed.
+  if (thread.machine.isBoosted && rank <= queue.shedRank) queue.addChange(thread, Rank.Bookkeeping);
+  else queue.add(thread, rank);
 }
 
 /** Returns the name's length. */

@@ -165,7 +165,7 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   // It takes a system call.
   const mayBeOutranked =
     (seen.isStarved && thread.machine.isBoosted) || thread.machine.outrankedAt > 0;
-  seen.lastingHog = mayBeOutranked ? lastingHogOver(thread.pid, nowUs) : 0;
+  seen.lastingHog = mayBeOutranked ? lastingHogOver(thread, seen.waitedUs, nowUs) : 0;
   seen.hogBelowTop = recentHogOn(cpu, seen.foregroundTop);
   seen.spinner = seen.isAdaptive ? spinnerBefore(thread, false) : 0;
   seen.dependentSpinner =

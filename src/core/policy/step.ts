@@ -29,7 +29,12 @@ import {
 import { Observation } from './observation';
 import { priorityToRelieve, relievedStepUs } from './stalls/relief-slice';
 import { beginsLift, holdsLift, liftLeftUs, priorityToAssist } from './starvation/lending';
-import { barBoostIfFutile, reviewOutranked, untilFutileUs } from './starvation/outranked';
+import {
+  barBoostIfFutile,
+  chargeAttempt,
+  reviewOutranked,
+  untilFutileUs,
+} from './starvation/outranked';
 import { GuardId, State } from './terms';
 import { ThreadState } from './thread-state';
 import { NEVER_US, REST_US, TICK_US } from './times';
@@ -72,6 +77,7 @@ function age(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   thread.noLoweringUs = max(thread.noLoweringUs - elapsedUs, 0);
   thread.noBoostUs = max(thread.noBoostUs - elapsedUs, 0);
   thread.outrankedForUs = max(thread.outrankedForUs - elapsedUs, 0);
+  chargeAttempt(thread, seen, elapsedUs);
   chargeBudget(thread, seen, elapsedUs);
   chargeInput(thread, seen, elapsedUs);
   chargeOtherWork(thread, seen);

@@ -22,6 +22,9 @@ export class ThreadState {
   /** The time into its budget's period, and the CPU time that it has used in that while boosted. */
   periodUs!: i64;
   usedUs!: i64;
+  /** The highest boost that it has had in its present wait for a CPU, and for how long it has waited since. */
+  attemptAt!: i32;
+  attemptUs!: i64;
   /** A boost up to this priority has proved futile, and is barred for this long if no hog is the cause. */
   outrankedAt!: i32;
   outrankedForUs!: i64;

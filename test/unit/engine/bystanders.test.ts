@@ -47,6 +47,24 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     expect(machine.priorityOf(UNBOUND)).toBe(0);
   });
 
+  test("loses it in a long item at the reactor's CPU cap too", () => {
+    const machine = new Simulation();
+    machine.setPriority(TASK, 60);
+    machine.settings.set(ORDINARY, 0);
+    startHog(machine, OTHER, 10);
+    machine.queueUnboundWork(TASK, OWN_ITEM);
+    machine.queueUnboundWork(ORDINARY, OTHER_ITEM);
+    machine.wake(UNBOUND);
+    machine.pass(0);
+    machine.exports.queueShedUpTo(60);
+    machine.preempt(OTHER);
+    machine.run(UNBOUND);
+    machine.startUnboundWork(OTHER_ITEM);
+    machine.pass(0);
+    machine.pass(OTHER_WORK_US);
+    expect(machine.priorityOf(UNBOUND)).toBe(0);
+  });
+
   test('goes down to the priority of a lower task whose item it runs', () => {
     const machine = busyFor(OTHER);
     machine.pass(OTHER_WORK_US);
@@ -123,6 +141,18 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     machine.wake(PID.kswapd);
     machine.pass(STARVED_ANYWAY_US + 1.2 * TICK_US);
     expect([UNBOUND, PID.kswapd].map((pid) => machine.priorityOf(pid))).toEqual([1, 1]);
+  });
+
+  test('does not keep the journal from a blocked task while it runs at 1', () => {
+    const machine = busyFor(ORDINARY);
+    machine.sleep(TASK, 'blocked');
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    machine.pass(2 * TICK_US);
+    machine.run(UNBOUND);
+    machine.wake(PID.journal);
+    machine.pass(2 * TICK_US);
+    expect([UNBOUND, PID.journal].map((pid) => machine.priorityOf(pid))).toEqual([1, 60]);
   });
 });
 
@@ -316,6 +346,21 @@ describe.each(POLICIES)('beside a poller at 90 on CPU 1, under %s', (policy) => 
 
   test('one that may use only CPU 1 does not', () => {
     expect(afterLongWait([1]).priorityOf(UNBOUND)).toBe(0);
+  });
+
+  test('nor does one that Linux leaves on CPU 1, although a lower task runs on CPU 0', () => {
+    const machine = afterLongWait([0, 1]);
+    machine.exports.trackMigration(UNBOUND, 1);
+    machine.setPriority(OTHER, 10);
+    machine.pass(OUTRANKED_US);
+    machine.kernel.changes.length = 0;
+    for (let job = 0; job < 40; job++) {
+      machine.sleep(OTHER, 'waiting');
+      startHog(machine, OTHER, 10);
+      machine.pass(TICK_US);
+    }
+    expect(machine.priorityOf(UNBOUND)).toBe(0);
+    expect(machine.kernel.changes.filter(({ pid }) => pid === UNBOUND)).toEqual([]);
   });
 });
 

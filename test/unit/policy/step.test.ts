@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
-import { RESCUER_TURN_US } from '../../../src/core/policy/bulk/bulk-times';
+import { OTHER_WORK_US, RESCUER_TURN_US } from '../../../src/core/policy/bulk/bulk-times';
 import { LOWERED_WAIT_BY_EQUATION_US } from '../../../src/core/policy/inheritance/inheritance-times';
+import { OUTRANKED_US } from '../../../src/core/policy/starvation/starvation-times';
 import { PolicyId, State } from '../../../src/core/policy/terms';
+import { TICK_US } from '../../../src/core/policy/times';
 import { GUARDS } from '../../../src/protocol/names';
 import {
   type Observation,
@@ -64,4 +66,25 @@ test.each<[string, Facts, number, string | null]>([
   const thread = threadState(before);
   step(thread, observation({ ...usual, ...facts }), 0);
   expect([thread.priority, GUARDS[thread.guard as number] ?? null]).toEqual([priority, guard]);
+});
+
+test('a boost that moves up and down while the thread starves is futile as soon as its highest would be', () => {
+  const thread = threadState();
+  let waitedUs = 0;
+  for (let turn = 0; turn < 100 && thread.state !== State.Barred; turn++) {
+    waitedUs = turn * TICK_US;
+    const inherited = turn % 2 === 0 ? 73 : 40;
+    step(thread, observation({ ...usual, inherited, isStarved: true, waitedUs }), TICK_US);
+  }
+  expect([waitedUs, thread.outrankedAt]).toEqual([OUTRANKED_US, 73]);
+});
+
+test("a worker that assists one task does not keep another's boost through an ordinary item", () => {
+  const thread = threadState({ state: State.Assisting, priority: 1, lent: 1 });
+  const worker = { isWorker: true, isAwake: true, runsItem: true, hasDonor: true };
+  const seen = observation({ ...usual, ...adaptive, ...worker, inherited: 58, top: 73 });
+  step(thread, seen, 0);
+  expect(thread.priority).toBe(58);
+  step(thread, { ...seen, ranUs: OTHER_WORK_US }, OTHER_WORK_US);
+  expect([thread.state, thread.priority]).toEqual([State.Assisting, 1]);
 });

@@ -46,9 +46,10 @@ export function cappedAtItem(thread: ThreadState, seen: Observation): Observatio
   return capped;
 }
 
-/** Whether the worker has its priority from its sets, so that its item may be worth less. */
+/** Whether the worker has its priority from its sets, so that its item may be worth less. A lower loan does not change that. */
 function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
-  const isFromSets = thread.state === State.Inherited || thread.state === State.Lifted;
+  const isFromSets =
+    thread.isBoosted && thread.state !== State.Relieved && thread.priority > thread.lent;
   return isFromSets && seen.isAdaptive && seen.isWorker && !isCapped(thread);
 }
 

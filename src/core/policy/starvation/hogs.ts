@@ -2,10 +2,10 @@
 import { cacheIn, CacheRow } from '../../memory/cache';
 import { Region } from '../../memory/regions';
 import { copy, tableIn } from '../../memory/table';
-import { ANY_CPU, queueOf } from '../../model/cpus';
+import { ANY_CPU, knownCpuOf, queueOf } from '../../model/cpus';
 import { spinnerAt, spinnerCount } from '../../model/spinners';
 import { nextAllowedCpu, readAffinity } from '../../os/affinity';
-import { header } from '../../tables/engine-tables';
+import { header, Kthread } from '../../tables/engine-tables';
 import { findTask } from '../../tables/feed-lookup';
 import { control, cpuEntries, TaskEntry } from '../../tables/feed-tables';
 import { Limit, RunState } from '../../tables/feed-terms';
@@ -154,9 +154,12 @@ function shareLeftBelow(hog: Hog): i32 {
 }
 
 /** The thread gets no CPU at this priority, since each one that it may use has a lasting hog as high. */
-export function lastingHogOver(pid: i32, nowUs: i64): i32 {
+export function lastingHogOver(thread: Kthread, waitedUs: i64, nowUs: i64): i32 {
+  // Linux would have moved it by now, unless it was preempted where it may not migrate, as under a spinlock.
+  if (waitedUs >= OUTRANKED_US && knownCpuOf(thread) !== ANY_CPU)
+    return highestHogOn(knownCpuOf(thread), Limit.AboveTasks, OUTRANKED_US, nowUs);
   let lowest = highestHogOn(ANY_CPU, Limit.AboveTasks, OUTRANKED_US, nowUs);
-  if (lowest === 0 || !readAffinity(pid)) return 0;
+  if (lowest === 0 || !readAffinity(thread.pid)) return 0;
   for (let cpu = nextAllowedCpu(0); cpu >= 0 && lowest > 0; cpu = nextAllowedCpu(cpu + 1))
     lowest = min(lowest, highestHogOn(cpu, Limit.AboveTasks, OUTRANKED_US, nowUs));
   return lowest;

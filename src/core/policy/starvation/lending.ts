@@ -64,5 +64,7 @@ function isAssistDue(thread: ThreadState, seen: Observation, mayBeBulk: bool): b
   const isExplained = seen.isBlockExplained && !mayHoldRequest(seen);
   const isLastResort = !seen.isAdaptive || (mayBeBulk && isExplained);
   if (isLastResort && seen.blockedUs < ASSIST_AT_LAST_US) return false;
-  return min(seen.waitedUs, seen.blockedUs) >= (seen.hog > 0 ? STARVED_US : STARVED_ANYWAY_US);
+  // Bulk work at 1 never makes way for an equal, so to light work it is a hog.
+  const hasRival = seen.hog > 0 || (seen.isBehindLowBoost && !mayBeBulk);
+  return min(seen.waitedUs, seen.blockedUs) >= (hasRival ? STARVED_US : STARVED_ANYWAY_US);
 }

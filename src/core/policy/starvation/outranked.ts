@@ -1,15 +1,25 @@
 /** Throttling keeps 5% of a CPU for normal threads, and a FIFO thread below a hog gets none of it. */
 import { Observation } from '../observation';
+import { State } from '../terms';
 import { ThreadState } from '../thread-state';
 import { REST_US } from '../times';
 import { OUTRANKED_BY_HOG_US, OUTRANKED_HOLD_US, OUTRANKED_US } from './starvation-times';
 
+/** A boost that only moves up and down, as tasks and lifts come and go, is one attempt. */
+export function chargeAttempt(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
+  const priority = thread.isBoosted && thread.state !== State.Relieved ? thread.priority : 0;
+  thread.attemptUs += elapsedUs;
+  if (priority > 0 && priority <= thread.attemptAt && thread.attemptUs <= seen.waitedUs) return;
+  thread.attemptAt = priority;
+  thread.attemptUs = min(seen.waitedUs, thread.inStateUs);
+}
+
 /** For a thread that is boosted. */
 export function barBoostIfFutile(thread: ThreadState, seen: Observation): void {
   if (!seen.isStarved || seen.resting > 0) return;
-  const limitUs = seen.lastingHog >= thread.priority ? OUTRANKED_BY_HOG_US : OUTRANKED_US;
-  if (min(seen.waitedUs, thread.inStateUs) < limitUs) return;
-  thread.outrankedAt = thread.priority;
+  const limitUs = seen.lastingHog >= thread.attemptAt ? OUTRANKED_BY_HOG_US : OUTRANKED_US;
+  if (thread.attemptUs < limitUs) return;
+  thread.outrankedAt = thread.attemptAt;
   thread.outrankedForUs = limitUs === OUTRANKED_US ? OUTRANKED_HOLD_US : 0;
 }
 

@@ -2,6 +2,7 @@
 // Block I/O, followed bio by bio, so that merged, split and failed requests all end.
 #pragma once
 #include "dependencies.h"
+#include "disk-workers.h"
 
 enum { MAX_BIOS_PER_REQUEST = 2048 };
 
@@ -35,6 +36,8 @@ __noinline int end_bio(u64 bio, int completer_slot)
 	} else if (completer && !completer->tgid &&
 		   (!completer->donor_source || completer->donor_priority < pending->donor.priority)) {
 		take_donor(completer, &pending->donor);
+		if (completer->activity == EXECUTING)
+			note_disk_worker(completer);
 	}
 	close_dependency(pending->dependency);
 	bpf_map_delete_elem(&bios, &bio);

@@ -283,6 +283,8 @@ struct pending {
 	s64 queued_us;
 	// Its workqueue had earlier items to finish.
 	bool is_behind;
+	// It serves a disk's whole list of requests.
+	bool is_for_all;
 };
 
 // The highest recent request on each disk and pool, keyed by kind and target.

@@ -113,7 +113,7 @@ static __always_inline void check_input_of_current(void)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 
-	if (is_real_time(current) && !(current->flags & PF_KTHREAD))
+	if (is_task_running(current))
 		check_input(find_slot(current->pid));
 }
 

@@ -42,13 +42,14 @@ static __always_inline u32 buffer_of(struct sk_buff *packet)
 SEC("?tp_btf/netif_receive_skb")
 int BPF_PROG(on_packet_in, struct sk_buff *packet)
 {
-	s32 interface = read_now(packet->dev->ifindex);
 	struct task_struct *current;
 	struct carrier *carrier;
+	s32 interface;
 	u32 buffer;
 
 	if (!tables.top_listeners[__builtin_ctz(FROM_NIC)] && !tables.top_listeners[__builtin_ctz(ON_TRIAL)])
 		return 0;
+	interface = read_now(packet->dev->ifindex);
 	current = bpf_get_current_task_btf();
 	buffer = buffer_of(packet);
 	carrier = carrier_of(buffer);
@@ -100,7 +101,7 @@ int BPF_PROG(on_packet_out, struct sk_buff *packet)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 
-	if (!is_real_time(current) || current->flags & PF_KTHREAD)
+	if (!is_task_running(current))
 		return 0;
 	return packet_sent(current->pid, (u64)BPF_CORE_READ(packet, sk), BPF_CORE_READ(packet, dev, ifindex));
 }
@@ -110,7 +111,7 @@ static __always_inline int on_packet_used(void *ctx, struct sk_buff *packet)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
 
-	if (!packet->skb_iif || !is_real_time(current) || current->flags & PF_KTHREAD || in_softirq(ctx, current))
+	if (!packet->skb_iif || !is_task_running(current) || in_softirq(ctx, current))
 		return 0;
 	return packet_read(current->pid, buffer_of(packet), packet->skb_iif);
 }

@@ -15,7 +15,7 @@ enum { MOST_HITS = 16, MISS_COST = 8 };
 // Only repeats on one file count, so a task that asks each of many once does not spin.
 __noinline int count_poll(u32 polled, bool is_socket)
 {
-	struct entry *task = find_task(bpf_get_current_pid_tgid());
+	struct entry *task = tables.control.follow ? find_task(bpf_get_current_pid_tgid()) : NULL;
 
 	if (!task)
 		return 0;
@@ -25,13 +25,6 @@ __noinline int count_poll(u32 polled, bool is_socket)
 	if (is_socket)
 		note_use(task, &task->uses_socket);
 	return 0;
-}
-
-static __always_inline bool is_task_running(void)
-{
-	struct task_struct *current = bpf_get_current_task_btf();
-
-	return is_real_time(current) && !(current->flags & PF_KTHREAD);
 }
 
 static __always_inline int socket_polled(struct sock *socket)
@@ -49,14 +42,14 @@ static __always_inline void *argument(u64 *arguments, int index)
 
 static __always_inline int on_receive(u64 *arguments)
 {
-	return is_task_running() ? socket_polled(argument(arguments, 0)) : 0;
+	return is_task_running(bpf_get_current_task_btf()) ? socket_polled(argument(arguments, 0)) : 0;
 }
 
 static __always_inline int on_socket_file(u64 *arguments)
 {
 	struct socket *socket;
 
-	if (!is_task_running())
+	if (!is_task_running(bpf_get_current_task_btf()))
 		return 0;
 	socket = BPF_CORE_READ((struct file *)argument(arguments, 0), private_data);
 	return socket_polled(BPF_CORE_READ(socket, sk));
@@ -64,7 +57,7 @@ static __always_inline int on_socket_file(u64 *arguments)
 
 static __always_inline int on_tty_file(u64 *arguments)
 {
-	return is_task_running() ? count_poll((u64)argument(arguments, 0), false) : 0;
+	return is_task_running(bpf_get_current_task_btf()) ? count_poll((u64)argument(arguments, 0), false) : 0;
 }
 
 POLL_HOOK(__skb_recv_udp) { return on_receive(arguments); }

@@ -98,6 +98,11 @@ static __always_inline bool is_real_time(struct task_struct *task)
 	return (1 << SCHED_FIFO | 1 << SCHED_RR | 1 << SCHED_DEADLINE) >> task->policy & 1;
 }
 
+static __always_inline bool is_task_running(struct task_struct *current)
+{
+	return is_real_time(current) && !(current->flags & PF_KTHREAD);
+}
+
 static __always_inline bool has_lent_priority(struct task_struct *task)
 {
 	return task->prio < task->normal_prio;
@@ -233,7 +238,7 @@ static __always_inline struct entry *current_task(void)
 	struct task_struct *current = bpf_get_current_task_btf();
 	struct entry *task;
 
-	if (!is_real_time(current) || current->flags & PF_KTHREAD)
+	if (!is_task_running(current))
 		return NULL;
 	task = track_task(current);
 	return counts(task) ? task : NULL;

@@ -76,7 +76,7 @@ int BPF_PROG(on_timer)
 	struct task_struct *current = bpf_get_current_task_btf();
 	struct cpu_entry *cpu = this_cpu();
 
-	if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
+	if (is_task_running(current)) {
 		struct entry *task = track_task(current);
 
 		if (task && !cpu->runner)

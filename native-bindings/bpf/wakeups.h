@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Who wakes whom, and for whose sake.
 #pragma once
+#include "disk-workers.h"
 #include "input.h"
 #include "learn.h"
 #include "other-work.h"
@@ -94,6 +95,8 @@ static __always_inline void end_wait(void *ctx, struct entry *task)
 	if (waker_flags & PF_KTHREAD && current->pid && task->state != ON_RT_MUTEX && tables.control.follow &&
 	    counts(task) && !in_interrupt(ctx, current))
 		learn(find_slot(current->pid), slot_of(task), waker_flags & PF_WQ_WORKER);
+	if (task->state == BLOCKED)
+		dismiss_disk_worker(task->pid);
 	if (task->held_dependency)
 		finish_job(task);
 }

@@ -20,17 +20,20 @@ static __always_inline s32 pool_key(struct worker_pool *pool)
 	return pool->cpu < 0 ? -1 - pool->id : pool->cpu * 2 + (pool->attrs->nice < 0);
 }
 
-static __always_inline bool flushes_dirty_inodes(struct workqueue_struct *wq, u64 work)
+static __always_inline bool is_writeback_queue(struct workqueue_struct *wq)
 {
-	struct bdi_writeback *wb;
 	char name[12] = {};
 
 	if (wq->name[0] != 'w')
 		return false;
 	bpf_core_read_str(name, sizeof(name), &wq->name);
-	if (bpf_strncmp(name, sizeof(name), "writeback"))
-		return false;
-	wb = (void *)(work - bpf_core_field_offset(struct bdi_writeback, dwork));
+	return !bpf_strncmp(name, sizeof(name), "writeback");
+}
+
+static __always_inline bool flushes_dirty_inodes(u64 work)
+{
+	struct bdi_writeback *wb = (void *)(work - bpf_core_field_offset(struct bdi_writeback, dwork));
+
 	return has_dirty_inodes((u64)BPF_CORE_READ(wb, bdi));
 }
 
@@ -49,6 +52,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	struct pending *earlier, pending;
 	struct pool_note *note = NULL;
 	struct entry *queuer;
+	bool is_writeback;
 	s32 origin;
 
 	if (wq->flags & WQ_BH)
@@ -76,9 +80,13 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 		bpf_core_read(&note->queue_start, 3 * sizeof(u64), &wq->name);
 	}
 	earlier = bpf_map_lookup_elem(&queued_work, &key);
-	if (flushes_dirty_inodes(wq, key)) {
+	is_writeback = is_writeback_queue(wq);
+	if (is_writeback && flushes_dirty_inodes(key)) {
 		demand.donor.source = FLUSH_SOURCE;
 		demand.relation = BY_DIRTY;
+	} else if (is_writeback && queuer && is_disk_worker(queuer)) {
+		// It has dirtied those pages for anyone, and no request waits until they are written.
+		return 0;
 	} else if (!on_behalf_of(queuer, &demand) &&
 		   !use_watch(watch_on_work(key), &demand)) {
 		// mod_delayed_work takes a pending item off its pool and queues it again.
@@ -89,6 +97,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	pending = open_pending(queuer, &demand);
 	pending.queued_us = demand.opened_us;
 	pending.is_behind = pwq->nr_active > 0;
+	pending.is_for_all = is_loop_queue(wq);
 
 	if (earlier && open_dependency_of(earlier->dependency) &&
 	    earlier->donor.priority > pending.donor.priority) {
@@ -135,6 +144,8 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 		worker->held_dependency = pending->dependency;
 		take_donor(worker, &pending->donor);
 		charge_queueing(pending);
+		if (pending->is_for_all)
+			note_disk_worker(worker);
 	}
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);

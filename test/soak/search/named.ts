@@ -168,6 +168,67 @@ export const READ_BESIDE_CRYPT: System = {
   ],
 };
 
+/** The item that serves a task's read on a loop device goes on to an ordinary process's writes. */
+export const WRITES_AFTER_LOOP_READ: System = {
+  ...USUAL,
+  name: 'writes-after-loop-read',
+  lengthMs: 400,
+  tasks: [
+    { work: 'compute', priority: 20, periodMs: 2.9, busyMs: 0.2 },
+    { work: 'direct-read', priority: 85, periodMs: 5, disk: 'loop' },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'loop' },
+  ],
+};
+
+/** The same disk, whose worker shares the CPU with ordinary processes, flushers and two hogs in turn. */
+export const READ_ON_BUSY_LOOP: System = {
+  ...USUAL,
+  name: 'read-on-busy-loop',
+  ioScheduler: 'mq-deadline',
+  writebackMb: 4,
+  tasks: [
+    { work: 'hog', priority: 9, periodMs: 100, busyMs: 50 },
+    { work: 'hog', priority: 91, periodMs: 23, busyMs: 3 },
+    { work: 'compute', priority: 24, periodMs: 2.9, busyMs: 0.2 },
+    { work: 'write', priority: 5, periodMs: 13, disk: 'single-queue' },
+    { work: 'fsync', priority: 71, periodMs: 70, disk: 'single-queue' },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'single-queue' },
+    { work: 'direct-read', priority: 98, periodMs: 20, disk: 'loop' },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'loop' },
+  ],
+};
+
+/** More of other people's encryption stands in front of a read than one period's budget covers. */
+export const READ_BEHIND_CRYPT: System = {
+  ...USUAL,
+  name: 'read-behind-crypt',
+  writebackMb: 4,
+  tasks: [
+    { work: 'hog', priority: 35, periodMs: 100, busyMs: 50 },
+    { work: 'hog', priority: 50, periodMs: 23, busyMs: 3 },
+    { work: 'direct-read', priority: 0, periodMs: 5, busyWaits: true, disk: 'single-queue' },
+    { work: 'direct-read', priority: 53, periodMs: 20, disk: 'dm-crypt' },
+    { work: 'bulk', priority: 0, periodMs: 0, disk: 'dm-crypt' },
+  ],
+};
+
+/** Two tasks raise one pool in turn, one of them through a mutex, and a poller may catch a worker. */
+export const MUTEX_ON_CRYPT: System = {
+  ...USUAL,
+  name: 'mutex-on-crypt',
+  cpus: 2,
+  throttling: true,
+  lengthMs: 1500,
+  tasks: [
+    { work: 'hog', priority: 90, cpu: 1, periodMs: 0 },
+    { work: 'compute', priority: 22, cpu: 0, periodMs: 2.9, busyMs: 0.2 },
+    { work: 'write', priority: 0, cpu: 0, periodMs: 13, disk: 'dm-crypt' },
+    { work: 'direct-read', priority: 0, cpu: 0, periodMs: 13, busyWaits: true, disk: 'dm-crypt' },
+    { work: 'pty', priority: 73, cpu: 0, periodMs: 13 },
+    { work: 'mutex', priority: 26, cpu: 0, periodMs: 2, busyMs: 0.2, holder: 0, disk: 'dm-crypt' },
+  ],
+};
+
 export const NAMED_SYSTEMS = [
   CRYPT_BESIDE_UART,
   WRITEBACK_PAST_LOOP,
@@ -180,4 +241,8 @@ export const NAMED_SYSTEMS = [
   CRYPT_BESIDE_FLOOD,
   WRITEBACK_AT_LOOP,
   READ_BESIDE_CRYPT,
+  WRITES_AFTER_LOOP_READ,
+  READ_ON_BUSY_LOOP,
+  READ_BEHIND_CRYPT,
+  MUTEX_ON_CRYPT,
 ];

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { OTHER_WORK_US, RESCUER_TURN_US } from '../../../src/core/policy/bulk/bulk-times';
 import { LOWERED_WAIT_BY_EQUATION_US } from '../../../src/core/policy/inheritance/inheritance-times';
-import { OUTRANKED_US } from '../../../src/core/policy/starvation/starvation-times';
+import { HOG_US, OUTRANKED_US } from '../../../src/core/policy/starvation/starvation-times';
 import { PolicyId, State } from '../../../src/core/policy/terms';
 import { TICK_US } from '../../../src/core/policy/times';
 import { GUARDS } from '../../../src/protocol/names';
@@ -87,4 +87,13 @@ test("a worker that assists one task does not keep another's boost through an or
   expect(thread.priority).toBe(58);
   step(thread, { ...seen, ranUs: OTHER_WORK_US }, OTHER_WORK_US);
   expect([thread.state, thread.priority]).toEqual([State.Assisting, 1]);
+});
+
+test('a worker that has passed one hog is looked at twice within a job of the next', () => {
+  const passing = { state: State.Inherited, priority: 36, frontPriority: 36 };
+  const thread = threadState({ ...passing, otherWorkUs: OTHER_WORK_US });
+  const worker = { isWorker: true, runsItem: true, inherited: 42, top: 53, poolWaiter: 53 };
+  const starving = { isStarved: true, waitedUs: HOG_US };
+  step(thread, observation({ ...usual, ...adaptive, ...worker, ...starving }), 0);
+  expect([thread.priority, thread.nextStepUs]).toEqual([36, HOG_US]);
 });

@@ -6,7 +6,7 @@
 import { Region } from '../../memory/regions';
 import { copy, rowIn } from '../../memory/table';
 import { Observation } from '../observation';
-import { LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
+import { HOG_US, LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
 import { GuardId, State } from '../terms';
 import { ThreadState } from '../thread-state';
 import { NEVER_US } from '../times';
@@ -66,7 +66,9 @@ export function outranksItem(thread: ThreadState, seen: Observation): bool {
 
 /** While the worker has no CPU, the feed watches it instead of the clock. */
 export function otherWorkStepUs(thread: ThreadState, seen: Observation): i64 {
-  if (thread.frontPriority > 0) return LONG_RUN_US;
+  // A second look in the same job shows whether a new rival is a hog, or only kept waiting.
+  if (thread.frontPriority > 0)
+    return seen.isStarved && seen.waitedUs < LONG_RUN_US ? HOG_US : LONG_RUN_US;
   if (!thread.outranksItem) return NEVER_US;
   return seen.isAwake && min(seen.waitedUs, thread.inStateUs) < STARVED_US
     ? OTHER_WORK_US

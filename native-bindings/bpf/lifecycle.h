@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Threads and tasks that appear, change and go.
 #pragma once
-#include "dependencies.h"
+#include "delays.h"
 #include "waits.h"
 
 SEC("tp_btf/task_newtask")
@@ -54,6 +54,8 @@ SEC("tp_btf/sched_process_exit")
 int BPF_PROG(on_exit, struct task_struct *task)
 {
 	forget_sleeper(task->pid);
+	if (is_real_time(task))
+		end_delay(find_slot(task->pid));
 	return forget(task->pid);
 }
 

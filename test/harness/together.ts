@@ -10,7 +10,7 @@ export type Outcome = Report & { p99Us: number; /** Those of a `watch`. */ sight
 
 /** Gives their results in order. No real-time shell takes part, so none can lend its priority. */
 export async function runTogether(
-  guest: Guest,
+  guest: Pick<Guest, 'run'>,
   seconds: number,
   loads: string[],
 ): Promise<Outcome[]> {

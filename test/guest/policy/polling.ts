@@ -7,6 +7,8 @@ import {
   mirror,
   threadedNapi,
 } from '../../../bench/machine/far-end';
+import type { Finding } from '../../../src/cli/checks/finding';
+import { WATCH_LIFETIME_US } from '../../../src/core/policy/inheritance/inheritance-times';
 import { isMatrixChosen } from '../../harness/matrix';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
@@ -17,6 +19,7 @@ import { explainTask } from '../reports';
 const NICS = { from: 'eth0', to: 'eth1' };
 const UART = '/dev/ttyS2';
 const SECONDS = 0.25;
+const REQUESTS = 'udp-ask --to eth1 --priority 80 --wait dontwait';
 const SPIN = '--period-us 1000 --retry-us 0';
 const FRAMES = `frame-ask --to eth1 --priority 80 ${SPIN}`;
 /** The emulated UART takes 0.4 ms to return a byte. The task is its IRQ thread's equal. */
@@ -55,13 +58,42 @@ export function pollingTests(rig: Rig): void {
         if (thread === 'a NAPI thread') await fit(threadedNapi(NICS));
         await fit(bulkTraffic(NICS));
         const [poller] = await runTogether(rig.guest, SECONDS, [
-          'udp-ask --to eth1 --priority 80 --wait dontwait --busy-us 5000 --delay-us 30000',
+          `${REQUESTS} --busy-us 5000 --delay-us 30000`,
           `udp-receive --period-us 0 --port ${BULK_PORT}`,
           'hog --nops --priority 60',
         ]);
         expect(poller.finished).toBeGreaterThan(poller.released - BACKLOG_MS);
       },
     );
+
+    // By then the thread is no longer watched for the task, so only the request itself can raise it.
+    it('gets the answer to a rare request, while bulk traffic comes through its IRQ thread', async () => {
+      const { setUp, undo } = bulkTraffic(NICS);
+      await fit({ setUp: 'modprobe pktgen', undo });
+      const quiet = `(nap ${WATCH_LIFETIME_US / 1e6}; ${setUp}) > /dev/null &`;
+      const hogUs = WATCH_LIFETIME_US + 400_000;
+      const [poller] = await runTogether(
+        { run: (script) => rig.clock.timed(`${quiet}\n${script}`) },
+        hogUs / 1e6 + SECONDS / 2,
+        [
+          `${REQUESTS} --busy-us 90000 --period-us ${hogUs + 30_000}`,
+          `udp-receive --period-us 0 --port ${BULK_PORT}`,
+          `hog --nops --priority 60 --delay-us ${hogUs}`,
+        ],
+      );
+      expect(poller.finished, JSON.stringify(poller)).toBe(2);
+      expect(poller.maxUs / 1000).toBeLessThan(BACKLOG_MS);
+    });
+
+    it('has `explain` name its NIC beside bulk traffic', async () => {
+      await fit(bulkTraffic(NICS));
+      await rig.load(`udp-receive --period-us 0 --port ${BULK_PORT}`);
+      const { pid } = await rig.load(`${REQUESTS} --period-us 5000`);
+      await rig.clock.within(Limit.ScanMs, async () => {
+        const { dependencies } = await explainTask(rig.guest, pid);
+        expect(dependencies).toContainEqual(expect.objectContaining({ device: 'eth1' }));
+      });
+    });
 
     it('keeps getting a stream through a UART that is too much to count as light', async () => {
       const [poller] = await runTogether(rig.guest, SECONDS, [
@@ -143,5 +175,17 @@ export function spinnerAtCeilingTests(rig: Rig, ceiling: number): void {
       );
     });
     expect(await rig.priorityOf(/^irq\/4-/)).toBeLessThanOrEqual(ceiling);
+    // With that option its check of Node fails at once, which saves a warm-up.
+    const doctor = 'KPRIO_NODE_OPTIONS=--no-such-option exec kprio doctor --json';
+    const { findings } = JSON.parse((await rig.guest.exec(doctor)).stdout) as {
+      findings: Finding[];
+    };
+    expect(findings.filter(({ check }) => check === 'spinner')).toMatchObject([
+      {
+        level: 'warn',
+        summary: expect.stringContaining(`(${pid})`),
+        fix: expect.stringContaining(`ceiling = ${ceiling + 1}`),
+      },
+    ]);
   });
 }

@@ -19,8 +19,11 @@ export class NotReady extends UserError {
   }
 }
 
-export async function ask<R extends Request>(request: R): Promise<Replies[R['query']]> {
-  const line = await exchange(ROOT_SOCKET_PATH, request)
+export async function ask<R extends Request>(
+  request: R,
+  socketPath = ROOT_SOCKET_PATH,
+): Promise<Replies[R['query']]> {
+  const line = await exchange(socketPath, request)
     .catch((error: NodeJS.ErrnoException) => {
       if (error.code === 'EACCES') return exchange(SOCKET_PATH, request);
       throw error;

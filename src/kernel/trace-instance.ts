@@ -141,9 +141,12 @@ export class Instance {
 
 /**
  * One holds the records. The wake-up instance gets only the few that are worth waking up for. Older
- * versions' leftovers have the same names, and are removed by them.
+ * versions' leftovers have the same names, and are removed by them. An audit's recorder has a suffix,
+ * so that it can run beside a service.
  */
-export const INSTANCES = ['kprio', 'kprio-bell'];
+export const INSTANCES = ['kprio', 'kprio-bell'].map(
+  (name) => name + (process.env.KPRIO_INSTANCE_SUFFIX ?? ''),
+);
 
 /** Removes the instances that a killed daemon has left. Never throws. */
 export function removeTracefsLeftovers(): void {

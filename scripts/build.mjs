@@ -17,6 +17,7 @@ const BUNDLES = {
   reactor: 'src/startup/reactor-main.ts',
   service: 'src/service/service-main.ts',
   bench: 'bench/main.ts',
+  'audit-page': 'src/cli/audit/page-main.ts',
 };
 
 await main(async () => {

@@ -13,11 +13,13 @@ const guests = [
   ...['zstd', 'util-linux', 'procps', 'iproute2', 'dmsetup', 'fdisk'],
 ];
 const kernelBuild = ['make', 'flex', 'bison', 'bc', 'libelf-dev'];
+const tests = [...build, ...cross, ...guests, 'git', 'jq', 'man-db', 'systemd', 'prometheus'];
 const PACKAGES_BY_PURPOSE = {
   build,
   release: [...build, ...cross],
   guest: [...build, ...guests],
-  test: [...build, ...cross, ...guests, 'git', 'jq', 'man-db', 'systemd', 'prometheus'],
+  test: tests,
+  matrix: [...tests, 'chromium'],
   portability: [...build, ...cross, ...guests, ...kernelBuild, 'qemu-system-arm'],
 };
 

@@ -3,14 +3,17 @@ import { join, relative } from 'node:path';
 import { build } from 'esbuild';
 import { ROOT, ScriptError, writeIfChanged } from './project.mjs';
 
-/** pino's dozens of files load much sooner as part of one. Other packages are installed beside dist/. */
-const onlyPino = {
-  name: 'only-pino',
+/** pino's dozens of files load much sooner as part of one, and d3 cannot be required. */
+const BUNDLED = ['pino', 'd3-scale'];
+
+/** Other packages are installed beside dist/. */
+const onlyBundled = {
+  name: 'only-bundled',
   setup: ({ onResolve }) =>
     onResolve({ filter: /^[^./]/ }, ({ path, importer, kind }) => {
       const isBundled =
         kind === 'entry-point' ||
-        path === 'pino' ||
+        BUNDLED.includes(path) ||
         relative(ROOT, importer).includes('node_modules/');
       return isBundled ? undefined : { external: true };
     }),
@@ -29,7 +32,7 @@ export async function bundle(entryPointsByName) {
     entryPoints: entryPointsByName,
     outdir: 'dist',
     bundle: true,
-    plugins: [onlyPino],
+    plugins: [onlyBundled],
     platform: 'node',
     target: 'node20',
     format: 'cjs',

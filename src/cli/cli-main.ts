@@ -5,6 +5,7 @@ import { complain } from '../text/journal';
 import { printable } from '../text/printable';
 import { UserError } from '../user-error';
 import { commit, version } from '../version';
+import { registerAudit } from './audit';
 import { registerBench } from './bench';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';
@@ -39,6 +40,7 @@ Examples:
 See also: man kprio`,
   );
 
+registerAudit(program);
 registerRun(program);
 registerStatus(program);
 registerTop(program);

@@ -1,0 +1,49 @@
+/** Reads a daemon again and again, since it keeps only so much. */
+import { parseCpuList } from '../../kernel/cpu-lists';
+import { fieldOf, readRecord } from '../../kernel/files';
+import type { IncidentsReply } from '../../protocol/control';
+import { ask } from '../client';
+import type { SeenTask } from './delay-forecast';
+import { DelayWindow } from './delay-window';
+
+function allowedCpus(tid: number): number[] | null {
+  const status = readRecord(`/proc/${tid}/status`);
+  return status ? parseCpuList(fieldOf(status, 'Cpus_allowed_list')) : null;
+}
+
+export class Listener {
+  readonly window: DelayWindow;
+  readonly seen = new Map<number, SeenTask>();
+  readonly notes = new Set<string>();
+  /** The most at one time. `seen` has only those that a status names. */
+  taskCount = 0;
+
+  /** What `first` holds is from before the audit. */
+  constructor(
+    readonly first: IncidentsReply,
+    private readonly socketPath?: string,
+  ) {
+    this.window = new DelayWindow(first);
+  }
+
+  async readDelays(): Promise<void> {
+    const reply = await ask({ query: 'incidents' }, this.socketPath);
+    this.window.add(reply);
+    const { daemon, thresholdUs } = this.first;
+    if (reply.daemon.pid !== daemon.pid)
+      this.notes.add('The daemon was restarted during the audit, and recorded nothing meanwhile.');
+    if (reply.thresholdUs !== thresholdUs)
+      this.notes.add("The daemon's threshold was changed during the audit.");
+    for (const { summary } of reply.daemon.problems ?? [])
+      this.notes.add(`The recorder had a problem: ${summary}.`);
+  }
+
+  async readTasks(): Promise<void> {
+    const { tasks, taskCount } = await ask({ query: 'status' }, this.socketPath);
+    this.taskCount = Math.max(this.taskCount, taskCount);
+    for (const { tid, name, priority } of tasks) {
+      const cpus = this.seen.get(tid)?.cpus ?? allowedCpus(tid);
+      this.seen.set(tid, { tid, name, priority, cpus });
+    }
+  }
+}

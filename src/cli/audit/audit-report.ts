@@ -12,7 +12,7 @@ import type {
   Circumstances,
   DelayGroup,
 } from './audit-terms';
-import { forecastOf, payersOf, type SeenTask } from './delay-forecast';
+import { forecastOf, hogOf, payersOf, type SeenTask } from './delay-forecast';
 import { addCounts, NO_COUNTS } from './delay-window';
 
 const worstFirst = (a: { worstUs: number }, b: { worstUs: number }): number =>
@@ -106,6 +106,18 @@ function summarise(report: Omit<AuditReport, 'summary'>, findings: AuditFinding[
   ].filter((sentence) => typeof sentence === 'string');
 }
 
+/** They compete with kernel threads as any ordinary process does. */
+function noteOwnLoad(findings: AuditFinding[]): string[] {
+  const caused = total(
+    findings.filter(({ example }) => {
+      const hog = hogOf(example);
+      return hog?.priority === 0 && /^kprio(-audit|-service)?$/.test(hog.name);
+    }),
+  );
+  if (caused === 0) return [];
+  return [`The audit's own processes were in the way in ${count(caused, 'delay')}. Any busy process would have done the same.`];
+}
+
 export function buildReport(
   groups: DelayGroup[],
   seen: SeenTask[],
@@ -115,9 +127,10 @@ export function buildReport(
   const isLive = recorder.source === 'live-daemon';
   const findings = groups.map((group) => findingOf(group, isLive, seen)).sort(worstFirst);
   const tasks = byTask(findings);
+  const hogs = findings.flatMap(({ example }) => hogOf(example) ?? []).filter(({ kind }) => kind === 'task');
   const taskCount = Math.max(
     given.taskCount,
-    new Set([...seen, ...tasks].map(({ tid }) => tid)).size,
+    new Set([...seen, ...tasks, ...hogs].map(({ tid }) => tid)).size,
   );
   const verdict = verdictOf(findings, taskCount, isLive);
   // A lower bound that is a bucket's edge is itself outside that bucket.
@@ -128,6 +141,7 @@ export function buildReport(
     verdict,
     isAboveLimit,
     ...given,
+    notes: [...given.notes, ...noteOwnLoad(findings)],
     taskCount,
     bucketBoundsUs: BUCKET_BOUNDS_US,
     tasks,

@@ -147,6 +147,8 @@ async function listen(
 
 export async function audit(argv: string[], flags: AuditFlags): Promise<void> {
   refuseBadUsage(argv, flags);
+  // It can turn up in its own report.
+  process.title = 'kprio-audit';
   const usualUs = defaultSettings().incidents.thresholdUs;
   const thresholdUs = flags.threshold ?? Math.min(usualUs, flags.failAbove ?? Infinity);
   const signalled = firstSignal();

@@ -7,6 +7,9 @@ const CEILING = 99;
 export interface SeenTask extends Payer {
   /** Where it may run. Null if it was gone before that could be read. */
   cpus: number[] | null;
+  /** When it was first and last seen, by the wall clock. Infinity for one that is still there. */
+  fromMs: number;
+  toMs: number;
 }
 
 export const isStarvation = ({ cause, holder }: Incident): boolean =>
@@ -27,12 +30,15 @@ export function forecastOf(incident: Incident): Forecast {
   return hog.priority < highest ? 'removed' : 'stays';
 }
 
-/** For a delay that kprio would remove: the hog, and the tasks from its priority up to the task's. */
+/** For a delay that kprio would remove: the hog, and the task's contemporaries from the hog's priority up to its own. */
 export function payersOf(incident: Incident, seen: SeenTask[]): Payer[] {
   const hog = hogOf(incident);
   if (!hog) return [];
   const cpu = incident.thread?.cpu ?? incident.cpu;
+  const own = seen.find(({ tid }) => tid === incident.task.tid);
+  const life = [Date.parse(incident.time), ...(own ? [own.fromMs, own.toMs] : [])];
   const between = seen
+    .filter(({ fromMs, toMs }) => fromMs <= Math.max(...life) && toMs >= Math.min(...life))
     .filter(({ priority }) => priority >= hog.priority && priority < incident.task.priority)
     .filter(({ tid, cpus }) => tid !== hog.tid && (cpus?.includes(cpu) ?? true))
     .sort((a, b) => b.priority - a.priority);

@@ -17,6 +17,7 @@ export class Listener {
   readonly notes = new Set<string>();
   /** The most at one time. `seen` has only those that a status names. */
   taskCount = 0;
+  private tasksReadMs = 0;
 
   /** What `first` holds is from before the audit. */
   constructor(
@@ -41,9 +42,11 @@ export class Listener {
   async readTasks(): Promise<void> {
     const { tasks, taskCount } = await ask({ query: 'status' }, this.socketPath);
     this.taskCount = Math.max(this.taskCount, taskCount);
+    for (const task of this.seen.values()) task.toMs = Math.min(task.toMs, this.tasksReadMs);
+    this.tasksReadMs = Date.now();
     for (const { tid, name, priority } of tasks) {
-      const cpus = this.seen.get(tid)?.cpus ?? allowedCpus(tid);
-      this.seen.set(tid, { tid, name, priority, cpus });
+      const { cpus = allowedCpus(tid), fromMs = this.tasksReadMs } = this.seen.get(tid) ?? {};
+      this.seen.set(tid, { tid, name, priority, cpus, fromMs, toMs: Infinity });
     }
   }
 }

@@ -36,7 +36,7 @@ test.each(shown(HARMLESS))('%s', async (command) => {
 });
 
 test.each(shown(Parsed.Kprio))('%s', (command) =>
-  expectToParse(command.replace(/^sudo | &$/g, '')),
+  expectToParse(command.replace(/^sudo | &$| -- .*/g, '')),
 );
 
 function expectToFindTests(command: string): void {

@@ -27,7 +27,11 @@ export function describeCause(incident: Incident): string {
   }
 }
 
-export const describePayers = (payers: Payer[]): string => listSome(payers.map(describeRunner), 4);
+export function describePayers(payers: Payer[]): string {
+  const tasks = payers.filter(({ priority }) => priority > 0).map(describeRunner);
+  const ordinary = tasks.length < payers.length ? ['ordinary processes'] : [];
+  return listSome([...tasks, ...ordinary], 4);
+}
 
 /** For a delay that kprio would remove. */
 export function describeCure(incident: Incident, payers: Payer[]): string {
@@ -36,7 +40,7 @@ export function describeCure(incident: Incident, payers: Payer[]): string {
   const passed = hog?.tid === task.tid ? 'the spinning task' : hog?.name;
   return (
     `kprio would raise ${thread?.name ?? 'the thread'} above ${passed} while the task needs it. ` +
-    `${describePayers(payers)} would pay, by waiting while that thread works.`
+    `Who would pay: ${describePayers(payers)}.`
   );
 }
 
@@ -82,7 +86,7 @@ function forStarvation(incident: Incident): string {
     );
   if (hog.tid !== task.tid && hog.priority >= task.priority)
     return (
-      `${hog.name} is not below ${task.name}, so the thread would inherit too little to pass it. ` +
+      `The thread would inherit too little from ${task.name} to pass ${hog.name}. ` +
       `Lower ${hog.name}, or move it off CPU ${incident.thread?.cpu ?? incident.cpu}. ` +
       "If it never sleeps, kprio's [relief] lets the thread past in short slices."
     );
@@ -95,7 +99,7 @@ function forPreemption({ task, cpu }: Incident, culprit: Culprit | null): string
   if (kind === 'kprio') return `Keep kprio off CPU ${cpu}, with daemon.cpus in its configuration.`;
   if (priority < task.priority)
     return (
-      `${name} has a lower priority, so it had inherited one through a lock, or could not be ` +
+      `Since ${name} has a lower priority, it had inherited one through a lock, or could not be ` +
       `preempted. Move it off CPU ${cpu}.`
     );
   if (kind === 'kernel-thread')
@@ -104,8 +108,8 @@ function forPreemption({ task, cpu }: Incident, culprit: Culprit | null): string
       'If a script has pinned the thread that high, kprio can take the place of the script.'
     );
   return (
-    `${name} is not below ${task.name}, so the scheduler did as it was told. ` +
-    `Raise ${task.name} above it, shorten its bursts, or give the two different CPUs.`
+    'The priorities ask for this. ' +
+    `Raise ${task.name} above ${name}, shorten its bursts, or give the two different CPUs.`
   );
 }
 

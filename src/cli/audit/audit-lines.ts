@@ -3,7 +3,7 @@ import { paint, type Screen, type Style, wrap } from '../view/terminal-text';
 import { describeCause } from './advice';
 import type { AuditedTask, AuditReport, Forecast } from './audit-terms';
 import {
-  blindSpots,
+  adviceToShow, blindSpots,
   describeAudit,
   describeCounts,
   describeForecast,
@@ -23,10 +23,10 @@ export function auditLines(screen: Screen, report: AuditReport): string[] {
       '',
       ...lines(`${describeRunner(task)}: ${describeCounts(task)}`, '', 'bold'),
       ...findings.flatMap((finding) => {
-        const { forecast, example, advice } = finding;
+        const { forecast, example } = finding;
         const counts = task.findings.length > 1 ? ` (${describeCounts(finding)})` : '';
         const heading = `${describeForecast(report, forecast)}: ${describeCause(example)}${counts}.`;
-        return [...lines(heading, '  ', STYLES[forecast]), ...lines(advice, '    ')];
+        return [...lines(heading, '  ', STYLES[forecast]), ...adviceToShow(task, finding).flatMap((text) => lines(text, '    '))];
       }),
       ...more.flatMap((text) => lines(text, '  ')),
     ];
@@ -36,7 +36,7 @@ export function auditLines(screen: Screen, report: AuditReport): string[] {
   const [tasks, more] = firstOf(report.tasks, MOST_TASKS, 'task');
   return [
     ...lines(headline, '', 'bold'),
-    ...lines(summary.join(' ')),
+    ...summary.flatMap((sentence) => lines(sentence)),
     ...report.notes.flatMap((note) => lines(note, 'Note: ', 'yellow')),
     ...tasks.flatMap(taskLines),
     ...more.flatMap((text) => ['', text]),

@@ -99,23 +99,11 @@ function summarise(report: Omit<AuditReport, 'summary'>, findings: AuditFinding[
       )}.`,
     removed[0] && `The longest that would go is ${describeLongest(removed[0])}.`,
     removed[0] &&
-      `${describePayers([...payers.values()])} would pay, by waiting while the raised threads work.`,
+      `Who would pay, by waiting while the raised threads work: ${describePayers([...payers.values()])}.`,
     rest[0] && `The longest ${removed[0] ? 'of the rest ' : ''}is ${describeLongest(rest[0])}.`,
     unknown > 0 &&
       `For ${count(unknown, 'delay')}, the record does not tell whether kprio would help.`,
   ].filter((sentence) => typeof sentence === 'string');
-}
-
-/** They compete with kernel threads as any ordinary process does. */
-function noteOwnLoad(findings: AuditFinding[]): string[] {
-  const caused = total(
-    findings.filter(({ example }) => {
-      const hog = hogOf(example);
-      return hog?.priority === 0 && /^kprio(-audit|-service)?$/.test(hog.name);
-    }),
-  );
-  if (caused === 0) return [];
-  return [`The audit's own processes were in the way in ${count(caused, 'delay')}. Any busy process would have done the same.`];
 }
 
 export function buildReport(
@@ -127,7 +115,9 @@ export function buildReport(
   const isLive = recorder.source === 'live-daemon';
   const findings = groups.map((group) => findingOf(group, isLive, seen)).sort(worstFirst);
   const tasks = byTask(findings);
-  const hogs = findings.flatMap(({ example }) => hogOf(example) ?? []).filter(({ kind }) => kind === 'task');
+  const hogs = findings
+    .flatMap(({ example }) => hogOf(example) ?? [])
+    .filter(({ kind }) => kind === 'task');
   const taskCount = Math.max(
     given.taskCount,
     new Set([...seen, ...tasks, ...hogs].map(({ tid }) => tid)).size,
@@ -141,7 +131,6 @@ export function buildReport(
     verdict,
     isAboveLimit,
     ...given,
-    notes: [...given.notes, ...noteOwnLoad(findings)],
     taskCount,
     bucketBoundsUs: BUCKET_BOUNDS_US,
     tasks,

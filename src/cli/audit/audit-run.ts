@@ -15,6 +15,7 @@ import type { AuditReport, CommandEnd } from './audit-terms';
 import { startCommand } from './audited-command';
 import type { Listener } from './listener';
 import { refuseUnwritable, writeOutput } from './output-files';
+import { noteOwnLoad } from './own-load';
 import { type OwnRecorder, startRecorder } from './own-recorder';
 import type * as Page from './page-main';
 import { perfettoTrace } from './perfetto';
@@ -136,7 +137,7 @@ async function listen(
     failAboveUs: flags.failAbove ?? null,
     command: end,
     taskCount: listener.taskCount,
-    notes: [...listener.notes],
+    notes: [...listener.notes, ...noteOwnLoad(groups)],
   });
   const incidents = listener.window.incidents.filter(({ delayUs }) => delayUs >= leastUs);
   const error = publish(report, incidents, flags) ?? failure;

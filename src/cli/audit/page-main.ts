@@ -6,14 +6,14 @@ import { Markup, markup } from './markup';
 import { drawDistribution, drawTimeline } from './page-charts';
 import { PAGE_STYLE } from './page-style';
 import {
-  blindSpots,
+  adviceToShow, blindSpots,
   describeAudit,
   describeCounts,
   describeForecast,
   firstOf,
 } from './report-words';
 
-const [MOST_TASKS, MOST_FINDINGS, MOST_TIMELINES] = [50, 6, 10];
+const [MOST_TASKS, MOST_FINDINGS, MOST_TIMELINES] = [50, 6, 8];
 const LEAST_BUCKETS = 8;
 
 /** From the threshold's to the longest delay's. */
@@ -52,7 +52,7 @@ export function renderPage(report: AuditReport): string {
     const items = findings.map(
       (finding) => markup`<p class="finding">${badge(finding)} ${describeCause(finding.example)}
 <small>${task.findings.length > 1 ? describeCounts(finding) : ''}</small></p>
-<p class="advice">${finding.advice}</p>\n`,
+${paragraphs(adviceToShow(task, finding), 'advice')}`,
     );
     return markup`<article class="delayed"><div>
 <h3>${describeRunner(task)} <small>${describeCounts(task)}</small></h3>

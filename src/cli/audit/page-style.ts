@@ -13,7 +13,8 @@ header.removes-none, header.already-running { border-color: var(--stays) }
 .note { background: #fff6dd; padding: 8px 20px 8px 25px }
 article { border-top: 1px solid var(--rule); padding: 10px 0; break-inside: avoid }
 .delayed { display: grid; grid-template-columns: minmax(0, 1fr) 400px; gap: 4px 24px; align-items: start }
-.finding { margin-top: 6px }
+.finding { margin-top: 8px }
+.finding small { display: inline-block }
 .advice { color: #3d444d; font-size: 14px; margin: 2px 0 }
 .forecast { color: #fff; font-size: 12px; font-weight: bold; padding: 2px 8px; border-radius: 9px; white-space: nowrap; print-color-adjust: exact }
 .removed { background: var(--removed); fill: var(--removed) }

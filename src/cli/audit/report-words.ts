@@ -19,6 +19,15 @@ export function describeCounts(delays: AuditedTask | AuditFinding): string {
   return `${delays.count} delays, worst ${worst}, ${describeDuration(delays.totalUs)} in all`;
 }
 
+/** Findings that differ only in the culprit's name share the advice of their worst. */
+export function adviceToShow({ findings }: AuditedTask, finding: AuditFinding): string[] {
+  const kindOf = ({ forecast, example }: AuditFinding): string => {
+    const { cause, culprit, holder, raisedFor } = example;
+    return forecast === 'removed' ? forecast : JSON.stringify([forecast, cause, culprit?.kind, holder?.state, !raisedFor]);
+  };
+  return findings.find((one) => kindOf(one) === kindOf(finding)) === finding ? [finding.advice] : [];
+}
+
 export function describeAudit({ machine, recorder, startedAt, durationUs }: AuditReport): string {
   const source = {
     own: 'a dry run of',

@@ -3,7 +3,9 @@ import { describe, expect, test } from 'vitest';
 import { auditLines } from '../../../src/cli/audit/audit-lines';
 import { forecastOf, payersOf } from '../../../src/cli/audit/delay-forecast';
 import { DelayWindow } from '../../../src/cli/audit/delay-window';
+import { noteOwnLoad } from '../../../src/cli/audit/own-load';
 import { IncidentStore } from '../../../src/service/incidents/store';
+import { FakeRoot } from '../kernel/fake-root';
 import {
   CONTROL,
   delay,
@@ -70,7 +72,14 @@ test("the hog pays, and the tasks between that can run on the thread's CPU", () 
       ['elsewhere', 45, [0]],
       ['equal', 60, [1]],
     ] as [string, number, number[] | null][]
-  ).map(([name, priority, cpus], tid) => ({ tid, name, priority, cpus, fromMs: 0, toMs: Infinity }));
+  ).map(([name, priority, cpus], tid) => ({
+    tid,
+    name,
+    priority,
+    cpus,
+    fromMs: 0,
+    toMs: Infinity,
+  }));
   const gone = { ...seen[2], name: 'gone', toMs: 1 };
   const incident = delay({ thread: { ...delay().thread!, cpu: 1 } });
   const payers = payersOf(incident, [...seen, gone, { ...seen[2], ...runner(30) }]);
@@ -86,7 +95,7 @@ describe('the verdict', () => {
     [
       'removes-all',
       reportOn([delay(), delay()]),
-      /^kprio would remove all 2 .*hog \(230\) at 30 would pay/,
+      /^kprio would remove all 2 .*would pay.*: hog \(230\) at 30/,
     ],
     [
       'removes-some',
@@ -113,8 +122,9 @@ describe('the verdict', () => {
   });
 
   test('owns up to the delays that the audit caused', () => {
-    const { notes } = reportOn([delay(), delay({ culprit: runner(0, { name: 'kprio-service' }) })]);
-    expect(notes).toEqual([expect.stringContaining('own processes were in the way in 1 delay')]);
+    const root = new FakeRoot({ '/proc/200/status': 'Name:\tnode\nTgid:\t7', '/proc/7/comm': 'kprio-audit' });
+    const { findings } = reportOn([delay(), delay({ culprit: runner(0) })]).tasks[0];
+    expect(noteOwnLoad(findings, root.path)).toEqual([expect.stringContaining('in the way in 1 delay')]);
   });
 
   test('fits a terminal, and gives it no control character', () => {

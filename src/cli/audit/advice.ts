@@ -1,5 +1,6 @@
 /** For each kind of delay: what it was, and what kprio or else the user can do. */
 import type { Culprit, Incident } from '../../protocol/incidents';
+import { describeDuration } from '../../text/durations';
 import { describeCulprit, describeRunner } from '../../text/incident-words';
 import { listSome } from '../view/words';
 import type { Payer } from './audit-terms';
@@ -35,12 +36,17 @@ export function describePayers(payers: Payer[]): string {
 
 /** For a delay that kprio would remove. */
 export function describeCure(incident: Incident, payers: Payer[]): string {
-  const { thread, task } = incident;
+  const { thread, task, delayUs } = incident;
   const hog = hogOf(incident);
   const passed = hog?.tid === task.tid ? 'the spinning task' : hog?.name;
+  const behindUs = hog?.ran?.totalUs ?? delayUs;
+  const rest =
+    behindUs < 0.9 * delayUs
+      ? ` In the worst delay ${hog?.name} ran for only ${describeDuration(behindUs)}, so the rest may stay.`
+      : '';
   return (
     `kprio would raise ${thread?.name ?? 'the thread'} above ${passed} while the task needs it. ` +
-    `Who would pay: ${describePayers(payers)}.`
+    `Who would pay: ${describePayers(payers)}.${rest}`
   );
 }
 

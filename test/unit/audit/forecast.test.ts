@@ -26,6 +26,7 @@ const other = (cause: 'io' | 'page-fault' | 'throttled' | 'unknown') =>
 test.each([
   ['a thread behind a lower task', delay({ culprit: runner(59) }), 'removed', /raise kworker/],
   ['a thread behind an ordinary process', delay({ culprit: runner(0) }), 'removed', /would pay/],
+  ['a thread behind several', delay({ delayUs: 70_000 }), 'removed', /only 39.8 ms, so the rest may stay/],
   ['a thread behind an equal', delay({ culprit: runner(60) }), 'stays', /Lower hog/],
   ['a thread behind a higher task', delay({ culprit: runner(80) }), 'stays', /relief/],
   ['a thread behind nobody known', delay({ culprit: null }), 'unknown', /not known/],

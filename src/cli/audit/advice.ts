@@ -30,7 +30,7 @@ export function describeCause(incident: Incident): string {
 
 export function describePayers(payers: Payer[]): string {
   const tasks = payers.filter(({ priority }) => priority > 0).map(describeRunner);
-  const ordinary = tasks.length < payers.length ? ['ordinary processes'] : [];
+  const ordinary = tasks.length < payers.length ? ['ordinary threads'] : [];
   return listSome([...tasks, ...ordinary], 4);
 }
 

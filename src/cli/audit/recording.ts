@@ -106,7 +106,10 @@ export async function record({
     await sleep(RETRY_MS);
     failure = await read();
   }
-  if (!failure) return { endedBy: endedBy ?? 'duration', durationUs: readUs };
+  if (!failure) {
+    await listener.readTasks().catch(keepUserError);
+    return { endedBy: endedBy ?? 'duration', durationUs: readUs };
+  }
   listener.notes.add(
     `The report covers only the first ${describeDuration(readUs)}, since the recorder then stopped answering.`,
   );

@@ -3,7 +3,8 @@ import { paint, type Screen, type Style, wrap } from '../view/terminal-text';
 import { describeCause } from './advice';
 import type { AuditedTask, AuditReport, Forecast } from './audit-terms';
 import {
-  adviceToShow, blindSpots,
+  adviceToShow,
+  blindSpots,
   describeAudit,
   describeCounts,
   describeForecast,
@@ -26,7 +27,10 @@ export function auditLines(screen: Screen, report: AuditReport): string[] {
         const { forecast, example } = finding;
         const counts = task.findings.length > 1 ? ` (${describeCounts(finding)})` : '';
         const heading = `${describeForecast(report, forecast)}: ${describeCause(example)}${counts}.`;
-        return [...lines(heading, '  ', STYLES[forecast]), ...adviceToShow(task, finding).flatMap((text) => lines(text, '    '))];
+        return [
+          ...lines(heading, '  ', STYLES[forecast]),
+          ...adviceToShow(task, finding).flatMap((text) => lines(text, '    ')),
+        ];
       }),
       ...more.flatMap((text) => lines(text, '  ')),
     ];

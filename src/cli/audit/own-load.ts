@@ -16,5 +16,7 @@ export function noteOwnLoad(groups: DelayGroup[], root = ''): string[] {
     return hog?.priority === 0 && isOwn(hog.tid, root) ? sum + group.count : sum;
   }, 0);
   if (caused === 0) return [];
-  return [`The audit's own processes were in the way in ${count(caused, 'delay')}, as any busy process can be.`];
+  return [
+    `The audit's own processes were in the way in ${count(caused, 'delay')}, as any busy process can be.`,
+  ];
 }

@@ -6,7 +6,8 @@ import { Markup, markup } from './markup';
 import { drawDistribution, drawTimeline } from './page-charts';
 import { PAGE_STYLE } from './page-style';
 import {
-  adviceToShow, blindSpots,
+  adviceToShow,
+  blindSpots,
   describeAudit,
   describeCounts,
   describeForecast,

@@ -23,9 +23,13 @@ export function describeCounts(delays: AuditedTask | AuditFinding): string {
 export function adviceToShow({ findings }: AuditedTask, finding: AuditFinding): string[] {
   const kindOf = ({ forecast, example }: AuditFinding): string => {
     const { cause, culprit, holder, raisedFor } = example;
-    return forecast === 'removed' ? forecast : JSON.stringify([forecast, cause, culprit?.kind, holder?.state, !raisedFor]);
+    return forecast === 'removed'
+      ? forecast
+      : JSON.stringify([forecast, cause, culprit?.kind, holder?.state, !raisedFor]);
   };
-  return findings.find((one) => kindOf(one) === kindOf(finding)) === finding ? [finding.advice] : [];
+  return findings.find((one) => kindOf(one) === kindOf(finding)) === finding
+    ? [finding.advice]
+    : [];
 }
 
 export function describeAudit({ machine, recorder, startedAt, durationUs }: AuditReport): string {

@@ -26,7 +26,12 @@ const other = (cause: 'io' | 'page-fault' | 'throttled' | 'unknown') =>
 test.each([
   ['a thread behind a lower task', delay({ culprit: runner(59) }), 'removed', /raise kworker/],
   ['a thread behind an ordinary process', delay({ culprit: runner(0) }), 'removed', /would pay/],
-  ['a thread behind several', delay({ delayUs: 70_000 }), 'removed', /only 39.8 ms, so the rest may stay/],
+  [
+    'a thread behind several',
+    delay({ delayUs: 70_000 }),
+    'removed',
+    /only 39.8 ms, so the rest may stay/,
+  ],
   ['a thread behind an equal', delay({ culprit: runner(60) }), 'stays', /Lower hog/],
   ['a thread behind a higher task', delay({ culprit: runner(80) }), 'stays', /relief/],
   ['a thread behind nobody known', delay({ culprit: null }), 'unknown', /not known/],
@@ -123,9 +128,14 @@ describe('the verdict', () => {
   });
 
   test('owns up to the delays that the audit caused', () => {
-    const root = new FakeRoot({ '/proc/200/status': 'Name:\tnode\nTgid:\t7', '/proc/7/comm': 'kprio-audit' });
+    const root = new FakeRoot({
+      '/proc/200/status': 'Name:\tnode\nTgid:\t7',
+      '/proc/7/comm': 'kprio-audit',
+    });
     const { findings } = reportOn([delay(), delay({ culprit: runner(0) })]).tasks[0];
-    expect(noteOwnLoad(findings, root.path)).toEqual([expect.stringContaining('in the way in 1 delay')]);
+    expect(noteOwnLoad(findings, root.path)).toEqual([
+      expect.stringContaining('in the way in 1 delay'),
+    ]);
   });
 
   test('fits a terminal, and gives it no control character', () => {

@@ -6,6 +6,7 @@ import { explain } from '../../../src/cli/explain-report';
 import { toStatusReport } from '../../../src/cli/status-report';
 import { taskLines } from '../../../src/cli/view/explain-task';
 import { threadLines } from '../../../src/cli/view/explain-thread';
+import { GUARD_MEANINGS } from '../../../src/cli/view/words';
 import { statusLines } from '../../../src/cli/view/status-lines';
 import { screenOf, widthOf } from '../../../src/cli/view/terminal-text';
 import { EngineTables } from '../../../generated/rows';
@@ -22,6 +23,7 @@ import { reportState } from '../../../src/service/tables/state-report';
 import { WorkNames } from '../../../src/service/work-names';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { fifo, INFO, sampleHistory, sampleState, WORK_ADDRESS } from '../service/samples';
+import { recordOf } from './sample-incidents';
 
 vi.mock('../../../src/kernel/input-sources');
 vi.mock('../../../src/service/tables/history-report');
@@ -56,6 +58,7 @@ function machine({
   );
   reports.isReady = true;
   const askDaemon = (async (request: Exclude<Request, { query: 'reload' }>) => {
+    if (request.query === 'incidents') return recordOf();
     vi.mocked(reportState).mockReturnValue(state);
     vi.mocked(inputSourcesOf).mockReturnValue(held);
     vi.mocked(reportHistory).mockReturnValue(history);
@@ -78,28 +81,39 @@ function machine({
   };
 }
 
-const unwrapped = (text: string) => text.replaceAll('\n', ' ');
+const unwrapped = (text: string) => text.replace(/\n\s*/g, ' ');
 
 describe('status', () => {
   test('lists R once below the threads that share it', async () => {
     const text = await machine().status();
     expect(text.slice(text.indexOf('PID'))).toMatchInlineSnapshot(`
-      "PID  THREAD        CLASS   DEFAULT  NOW      R  GUARD
-       11  kworker/u2:0  worker  nice 0   fifo 48  2
-       12  kworker/u2:1  worker  nice 0   fifo 48  2
-             <- audio (100) at 60: work, flush_to_ldisc
-             <- audio (100) at 60: dirty, vda inode 4242
-       30  kswapd0       kswapd  nice 0   fifo 24  1
-             <- audio (100) at 60: memory
-       20  irq/24-ahci   irq     fifo 50  fifo 50  -"
+      "PID  THREAD        CLASS   DEFAULT  NOW
+       11  kworker/u2:0  worker  nice 0   fifo 48
+       12  kworker/u2:1  worker  nice 0   fifo 48
+             for audio (100) at 60, which queued a work item (flush_to_ldisc)
+             for audio (100) at 60, which dirtied files that need writing back (vda
+                 inode 4242)
+       30  kswapd0       kswapd  nice 0   fifo 24
+             for audio (100) at 60, which has pages that reclaim can take
+       20  irq/24-ahci   irq     fifo 50  fifo 50"
     `);
     expect(await machine().status(true)).not.toContain('irq/24');
+  });
+
+  test('lists no tasks under kswapd while it is idle, but --json does', async () => {
+    const state = sampleState();
+    const kswapd = state.threads[1];
+    Object.assign(kswapd, { current: kswapd.default, guard: 'background' });
+    const { status, explain, report } = machine({ state });
+    expect(await status()).toMatch(/kswapd0 +kswapd +nice 0 +nice 0$/);
+    expect((await status(true)) + (await explain(100))).not.toContain('kswapd');
+    expect(await report(30)).toMatchObject({ thread: { sets: [{ tasks: [{ tid: 100 }] }] } });
   });
 
   test('says why irq_work is raised with nothing in R', async () => {
     const state = sampleState();
     Object.assign(state.threads[0], { name: 'irq_work/0', current: fifo(98) });
-    expect(await machine({ state }).status()).toMatch(/irq_work\/0.*\n +<- kprio itself/);
+    expect(await machine({ state }).status()).toMatch(/irq_work\/0.*\n +for kprio itself/);
     expect(await machine({ state }).explain(20)).toContain("kprio's own wake-ups");
   });
 
@@ -116,21 +130,21 @@ describe('a dry run', () => {
 
   test('has status and top say "would"', async () => {
     const text = await machine({ info }).status();
-    expect(unwrapped(text)).toMatch(/3 of 4 threads would be off default.*kprio would give/);
+    expect(unwrapped(text)).toMatch(/would change the priority of 3 of 4 .*kprio would give/);
     expect(text).toMatch(/DEFAULT +WOULD BE/);
   });
 
   test('has explain say "would" of the threads that serve a task', async () => {
     const state = sampleState();
-    for (const thread of state.threads) if (thread.pid === 30) thread.current = thread.default;
+    for (const thread of state.threads) if (thread.pid === 12) thread.current = thread.default;
     const text = await machine({ info, state }).explain(100);
     expect(text).toContain('kworker/u2:0 (11): nice 0, would be fifo 48');
-    expect(text).toContain('kswapd0 (30): would stay at its default, nice 0');
+    expect(text).toContain('kworker/u2:1 (12): would stay at its default, nice 0');
   });
 
   test.each([
     [11, null, /Default nice 0, would be fifo 48.*No guard would apply/],
-    [11, 'lift', /Guard "lift" would apply/],
+    [11, 'lift', /It would be as high as .* \(the guard "lift"\)/],
     [20, null, /would be fifo 50.*it would have its default/],
   ] as const)('has explain say "would" of thread %i with guard %s', async (pid, guard, words) => {
     const state = sampleState();
@@ -143,27 +157,30 @@ describe('explain for a task', () => {
   test('puts the longest wait first', async () => {
     expect(await machine().explain(100)).toMatchInlineSnapshot(`
       "audio (100), priority 60
-      Held up for as long as 90.0 ms by kworker/u2:0 (11), through flush_to_ldisc.
+      Kernel threads that it needed were held up for as long as 90.0 ms: kworker/u2:0
+      (11), through flush_to_ldisc.
 
-      LONGEST     TOTAL  TIMES  RELATION  THREAD
-      90.0 ms  180.0 ms      5  work      kworker/u2:0 (11)
-                                            via flush_to_ldisc
-        10 us  180.0 ms      5  io        irq/24-ahci (20)
-                                            through /dev/sda
+      LONGEST WAIT  ALL WAITS  USES  THREAD
+           90.0 ms   180.0 ms     5  kworker/u2:0 (11)
+                                       via flush_to_ldisc
+                                       since the task queued a work item
+             10 us   180.0 ms     5  irq/24-ahci (20)
+                                       through /dev/sda
+                                       since the task has block I/O in flight
 
-      work: the task queued a work item
-      io: the task has block I/O in flight
-
-      It is now in the R of:
+      Kernel threads that it needs now:
         kworker/u2:0 (11): nice 0 -> fifo 48
         kworker/u2:1 (12): nice 0 -> fifo 48
         kswapd0 (30): nice 0 -> fifo 24"
     `);
   });
 
-  test('says when no kernel thread is at fault, and what kprio cannot shorten', async () => {
+  test('says what a clean record means, and makes no guesses', async () => {
     const text = unwrapped(await machine({ history: sampleHistory(200) }).explain(100));
-    expect(text).toMatch(/No kernel thread is at fault.*cannot shorten: a lock.*device.*tick/);
+    expect(text).toMatch(
+      /60 No delay of this task is on record\..*records delays of 1.0 ms or more/,
+    );
+    expect(text).not.toMatch(/at fault|a lock|throttling/);
   });
 
   test("takes a process's id for its real-time threads, and a thread's for itself", async () => {
@@ -200,20 +217,30 @@ describe('explain for a task that holds devices', () => {
   const holding = (held: InputSource[], inputs: Dependency[], dependencies: Dependency[] = []) =>
     machine({ held, history: { ...sampleHistory(0), dependencies, inputs } });
 
-  test('counts the waits of their input, and keeps the work function in sight', async () => {
+  test('shows the waits of their input apart, and blames no thread for them', async () => {
+    expect(await holding([UART], [irq]).report(100)).toMatchObject({
+      tasks: [{ verdict: 'possibly-held-up' }],
+    });
     const text = await holding([UART, OTHER], [item]).explain(100);
-    expect(text.slice(0, text.indexOf('\n\nIt is now'))).toMatchInlineSnapshot(`
+    expect(text.slice(0, text.indexOf('\n\nKernel threads that it needs'))).toMatchInlineSnapshot(`
       "audio (100), priority 60
-      Held up for as long as 4.0 ms by kworker/u2:0 (11), through /dev/ttyS2.
+      No delay of this task is on record.
 
-      LONGEST   TOTAL  TIMES  RELATION  THREAD
-       4.0 ms  8.0 ms      5  input     kworker/u2:0 (11)
-                                          through /dev/ttyS2
-                                          via flush_to_ldisc
-
-      input: the task has a device or timer open whose input had to wait. That input
-      may have been for another task"
+      Input had to wait on devices or timers that it has open. kprio cannot tell
+      whether that input was for this task:
+      LONGEST WAIT  ALL WAITS  USES  THREAD
+            4.0 ms     8.0 ms     5  kworker/u2:0 (11)
+                                       through /dev/ttyS2
+                                       via flush_to_ldisc"
     `);
+  });
+
+  test('neither clears a spinner nor blames whatever it has open', async () => {
+    const state = { ...sampleState(), spinners: sampleState().tasks };
+    const history = { ...sampleHistory(0), dependencies: [], inputs: [irq] };
+    const text = unwrapped(await machine({ state, history, held: [UART] }).explain(100));
+    expect(text).toMatch(/cannot time a wait .* It spins .* cannot tell whether .*ttyS2/);
+    expect(text).not.toMatch(/No delay|held up/);
   });
 
   test('adds only `device` to a dependency of its own', async () => {
@@ -236,10 +263,10 @@ describe('explain for a task that holds devices', () => {
   });
 
   test.each([
-    [', through /dev/ttyS2.', [{ ...UART, isUnthreaded: true }], { ...item, upstream: 0 }],
-    [', through /dev/hidraw0 or /dev/ttyS2.', [UART, OTHER], irq],
-    [', through /dev/ttyS2 or a timer.', [UART, TIMERS], irq],
-    ['by irq/4-ttyS2 (21).', [TIMERS], irq],
+    ['through /dev/ttyS2 via', [{ ...UART, isUnthreaded: true }], { ...item, upstream: 0 }],
+    ['through /dev/hidraw0 or /dev/ttyS2 Kernel', [UART, OTHER], irq],
+    ['through /dev/ttyS2 or a timer Kernel', [UART, TIMERS], irq],
+    ['irq/4-ttyS2 (21) Kernel', [TIMERS], irq],
   ])('says "%s"', async (words, held, input) => {
     expect(unwrapped(await holding(held, [input]).explain(100))).toContain(words);
   });
@@ -258,11 +285,13 @@ describe('explain for a kernel thread', () => {
       "kswapd0 (30), kernel thread of class kswapd
       Default nice 0, now fifo 24.
 
-      R (kswapd) has 1 entry:
+      R, the set of tasks that need it (kswapd), has 1 entry:
       TID  TASK   PRIO  ENTRIES  RELATION  VIA
       100  audio    60        1  memory
         min(w x mean(R) x rt_page_ratio, max(R))
         = min(0.8 x 60 x 0.5, 60) = 24
+        w is the weight of the class, and rt_page_ratio is the real-time tasks' share
+        of memory.
 
       No guard applies."
     `);
@@ -270,15 +299,18 @@ describe('explain for a kernel thread', () => {
     expect(await machine({ state: { ...sampleState(), policy: 'max' } }).explain(11)).toContain(
       '  max(R) = ',
     );
-    expect(await machine().explain(20)).toContain('R is empty');
+    expect(await machine().explain(20)).toContain('No real-time task needs it');
     expect(await machine().explain(40)).toContain('leaves it alone');
   });
 
   test.each(GUARDS)('and status show the guard %s', async (guard) => {
     const state = sampleState();
     state.threads[1].guard = guard;
-    expect(await machine({ state }).explain(30)).toContain(`Guard "${guard}": `);
-    expect(await machine({ state }).status()).toMatch(new RegExp(`kswapd0.* ${guard}\n`));
+    const words = GUARD_MEANINGS[guard];
+    const { explain, status } = machine({ state });
+    expect(unwrapped(await explain(30))).toContain(`It is ${words} (the guard "${guard}")`);
+    expect(unwrapped(await explain(100))).toContain(`fifo 24 ${words}`);
+    expect(unwrapped(await status())).toContain(`reclaim can take ${words}`);
   });
 });
 

@@ -12,13 +12,14 @@ import { LOAD } from '../harness/workloads';
 
 const BURST_US = 40_000;
 /** Above the IRQ threads, so that each of the first four has a thread to starve. */
-const HOG = `hog --nops --name planner --priority 55 --busy-us ${BURST_US} --delay-us 30000`;
+const HOG = `hog --nops --name planner --priority 55 --busy-us ${BURST_US} --delay-us 30200`;
 const SCENES = [
   { name: 'console', load: 'pty --priority 60', forecast: 'removed' },
   { name: 'serial', load: 'uart --priority 60 --path /dev/ttyS2', forecast: 'removed' },
   { name: 'timer', load: 'timerfd --priority 60', forecast: 'removed' },
   { name: 'journal', load: `fsync --priority 60 --path ${Card.Dir}/synced`, forecast: 'removed' },
-  { name: 'display', load: 'cyclic --priority 52', forecast: 'stays' },
+  // The hog comes in the middle of a job, which is a delay that both feeds record.
+  { name: 'display', load: 'compute --priority 52 --busy-us 500', forecast: 'stays' },
 ];
 
 const PROGRESS = '/tmp/progress';
@@ -117,7 +118,7 @@ inGuest([['6.12', 'ebpf']], options, (rig) => {
       it.runIf(isMatrixChosen())(
         "listens to the daemon for a command's life, and counts nothing older",
         async () => {
-          const scene = `${LOAD} cyclic --name late --priority 52 --seconds 0.5 & ${LOAD} ${HOG} --seconds 0.5; wait`;
+          const scene = `${LOAD} compute --name late --priority 52 --period-us 5000 --busy-us 4500 --seconds 0.5 & ${LOAD} ${HOG} --period-us 101000 --seconds 0.5; wait`;
           const { code, stdout, stderr } = await rig.guest.exec(
             `exec kprio audit --json --fail-above 20ms -- sh -c '${scene}'`,
           );

@@ -26,7 +26,7 @@ export interface GuestBench {
 }
 
 /** Unpacked, never installed: installing it would change this machine's priorities. */
-function fetchRtirq(): Promise<string> {
+export function fetchRtirq(): Promise<string> {
   return cachedDir('rtirq', async (dir) => {
     await hostShell(
       `cd "$1"

@@ -18,6 +18,7 @@ import {
   startTerminalTask,
   waitForThreadAt,
 } from '../packaging/boosting';
+import { rtirqTests } from '../packaging/from-rtirq';
 import { Run, shown } from '../packaging/manual';
 import { tourTests } from '../packaging/manual-tour';
 import { upgradeTests } from '../packaging/upgrades';
@@ -69,6 +70,7 @@ describe('the packages', () => {
 describe('an upgrade of the .deb', () => upgradeTests(built));
 
 if (isMatrixChosen()) describe('by the manual', () => tourTests(built));
+if (isMatrixChosen()) describe('an import from rtirq', rtirqTests);
 
 describe('ways to install', () => {
   let guest: Guest;

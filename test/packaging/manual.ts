@@ -75,6 +75,7 @@ export const Run = {
   Enable: /^sudo (cp|systemctl enable) /,
   Daemon: /^(sudo )?kprio run(?! --help)/,
   Restore: /^kprio restore/,
+  Import: /^kprio import .*\| sudo tee /,
   Uninstall: /^npm uninstall /,
 };
 

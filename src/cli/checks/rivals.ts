@@ -1,12 +1,29 @@
 /** Who else sets priorities here, or outranks the daemon? */
 import { existsSync } from 'node:fs';
-import { listNumbered } from '../../kernel/files';
+import { listNumbered, readValue } from '../../kernel/files';
 import { peekProcStat } from '../../kernel/proc-stat';
 import { takeScan } from '../../kernel/scan';
+import { findProfile } from '../import/tuned-profile';
 import { type Finding, ok, problem } from './finding';
 
 const TASKS_NAMED = 3;
 const TAKEN_AS_DEFAULT = "kprio takes what it sets as each thread's default.";
+
+/** The command that imports the first of these files that exists. */
+function importOf(paths: string[], root: string): string {
+  return `kprio import ${paths.find((path) => existsSync(root + path)) ?? 'FILE'}`;
+}
+
+/** Of several active profiles, the last has the last word. */
+function activeProfile(root: string): string[] {
+  const name = readValue(`${root}/etc/tuned/active_profile`).split(' ').at(-1) ?? '';
+  return /^[\w.-]+$/.test(name)
+    ? findProfile(name, root).map((path) => path.slice(root.length))
+    : [];
+}
+
+const RTIRQ_FILES = ['/etc/sysconfig/rtirq', '/etc/default/rtirq', '/etc/rtirq.conf'];
+const STALLD_FILES = ['/etc/sysconfig/stalld', '/etc/default/stalld'];
 
 /** A tuner is found by a running process, or by a file when it runs only at boot. */
 const TUNERS = [
@@ -14,27 +31,30 @@ const TUNERS = [
     processes: [],
     files: ['/etc/init.d/rtirq', '/usr/sbin/rtirq', '/usr/bin/rtirq'],
     summary: `rtirq is installed. ${TAKEN_AS_DEFAULT}`,
-    fix: 'Turn its list into [[threads]] rules with idle (see docs/configuration.md), and remove it.',
+    fix: (root: string) =>
+      `${importOf(RTIRQ_FILES, root)} prints its lists as rules. Save those, and remove rtirq (see docs/migrating.md).`,
   },
   {
     processes: ['tuned'],
     files: [],
     summary: `TuneD is running, and its profile may set priorities. ${TAKEN_AS_DEFAULT}`,
-    fix: 'Turn its group.* lines into [[threads]] rules with idle (see docs/configuration.md).',
+    fix: (root: string) =>
+      `${importOf(activeProfile(root), root)} prints its group.* lines as rules (see docs/migrating.md).`,
   },
   {
     processes: ['stalld'],
     files: [],
     summary: 'stalld is running. It boosts starved threads too, and may put back a stale priority.',
-    fix:
-      'Stop it, and set enabled = true under [relief], which replaces it for kernel threads (see ' +
-      'docs/configuration.md). If it must stay for user threads, have it ignore kernel threads.',
+    fix: (root: string) =>
+      'Stop it, and turn on [relief], which replaces it for kernel threads: ' +
+      `${importOf(STALLD_FILES, root)} prints the settings (see docs/migrating.md). ` +
+      'If it must stay for user threads, have it ignore kernel threads.',
   },
   {
     processes: ['ananicy', 'ananicy-cpp', 'system76-schedu'],
     files: [],
     summary: `A desktop priority daemon is running. ${TAKEN_AS_DEFAULT}`,
-    fix: 'Remove its rules for kernel threads, or stop it.',
+    fix: () => 'Remove its rules for kernel threads, or stop it.',
   },
 ];
 
@@ -45,7 +65,7 @@ export function checkTuners(root: string): Finding[] {
       processes.some((name) => running.has(name)) || files.some((file) => existsSync(root + file)),
   );
   if (found.length === 0) return [ok('rival_tuners', 'None found.')];
-  return found.map(({ summary, fix }) => problem('warn', 'rival_tuners', summary, fix));
+  return found.map(({ summary, fix }) => problem('warn', 'rival_tuners', summary, fix(root)));
 }
 
 export function checkHeadroom(root: string, daemonPriority: number, daemonPid?: number): Finding {

@@ -1,12 +1,12 @@
-// Makes a .deb out of the npm tarball, its dependencies and a private Node.
+// Makes a .deb out of the application, with a private Node or for the system's.
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { epochOf, normalize } from './application.mjs';
 import { ARCHITECTURES } from './architectures.mjs';
 import { unpackNode } from './node-runtime.mjs';
 import { ROOT, ScriptError, capture, inScratchDir, readJson, run } from './project.mjs';
 import { debianVersion, describeSource } from './source.mjs';
-import { unpackWithDependencies } from './tarball.mjs';
 
 const APP_DIR = 'usr/lib/kprio';
 const DOC_DIR = 'usr/share/doc/kprio';
@@ -26,12 +26,6 @@ const PLACES = {
   'CHANGELOG.md': `${DOC_DIR}/CHANGELOG.md`,
 };
 
-/** The parts of the dependencies that are never loaded. */
-const UNUSED = [
-  ...['koffi/doc', 'koffi/lib', 'koffi/vendor', '@koromix/*/musl_*'],
-  ...['*/test', '*/docs', '*/benchmarks', '*/examples', '*/.github', '.bin', '.package-lock.json'],
-];
-
 const read = (...path) => fs.readFileSync(join(...path), 'utf8');
 const edit = (path, change) => fs.writeFileSync(path, change(read(path)));
 /** Puts the fields in a template. A line that is left with an empty value is dropped. */
@@ -48,18 +42,26 @@ function execNode(arch) {
   return `node=/usr/bin/node; [ -x $node ] && ${isBetter} || node=${own}; exec $node`;
 }
 
-function stageApplication(stage, tarball, arch) {
+function stageApplication(stage, application, exec) {
   const app = join(stage, APP_DIR);
-  unpackWithDependencies(tarball, arch, app);
-  run('sh', ['-c', `rm -rf ${UNUSED.join(' ')}`], { cwd: join(app, 'node_modules') });
-  fs.rmSync(join(app, 'package-lock.json'));
-  for (const other of Object.keys(ARCHITECTURES).filter((name) => name !== arch)) {
-    fs.rmSync(join(app, `dist/kprio-load-${other}`));
-  }
-  edit(join(app, 'bin/kprio'), (text) => text.replace('exec node ', () => `${execNode(arch)} `));
+  fs.cpSync(application, app, { recursive: true });
+  edit(join(app, 'bin/kprio'), (text) => text.replace('exec node ', () => `${exec} `));
   fs.mkdirSync(join(stage, 'usr/bin'));
   fs.symlinkSync('../lib/kprio/bin/kprio', join(stage, 'usr/bin/kprio'));
 }
+
+function stageNode(stage, arch) {
+  const version = unpackNode(ARCHITECTURES[arch].node, arch, join(stage, APP_DIR, 'node'));
+  return {
+    NODE: `has a private copy of Node.js ${version}, and needs no other`,
+    NODE_NOTICE: `The licences of the private Node.js are in /${APP_DIR}/node/LICENSE.`,
+  };
+}
+
+const SYSTEM_NODE_FIELDS = {
+  NODE: "runs on the system's Node.js",
+  NODE_NOTICE: 'Node.js is not part of this package.',
+};
 
 function stageSystemFiles(stage) {
   const app = join(stage, APP_DIR);
@@ -91,13 +93,17 @@ function stageNotices(stage, fields) {
   const changelog = fill(read(ROOT, 'packaging/debian/changelog'), fields);
   fs.writeFileSync(join(stage, DOC_DIR, 'changelog.gz'), gzipSync(changelog, { level: 9 }));
   const notices = ['LICENSE', 'LICENSE.bpf', 'packaging/debian/bundled-notice'];
-  const copyright = notices.map((file) => read(ROOT, file)).join('\n');
+  const copyright = notices.map((file) => fill(read(ROOT, file), fields)).join('\n');
   fs.writeFileSync(join(stage, DOC_DIR, 'copyright'), copyright);
 }
 
 function stageControl(stage, fields) {
-  const sums = capture('sh', ['-c', 'find usr -type f -exec md5sum {} +'], { cwd: stage });
-  const INSTALLED_KB = parseInt(capture('du', ['-sk', stage]));
+  const list = (script) => capture('sh', ['-c', script], { cwd: stage });
+  const sums = list('find usr -type f -exec md5sum {} + | LC_ALL=C sort -k 2');
+  // As dpkg-gencontrol counts. du would count the blocks of the builder's file system.
+  const INSTALLED_KB = list("find . -type f -printf '%s\\n' -o -printf '1\\n'")
+    .split('\n')
+    .reduce((sum, bytes) => sum + Math.ceil(bytes / 1024), 0);
   const control = join(stage, 'DEBIAN');
   fs.cpSync(join(ROOT, 'packaging/debian/control.d'), control, { recursive: true });
   fs.writeFileSync(join(control, 'md5sums'), `${sums}\n`);
@@ -105,31 +111,38 @@ function stageControl(stage, fields) {
 }
 
 /** Builds the .deb for `arch` in `dir`, and returns its path. */
-export function buildDeb(tarball, arch, dir) {
+export function buildDeb(application, arch, dir, { hasOwnNode }) {
   const { DEBFULLNAME = 'The kprio authors', DEBEMAIL = 'root@localhost' } = process.env;
-  const { debian, depends, recommends, node, betterNode } = ARCHITECTURES[arch];
-  const { version } = readJson(join(ROOT, 'package.json'));
+  const { debian, depends, recommends, betterNode } = ARCHITECTURES[arch];
+  const { version, engines } = readJson(join(ROOT, 'package.json'));
   const source = describeSource(ROOT);
+  // One package name for both, so that each replaces the other as an upgrade does.
+  const suffix = hasOwnNode ? '' : '+systemnode';
+  const oldestNode = engines.node.replace('>=', '');
   return inScratchDir((stage) => {
-    stageApplication(stage, tarball, arch);
+    stageApplication(stage, application, hasOwnNode ? execNode(arch) : 'exec /usr/bin/node');
     stageSystemFiles(stage);
-    if (betterNode) turnMetricsOff(stage);
+    if (hasOwnNode && betterNode) turnMetricsOff(stage);
     const fields = {
-      VERSION: debianVersion(version, source),
+      VERSION: debianVersion(version, source) + suffix,
       COMMIT: source.commit,
       DATE: source.time.toUTCString().replace('GMT', '+0000'),
       ARCHITECTURE: debian,
-      DEPENDS: depends.join(', '),
-      RECOMMENDS: recommends.join(', '),
+      DEPENDS: [...depends, ...(hasOwnNode ? [] : [`nodejs (>= ${oldestNode})`])].join(', '),
+      RECOMMENDS: [
+        ...recommends,
+        ...(hasOwnNode && betterNode ? [`nodejs (>= ${betterNode})`] : []),
+      ].join(', '),
       MAINTAINER: `${DEBFULLNAME} <${DEBEMAIL}>`,
-      NODE_VERSION: unpackNode(node, arch, join(stage, APP_DIR, 'node')),
+      ...(hasOwnNode ? stageNode(stage, arch) : SYSTEM_NODE_FIELDS),
     };
     stageNotices(stage, fields);
     stageControl(stage, fields);
-    run('chmod', ['-R', 'u=rwX,go=rX', stage]);
-    const deb = join(dir, `kprio_${version}_${debian}.deb`);
+    normalize(stage, source.time);
+    const deb = join(dir, `kprio_${version}${suffix}_${debian}.deb`);
+    const env = { ...process.env, SOURCE_DATE_EPOCH: epochOf(source.time) };
     // zstd unpacks several times faster than xz, which matters on a small board.
-    run('dpkg-deb', ['--root-owner-group', '-Zzstd', '--build', stage, deb]);
+    run('dpkg-deb', ['--root-owner-group', '-Zzstd', '--build', stage, deb], { env });
     return deb;
   });
 }

@@ -7,7 +7,7 @@ import type { Guest } from '../harness';
 import { hostShell } from '../harness/host';
 import { isMatrixChosen } from '../harness/matrix';
 import {
-  buildDeb,
+  buildPackages,
   installWithoutCompiler,
   publishToGit,
   useScratchDir,
@@ -19,8 +19,9 @@ import {
   waitForThreadAt,
 } from '../packaging/boosting';
 import { rtirqTests } from '../packaging/from-rtirq';
-import { Run, shown } from '../packaging/manual';
+import { busyboxTests, containerTests, fillRoot } from '../packaging/images';
 import { tourTests } from '../packaging/manual-tour';
+import { releaseTests } from '../packaging/release-files';
 import { upgradeTests } from '../packaging/upgrades';
 
 const scratch = useScratchDir();
@@ -29,7 +30,8 @@ const built = { dir: '', tarball: '', deb: '', gitUrl: '' };
 beforeAll(async () => {
   const dir = scratch.path;
   const gitUrl = await publishToGit(dir);
-  Object.assign(built, { dir, gitUrl }, await buildDeb('x64', `${dir}/release`));
+  const [tarball, deb] = await buildPackages('x64', `${dir}/release`, 'deb', 'archive');
+  Object.assign(built, { dir, gitUrl, tarball, deb });
 });
 
 describe('the packages', () => {
@@ -51,17 +53,19 @@ describe('the packages', () => {
     expect(files).toContain('./usr/lib/kprio/dist/bundled-licenses.txt');
   });
 
-  test("the manual's commands for Yocto and Buildroot fill an arm64 root", async () => {
-    const commands = shown(Run.Image).join('\n');
-    const setUp = 'cp -r systemd config "$1"; cd "$1"; ROOTFS=$1/rootfs';
-    // npm must not take a path for a repository's name, and go to look for it.
-    await hostShell(`export npm_config_git=false; ${setUp}\n${commands}`, built.dir);
-    const files = await hostShell('cd "$1/rootfs"; find . ! -type d', built.dir);
-    expect(files).toMatch(/linux.arm64.*\.node$/m);
+  test("the manual's commands for Yocto and Buildroot fill a root that runs", async () => {
+    const root = await fillRoot(built.dir, 'rootfs');
+    expect(await hostShell('"$1/usr/bin/kprio" check-config', root)).toContain('policy');
+    const files = await hostShell('cd "$1"; find . ! -type d', root);
+    expect(files.match(/[^/]+\/[^/]+\.node$|kprio-load-.*/gm)?.sort()).toEqual([
+      'kprio-load-x64',
+      'linux_x64/koffi.node',
+    ]);
     for (const path of [
       'usr/bin/kprio',
       'usr/lib/systemd/system/kprio.service',
       'etc/kprio/kprio.toml',
+      'etc/init.d/S05kprio',
     ])
       expect(files).toContain(`./${path}\n`);
   });
@@ -69,8 +73,13 @@ describe('the packages', () => {
 
 describe('an upgrade of the .deb', () => upgradeTests(built));
 
-if (isMatrixChosen()) describe('by the manual', () => tourTests(built));
-if (isMatrixChosen()) describe('an import from rtirq', rtirqTests);
+if (isMatrixChosen()) {
+  describe('by the manual', () => tourTests(built));
+  describe('an import from rtirq', rtirqTests);
+  describe('a release', () => releaseTests(built));
+  describe("a read-only root with BusyBox's init", () => busyboxTests(built));
+  describe('a privileged container', () => containerTests(built));
+}
 
 describe('ways to install', () => {
   let guest: Guest;

@@ -74,9 +74,9 @@ ln -s ../guest-agent.service /new/etc/systemd/system/multi-user.target.wants/
 ln -s /dev/null /new/etc/systemd/system/getty.target
 exec switch_root /new /lib/systemd/systemd --unit=multi-user.target`;
 
-const START_AGENT = `
+const startInit = (init = `/bin/bash ${AGENT_DIR}/agent`): string => `
 mount -t cgroup2 cgroup2 /new/sys/fs/cgroup
-exec switch_root /new /bin/bash ${AGENT_DIR}/agent`;
+exec switch_root /new ${init}`;
 
 /** The root is the platform's directory, read-only, under a layer of memory that takes the writes. */
 export function initScript(options: GuestOptions, image: BootImage): string {
@@ -111,7 +111,7 @@ ${share(image.modulesDir, '/usr/lib/modules')}
 ${share(options.projectDir, options.projectDir)}
 ip link set lo up
 cp /agent /new${AGENT_DIR}/
-${options.systemd ? START_SYSTEMD : START_AGENT}
+${options.systemd ? START_SYSTEMD : startInit(options.init)}
 `;
 }
 

@@ -58,6 +58,8 @@ export interface GuestOptions {
   nicPair: boolean;
   /** Boots systemd as PID 1, up to multi-user.target. */
   systemd: boolean;
+  /** Another PID 1, which must start the agent. */
+  init?: string;
   /** The checkout. Commands start in it, and its bin/ is on their PATH. */
   projectDir: string;
 }

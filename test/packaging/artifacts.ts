@@ -14,9 +14,14 @@ export function useScratchDir(): { path: string } {
 
 const lines = (text: string): string[] => text.trim().split('\n');
 
+/** Gives the npm tarball, and then a package of each kind. */
+export async function buildPackages(arch: Platform['arch'], dir: string, ...kinds: string[]) {
+  const flags = ['--arch', arch, '--out', dir, ...kinds.flatMap((kind) => ['--kind', kind])];
+  return lines(await hostShell('node scripts/package.mjs "$@"', ...flags));
+}
+
 export async function buildDeb(arch: Platform['arch'], dir: string) {
-  const output = await hostShell('node scripts/package.mjs --arch "$1" --out "$2"', arch, dir);
-  const [tarball, deb] = lines(output);
+  const [tarball, deb] = await buildPackages(arch, dir, 'deb');
   return { tarball, deb };
 }
 

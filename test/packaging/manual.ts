@@ -75,6 +75,7 @@ export const Run = {
   Enable: /^sudo (cp|systemctl enable) /,
   Daemon: /^(sudo )?kprio run(?! --help)/,
   Restore: /^kprio restore/,
+  Container: /^sudo (podman|mkdir) /,
   Import: /^kprio import .*\| sudo tee /,
   Uninstall: /^npm uninstall /,
 };

@@ -5,6 +5,7 @@ import type { Guest, KernelThread } from '../harness';
 import { AGENT_DIR } from '../harness/boot-scripts';
 import { hostShell } from '../harness/host';
 import { cachedDir } from '../harness/image';
+import { parseKernelThreads } from '../harness/threads';
 import { x64 } from '../harness/x64';
 import { startTerminalTask, waitForThreadAt, WORKER_PRIORITY } from './boosting';
 import { Run, shown, SUDO } from './manual';
@@ -15,6 +16,7 @@ const SCRIPT = '/etc/init.d/S05kprio';
 /** Only /run and /dev stay writable, and tracefs is not mounted. */
 const INITTAB = `::sysinit:/bin/sh -c 'for dir in / /tmp /dev/shm; do mount -o remount,ro $dir; done'
 ::sysinit:/bin/umount /sys/kernel/tracing /sys/kernel/debug
+::sysinit:/bin/sh -c 'cat /proc/[0-9]*/stat > /run/stock'
 ::sysinit:/bin/syslogd -O /run/messages
 ::sysinit:/bin/sh -c '${SCRIPT} start && kprio status > /run/status-at-boot'
 ::once:/bin/bash ${AGENT_DIR}/agent
@@ -65,7 +67,7 @@ export function busyboxTests(built: { dir: string }): void {
       init: '/sbin/init',
       disks: [],
     });
-    before = await kernelThreads(guest);
+    before = parseKernelThreads(await guest.readFile('/run/stock'));
   });
   afterAll(() => guest?.stop());
 

@@ -79,8 +79,7 @@ class Translation {
     if (token === '.') return ['?'];
     if (/^\\[bBk1-9]/.test(token)) return this.widened('*');
     if (token.length === 1) return [token];
-    const one = RegExp(token);
-    const members = PRINTABLE.filter((character) => one.test(character));
+    const members = search(token, PRINTABLE) ?? PRINTABLE;
     const isListed = members.length <= 10 && !/[*?]/.test(members.join(''));
     return isListed ? members : this.widened('?');
   }

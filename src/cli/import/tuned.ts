@@ -42,7 +42,9 @@ function groupsIn(section: Section, profile: Profile, draft: Draft): Group[] {
     if (STRUCTURE.includes(label) || setting.value === '') continue;
     const value = profile.expand(setting);
     const fields = /^([^:]*):([^:]*):([^:]*):([^:]*):(.*)$/s.exec(value)?.slice(1);
-    if (!label.startsWith('group.')) leaveOut('kprio has no such setting; it stays with TuneD');
+    if (label.endsWith('_regex')) leaveOut('rules have no conditions; they apply on any machine');
+    else if (!label.startsWith('group.'))
+      leaveOut('kprio has no such setting; it stays with TuneD');
     else if (fields?.every((field, index) => index === 3 || isKnown(field)))
       groups.push({ label, where, fields });
     else if (isKnown(value)) leaveOut('it is not ORDER:POLICY:PRIORITY:AFFINITY:REGEX');

@@ -5,8 +5,8 @@ import { UserError } from '../user-error';
 import { printJson } from './output';
 
 async function printImport(file: string, { json }: { json?: boolean }): Promise<void> {
-  const { importFile } = await import('./import/import-file');
-  const { tool, config, notes } = importFile(file);
+  const { importFile, installedRules } = await import('./import/import-file');
+  const { tool, config, notes } = importFile(file, installedRules());
   if (json) printJson({ tool, config, notes });
   else for (const { where, text } of notes) complain('warn', printable(`${where}: ${text}`));
   if (config === '') throw new UserError(`${file}: holds no setting that kprio can carry over`);

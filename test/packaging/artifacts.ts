@@ -30,6 +30,7 @@ export async function publishToGit(dir: string): Promise<string> {
   await hostShell(
     `export GIT_DIR=$1/kprio.git
     git init -q --bare
+    echo node_modules > "$GIT_DIR/info/exclude" # also where it is a link
     git --work-tree=. add -A
     git --work-tree=. -c user.name=test -c user.email=test@localhost commit -qm test`,
     dir,

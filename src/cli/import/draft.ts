@@ -2,6 +2,7 @@
 import { stringify } from 'smol-toml';
 import { Most } from '../../config/limits';
 import { BadValue, pattern } from '../../config/values';
+import type { ThreadRule } from '../../protocol/settings';
 import { printable, printableJson } from '../../text/printable';
 import { matches } from './thread-names';
 
@@ -24,8 +25,11 @@ export class Draft {
   private readonly rules: Rule[] = [];
   private readonly notesByLine = new Map<string, Note>();
 
-  /** The names of this machine's kernel threads, in the order of their pids. */
-  constructor(readonly threads: string[]) {}
+  /** `threads` are this machine's kernel threads by pid, and `installed` its configuration's rules. */
+  constructor(
+    readonly threads: string[],
+    private readonly installed: ThreadRule[] = [],
+  ) {}
 
   get notes(): Note[] {
     return [...this.notesByLine.values()];
@@ -49,10 +53,23 @@ export class Draft {
           `keep kprio out; to keep ${priority}, delete its rule and go on setting it as before`,
       );
     }
+    const barred = this.threadUnder(name, (rule) => rule.neverTouch);
+    if (barred)
+      this.note(
+        where,
+        `${source} has no effect on ${barred} until you remove the never_touch rule that covers it`,
+      );
     this.add(where, { comment: source, keys: { name, idle, floor: idle } });
   }
 
+  /** never_touch would take a pin away, such as one that was imported from another tool. */
   exempt(where: string, source: string, name: string): void {
+    const pinned = this.threadUnder(name, (rule) => rule.idle);
+    if (pinned)
+      return this.note(
+        where,
+        `${source} is left out, since ${pinned} would lose the priority that a rule gives it`,
+      );
     this.add(where, { comment: source, keys: { name, never_touch: true } });
   }
 
@@ -68,6 +85,14 @@ export class Draft {
     const sections = this.rules.map(({ comment, keys }) => section(comment, { threads: [keys] }));
     if (sections.length + Object.keys(this.tables).length === 0) return '';
     return `${[section(heading, this.tables).trim(), ...sections].join('\n\n')}\n`;
+  }
+
+  /** A thread that matches both `glob` and an installed rule of one kind. */
+  private threadUnder(glob: string, isOfKind: (rule: ThreadRule) => unknown): string | undefined {
+    const globs = this.installed.filter(isOfKind).map(({ name }) => name);
+    return this.threads.find((thread) =>
+      globs.some((other) => matches(other, thread) && matches(glob, thread)),
+    );
   }
 
   private add(where: string, rule: Rule): void {

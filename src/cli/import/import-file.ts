@@ -1,4 +1,6 @@
 /** Tells by a file's content which tool it is for. */
+import { loadConfiguration } from '../../config/load-config';
+import type { ThreadRule } from '../../protocol/settings';
 import { UserError } from '../../user-error';
 import { Draft, type Note } from './draft';
 import { importRtirq } from './rtirq';
@@ -20,7 +22,17 @@ export interface Imported {
   notes: Note[];
 }
 
-export function importFile(path: string, root = ''): Imported {
+/** None if the configuration is bad: an import may be meant to replace it. */
+export function installedRules(): ThreadRule[] {
+  try {
+    return loadConfiguration({}).settings.threadRules;
+  } catch (error) {
+    if (error instanceof UserError) return [];
+    throw error;
+  }
+}
+
+export function importFile(path: string, installed: ThreadRule[], root = ''): Imported {
   const file = readSettingsFile(path);
   const lines = file.text.split('\n').map((line) => line.split('#')[0].trim());
   const found = TOOLS.find(({ sign }) => lines.some((line) => sign.test(line)));
@@ -30,7 +42,7 @@ export function importFile(path: string, root = ''): Imported {
         '(THRESH=); name a file such as /etc/default/rtirq, a tuned.conf or /etc/sysconfig/stalld',
     );
   }
-  const draft = new Draft(kernelThreadNames(root));
+  const draft = new Draft(kernelThreadNames(root), installed);
   if (draft.threads.length === 0)
     draft.note(path, 'no kernel thread is visible here, so no name was checked; run on the target');
   found.read(file, draft, root);

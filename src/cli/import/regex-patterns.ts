@@ -142,7 +142,7 @@ export function patternsFor(expression: Expression, draft: Draft): string[] | nu
   if (isUnchecked || !draft.threads.every(agrees)) {
     draft.note(
       where,
-      `no pattern says the same as ${label}, so only the ${wanted.length} threads that match now are named`,
+      `no pattern says the same as ${label}, so ${wanted.length > 0 ? 'only the threads that match now are named' : 'it is left out'}`,
     );
     return wanted.length > 0 ? [...new Set(wanted.map(asPattern))] : null;
   }

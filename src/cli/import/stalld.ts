@@ -144,7 +144,7 @@ function exempt({ flag, value, where }: Given, draft: Draft): void {
       draft.exempt(where, label, glob);
     draft.note(
       where,
-      `${flag} becomes never_touch, which also stops inheritance and other rules for those threads`,
+      `${flag} becomes never_touch, which also stops inheritance for those threads`,
     );
   }
 }

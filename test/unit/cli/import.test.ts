@@ -40,7 +40,7 @@ function machine(handlers = HANDLERS): FakeRoot {
 /** Imports the text, and loads the result as the daemon would. */
 function imported(text: string, root = machine(), path = '/settings') {
   root.write(path, Buffer.from(text));
-  const { tool, config, notes } = importFile(root.path + path, root.path);
+  const { tool, config, notes } = importFile(root.path + path, [], root.path);
   root.write('/out.toml', config);
   const { settings } = loadConfiguration({ config: `${root.path}/out.toml` });
   const rulesFor = (name: string) =>
@@ -292,6 +292,17 @@ describe('stalld', () => {
     for (const words of ['60000, not 600000', '150, not 20', '"soon"', '-a is left out', '--loud'])
       expect(notes).toContain(words);
   });
+});
+
+test("stalld's list of threads to ignore takes no pin away, whichever is imported first", () => {
+  const root = machine();
+  root.write('/stalld', 'IT="-i ^ksoftirqd,^rcuc"');
+  root.write('/tuned', '[scheduler]\ngroup.a=0:f:2:*:^\\[ksoftirqd');
+  const stalld = importFile(`${root.path}/stalld`, [{ name: 'ksoftirqd/1', idle: 2 }], root.path);
+  expect(stalld.config.match(/name = .*/g)).toEqual(['name = "rcuc*"']);
+  expect(stalld.notes[0].text).toContain('ksoftirqd/1 would lose the priority');
+  const tuned = importFile(`${root.path}/tuned`, [{ name: '*/1', neverTouch: true }], root.path);
+  expect(tuned.notes[0].text).toContain('no effect on ksoftirqd/1 until');
 });
 
 test('any file gives a valid configuration with a floor under each pin, or a clear error', () => {

@@ -309,6 +309,16 @@ __noinline int record_late_input(int slot, int thread_slot, s64 now)
 	return file_draft(draft);
 }
 
+// A spinner that has never had an answer has shown no thread to be its own. But a device that interrupts
+// as the task begins its job is taking that task's request.
+static __always_inline void check_spinner(int thread_slot, s64 began_us, s64 now)
+{
+	struct entry *task = find_task(this_cpu()->last_task);
+
+	if (task && task->spun_us > began_us && (u64)(began_us - task->awake_us) <= PROGRESS_US)
+		record_late_input(slot_of(task), thread_slot, now);
+}
+
 // A kernel thread begins its job for some task, which it may not be the one to wake.
 __noinline int job_started(int slot, s64 now)
 {

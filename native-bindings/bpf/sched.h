@@ -78,6 +78,8 @@ __noinline int kernel_thread_entered(struct party *next)
 	kernel_thread_waited(slot_of(thread), next, span_us(0, wait_us));
 	if (thread->donor_source > 0)
 		job_started(slot_of(thread), now);
+	else if (wait_us > SHORTEST_WAIT_US && serves_device(thread))
+		check_spinner(slot_of(thread), now - wait_us, now);
 	if (thread->held_dependency)
 		charge_wait(thread->held_dependency, wait_us);
 	if (holds_up_task(thread))

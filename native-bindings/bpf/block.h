@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Block I/O, followed bio by bio, so that merged, split and failed requests all end.
 #pragma once
-#include "dependencies.h"
+#include "delays.h"
+#include "disk-workers.h"
 
 enum { MAX_BIOS_PER_REQUEST = 2048 };
 
@@ -35,6 +36,8 @@ __noinline int end_bio(u64 bio, int completer_slot)
 	} else if (completer && !completer->tgid &&
 		   (!completer->donor_source || completer->donor_priority < pending->donor.priority)) {
 		take_donor(completer, &pending->donor);
+		if (completer->activity == EXECUTING)
+			note_disk_worker(completer);
 	}
 	close_dependency(pending->dependency);
 	bpf_map_delete_elem(&bios, &bio);
@@ -59,6 +62,8 @@ static __always_inline int begin_bio(void *ctx, struct bio *bio)
 		return 0;
 	if ((submitter->flags & (INTERRUPT_SIDE | TAKES_HANDOFFS)) == TAKES_HANDOFFS)
 		submitter->disk = demand.target;
+	if (submitter->tgid)
+		note_disk(submitter, demand.target);
 	if (!on_behalf_of(submitter, &demand))
 		return 0;
 	pending = open_pending(submitter, &demand);

@@ -5,10 +5,13 @@ import { complain } from '../text/journal';
 import { printable } from '../text/printable';
 import { UserError } from '../user-error';
 import { commit, version } from '../version';
+import { registerAudit } from './audit';
 import { registerBench } from './bench';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';
 import { registerExplain } from './explain';
+import { registerImport } from './import';
+import { registerIncidents } from './list-incidents';
 import { registerReload } from './reload';
 import { registerRestore } from './restore';
 import { registerRun } from './run';
@@ -34,17 +37,21 @@ const program = new Command('kprio')
 Examples:
   kprio doctor           Is this machine ready?
   kprio run --dry-run    Watch and decide, but change nothing
-  kprio explain 1234     Which kernel thread is holding task 1234 up?
+  kprio incidents        Which tasks were late, when, and why?
+  kprio explain jackd    What holds this task up?
 
 See also: man kprio`,
   );
 
+registerAudit(program);
 registerRun(program);
 registerStatus(program);
 registerTop(program);
+registerIncidents(program);
 registerExplain(program);
 registerDoctor(program);
 registerCheckConfig(program);
+registerImport(program);
 registerReload(program);
 registerRestore(program);
 registerBench(program);

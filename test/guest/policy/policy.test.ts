@@ -5,8 +5,10 @@ import { isMatrixChosen } from '../../harness/matrix';
 import { inGuest, withConfig, withDaemon, withPolicy, withThrottling } from '../../harness/suite';
 import { explainDeviceTests } from '../explain-devices';
 import { NO_PERIODIC_WRITEBACK, SLOW_DISK } from '../fixtures';
+import { boostIncidentTests } from '../recorder/boosts';
 import { bystanderTests } from './bystanders';
 import { cardTests } from './card';
+import { exitTests } from './exit';
 import { GUARD_CONFIG, guardTests } from './guards';
 import { harmTests, stockHarmTests } from './harm';
 import { holderTests } from './holder';
@@ -78,6 +80,7 @@ inGuest(
             describe('locks', () => lockTests(rig));
           }
           describe('bystanders', () => bystanderTests(rig));
+          describe('recorder', () => boostIncidentTests(rig, '/tmp/crypt'));
           if (rig.feed === 'ebpf' || isMatrixChosen())
             describe('stacked disks', () => stackedDiskTests(rig));
         });
@@ -107,6 +110,8 @@ inGuest(
       // The guards are the engine's, whatever the feed, and they take long.
       if (rig.feed === 'ebpf' || isMatrixChosen())
         withConfig(rig, 'guards', GUARD_CONFIG, () => guardTests(rig));
+      // Last, since it stops the daemon.
+      if (rig.feed === 'ebpf') describe('exit', () => exitTests(rig));
     });
   },
 );

@@ -47,6 +47,7 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
     ...(daemon.pid === undefined ? [checkNode()] : []),
     finding,
     ...checkPatterns([...unmatchedPatterns(settings, root), ...(daemon.warnings ?? [])]),
+    ...checkDryRun(settings, daemon),
     ...daemon.findings,
   ];
   return withoutGuesses(findings, finding.level === 'ok', root);
@@ -56,6 +57,12 @@ export async function examine(config: string | undefined, root = ''): Promise<Fi
 function checkPatterns(warnings: string[]): Finding[] {
   const fix = 'Correct the pattern, unless what it names comes later.';
   return [...new Set(warnings)].map((warning) => problem('warn', 'patterns', `${warning}.`, fix));
+}
+
+function checkDryRun({ dryRun }: Settings, daemon: DaemonFacts): Finding[] {
+  if (!dryRun || daemon.dryRun) return [];
+  const summary = 'dry_run is set, so from its next start kprio changes no priority.';
+  return [problem('note', 'dry_run', summary, 'Remove dry_run, unless this is a trial.')];
 }
 
 function checkStarvation(
@@ -93,6 +100,7 @@ function checkConfiguration(config: string | undefined): { settings: Settings; f
 interface DaemonFacts {
   pid?: number;
   feed?: FeedName;
+  dryRun?: boolean;
   hasStall?: boolean;
   warnings?: string[];
   findings: Finding[];
@@ -103,7 +111,12 @@ async function checkDaemon(): Promise<DaemonFacts> {
     const { daemon, policy, ceiling, stalls, spinners = [] } = await ask({ query: 'status' });
     const summary = `Running with the ${daemon.feed} feed and the ${policy} policy`;
     const running = daemon.dryRun
-      ? problem('note', 'daemon', `${summary}, as a dry run.`, 'Restart it without --dry-run.')
+      ? problem(
+          'note',
+          'daemon',
+          `${summary}, as a dry run.`,
+          'Restart it without --dry-run, and without dry_run in its configuration.',
+        )
       : ok('daemon', `${summary}.`);
     const gaps = daemon.feedGaps.map((gap) =>
       problem(
@@ -124,8 +137,8 @@ async function checkDaemon(): Promise<DaemonFacts> {
       ...stalled,
       ...checkSpinners(spinners, ceiling),
     ];
-    const { pid, feed, warnings } = daemon;
-    return { pid, feed, warnings, hasStall: Boolean(stalls?.length), findings };
+    const { pid, feed, dryRun, warnings } = daemon;
+    return { pid, feed, dryRun, warnings, hasStall: Boolean(stalls?.length), findings };
   } catch (error) {
     const finding =
       error instanceof NotReady && error.state === 'stopped'

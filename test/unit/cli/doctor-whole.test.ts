@@ -138,3 +138,11 @@ test("each of the daemon's problems is shown, even of a kind that a later daemon
     })),
   );
 });
+
+test('dry_run in the files is noted once, whether or not the daemon has it yet', async () => {
+  const root = healthyMachine();
+  root.write('/kprio.d/a.toml', 'dry_run = true');
+  const fix = expect.stringContaining('dry_run');
+  expect(await notOk(root)).toMatchObject([{ check: 'dry_run', level: 'note', fix }]);
+  expect(await notOk(root, { dryRun: true })).toMatchObject([{ check: 'daemon', fix }]);
+});

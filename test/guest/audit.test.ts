@@ -1,5 +1,4 @@
 /** The audit's forecast, held against what the workloads measure with and without the daemon. */
-import { writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
 import type { AuditReport } from '../../src/cli/audit/audit-terms';
 import { changedThreads, type Job, kernelThreads, pollUntil, startDaemon } from '../harness';
@@ -79,7 +78,6 @@ inGuest([['6.12', 'ebpf']], options, (rig) => {
       stock = await play();
       expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);
       report = await interrupt(audit);
-      writeFileSync('/tmp/audit-dbg.json', JSON.stringify({ report, stock }));
     });
 
     it('ends on Ctrl-C with its report, and leaves nothing', async () => {
@@ -97,7 +95,6 @@ inGuest([['6.12', 'ebpf']], options, (rig) => {
       let live: Outcome[];
       beforeAll(async () => {
         live = await play();
-        console.log(live.map((l) => l.maxUs));
       });
 
       it.each(SCENES)('is right that the delay of $load is $forecast', (scene) => {

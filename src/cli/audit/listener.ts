@@ -11,6 +11,9 @@ function allowedCpus(tid: number): number[] | null {
   return status ? parseCpuList(fieldOf(status, 'Cpus_allowed_list')) : null;
 }
 
+/** A task that has just exited has no name any more. */
+const isNamed = ({ name }: { name: string }): boolean => name !== '';
+
 export class Listener {
   readonly window: DelayWindow;
   readonly seen = new Map<number, SeenTask>();
@@ -40,11 +43,16 @@ export class Listener {
   }
 
   async readTasks(): Promise<void> {
-    const { tasks, taskCount } = await ask({ query: 'status' }, this.socketPath);
+    const { tasks, taskCount, spinners = [] } = await ask({ query: 'status' }, this.socketPath);
     this.taskCount = Math.max(this.taskCount, taskCount);
     for (const task of this.seen.values()) task.toMs = Math.min(task.toMs, this.tasksReadMs);
     this.tasksReadMs = Date.now();
-    for (const { tid, name, priority } of tasks) {
+    for (const { name } of spinners.filter(isNamed))
+      this.notes.add(
+        `The task ${name} spins on its input, and a wait that it spends spinning cannot be timed. ` +
+          'kprio helps such a task, and this report may not show that gain.',
+      );
+    for (const { tid, name, priority } of tasks.filter(isNamed)) {
       const { cpus = allowedCpus(tid), fromMs = this.tasksReadMs } = this.seen.get(tid) ?? {};
       this.seen.set(tid, { tid, name, priority, cpus, fromMs, toMs: Infinity });
     }

@@ -81,7 +81,7 @@ int BPF_PROG(on_timer, struct hrtimer *timer)
 
 	if (timer->is_soft && current->flags & PF_KTHREAD)
 		note_due(find_slot(current->pid), (u64)due_ns / 1000, 0);
-	if (is_real_time(current) && !(current->flags & PF_KTHREAD)) {
+	if (is_task_running(current)) {
 		struct entry *task = track_task(current);
 
 		if (task && !cpu->runner)

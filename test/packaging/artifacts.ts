@@ -14,9 +14,14 @@ export function useScratchDir(): { path: string } {
 
 const lines = (text: string): string[] => text.trim().split('\n');
 
+/** Gives the npm tarball, and then a package of each kind. */
+export async function buildPackages(arch: Platform['arch'], dir: string, ...kinds: string[]) {
+  const flags = ['--arch', arch, '--out', dir, ...kinds.flatMap((kind) => ['--kind', kind])];
+  return lines(await hostShell('node scripts/package.mjs "$@"', ...flags));
+}
+
 export async function buildDeb(arch: Platform['arch'], dir: string) {
-  const output = await hostShell('node scripts/package.mjs --arch "$1" --out "$2"', arch, dir);
-  const [tarball, deb] = lines(output);
+  const [tarball, deb] = await buildPackages(arch, dir, 'deb');
   return { tarball, deb };
 }
 
@@ -25,6 +30,7 @@ export async function publishToGit(dir: string): Promise<string> {
   await hostShell(
     `export GIT_DIR=$1/kprio.git
     git init -q --bare
+    echo node_modules > "$GIT_DIR/info/exclude" # also where it is a link
     git --work-tree=. add -A
     git --work-tree=. -c user.name=test -c user.email=test@localhost commit -qm test`,
     dir,

@@ -6,7 +6,7 @@
 import { Region } from '../../memory/regions';
 import { copy, rowIn } from '../../memory/table';
 import { Observation } from '../observation';
-import { LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
+import { HOG_US, LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
 import { GuardId, State } from '../terms';
 import { ThreadState } from '../thread-state';
 import { NEVER_US } from '../times';
@@ -46,9 +46,10 @@ export function cappedAtItem(thread: ThreadState, seen: Observation): Observatio
   return capped;
 }
 
-/** Whether the worker has its priority from its sets, so that its item may be worth less. */
+/** Whether the worker has its priority from its sets, so that its item may be worth less. A lower loan does not change that. */
 function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
-  const isFromSets = thread.state === State.Inherited || thread.state === State.Lifted;
+  const isFromSets =
+    thread.isBoosted && thread.state !== State.Relieved && thread.priority > thread.lent;
   return isFromSets && seen.isAdaptive && seen.isWorker && !isCapped(thread);
 }
 
@@ -65,7 +66,9 @@ export function outranksItem(thread: ThreadState, seen: Observation): bool {
 
 /** While the worker has no CPU, the feed watches it instead of the clock. */
 export function otherWorkStepUs(thread: ThreadState, seen: Observation): i64 {
-  if (thread.frontPriority > 0) return LONG_RUN_US;
+  // A second look in the same job shows whether a new rival is a hog, or only kept waiting.
+  if (thread.frontPriority > 0)
+    return seen.isStarved && seen.waitedUs < LONG_RUN_US ? HOG_US : LONG_RUN_US;
   if (!thread.outranksItem) return NEVER_US;
   return seen.isAwake && min(seen.waitedUs, thread.inStateUs) < STARVED_US
     ? OTHER_WORK_US

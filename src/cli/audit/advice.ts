@@ -45,7 +45,9 @@ export function describeCure(incident: Incident, payers: Payer[]): string {
       ? ` In the worst delay ${hog?.name} ran for only ${describeDuration(behindUs)}, so the rest may stay.`
       : '';
   const ally =
-    hog?.kind === 'kernel-thread' ? ` If ${hog.name} works for the same task, the delay stays.` : '';
+    hog?.kind === 'kernel-thread'
+      ? ` If ${hog.name} works for the same task, the delay stays.`
+      : '';
   return (
     `kprio would raise ${thread?.name ?? 'the thread'} above ${passed} while the task needs it. ` +
     `Who would pay: ${describePayers(payers)}.${rest}${ally}`

@@ -49,7 +49,7 @@ export class Listener {
     this.tasksReadMs = Date.now();
     for (const { name } of spinners.filter(isNamed))
       this.notes.add(
-        `The task ${name} spins on its input, and a wait that it spends spinning cannot be timed. ` +
+        `The task ${name} spins on its input, and a wait that it spends spinning cannot always be timed. ` +
           'kprio helps such a task, and this report may not show that gain.',
       );
     for (const { tid, name, priority } of tasks.filter(isNamed)) {

@@ -16,14 +16,19 @@ import { INFO } from '../service/samples';
 import { delay, preempted, recordIn } from './delays';
 
 /** `news` happens just after the first reading. */
-async function daemonWith(news: Incident[] = [], { thresholdUs = 1000, spinners = [] as object[] } = {}) {
+async function daemonWith(
+  news: Incident[] = [],
+  { thresholdUs = 1000, spinners = [] as object[] } = {},
+) {
   const root = new FakeRoot();
   const store = recordIn(new IncidentStore(), [preempted({ delayUs: 900_000 })]);
   const daemon = { ...INFO, dryRun: true, version: '1.0.0' };
   const server = createServer((client) =>
     onLines(client, Infinity, (line) => {
       const isStatus = JSON.parse(line).query === 'status';
-      const reply = isStatus ? { tasks: [], taskCount: 2, spinners } : { daemon, thresholdUs, ...store.kept };
+      const reply = isStatus
+        ? { tasks: [], taskCount: 2, spinners }
+        : { daemon, thresholdUs, ...store.kept };
       client.end(`${JSON.stringify({ reply })}\n`);
       recordIn(store, news.splice(0));
     }),
@@ -109,7 +114,9 @@ test('--duration ends a command, which is no failure', async () => {
 
 test('it gives a spinner no clean record', async () => {
   const { audit } = await daemonWith([], { spinners: [{ tid: 5, name: 'ethercat' }] });
-  expect((await audit('--', 'true')).stdout).toContain('Note: The task ethercat spins on its input');
+  expect((await audit('--', 'true')).stdout).toContain(
+    'Note: The task ethercat spins on its input',
+  );
 });
 
 test('a daemon that goes away makes it fail, with what it has', async () => {

@@ -32,7 +32,12 @@ test.each([
     'removed',
     /only 39.8 ms, so the rest may stay/,
   ],
-  ['a thread behind another', delay({ culprit: runner(50, { kind: 'kernel-thread' }) }), 'removed', /works for the same task/],
+  [
+    'a thread behind another',
+    delay({ culprit: runner(50, { kind: 'kernel-thread' }) }),
+    'removed',
+    /works for the same task/,
+  ],
   ['a thread behind an equal', delay({ culprit: runner(60) }), 'stays', /Lower hog/],
   ['a thread behind a higher task', delay({ culprit: runner(80) }), 'stays', /relief/],
   ['a thread behind nobody known', delay({ culprit: null }), 'unknown', /not known/],

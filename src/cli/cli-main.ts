@@ -5,7 +5,7 @@ import { complain } from '../text/journal';
 import { printable } from '../text/printable';
 import { UserError } from '../user-error';
 import { commit, version } from '../version';
-import { registerAudit } from './audit';
+import { registerAudit } from './audit-command';
 import { registerBench } from './bench';
 import { registerCheckConfig } from './check-config';
 import { registerDoctor } from './doctor';

@@ -59,12 +59,17 @@ const describeLongest = (finding: AuditFinding): string =>
   `${describeWorst(finding)}, for ${describeRunner(finding.example.task)}: ${describeCause(finding.example)}`;
 
 function summarise(report: Omit<AuditReport, 'summary'>, findings: AuditFinding[]): string[] {
-  const { verdict, tasks, taskCount, recorder } = report;
+  const { verdict, tasks, taskCount, recorder, spinners } = report;
   const [period, threshold] = [report.durationUs, report.thresholdUs].map(describeDuration);
   if (verdict === 'no-tasks')
     return [
       'No real-time task was seen, so this audit says nothing about kprio.',
       'Only SCHED_FIFO, SCHED_RR and SCHED_DEADLINE tasks count. Start the application, and audit again.',
+    ];
+  if (verdict === 'no-delays' && spinners.length > 0)
+    return [
+      `The audit found no delay above ${threshold}, but cannot vouch for a task that spins.`,
+      `It watched ${count(taskCount, 'real-time task')} for ${period}.`,
     ];
   if (verdict === 'no-delays')
     return [
@@ -85,7 +90,7 @@ function summarise(report: Omit<AuditReport, 'summary'>, findings: AuditFinding[
     'removes-all': `kprio would remove ${all === 1 ? 'the only delay' : `all ${delays}`}.`,
     'removes-some': `kprio would remove ${total(removed)} of ${delays}.`,
     'removes-none':
-      unknown > 0
+      unknown + spinners.length > 0
         ? `The audit found ${delays}, and none that kprio is known to remove.`
         : `kprio would gain nothing: it would ${all === 1 ? 'not remove the only delay' : `remove none of the ${delays}`}.`,
   }[verdict];
@@ -136,6 +141,11 @@ export function buildReport(
     tasks,
   };
   const summary = summarise(report, findings);
+  if (given.spinners.length > 0)
+    summary.push(
+      `Spinning on input: ${listSome(given.spinners)}. A wait that is spent spinning can go unrecorded. ` +
+        'kprio helps such a task, so compare its own timings with and without kprio.',
+    );
   if (isAboveLimit) summary.push(`The limit of ${describeDuration(failAboveUs)} was exceeded.`);
   return Object.assign({ verdict, summary }, report);
 }

@@ -12,8 +12,8 @@ import { screenOf } from '../view/terminal-text';
 import { auditLines } from './audit-lines';
 import { buildReport } from './audit-report';
 import type { AuditReport, CommandEnd } from './audit-terms';
-import { startCommand } from './audited-command';
-import type { Listener } from './listener';
+import { startCommand } from './load-command';
+import type { Listener } from './audit-listener';
 import { refuseUnwritable, writeOutput } from './output-files';
 import { noteOwnLoad } from './own-load';
 import { type OwnRecorder, startRecorder } from './own-recorder';
@@ -137,6 +137,7 @@ async function listen(
     failAboveUs: flags.failAbove ?? null,
     command: end,
     taskCount: listener.taskCount,
+    spinners: [...listener.spinners],
     notes: [...listener.notes, ...noteOwnLoad(groups)],
   });
   const incidents = listener.window.incidents.filter(({ delayUs }) => delayUs >= leastUs);

@@ -64,6 +64,8 @@ export interface Circumstances {
   command: CommandEnd | null;
   /** The real-time tasks that were seen, delayed or not. */
   taskCount: number;
+  /** The names of those that spin on their input, whose waits the recorder can miss. */
+  spinners: string[];
   /** What qualifies this audit's figures, one sentence or two each. */
   notes: string[];
 }

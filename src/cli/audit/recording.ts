@@ -6,8 +6,8 @@ import { UserError } from '../../user-error';
 import { ask, NotReady } from '../client';
 import { count } from '../view/words';
 import type { Circumstances } from './audit-terms';
-import type { AuditedCommand } from './audited-command';
-import { Listener } from './listener';
+import type { AuditedCommand } from './load-command';
+import { Listener } from './audit-listener';
 import type { OwnRecorder } from './own-recorder';
 import type { Progress } from './progress';
 

@@ -114,9 +114,9 @@ test('--duration ends a command, which is no failure', async () => {
 
 test('it gives a spinner no clean record', async () => {
   const { audit } = await daemonWith([], { spinners: [{ tid: 5, name: 'ethercat' }] });
-  expect((await audit('--', 'true')).stdout).toContain(
-    'Note: The task ethercat spins on its input',
-  );
+  const { stdout } = await audit('--', 'true');
+  expect(stdout).toContain('Spinning on input: ethercat.');
+  expect(stdout).not.toContain('gain');
 });
 
 test('a daemon that goes away makes it fail, with what it has', async () => {

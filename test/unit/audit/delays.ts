@@ -84,6 +84,7 @@ export function reportOn(
     failAboveUs: null,
     command: null,
     taskCount: 0,
+    spinners: [],
     notes: [],
     ...more,
   });

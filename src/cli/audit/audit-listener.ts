@@ -17,6 +17,7 @@ const isNamed = ({ name }: { name: string }): boolean => name !== '';
 export class Listener {
   readonly window: DelayWindow;
   readonly seen = new Map<number, SeenTask>();
+  readonly spinners = new Set<string>();
   readonly notes = new Set<string>();
   /** The most at one time. `seen` has only those that a status names. */
   taskCount = 0;
@@ -47,11 +48,7 @@ export class Listener {
     this.taskCount = Math.max(this.taskCount, taskCount);
     for (const task of this.seen.values()) task.toMs = Math.min(task.toMs, this.tasksReadMs);
     this.tasksReadMs = Date.now();
-    for (const { name } of spinners.filter(isNamed))
-      this.notes.add(
-        `The task ${name} spins on its input, and a wait that it spends spinning cannot always be timed. ` +
-          'kprio helps such a task, and this report may not show that gain.',
-      );
+    for (const { name } of spinners.filter(isNamed)) this.spinners.add(name);
     for (const { tid, name, priority } of tasks.filter(isNamed)) {
       const { cpus = allowedCpus(tid), fromMs = this.tasksReadMs } = this.seen.get(tid) ?? {};
       this.seen.set(tid, { tid, name, priority, cpus, fromMs, toMs: Infinity });

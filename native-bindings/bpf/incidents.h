@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // Writes a delay that has passed its threshold into the recorder's tables, and wakes nobody.
-// core/feeds/tracefs/recorder/draft.ts keeps the same tables.
+// core/feeds/tracefs/recorder/filing.ts keeps the same tables.
 #pragma once
 #include "holders.h"
 

@@ -1,6 +1,6 @@
 /** Asks for the daemon's record of delays, and picks from it. */
 import type { IncidentsReply } from '../protocol/control';
-import type { Incident, IncidentRecord, Tally } from '../protocol/incidents';
+import { type Incident, type IncidentRecord, type Tally, tallyKeyOf } from '../protocol/incidents';
 import { UserError } from '../user-error';
 import type { ask as askDaemon } from './client';
 
@@ -29,10 +29,6 @@ export async function askIncidents(ask: typeof askDaemon): Promise<IncidentsRepl
   }
 }
 
-/** The same for the incidents of one tally. */
-export const kindOf = ({ task, cause, culprit, raisedFor }: Incident): string =>
-  JSON.stringify([task.tid, task.name, cause, culprit?.tid, culprit?.name, raisedFor !== null]);
-
 export function select(
   { thresholdUs, incidents, tallies }: IncidentRecord,
   isChosen: (incident: Incident) => boolean,
@@ -57,12 +53,12 @@ export function within(
   const incidents = all.filter(
     ({ time }) => Date.parse(time) >= since && Date.parse(time) <= until,
   );
-  const [kept, listed] = [all, incidents].map((list) => list.map(kindOf));
+  const [kept, listed] = [all, incidents].map((list) => list.map(tallyKeyOf));
   return {
     thresholdUs,
     incidents,
     tallies: tallies.flatMap((tally) => {
-      const kind = kindOf(tally.worst);
+      const kind = tallyKeyOf(tally.worst);
       const dropped = Math.max(0, tally.count - kept.filter((other) => other === kind).length);
       const mayBeInside = dropped > 0 && Date.parse(tally.lastTime) >= since;
       return mayBeInside || listed.includes(kind) ? { ...tally, dropped } : [];
@@ -72,11 +68,11 @@ export function within(
 
 /** A full record can lose a tally and keep incidents of it, which then count for themselves. */
 export function talliesOf({ incidents, tallies }: Kept): Delays[] {
-  const counted = new Set(tallies.map(({ worst }) => kindOf(worst)));
-  const loose = incidents.filter((incident) => !counted.has(kindOf(incident)));
+  const counted = new Set(tallies.map(({ worst }) => tallyKeyOf(worst)));
+  const loose = incidents.filter((incident) => !counted.has(tallyKeyOf(incident)));
   return merge(
     [...tallies, ...loose.map((worst) => ({ count: 1, lastTime: worst.time, worst }))],
-    kindOf,
+    tallyKeyOf,
   );
 }
 

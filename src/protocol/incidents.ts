@@ -20,6 +20,7 @@ export type HolderState = (typeof HOLDER_STATES)[number];
 export const BUCKET_BOUNDS_US = Array.from({ length: 15 }, (_, index) => 125 << index);
 
 export interface Named {
+  /** 0 in an incident from an earlier boot. */
   tid: number;
   name: string;
 }
@@ -56,6 +57,10 @@ export interface StarvedThread extends Named, Span {
   /** The function of its work item. */
   work: string | null;
 }
+
+/** Incidents with the same key are repeats, and share a tally. */
+export const tallyKeyOf = ({ task, cause, culprit, raisedFor }: Incident): string =>
+  JSON.stringify([task.tid, task.name, cause, culprit?.tid, culprit?.name, raisedFor !== null]);
 
 /** One delay of one real-time task. */
 export interface Incident {

@@ -5,7 +5,8 @@ import { printable } from './printable';
 
 const TOP_PRIORITY = 99;
 
-const nameOf = ({ name, tid }: Named): string => `${name || 'an unnamed thread'} (${tid})`;
+const nameOf = ({ name, tid }: Named): string =>
+  `${name || 'an unnamed thread'}${tid === 0 ? '' : ` (${tid})`}`;
 
 /** A name and an id, and the priority of one that is real-time. */
 export function describeRunner(runner: Named & { priority: number }): string {

@@ -4,6 +4,7 @@ import {
   type Incident,
   type IncidentRecord,
   type Tally,
+  tallyKeyOf,
 } from '../../protocol/incidents';
 import type { Counts, DelayGroup } from './audit-terms';
 import { forecastOf } from './delay-forecast';
@@ -30,12 +31,8 @@ export function countsOf({ delayUs }: Incident): Counts {
   return { count: 1, totalUs: delayUs, buckets };
 }
 
-/** As the recorder tells its tallies apart. */
-const tallyKey = ({ task, cause, culprit, raisedFor }: Incident): string =>
-  JSON.stringify([task.tid, task.name, cause, culprit?.tid, culprit?.name, raisedFor !== null]);
-
 const idOf = (incident: Incident): string =>
-  `${incident.time} ${incident.delayUs} ${tallyKey(incident)}`;
+  `${incident.time} ${incident.delayUs} ${tallyKeyOf(incident)}`;
 
 const longestFirst = (a: Incident, b: Incident): number => b.delayUs - a.delayUs;
 
@@ -62,9 +59,9 @@ export class DelayWindow {
   }
 
   add(reading: Reading): void {
-    const before = new Map(this.last.tallies.map((tally) => [tallyKey(tally.worst), tally]));
+    const before = new Map(this.last.tallies.map((tally) => [tallyKeyOf(tally.worst), tally]));
     for (const tally of reading.tallies) {
-      const key = tallyKey(tally.worst);
+      const key = tallyKeyOf(tally.worst);
       const news = growth(tally, before.get(key));
       if (news.count === 0) continue;
       const counts = addCounts(this.grown.get(key)?.counts ?? NO_COUNTS, news);
@@ -83,7 +80,7 @@ export class DelayWindow {
   }
 
   private list(incident: Incident): void {
-    const [key, forecast] = [tallyKey(incident), forecastOf(incident)];
+    const [key, forecast] = [tallyKeyOf(incident), forecastOf(incident)];
     const listed: Listed = this.listed.get(key) ?? new Map();
     const { counts = NO_COUNTS, worst = incident } = listed.get(forecast) ?? {};
     listed.set(forecast, {

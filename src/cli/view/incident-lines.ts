@@ -1,8 +1,8 @@
 /** Lays out incidents for `incidents` and `explain`. */
 import type { DaemonSummary } from '../../protocol/control';
-import type { Incident } from '../../protocol/incidents';
+import { type Incident, tallyKeyOf } from '../../protocol/incidents';
 import { describeIncident } from '../../text/incident-words';
-import { type Kept, kindOf, type Period, type Selection, talliesOf } from '../incident-selection';
+import { type Kept, type Period, type Selection, talliesOf } from '../incident-selection';
 import type { Wanted } from '../task-names';
 import { describeTime } from '../timestamps';
 import { caveats } from './caveats';
@@ -36,7 +36,7 @@ function runsOf(incidents: Incident[]): Incident[][] {
       (others) =>
         Date.parse(incident.time) - Date.parse(others[others.length - 1].time) < RUN_GAP_MS &&
         Math.abs(Math.log2(incident.delayUs / others[0].delayUs)) <= 1 &&
-        kindOf(others[0]) === kindOf(incident),
+        tallyKeyOf(others[0]) === tallyKeyOf(incident),
     );
     if (run) run.push(incident);
     else runs.push([incident]);
@@ -51,7 +51,7 @@ function runLines(screen: Screen, incidents: Incident[], crowded: string[]): str
     .sort((a, b) => Date.parse(a.worst.time) - Date.parse(b.worst.time))
     .flatMap(({ run, worst }) => {
       const [from, to] = [run[0], run[run.length - 1]].map(({ time }) => toSecond(time).slice(-8));
-      const size = `${crowded.includes(kindOf(worst)) ? 'at least ' : ''}${run.length}`;
+      const size = `${crowded.includes(tallyKeyOf(worst)) ? 'at least ' : ''}${run.length}`;
       const span = from === to ? 'in that second' : `from ${from} to ${to}`;
       return entry(screen, worst, run.length > 1 ? `The worst of ${size} like it ${span}.` : '');
     });
@@ -83,7 +83,7 @@ export function incidentLines(
       ? runLines(
           screen,
           incidents,
-          crowded.map(({ worst }) => kindOf(worst)),
+          crowded.map(({ worst }) => tallyKeyOf(worst)),
         )
       : paragraph(screen, none),
     crowded.length > 0
@@ -107,7 +107,7 @@ export function worstIncidentLines(screen: Screen, record: Kept): string[] {
   const total = kinds.reduce((sum, kind) => sum + kind.count, 0);
   const latest = record.incidents.at(-1);
   const isLatestShown = shown.some(
-    ({ worst }) => latest?.time === worst.time && kindOf(latest) === kindOf(worst),
+    ({ worst }) => latest?.time === worst.time && tallyKeyOf(latest) === tallyKeyOf(worst),
   );
   const heading = `${count(total, 'delay')} on record${shown.length > 1 ? ', the worst first' : ''}:`;
   const hidden = kinds.length - shown.length;

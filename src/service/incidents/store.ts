@@ -1,4 +1,9 @@
-import type { Incident, IncidentRecord, Tally } from '../../protocol/incidents';
+import {
+  type Incident,
+  type IncidentRecord,
+  type Tally,
+  tallyKeyOf,
+} from '../../protocol/incidents';
 import { type Candidate, groupBy, makeRoom, thin, traitsOf } from './crowding';
 
 export const MOST_TALLIES = 128;
@@ -16,11 +21,6 @@ interface Entry<T> extends Candidate {
 
 export const taskAndCause = ({ task, cause }: Incident): string =>
   `${task.tid} ${cause} ${task.name}`;
-
-const keyOf = (incident: Incident): string => {
-  const { culprit, raisedFor } = incident;
-  return `${taskAndCause(incident)}\0${raisedFor !== null} ${culprit?.tid} ${culprit?.name}`;
-};
 
 const byTime = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
 
@@ -58,7 +58,7 @@ export class IncidentStore {
   private entryOf<T>(value: T, incident: Incident): Entry<T> {
     const { delayUs } = incident;
     const arrival = this.arrivals++;
-    return { key: keyOf(incident), value, traits: traitsOf(incident), delayUs, arrival };
+    return { key: tallyKeyOf(incident), value, traits: traitsOf(incident), delayUs, arrival };
   }
 
   private addIncident(incident: Incident): void {
@@ -66,7 +66,7 @@ export class IncidentStore {
   }
 
   private addTally(news: Tally): void {
-    const before = this.tallies.get(keyOf(news.worst))?.value;
+    const before = this.tallies.get(tallyKeyOf(news.worst))?.value;
     const tally = { ...news };
     if (before) {
       tally.count += before.count;

@@ -1,7 +1,11 @@
 /** What the daemon's recorder might hold. */
-import { kindOf } from '../../../src/cli/incident-selection';
 import type { IncidentsReply } from '../../../src/protocol/control';
-import type { Culprit, Incident, StarvedThread } from '../../../src/protocol/incidents';
+import {
+  type Culprit,
+  type Incident,
+  type StarvedThread,
+  tallyKeyOf,
+} from '../../../src/protocol/incidents';
 import { INFO } from '../service/samples';
 
 export const LOOP = { tid: 100, pid: 100, name: 'loop', priority: 60 };
@@ -42,8 +46,8 @@ export function incident(clock: string, changes: Partial<Incident> = {}): Incide
 
 /** A record that has kept all of these. They come in the order of their times. */
 export function recordOf(...incidents: Incident[]): IncidentsReply {
-  const tallies = [...new Set(incidents.map(kindOf))].map((kind) => {
-    const all = incidents.filter((one) => kindOf(one) === kind);
+  const tallies = [...new Set(incidents.map(tallyKeyOf))].map((kind) => {
+    const all = incidents.filter((one) => tallyKeyOf(one) === kind);
     const [worst] = all.toSorted((a, b) => b.delayUs - a.delayUs);
     return { count: all.length, totalUs: 0, buckets: [], lastTime: all.at(-1)!.time, worst };
   });

@@ -13,7 +13,7 @@ import { RunState, TargetKind } from '../../../tables/feed-terms';
 import { Party } from '../../../tables/incident-rows';
 import { DelayCause, Role } from '../../../tables/incident-terms';
 import { context } from '../tracker/record-context';
-import { clearDraft, draft, draftParties, fileDraft } from './draft';
+import { clearDraft, draft, draftParties, fileDraft } from './filing';
 import { describe, nameRunner, raisedUntilUs, shares, weigh } from './stints';
 
 const WAIT_BITS = 6;

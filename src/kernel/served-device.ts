@@ -1,5 +1,5 @@
 /** Names the device that a kernel thread or a workqueue works for. */
-import { listDirectory, resolveLink } from './files';
+import { listDirectory, readValue, resolveLink } from './files';
 import { inputHandlersOf } from './input-handlers';
 import { readIrqHandlers, runsHandler } from './irq-handlers';
 import { readLongFile, readOpenFiles } from './open-files';
@@ -18,6 +18,17 @@ export function deviceOfThread(name: string, root = ''): string | null {
     return directory && inputHandlersOf(directory, all, root).some((one) => runsHandler(name, one));
   });
   return served.length === 1 ? served[0] : handler;
+}
+
+/** The 8250 ports on a line share one handler, which is named after the first, and that is often the console. */
+export function devicesOfThread(name: string, root = ''): string | null {
+  const line = /^irq\/(\d+)-ttyS/.exec(name)?.[1];
+  if (line === undefined) return deviceOfThread(name, root);
+  const ports = listDirectory(`${root}/sys/class/tty`).filter((port) => {
+    const read = (file: string): string => readValue(`${root}/sys/class/tty/${port}/${file}`);
+    return port.startsWith('ttyS') && read('irq') === line && read('type') !== '0';
+  });
+  return ports.length > 0 ? ports.sort().join(' or ') : deviceOfThread(name, root);
 }
 
 /** A driver that makes a workqueue for each interface ends its name so, as in `wg-crypt-wg0`. */

@@ -1,7 +1,7 @@
 import type { FeedTables } from '../../../generated/rows';
 import { RecorderLimit } from '../../core/tables/incident-terms';
 import { monotonicUs } from '../../kernel/clock';
-import { deviceOfThread } from '../../kernel/served-device';
+import { devicesOfThread } from '../../kernel/served-device';
 import type { Incident, Recorded, Tally } from '../../protocol/incidents';
 import type { MappedTables } from '../tables/mapped';
 import { diskName, type KnownDisks } from '../tables/routes';
@@ -70,7 +70,7 @@ export class IncidentReader {
       timeOf: (timeUs) => new Date((timeUs + this.wallLeadUs) / 1000).toISOString(),
       diskName: (device) => diskName(this.disks, device),
       deviceOf(name) {
-        if (!devices.has(name)) devices.set(name, deviceOfThread(name));
+        if (!devices.has(name)) devices.set(name, devicesOfThread(name));
         return devices.get(name) ?? null;
       },
       fullName: (pid, name) => this.fullName(pid, name),

@@ -48,7 +48,7 @@ export const SCENES: Scene[] = [
     incident: {
       cause: 'starved-thread',
       culprit: { name: 'hog' },
-      thread: { name: matching(/^irq\/4-/), device: matching(/^ttyS/) },
+      thread: { name: matching(/^irq\/4-/), device: 'ttyS0 or ttyS2' },
     },
   },
   {

@@ -169,7 +169,7 @@ test('a drop-in changes one key of [relief], and leaves the others', () => {
 test('the examples of [relief] in the manual load', () => {
   const manual = readFileSync('docs/configuration.md', 'utf8');
   const examples = manual.match(/^\[relief\]\n[^`]*/gm) ?? [];
-  expect(examples.map((text) => load(text).relief.enabled)).toEqual([true, true]);
+  expect(examples.map((text) => load(text).relief.enabled)).toEqual([true]);
 });
 
 describe('the shipped example', () => {

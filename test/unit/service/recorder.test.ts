@@ -236,7 +236,7 @@ test('with any byte changed, a file is refused or can be put into words', () => 
     } catch {
       return;
     }
-    expect(incidents.map(describeIncident)).toEqual([expect.stringContaining('(')]);
+    expect(incidents.map(describeIncident)).toEqual([expect.stringMatching(/ (waited|was) .*\.$/)]);
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });

@@ -67,6 +67,7 @@ static __always_inline int begin_bio(void *ctx, struct bio *bio)
 	if (!on_behalf_of(submitter, &demand))
 		return 0;
 	pending = open_pending(submitter, &demand);
+	note_loop_io(&demand, pending.dependency);
 	if (!bpf_map_update_elem(&bios, &key, &pending, BPF_NOEXIST))
 		return 0;
 	// The same bio, passed on to a lower device.

@@ -2,7 +2,9 @@
 // loop serves everyone's requests in one work item, for as long as its list has any. A worker that
 // takes a task's request from there works for that task only until the task is woken.
 #pragma once
-#include "threads.h"
+#include "dependencies.h"
+
+enum { LOOP_MAJOR = 7, MINOR_BITS = 20 };
 
 struct disk_worker {
 	s32 task;
@@ -45,4 +47,29 @@ __noinline int dismiss_disk_worker(s32 task)
 		worker->donor_source = 0;
 	note->task = 0;
 	return 0;
+}
+
+// The highest open dependency on a loop device, until it is reported.
+s32 loop_io SEC(".data");
+
+static __always_inline void note_loop_io(struct demand *demand, s32 handle)
+{
+	if ((u32)demand->target >> MINOR_BITS == LOOP_MAJOR && tables.control.follow &&
+	    demand->donor.priority >= open_priority(loop_io))
+		loop_io = handle;
+}
+
+// For the tick. The worker may be taking turns with ordinary processes, which causes no other report.
+__noinline int check_loop_io(void)
+{
+	s32 handle = loop_io;
+	struct dependency_entry *io = open_dependency_of(handle);
+
+	if (io && now_us() - io->touched_us < SLOW_IO_US)
+		return 0;
+	loop_io = 0;
+	if (!io || !is_urgent(io->priority, true))
+		return 0;
+	list_wait(handle, io->priority, false);
+	return announce(CONTENTION, 0, true);
 }

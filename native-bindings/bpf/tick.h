@@ -91,6 +91,8 @@ int BPF_PROG(on_timer, struct hrtimer *timer)
 	}
 	if (cpu->runner)
 		check_running(find_slot(cpu->runner));
+	if (loop_io)
+		check_loop_io();
 	for (u32 index = 0; index < LOWERED_SLOTS && index < tables.control.lowered_count; index++)
 		check_lowered(index);
 	if (tables.control.has_tickless_cpus && !cpu->is_tickless)

@@ -53,6 +53,18 @@ const OPEN: OpenFinding[] = [
     why: "workers with other people's items pass the hog, in case the task's item is behind them",
     runs: 3,
   },
+  {
+    system: named.READ_BEHIND_CRYPT,
+    cause: 'unhelped',
+    why: "the worker spends its budget on other people's items in front of the read",
+    runs: 8,
+  },
+  {
+    system: named.MUTEX_ON_CRYPT,
+    cause: 'unhelped',
+    why: "two workers with other people's items are raised alike, or the daemon is at its CPU cap",
+    runs: 6,
+  },
 ];
 
 /** Runs the systems in one guest, ahead of the tests, so that a failed run is no expected failure. */
@@ -86,6 +98,16 @@ describe.each(pairsFor(['6.12', 'ebpf']))('Linux %s, %s', (kernel, feed) => {
   if (!isMatrixChosen()) return;
 
   describe('finds nothing on two CPUs', () => expectClean(kernel, feed, [named.POLLER_ELSEWHERE]));
+
+  if (feed === 'ebpf')
+    describe(`system ${named.WRITES_AFTER_LOOP_READ.name}`, () => {
+      const trials = trialsOf(kernel, Array<System>(5).fill(named.WRITES_AFTER_LOOP_READ));
+      // Its reader is still unhelped for a little too long in some runs.
+      it('has no finding "boost"', () => {
+        const findings = trials.flatMap(({ losses }) => losses.filter(isOverAllowance));
+        expect(findings.map(({ cause }) => cause)).not.toContain('boost');
+      });
+    });
 
   const open = OPEN.filter(({ system }) => kernel === '6.12' && system.feed === feed);
   for (const { system, cause, why, runs } of open)

@@ -146,14 +146,17 @@ export function killTests(scene: Scene): void {
       head -c ${Kthread.bytes} /dev/zero | tr '\\0' '\\177' |
         dd of=/proc/${pid}/mem oflag=seek_bytes seek=$row conv=notrunc status=none
       kill -HUP ${pid} || true`);
-    const { code, stdout, stderr } = await job.wait();
+    const { code, stderr } = await job.wait();
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('RuntimeError') });
-    expect(parseJsonLines(stdout)).toContainEqual(
-      expect.objectContaining({
-        msg: expect.stringContaining('the real-time core has trapped'),
-        function: expect.stringMatching(/^src\/core\/[\w/-]+\/\w+/),
-      }),
-    );
+    // The service writes the log, and outlives the reactor.
+    await expect
+      .poll(async () => parseJsonLines((await job.output()).stdout))
+      .toContainEqual(
+        expect.objectContaining({
+          msg: expect.stringContaining('the real-time core has trapped'),
+          function: expect.stringMatching(/^src\/core\/[\w/-]+\/\w+/),
+        }),
+      );
     await scene.expectOriginals();
   });
 }

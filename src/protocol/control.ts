@@ -12,6 +12,7 @@ import { SOCKET_PATH } from '../paths';
 import type { IncidentRecord } from './incidents';
 import type { Problem } from './problems';
 import type { DaemonInfo } from './messages';
+import type { Needs } from './needs';
 import type { Stall } from './stalls';
 
 /** Node cannot ask who a client is, so the mode of a second socket tells root from the rest. */
@@ -21,6 +22,7 @@ export type Request =
   | { query: 'status' }
   | { query: 'reload' }
   | { query: 'incidents' }
+  | { query: 'needs' }
   | { query: 'history'; tid: number };
 
 /** Kernel addresses and inode numbers are for root alone; others get null. */
@@ -66,6 +68,7 @@ export interface Replies {
   status: StatusReply;
   history: HistoryReply;
   incidents: IncidentsReply;
+  needs: Needs;
   reload: { files: string[] };
 }
 

@@ -47,7 +47,7 @@ async function answer(line: string, respond: Responder): Promise<Envelope<unknow
 function parseRequest(line: string): Request | null {
   try {
     const { query, tid } = JSON.parse(line);
-    if (query === 'status' || query === 'reload' || query === 'incidents') return { query };
+    if (['status', 'reload', 'incidents', 'needs'].includes(query)) return { query };
     const validTid = Number.isInteger(tid) && tid > 0 && tid <= MAX_TID;
     return query === 'history' && validTid ? { query, tid } : null;
   } catch {

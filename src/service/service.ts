@@ -29,6 +29,7 @@ import type { Log } from './log';
 import type { LogSink } from './log-sink';
 import type { Reading } from './metrics';
 import { MetricsEndpoint } from './metrics-endpoint';
+import { NeedKeeper } from './need-keeper';
 import { preload } from './preload';
 import { Problems } from './open-problems';
 import { lineFor, linesAbout, unreadableFile } from './reactor-log';
@@ -62,6 +63,7 @@ export class Service implements Hearer {
   private readonly waitFinder: WaitFinder;
   private readonly reports: Reports;
   private readonly recorder: Recorder;
+  private readonly needKeeper: NeedKeeper;
   private readonly metrics: MetricsEndpoint;
   private readonly refusals: Refusals;
   private readonly refusedReload: RefusedReload;
@@ -134,6 +136,7 @@ export class Service implements Hearer {
       this.problems,
     );
     this.unmatched = new UnmatchedPatterns(settings, log);
+    this.needKeeper = new NeedKeeper(tables);
     this.checkup = new Checkup(this.checks(tables), log);
     this.configuring = this.listening = this.listen();
   }
@@ -199,6 +202,7 @@ export class Service implements Hearer {
       this.refusedReload,
       this.unmatched,
       this.recorder,
+      this.needKeeper,
     ];
   }
 
@@ -228,6 +232,7 @@ export class Service implements Hearer {
 
   private async respond(request: Request, forRoot: boolean): Promise<Envelope<unknown>> {
     if (request.query === 'incidents') return this.incidents();
+    if (request.query === 'needs') return this.needs();
     if (request.query !== 'reload') {
       const envelope = await this.reports.respond(request, forRoot);
       if (request.query === 'status' && 'reply' in envelope)
@@ -244,6 +249,12 @@ export class Service implements Hearer {
     const kept = await this.recorder.current();
     const { thresholdUs } = this.settings.incidents;
     return { reply: { daemon: this.reports.summary(), thresholdUs, ...kept } };
+  }
+
+  private async needs(): Promise<Envelope<Replies['needs']>> {
+    if (!this.reports.isReady) return { starting: true };
+    const kept = await this.recorder.current();
+    return { reply: this.needKeeper.report(this.start.info.dryRun, kept) };
   }
 
   private reloadInTurn(): Promise<Envelope<Replies['reload']>> {

@@ -88,6 +88,7 @@ function describeFailure({ exitCode, signal }: CommandEnd): string {
 function publish(
   report: AuditReport,
   incidents: Incident[],
+  needs: Listener['needs'],
   { html, trace, json }: AuditFlags,
 ): UserError | undefined {
   const page = (): typeof Page => createRequire(__filename)(join(DIST_DIR, 'audit-page.js'));
@@ -98,7 +99,7 @@ function publish(
       ? writeOutput(trace, printableJson(JSON.stringify(perfettoTrace(report, incidents))))
       : undefined,
   ];
-  if (json) printJson(report);
+  if (json) printJson({ ...report, needs });
   else printLines(auditLines(screenOf(process.stdout), report));
   return failures.find(Boolean);
 }
@@ -140,7 +141,7 @@ async function listen(
     notes: [...listener.notes, ...noteOwnLoad(groups)],
   });
   const incidents = listener.window.incidents.filter(({ delayUs }) => delayUs >= leastUs);
-  const error = publish(report, incidents, flags) ?? failure;
+  const error = publish(report, incidents, listener.needs, flags) ?? failure;
   if (error) throw error;
   if (hasFailed) process.exitCode = EXIT.commandFailed;
   else if (report.isAboveLimit) process.exitCode = EXIT.aboveLimit;

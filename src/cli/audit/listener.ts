@@ -2,6 +2,7 @@
 import { parseCpuList } from '../../kernel/cpu-lists';
 import { fieldOf, readRecord } from '../../kernel/files';
 import type { IncidentsReply } from '../../protocol/control';
+import type { Needs } from '../../protocol/needs';
 import { ask } from '../client';
 import type { SeenTask } from './delay-forecast';
 import { DelayWindow } from './delay-window';
@@ -17,6 +18,7 @@ export class Listener {
   readonly notes = new Set<string>();
   /** The most at one time. `seen` has only those that a status names. */
   taskCount = 0;
+  needs: Needs | null = null;
   private tasksReadMs = 0;
 
   /** What `first` holds is from before the audit. */
@@ -48,5 +50,6 @@ export class Listener {
       const { cpus = allowedCpus(tid), fromMs = this.tasksReadMs } = this.seen.get(tid) ?? {};
       this.seen.set(tid, { tid, name, priority, cpus, fromMs, toMs: Infinity });
     }
+    this.needs = await ask({ query: 'needs' }, this.socketPath);
   }
 }

@@ -29,6 +29,7 @@ import { control } from '../tables/feed-tables';
 import { Activity, EntryFlag, RunState } from '../tables/feed-terms';
 import { Notice } from '../tables/message-terms';
 import { setup } from '../tables/setup-tables';
+import { markNeed } from './need-marks';
 
 /** Counts the changes to a higher priority. */
 export let raises = 0;
@@ -72,6 +73,7 @@ export function stepThread(thread: Kthread, nowUs: i64): bool {
   keepState(thread, seen, nowUs);
   // It may have gone during a system call, and a free entry has to stay zeroes.
   if (isAlive(thread)) tellFeed(thread, seen);
+  markNeed(thread, seen);
   return true;
 }
 

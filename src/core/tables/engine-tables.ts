@@ -13,6 +13,7 @@ import { ThreadState } from '../policy/thread-state';
 import { ErrorKind, FixedSet, InHandId, Most, Reaction, ReliefId, RowKind } from './engine-terms';
 import { DependencyEntry, TaskEntry, ThreadEntry } from './feed-tables';
 import { Limit, RelationId, TargetKind } from './feed-terms';
+import { NeedLog } from './need-terms';
 
 /** What the reactor says about itself. */
 @unmanaged
@@ -135,6 +136,10 @@ export class Kthread extends Queued {
   /** The class of the set that decides its priority, and the highest task that needs it. */
   threadClass!: ClassId;
   top!: i32;
+  /** The highest priority and the highest such task so far, and the `Passing` bits of its other boosts. */
+  neededAt!: i32;
+  neededBy!: i32;
+  passing!: i32;
   /** The task that lends it a priority, and when that task's sleep began. */
   donor!: Task | null;
   donorSerial!: i32;
@@ -323,6 +328,17 @@ export class Sleeper {
   task!: Sleeper | null;
 }
 
+/** Some of a Kthread, from when its marks rose. */
+@unmanaged
+export class Marks {
+  name!: Bytes;
+  base!: i32;
+  nice!: i32;
+  neededAt!: i32;
+  neededBy!: i32;
+  passing!: i32;
+}
+
 export const header = rowIn<Header>(Region.Engine);
 export const classTotals = tableIn<ClassTotals>(Region.Engine, ClassId.Count);
 export const guardTotals = tableIn<i64>(Region.Engine, GuardId.Count);
@@ -336,6 +352,10 @@ export const mutedPids = tableIn<i32>(Region.Engine, 1 + Most.MutedPids);
 export const uncoveredPids = tableIn<i32>(Region.Engine, 1 + Most.Threads);
 export const stalls = tableIn<Stall>(Region.Engine, Most.Stalls);
 export const sleepers = tableIn<Sleeper>(Region.Engine, Limit.NoteSlots);
+/** A ring, and how many rows have ever been written to it. */
+export const needCount = tableIn<i32>(Region.Engine, 1);
+export const needs = tableIn<Marks>(Region.Engine, NeedLog.Rows);
+export const needNames = tableIn<u8>(Region.Engine, NeedLog.Rows * NameBytes.Full);
 export const sets = tableIn<RSet>(Region.Engine, Most.Sets);
 export const members = tableIn<Member>(Region.Engine, Most.Members);
 export const dependencies = tableIn<Dependency>(Region.Engine, Limit.Slots);

@@ -7,13 +7,14 @@ import { isMatrixChosen } from '../harness/matrix';
 import { Limit } from '../harness/rig';
 import { inGuest } from '../harness/suite';
 import { type Outcome, runTogether } from '../harness/together';
+import { inputLimitMs } from './under-hog';
 
 const BURST_US = 40_000;
 /** Above the IRQ threads, so that each task has a thread to starve. */
 const HOG = `hog --nops --name planner --priority 55 --busy-us ${BURST_US} --delay-us 30200`;
 const SCENES = [
-  { name: 'pty', load: 'pty', limitMs: Limit.InputMs },
-  { name: 'uart', load: 'uart --path /dev/ttyS2', limitMs: Limit.InputMs },
+  { name: 'pty', load: 'pty' },
+  { name: 'uart', load: 'uart --path /dev/ttyS2' },
   { name: 'fsync', load: `fsync --path ${Card.Dir}/synced`, limitMs: Limit.CardMs },
 ];
 const SCRIPT = 'usr/local/sbin/kprio-tuning';
@@ -75,7 +76,7 @@ else
       onTestFinished(() => console.log(figures.join('\n')));
       const stock = await watch('dry', ['--dry-run']);
       const cured = [await watch('live', []), await playTuned('live'), await playTuned('dry')];
-      for (const [index, { name, limitMs }] of SCENES.entries()) {
+      for (const [index, { name, limitMs = inputLimitMs(rig) }] of SCENES.entries()) {
         expect(stock[index].maxUs, name).toBeGreaterThan(BURST_US / 2);
         for (const outcomes of cured)
           expect(outcomes[index].maxUs / 1000, name).toBeLessThan(limitMs);

@@ -12,7 +12,7 @@ import { SOCKET_PATH } from '../paths';
 import type { IncidentRecord } from './incidents';
 import type { Problem } from './problems';
 import type { DaemonInfo } from './messages';
-import type { Needs } from './needs';
+import type { Needs } from './needed';
 import type { Stall } from './stalls';
 
 /** Node cannot ask who a client is, so the mode of a second socket tells root from the rest. */

@@ -11,7 +11,7 @@ import {
   type NeededThread,
   type Needs,
   PASSING_BOOSTS,
-} from '../protocol/needs';
+} from '../protocol/needed';
 import { textIn } from '../rows/row';
 import type { Check } from './checks/checkup';
 import type { MappedTables } from './tables/mapped';

@@ -2,7 +2,7 @@
 import { parseCpuList } from '../../kernel/cpu-lists';
 import { fieldOf, readRecord } from '../../kernel/files';
 import type { IncidentsReply } from '../../protocol/control';
-import type { Needs } from '../../protocol/needs';
+import type { Needs } from '../../protocol/needed';
 import { ask } from '../client';
 import type { SeenTask } from './delay-forecast';
 import { DelayWindow } from './delay-window';

@@ -1,6 +1,6 @@
 /** Reads an audit's JSON. Its values end up in a script that root runs, so each is checked. */
 import { readFileSync } from 'node:fs';
-import { type Needs, PASSING_BOOSTS } from '../../protocol/needs';
+import { type Needs, PASSING_BOOSTS } from '../../protocol/needed';
 import { UserError } from '../../user-error';
 
 const KNOWN_SCHEMA = 1;

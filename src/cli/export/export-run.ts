@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { Needs } from '../../protocol/needs';
+import type { Needs } from '../../protocol/needed';
 import { complain } from '../../text/journal';
 import { printable } from '../../text/printable';
 import { UserError } from '../../user-error';

@@ -1,5 +1,5 @@
 /** From what was needed to what can be fixed, what cannot, and who pays. */
-import type { KnownTask, NeededThread, Needs, PassingBoost } from '../../protocol/needs';
+import type { KnownTask, NeededThread, Needs, PassingBoost } from '../../protocol/needed';
 import { describeDuration } from '../../text/durations';
 import { listSome } from '../view/words';
 

@@ -1,4 +1,4 @@
-import type { NeededThread, Needs } from '../../../src/protocol/needs';
+import type { NeededThread, Needs } from '../../../src/protocol/needed';
 
 export const neededThread = (name: string): NeededThread => ({
   name,

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { planTuning } from '../../../src/cli/export/tuning-plan';
 import { tuningScript } from '../../../src/cli/export/tuning-script';
-import { lastingName } from '../../../src/protocol/needs';
+import { lastingName } from '../../../src/protocol/needed';
 import { FakeRoot, type FakeThread, KTHREAD } from '../kernel/fake-root';
 import { neededThread, sampleNeeds } from './samples';
 

@@ -7,6 +7,8 @@ export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? '/run/kprio';
 export const STATE_PATH = join(RUN_DIR, 'state');
 /** Takes the place of a state file that has been removed. */
 export const SPARE_STATE_PATH = join(RUN_DIR, 'state.spare');
+/** A daemon's own state file has this name until the daemon takes over. */
+export const nextStatePath = (pid: number): string => `${STATE_PATH}.${pid}`;
 export const LOCK_PATH = join(RUN_DIR, 'lock');
 export const SOCKET_PATH = join(RUN_DIR, 'kprio.sock');
 export const INCIDENTS_PATH = join(RUN_DIR, 'incidents.json');

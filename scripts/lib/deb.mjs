@@ -15,6 +15,7 @@ const UNIT_DIR = 'usr/lib/systemd/system';
 /** Where the tarball's files go, if they do not stay in APP_DIR. */
 const PLACES = {
   'systemd/kprio.service': `${UNIT_DIR}/kprio.service`,
+  'systemd/kprio-restore.service': `${UNIT_DIR}/kprio-restore.service`,
   'systemd/kprio-wchan.socket': `${UNIT_DIR}/kprio-wchan.socket`,
   'systemd/kprio-wchan@.service': `${UNIT_DIR}/kprio-wchan@.service`,
   'config/kprio.toml': 'etc/kprio/kprio.toml',
@@ -72,9 +73,10 @@ function stageSystemFiles(stage) {
   run('find', [app, '-type', 'd', '-empty', '-delete']);
   fs.mkdirSync(join(stage, 'etc/kprio/kprio.d'));
   // By its full path, or a copy that npm put in /usr/local would win.
-  edit(join(stage, PLACES['systemd/kprio.service']), (text) =>
-    text.replaceAll(/^(Exec\w+)=kprio /gm, '$1=/usr/bin/kprio '),
-  );
+  for (const unit of ['systemd/kprio.service', 'systemd/kprio-restore.service'])
+    edit(join(stage, PLACES[unit]), (text) =>
+      text.replaceAll(/^(Exec\w+=(?:.* exec )?)kprio /gm, '$1/usr/bin/kprio '),
+    );
   const manual = join(stage, PLACES['man/kprio.8']);
   fs.writeFileSync(`${manual}.gz`, gzipSync(read(manual), { level: 9 }));
   fs.rmSync(manual);

@@ -13,6 +13,7 @@ import { registerExplain } from './explain';
 import { registerImport } from './import';
 import { registerIncidents } from './list-incidents';
 import { registerReload } from './reload';
+import { registerRestart } from './restart';
 import { registerRestore } from './restore';
 import { registerRun } from './run';
 import { registerStatus } from './status';
@@ -53,6 +54,7 @@ registerDoctor(program);
 registerCheckConfig(program);
 registerImport(program);
 registerReload(program);
+registerRestart(program);
 registerRestore(program);
 registerBench(program);
 

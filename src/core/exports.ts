@@ -13,8 +13,9 @@ export {
   isStopAsked,
   prefaultTables,
   run,
+  successorPid,
   takeCommand,
   talkToService,
 } from './loop/life';
 export { callEachImport } from './os/first-calls';
-export { tellSystemd } from './os/systemd';
+export { tellStopping } from './os/systemd';

@@ -127,12 +127,12 @@ export class Instance {
   }
 
   /** Never throws. It is busy while any of its files is open, as when a filter is being written. */
-  remove(): void {
-    for (let tries = 0; tries < BUSY_TRIES; tries++) {
+  remove(mostTries = BUSY_TRIES): void {
+    for (let tries = 1; ; tries++) {
       try {
         return rmdirSync(this.path);
       } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== 'EBUSY') return;
+        if ((error as NodeJS.ErrnoException).code !== 'EBUSY' || tries >= mostTries) return;
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, BUSY_PAUSE_MS);
       }
     }
@@ -148,8 +148,19 @@ export const INSTANCES = ['kprio', 'kprio-bell'].map(
   (name) => name + (process.env.KPRIO_INSTANCE_SUFFIX ?? ''),
 );
 
+/** Two daemons trace at once during a restart, and an instance cannot be renamed. So the names alternate. */
+const OTHER_INSTANCES = INSTANCES.map((name) => name.replace('kprio', 'kprio-2'));
+
 /** Removes the instances that a killed daemon has left. Never throws. */
-export function removeTracefsLeftovers(): void {
+export function removeTracefsLeftovers(mostTries?: number): void {
   const tracefs = findTracefs();
-  if (tracefs) for (const name of INSTANCES) new Instance(tracefs, name).remove();
+  for (const name of [...INSTANCES, ...OTHER_INSTANCES])
+    if (tracefs) new Instance(tracefs, name).remove(mostTries);
+}
+
+/** Names that the running daemon does not use. Its own instances are busy, and so they stay. */
+export function instancesForSuccessor(): string[] {
+  removeTracefsLeftovers(1);
+  const isTaken = INSTANCES.some((name) => existsSync(`${findTracefs()}/instances/${name}`));
+  return isTaken ? OTHER_INSTANCES : INSTANCES;
 }

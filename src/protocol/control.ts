@@ -1,4 +1,4 @@
-/** The control sockets: a client sends one line of JSON and gets one back. Only root's `reload` changes anything. */
+/** The control sockets: a client sends one line of JSON and gets one back. Only root can change anything. */
 import type {
   AwaitedLock,
   Dependency,
@@ -21,6 +21,10 @@ export type Request =
   | { query: 'status' }
   | { query: 'reload' }
   | { query: 'incidents' }
+  /** These three go between versions, so they must not change. The last is the successor's, once it stands by. */
+  | { query: 'restart' }
+  | { query: 'restart-state' }
+  | { query: 'hand-over'; pid: number }
   | { query: 'history'; tid: number };
 
 /** Kernel addresses and inode numbers are for root alone; others get null. */
@@ -62,7 +66,21 @@ export interface IncidentsReply extends IncidentRecord {
   daemon: DaemonSummary;
 }
 
+export interface RestartState {
+  /** Of the daemon that answers. */
+  pid: number;
+  version: string;
+  /** Why this daemon cannot be restarted in place. */
+  obstacle: string | null;
+  /** What its latest successor said, if that has ended. */
+  failure: string | null;
+}
+
 export interface Replies {
+  restart: RestartState;
+  'restart-state': RestartState;
+  /** The successor may have read the configuration before that reload. */
+  'hand-over': { wasReloaded: boolean };
   status: StatusReply;
   history: HistoryReply;
   incidents: IncidentsReply;

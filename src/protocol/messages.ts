@@ -33,6 +33,8 @@ export interface Handed {
   metricsFd?: number;
   /** A socket to the process that reads /proc/TID/wchan, unless systemd runs that. */
   wchanFd?: number;
+  /** A socket to the shell that starts a successor. A dry run has none. */
+  launcherFd?: number;
 }
 
 export interface DaemonInfo {
@@ -72,6 +74,8 @@ export interface Start extends Handed {
   held?: Held;
   /** The feed has a BPF hook on a function. */
   hooksFunction?: boolean;
+  /** Another daemon is running, and has the sockets until it has handed over. */
+  isSuccessor?: boolean;
 }
 
 /** Each follows a Notice.Json. The first is a `Start`. */
@@ -79,4 +83,5 @@ export type JsonMessage =
   | Start
   /** Held back until `Ready`, so that a start that fails says one thing only. */
   | { type: 'started'; lines: LogLine[]; nodeFault: string | null; unreadable: [string, string][] }
+  | { type: 'handed-over' }
   | { type: 'log'; lines: LogLine[] };

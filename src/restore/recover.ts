@@ -1,4 +1,4 @@
-import { readFileSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { errno, errnoName } from '../../native-bindings/libc';
 import { bootId, hasCapability } from '../kernel/host';
 import { isSameKernelThread, type ProcStat, readProcStat } from '../kernel/proc-stat';
@@ -6,13 +6,15 @@ import { IoPriority, Packed, stillHas } from '../core/os/setting';
 import { unpack } from '../protocol/unpack-setting';
 import type * as SchedulerCalls from '../kernel/scheduler';
 import { TaskFlag } from '../core/os/thread-kind';
-import { STATE_PATH } from '../paths';
+import { StateFormat } from '../core/tables/state-format';
+import { listDirectory } from '../kernel/files';
+import { RUN_DIR, STATE_PATH } from '../paths';
 import type { SchedSetting } from '../protocol/names';
 import { printable } from '../text/printable';
-import { parseState, STATE_VERSION, type StateRecord } from './stored-state';
+import { parseState, type State, STATE_VERSION, type StateRecord } from './stored-state';
 import { UserError } from '../user-error';
 
-type Scheduler = Pick<
+export type Scheduler = Pick<
   typeof SchedulerCalls,
   'settingOf' | 'setSetting' | 'ioPriorityOf' | 'setIoPriority'
 >;
@@ -28,19 +30,35 @@ export interface Recovery {
   restored: { pid: number; name: string; from: SchedSetting; to: SchedSetting }[];
   /** Those that it could not restore. They stay in the state file. Each also has a warning. */
   failed: { pid: number; name: string | null; cause: string }[];
+  /** The pids of those that were left raised on purpose. They stay in the state file too. */
+  kept: number[];
   /** One sentence each. */
   warnings: string[];
   /** Some thread may have been left with a priority that kprio gave it. */
   incomplete: boolean;
 }
 
-function readStateFile(): Buffer | null {
+/** Undefined if there is no file, and null if it is no state file. Throws if a newer kprio wrote it. */
+export function readState(): State | null | undefined {
+  let state: State | null;
   try {
-    return readFileSync(STATE_PATH);
+    state = parseState(readFileSync(STATE_PATH));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    if (code === 'ENOENT') return null;
+    if (code === 'ENOENT') return undefined;
     throw new UserError(`cannot read ${STATE_PATH} (${code}): run as root, or remove it`);
+  }
+  if (!state || state.version <= STATE_VERSION) return state;
+  throw new UserError(
+    `the state file ${STATE_PATH} has format ${state.version}, from a newer kprio: run that version's "kprio restore", or reboot and remove it`,
+  );
+}
+
+/** Those of daemons that were killed before they took over. They record no change. */
+export function removeUnusedStateFiles(): void {
+  for (const name of listDirectory(RUN_DIR)) {
+    const pid = /^state\.(\d+)(\.new)?$/.exec(name)?.[1];
+    if (pid && !existsSync(`/proc/${pid}`)) rmSync(`${RUN_DIR}/${name}`, { force: true });
   }
 }
 
@@ -95,26 +113,34 @@ function restore(record: StateRecord, scheduler: Scheduler, recovery: Recovery):
   }
 }
 
-/** Undoes what the state file records, and removes it unless some thread is left to restore. Needs the lock. */
-export function recover(scheduler: Scheduler): Recovery {
-  const recovery: Recovery = { restored: [], failed: [], warnings: [], incomplete: false };
-  const file = readStateFile();
-  if (file === null) return recovery;
-  const state = parseState(file);
-  if (state && state.version > STATE_VERSION) {
-    throw new UserError(
-      `the state file ${STATE_PATH} has format ${state.version}, from a newer kprio: run that version's "kprio restore", or reboot and remove it`,
-    );
-  }
+/**
+ * Undoes what the state file records, and removes it unless some thread is left to restore. With
+ * `keepsSafe`, what the daemon had marked as safe to keep is left for the next one. Needs the lock.
+ */
+export function recover(scheduler: Scheduler, keepsSafe = false): Recovery {
+  const recovery: Recovery = {
+    restored: [],
+    failed: [],
+    kept: [],
+    warnings: [],
+    incomplete: false,
+  };
+  removeUnusedStateFiles();
+  const state = readState();
+  if (state === undefined) return recovery;
   if (state && state.bootId !== bootId()) {
     recovery.warnings.push(
       `the state file ${STATE_PATH} is from another boot, so nothing in it applies`,
     );
   } else {
-    for (const record of state?.records ?? []) restore(record, scheduler, recovery);
+    const mayKeep = keepsSafe && state?.damaged === 0;
+    for (const record of state?.records ?? []) {
+      if (mayKeep && record.from === StateFormat.SafeToKeep) recovery.kept.push(record.pid);
+      else restore(record, scheduler, recovery);
+    }
     recovery.incomplete = !state || state.damaged > 0 || recovery.failed.length > 0;
   }
-  if (recovery.failed.length > 0) return recovery;
+  if (recovery.failed.length + recovery.kept.length > 0) return recovery;
   if (!recovery.incomplete) {
     rmSync(STATE_PATH);
     return recovery;

@@ -73,15 +73,31 @@ function recordIn(row: RecordRow): StateRecord {
   return { pid, seenTicks, original, from, to, ioPriority };
 }
 
+function stateWith(bootId: string, records: StateRecord[]): Uint8Array {
+  const memory = emptyState(bootId);
+  const rows = RowMemory.whole(memory).rows(
+    RecordRow,
+    StateFormat.HeaderBytes,
+    StateFormat.Records,
+  );
+  records.forEach(({ seenTicks, ...record }, index) => {
+    const seenTicksLow = seenTicks % 2 ** StateFormat.LowTickBits;
+    const seenTicksHigh = Math.floor(seenTicks / 2 ** StateFormat.LowTickBits);
+    const checksum = checksumOf(record.pid, seenTicksLow, seenTicksHigh, record.original);
+    Object.assign(rows.at(index), record, { seenTicksLow, seenTicksHigh, checksum });
+  });
+  return new Uint8Array(memory);
+}
+
 /**
  * Returns the open descriptor. The file takes all its space now, so a disk that fills up later
  * cannot make a change unrecordable.
  */
-export function createStateFile(path: string, bootId: string): number {
+export function createStateFile(path: string, bootId: string, records: StateRecord[] = []): number {
   const draft = `${path}.new`;
   const fd = openSync(draft, 'w+', 0o600);
   try {
-    writeFileSync(fd, new Uint8Array(emptyState(bootId)));
+    writeFileSync(fd, stateWith(bootId, records));
     renameSync(draft, path);
     return fd;
   } catch (error) {

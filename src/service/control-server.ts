@@ -6,6 +6,9 @@ import { listen, type Listener } from './listener';
 
 const MAX_REQUEST_LENGTH = 256;
 const MAX_TID = 2 ** 22;
+const PLAIN_QUERIES = ['status', 'reload', 'incidents', 'restart', 'restart-state'];
+
+const isTid = (id: number): boolean => Number.isInteger(id) && id > 0 && id <= MAX_TID;
 
 type Responder = (request: Request) => Promise<Envelope<unknown>>;
 
@@ -46,10 +49,10 @@ async function answer(line: string, respond: Responder): Promise<Envelope<unknow
 
 function parseRequest(line: string): Request | null {
   try {
-    const { query, tid } = JSON.parse(line);
-    if (query === 'status' || query === 'reload' || query === 'incidents') return { query };
-    const validTid = Number.isInteger(tid) && tid > 0 && tid <= MAX_TID;
-    return query === 'history' && validTid ? { query, tid } : null;
+    const { query, tid, pid } = JSON.parse(line);
+    if (PLAIN_QUERIES.includes(query)) return { query };
+    if (query === 'hand-over' && isTid(pid)) return { query, pid };
+    return query === 'history' && isTid(tid) ? { query, tid } : null;
   } catch {
     return null;
   }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { getSystemErrorName, isDeepStrictEqual } from 'node:util';
 import type { Configuration } from '../config/load-config';
 import { bootId, holdsAnyCapability } from '../kernel/host';
@@ -34,17 +35,26 @@ import { Problems } from './open-problems';
 import { lineFor, linesAbout, unreadableFile } from './reactor-log';
 import { Reports } from './reports';
 import { lineForStall } from './stall-log';
+import { askToHandOver, Succession } from './succession';
 import { MappedTables } from './tables/mapped';
 import { WaitFinder } from './wait-finder';
 import { WorkNames } from './work-names';
 
 const BUDGET_LOG_SPACING_MS = 10_000;
+/** The copy in /run comes first. A disk that hangs must not keep the sockets from the successor. */
+const SAVE_BEFORE_HAND_OVER_MS = 3000;
+const TAKE_OVER_MS = 10_000;
 
 const HOLDS_CAPABILITIES: Problem = {
   kind: 'capabilities',
   summary: 'could not withhold its capabilities from the process that serves its sockets',
   fix: 'Use the kprio.service of this version, or start kprio with CAP_SETPCAP.',
 };
+
+function latch(): Promise<void> & { open(): void } {
+  let open!: () => void;
+  return Object.assign(new Promise<void>((resolve) => (open = resolve)), { open });
+}
 
 /** Everything that the daemon does at normal priority, driven by the reactor's messages. */
 export class Service implements Hearer {
@@ -67,6 +77,12 @@ export class Service implements Hearer {
   private readonly refusedReload: RefusedReload;
   private readonly unmatched: UnmatchedPatterns;
   private readonly checkup: Checkup;
+  private readonly succession: Succession;
+  private readonly incidentReader: IncidentReader;
+  private saved?: Promise<void>;
+  /** In a successor: the running daemon has let go of the sockets and the files. */
+  private readonly released = latch();
+  private readonly inCharge = latch();
   private readonly countCutOff = (): void => void this.clientsCutOff++;
 
   constructor(
@@ -106,13 +122,16 @@ export class Service implements Hearer {
       );
     this.waitFinder = new WaitFinder(start.wchanFd, send);
     const workNames = new WorkNames(Fd.Kallsyms);
+    this.succession = new Succession(start, (pid) => this.handOverTo(pid), log);
+    this.incidentReader = new IncidentReader(tables, this.updater.disks, workNames);
     this.recorder = new Recorder(
-      new IncidentReader(tables, this.updater.disks, workNames),
+      this.incidentReader,
       {
         runPath: INCIDENTS_PATH,
         archivePath: ARCHIVE_PATH,
         bootId: bootId(),
         usesArchive: () => this.settings.incidents.keepAcrossReboots,
+        released: start.isSuccessor ? this.released : undefined,
       },
       log,
       this.problems,
@@ -135,11 +154,12 @@ export class Service implements Hearer {
     );
     this.unmatched = new UnmatchedPatterns(settings, log);
     this.checkup = new Checkup(this.checks(tables), log);
-    this.configuring = this.listening = this.listen();
+    this.configuring = this.listening = start.isSuccessor ? Promise.resolve() : this.listen();
   }
 
   onJson(message: JsonMessage): void {
     if (message.type === 'started') this.started = message;
+    if (message.type === 'handed-over') void this.makeWay();
     if (message.type !== 'log') return;
     // The reactor is stopping, and removes its files and instances itself.
     this.checkup.stop();
@@ -150,7 +170,9 @@ export class Service implements Hearer {
     const { scanner } = this.updater;
     switch (notice.kind) {
       case Notice.Ready:
-        return this.announce();
+        return this.start.isSuccessor ? this.inCharge.open() : this.announce();
+      case Notice.StandingBy:
+        return void (this.configuring = this.succeed());
       case Notice.ScanTasks:
       case Notice.ScanAll:
         // The reactor waits for its first scan, so it is never ready before the sockets are.
@@ -181,7 +203,39 @@ export class Service implements Hearer {
     this.checkup.stop();
     this.sockets.close();
     void this.metrics.moveTo('off');
-    return this.reports.isReady ? this.recorder.close() : Promise.resolve();
+    return this.save();
+  }
+
+  /** Only once, since the files may be a successor's afterwards. */
+  private save(): Promise<void> {
+    return (this.saved ??= this.reports.isReady ? this.recorder.close() : Promise.resolve());
+  }
+
+  private handOverTo(pid: number): void {
+    // It would take the successor's state file for a loss of its own.
+    this.checkup.stop();
+    this.send([encode(Command.HandOver, [pid])]);
+  }
+
+  private async makeWay(): Promise<void> {
+    await Promise.race([this.save().catch(() => undefined), sleep(SAVE_BEFORE_HAND_OVER_MS)]);
+    this.sockets.close();
+    await this.metrics.moveTo('off');
+    this.succession.onHandedOver();
+  }
+
+  /** If this fails, the service ends, and so its reactor does. */
+  private async succeed(): Promise<void> {
+    // The running daemon has recorded these too.
+    await this.incidentReader.read();
+    const answer = await askToHandOver(this.start.info.pid);
+    if (answer && 'error' in answer) throw new Error(`cannot take over: ${answer.error}`);
+    if (await Promise.race([this.inCharge, sleep(TAKE_OVER_MS, true)]))
+      throw new Error('cannot take over: the running daemon does not answer');
+    this.released.open();
+    await this.listen();
+    this.announce();
+    if (answer && 'reply' in answer && answer.reply.wasReloaded) await this.reload();
   }
 
   private checks(tables: MappedTables): Check[] {
@@ -228,14 +282,18 @@ export class Service implements Hearer {
 
   private async respond(request: Request, forRoot: boolean): Promise<Envelope<unknown>> {
     if (request.query === 'incidents') return this.incidents();
-    if (request.query !== 'reload') {
+    if (request.query === 'status' || request.query === 'history') {
       const envelope = await this.reports.respond(request, forRoot);
       if (request.query === 'status' && 'reply' in envelope)
         envelope.reply.daemon.warnings = this.unmatched.current;
       return envelope;
     }
-    if (!forRoot) return { error: 'only root can reload the daemon; run as root' };
-    return this.reports.isReady ? this.reloadInTurn() : { starting: true };
+    const verb = request.query === 'reload' ? 'reload' : 'restart';
+    if (!forRoot) return { error: `only root can ${verb} the daemon; run as root` };
+    if (!this.reports.isReady) return { starting: true };
+    if (request.query === 'reload') return this.reloadInTurn();
+    if (request.query === 'hand-over') return this.succession.handOver(request.pid);
+    return { reply: request.query === 'restart' ? this.succession.begin() : this.succession.state };
   }
 
   /** Also while the reactor is stuck, since that is when the record is wanted. */
@@ -274,6 +332,7 @@ export class Service implements Hearer {
       this.settings = { ...settings, feed };
       this.log.level = settings.logLevel;
       this.updater.sendSettings();
+      this.succession.wasReloaded = true;
       this.refusedReload.onReload(null);
       this.unmatched.onNewSettings();
       if (settings.feed !== feed) {

@@ -9,7 +9,7 @@ import {
 } from '../../native-bindings/libc';
 import { Room } from '../core/tables/setup-terms';
 import { listNumbered } from '../kernel/files';
-import { LOCK_PATH, SPARE_STATE_PATH, STATE_PATH } from '../paths';
+import { LOCK_PATH, nextStatePath, SPARE_STATE_PATH, STATE_PATH } from '../paths';
 import { POLICIES } from '../protocol/names';
 
 const POLLIN = 1;
@@ -32,7 +32,9 @@ export function handOverDescriptors(
 /** A dry run has no state file. */
 export function handOverFiles({ setup, heldPaths }: SetupTables, lockFd: number): void {
   setup.lockFd = lockFd;
-  const stateFiles = setup.observesOnly ? [] : [STATE_PATH, SPARE_STATE_PATH];
+  const stateFiles = setup.observesOnly
+    ? []
+    : [STATE_PATH, SPARE_STATE_PATH, nextStatePath(process.pid)];
   writeTexts(heldPaths, Room.PathBytes, [LOCK_PATH, ...stateFiles]);
 }
 
@@ -61,6 +63,6 @@ export function handOverSystemd(
     ),
   );
   // In the order of `Report`.
-  const texts = ['WATCHDOG=1', 'RELOADING=1\nMONOTONIC_USEC=', 'STOPPING=1', ...ready];
+  const texts = ['WATCHDOG=1', 'RELOADING=1\nMONOTONIC_USEC=', 'STOPPING=1', 'MAINPID=', ...ready];
   writeTexts(reports, Room.ReportBytes, texts);
 }

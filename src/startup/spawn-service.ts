@@ -10,6 +10,7 @@ import { DEFAULT_CONFIG_PATH, DIST_DIR, RUN_DIR } from '../paths';
 import type { Handed, RunFlags } from '../protocol/messages';
 import { SOCK_NONBLOCK, socketPair } from '../../native-bindings/libc';
 import { NODE_FLAGS } from '../node-flags';
+import { errorFd } from './launcher-shell';
 import { startWchanReader } from './wchan-reader';
 
 const open = (path: string): number | null => unlessUnreadable(path, () => openSync(path, 'r'));
@@ -37,13 +38,14 @@ export function spawnService(
   flags: RunFlags,
   [engineTablesFd, feedTablesFd]: number[],
   listeningFd: number | null,
+  toLauncher: number | null,
 ): { channel: number; servicePid?: number } & Handed {
   const [ours, theirs] = socketPair(SOCK_NONBLOCK);
   // The kernel decides at the open whether /proc/kallsyms shows addresses.
   const stdio = [
     'ignore',
     1,
-    2,
+    errorFd,
     theirs,
     open('/proc/kallsyms') ?? openSync('/dev/null', 'r'),
     engineTablesFd,
@@ -55,6 +57,7 @@ export function spawnService(
     return fd === null ? directory : `/proc/self/fd/${stdio.push(fd) - 1}`;
   };
   const metricsFd = listeningFd === null ? undefined : stdio.push(listeningFd) - 1;
+  const launcherFd = toLauncher === null ? undefined : stdio.push(toLauncher) - 1;
   const toReader = hasCapability('CAP_SYS_PTRACE') ? socketPair(0) : null;
   const wchanFd = toReader === null ? undefined : stdio.push(toReader[0]) - 1;
   const home = dirname(DIST_DIR);
@@ -81,5 +84,6 @@ export function spawnService(
     configPath: configPath === config ? undefined : configPath,
     metricsFd,
     wchanFd,
+    launcherFd,
   };
 }

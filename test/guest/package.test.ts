@@ -21,6 +21,7 @@ import {
 import { rtirqTests } from '../packaging/from-rtirq';
 import { busyboxTests, containerTests, fillRoot } from '../packaging/images';
 import { tourTests } from '../packaging/manual-tour';
+import { noGapTests } from '../packaging/no-gap';
 import { releaseTests } from '../packaging/release-files';
 import { upgradeTests } from '../packaging/upgrades';
 
@@ -76,6 +77,7 @@ describe('an upgrade of the .deb', () => upgradeTests(built));
 if (isMatrixChosen()) {
   describe('by the manual', () => tourTests(built));
   describe('an import from rtirq', rtirqTests);
+  describe('time without protection', () => noGapTests(built));
   describe('a release', () => releaseTests(built));
   describe("a read-only root with BusyBox's init", () => busyboxTests(built));
   describe('a privileged container', () => containerTests(built));

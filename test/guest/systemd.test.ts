@@ -20,6 +20,7 @@ import { buildDeb, useScratchDir } from '../packaging/artifacts';
 import { WORKER_PRIORITY, startTerminalTask, waitForThreadAt } from '../packaging/boosting';
 import { prepareSmallRoot, smallRootDir } from '../packaging/small-root';
 import { journal, unitProperty, waitForUnit } from '../packaging/unit';
+import { echoesDuring } from './echoes';
 import { expectRunDirectoryWhole } from './healing';
 import { ARCHIVE, archivedOf, delay, incidentsOf } from './kept-incidents';
 import { askStatus } from './reports';
@@ -167,19 +168,22 @@ describe('the .deb under systemd', () => {
   // The watchdog of the next test ends in the same signal and the same restart.
   if (isMatrixChosen()) test('comes back after kill -9', () => expectToComeBackAfter('KILL'));
 
-  test('comes back after a frozen loop', async () => {
+  test('comes back after a frozen loop, and keeps the safe boosts meanwhile', async () => {
     expect(await journal(guest)).not.toContain('Watchdog timeout');
+    // This start also serves the tests of tracefs.
+    await configure('feed = "tracefs"');
+    await guest.run('systemctl stop sys-kernel-tracing.mount');
     await expectToComeBackAfter('STOP');
-    expect(await journal(guest)).toContain('Watchdog timeout');
+    expect(await journal(guest)).toMatch(/Watchdog timeout[^]*stay raised[^]*took over the boosts/);
     expect(await incidentsOf(guest, 'victim')).toEqual(incidents);
   });
 
-  test('keeps an edited configuration over an upgrade, and runs the new files', async () => {
+  test('keeps an edited configuration over an upgrade, and hands over with no late echo', async () => {
     const pid = await property('MainPID');
-    // The upgrade's restart also serves the next test.
-    await configure('feed = "tracefs"');
-    await guest.run(`echo '# edited' >> ${CONFIG}; systemctl stop sys-kernel-tracing.mount`);
-    await guest.run(`dpkg -i ${deb}`);
+    // The hog is there for the restart alone, since it would slow the unpacking down.
+    await guest.run(`echo '# edited' >> ${CONFIG}; dpkg --unpack ${deb}`);
+    const { worstMs } = await echoesDuring(guest, LOAD, 15, 'dpkg --configure kprio');
+    expect(worstMs).toBeLessThanOrEqual(Limit.ResponseMs);
     expect(await property('MainPID')).not.toBe(pid);
     await waitForBoost();
     expect(await guest.readFile(CONFIG)).toContain('# edited');
@@ -190,7 +194,7 @@ describe('the .deb under systemd', () => {
     expectFullService('tracefs'));
 
   test('mends its tracing and its files from inside its sandbox', async () => {
-    const tracingOn = '/sys/kernel/tracing/instances/kprio/tracing_on';
+    const tracingOn = '/sys/kernel/tracing/instances/kprio-2/tracing_on';
     await guest.run(`echo 0 > ${tracingOn}; ${REMOVE_RUN_DIR}`);
     await within(guest, Limit.ScanMs, async () =>
       expect(await guest.readFile(tracingOn)).toBe('1\n'),
@@ -210,6 +214,7 @@ describe('the .deb under systemd', () => {
     expect(await instances()).toContain('kprio');
     await guest.run('systemctl kill -s KILL kprio');
     await waitForUnit(guest, 'ActiveState', 'failed');
+    await guest.run('until [ $(systemctl is-active kprio-restore) = inactive ]; do nap 0.5; done');
     expect(await changes()).toEqual([]);
     expect(await instances()).toBe('');
   });

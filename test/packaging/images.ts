@@ -79,16 +79,19 @@ export function busyboxTests(built: { dir: string }): void {
     expect((await daemon()).problems).toEqual([]);
   });
 
-  test('it boosts, comes back after a kill, and restores at a stop', async () => {
+  test('it boosts, hands over at a restart, comes back after a kill, and restores at a stop', async () => {
     const task = await startTerminalTask(guest, `/${LOAD}`);
     await waitForThreadAt(guest, /^kworker/, WORKER_PRIORITY);
     const first = (await daemon()).pid;
     await guest.run(`${SCRIPT} start; ${SCRIPT} reload`);
     expect((await daemon()).pid).toBe(first);
-    await guest.run(`kill -KILL ${first}`);
+    await guest.run(`${SCRIPT} restart`);
+    const second = (await daemon()).pid;
+    expect(second).not.toBe(first);
+    await guest.run(`kill -KILL ${second}`);
     const isBack = async () =>
-      (await guest.readFile('/run/messages')).split('"msg":"ready"').length === 3;
-    await pollUntil('the second start', isBack, { intervalMs: 1000 });
+      (await guest.readFile('/run/messages')).split('"msg":"ready"').length === 4;
+    await pollUntil('the start after the kill', isBack, { intervalMs: 1000 });
     await waitForThreadAt(guest, /^kworker/, WORKER_PRIORITY);
     await guest.run(`${SCRIPT} stop`);
     expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);

@@ -32,6 +32,7 @@ import { BATCH_US } from './loop-times';
 import * as management from './management';
 import { setOwnSetting } from './own-scheduling';
 import { beginTurns, turn } from './reactor-loop';
+import { handOver, tryToTakeOver } from './take-over';
 import { queueWhatIsDue } from './ticks';
 
 /** Far more than a board has use for. */
@@ -108,10 +109,20 @@ export function begin(): i32 {
 export function run(): i32 {
   const error = begin();
   if (error !== 0) return error;
-  while (turn());
+  do {
+    if (setup.standsBy) tryToTakeOver();
+    if (management.successor === 0) continue;
+    handOver(management.successor);
+    setOwnSetting(Packed.Normal);
+    return Outcome.HandedOver;
+  } while (turn());
   restoreAll();
   setOwnSetting(Packed.Normal);
   return management.hasServiceGone ? Outcome.ServiceGone : Outcome.Stopped;
+}
+
+export function successorPid(): i32 {
+  return management.successor;
 }
 
 /** Gives every thread its base back, in batches like any other work. */

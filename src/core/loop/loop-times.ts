@@ -12,3 +12,5 @@ export const BOOKKEEPING_PAUSE_US: i64 = 300;
 export const MOST_BUSY_US: i64 = 100;
 /** With a backlog of trace records, this many batches of reading follow each batch of bookkeeping. */
 export const READS_PER_BOOKKEEPING: i32 = 4;
+/** How often a daemon that stands by tries the lock. Nobody reacts for this long in a restart. */
+export const LOCK_POLL_US: i64 = 1000;

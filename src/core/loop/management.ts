@@ -25,8 +25,10 @@ export let hasServiceGone = false;
 export let receipts = 0;
 /** Counts the times that the service has written the tracefs feed's filters. */
 export let filterWrites = 0;
+/** The pid of the daemon to hand over to, or 0. */
+export let successor = 0;
 /** From then on, a new configuration is a reload. */
-let isRealTime = false;
+let isInCharge = false;
 /** While true, commands stay in the socket. */
 let putsOffCommands = false;
 let due = 0;
@@ -35,7 +37,7 @@ let hasReloadFailed = false;
 let watchdogFedUs = -NEVER_US;
 
 export function isBusy(): bool {
-  const allowed = (isRealTime ? -1 : Due.Commands) & (putsOffCommands ? ~Due.Commands : -1);
+  const allowed = (isInCharge ? -1 : Due.Commands) & (putsOffCommands ? ~Due.Commands : -1);
   return (due & allowed) !== 0 || (outbox.hasRequests() && !isSocketFull);
 }
 
@@ -49,16 +51,21 @@ export function putOffCommands(isOn: bool): void {
 
 /** The first ping starts systemd's timer, which the start on a slow board could outlast. */
 export function untilWatchdogUs(nowUs: i64): i64 {
-  if (setup.watchdogUs === 0 || !isRealTime) return NEVER_US;
+  if (setup.watchdogUs === 0 || !isInCharge) return NEVER_US;
   return watchdogFedUs + setup.watchdogUs - nowUs;
 }
 
 /** Returns 0, or the errno. */
 export function becomeRealTime(): i32 {
-  isRealTime = true;
+  if (!setup.standsBy) onInCharge();
+  else if (!setup.holdsLock) outbox.request(Notice.StandingBy);
+  return setOwnSetting(Packed.Fifo | config.reactorPriority);
+}
+
+export function onInCharge(): void {
+  isInCharge = true;
   due |= Due.Ready;
   outbox.request(Notice.Ready);
-  return setOwnSetting(Packed.Fifo | config.reactorPriority);
 }
 
 export function onCommandsWaiting(): void {
@@ -75,7 +82,7 @@ export function onTick(): void {
 }
 
 function takeDue(step: Due): bool {
-  const isDue = isRealTime && (due & step) !== 0;
+  const isDue = isInCharge && (due & step) !== 0;
   if (isDue) due &= ~step;
   return isDue;
 }
@@ -83,7 +90,7 @@ function takeDue(step: Due): bool {
 export function step(nowUs: i64): void {
   if (untilWatchdogUs(nowUs) <= 0) {
     watchdogFedUs = nowUs;
-    tellSystemd(Report.Alive);
+    tellSystemd(Report.Alive, 0);
   } else if (outbox.hasRequests() && !isSocketFull) {
     isSocketFull = !outbox.sendRequest();
   } else if (takeDue(Due.OwnPriority)) {
@@ -92,9 +99,9 @@ export function step(nowUs: i64): void {
   } else if (takeDue(Due.OwnCpus)) {
     if (!moveOwnThread()) due |= Due.OwnCpus;
   } else if (takeDue(Due.Ready)) {
-    tellSystemd(Report.Ready + config.policy * 2 + (hasReloadFailed ? 1 : 0));
+    tellSystemd(Report.Ready + config.policy * 2 + (hasReloadFailed ? 1 : 0), 0);
   } else if (takeDue(Due.Reload)) {
-    tellSystemd(Report.Reloading);
+    tellSystemd(Report.Reloading, nowUs);
     outbox.request(Notice.Reload);
   } else if (hasCommands()) {
     receive(nowUs);
@@ -106,10 +113,11 @@ export function onCommand(nowUs: i64): void {
   const kind = incoming[Message.Kind];
   executeCommand(nowUs);
   if (kind === Command.FiltersWritten) filterWrites++;
+  if (kind === Command.HandOver) successor = incoming[Message.Values];
   if (kind !== Command.UseConfig && kind !== Command.ReloadRefused) return;
   hasReloadFailed = kind === Command.ReloadRefused;
   const mustMove = !hasReloadFailed && reviewOwnCpus();
-  if (isRealTime)
+  if (isInCharge)
     due |= Due.Ready | (hasReloadFailed ? 0 : Due.OwnPriority) | (mustMove ? Due.OwnCpus : 0);
 }
 

@@ -19,6 +19,7 @@ import * as gauges from './gauges';
 import {
   BATCH_US,
   BOOKKEEPING_PAUSE_US,
+  LOCK_POLL_US,
   LONG_READ_US,
   MOST_BUSY_US,
   READING_BATCH_US,
@@ -187,7 +188,7 @@ function planSleep(nowUs: i64, wasInVain: bool): void {
   const isReadingCapped = cap.untilReadingUs() > 0;
   const pollUs = traceFeed.pollPeriodUs();
   listen = control.ticking || pollUs > 0 ? Listen.Commands : Listen.LazyEvents;
-  sleepUs = min(untilDueUs(nowUs), REST_US);
+  sleepUs = min(untilDueUs(nowUs), setup.standsBy ? LOCK_POLL_US : REST_US);
   management.putOffCommands(cap.untilCommandsUs() > 0);
   if (bookkeeping.isWaiting(nowUs)) {
     listen = Listen.UrgentEvents;

@@ -1,7 +1,7 @@
 /** Takes one thread from an observation, through the policy's step, to the scheduler. */
 import { Region } from '../memory/regions';
 import { copy, rowIn } from '../memory/table';
-import { adoptForeignChange, changeSetting, isAlive } from '../model/actuator';
+import { adoptForeignChange, changeSetting, isAlive, makesChanges } from '../model/actuator';
 import { beneficiaryOf } from '../model/beneficiaries';
 import { classify } from '../model/classifier';
 import { diskServedBy } from '../model/disks';
@@ -11,6 +11,7 @@ import { setLowered, setManager, setUnderserved, setUnraised } from '../model/ro
 import { kthreadd } from '../model/threads';
 import * as queue from '../model/work-queue';
 import { Packed, priorityIn, Setting } from '../os/setting';
+import { recordSafety } from '../os/state-file';
 import { isCapped, worthToReportBelow } from '../policy/bulk/other-work';
 import { creditUs } from '../policy/input/delivery';
 import { Observation } from '../policy/observation';
@@ -19,7 +20,7 @@ import { onSliceStep } from '../policy/stalls/relief-turns';
 import * as waitChecks from '../policy/starvation/wait-checks';
 import { stuckSinceUs, stuckTask } from '../policy/starvation/waiters';
 import { step, takesTurns } from '../policy/step';
-import { GuardId, State } from '../policy/terms';
+import { ClassId, GuardId, State } from '../policy/terms';
 import { ThreadState } from '../policy/thread-state';
 import { ageUs, REST_US, TICK_US } from '../policy/times';
 import { Cause, requestWalk, walkBy } from '../policy/walk-requests';
@@ -70,6 +71,7 @@ export function stepThread(thread: Kthread, nowUs: i64): bool {
     onEscalation(thread, seen, nowUs);
   else if (isRaised) waitChecks.onRaise(max(seen.top, next.lent), nowUs);
   keepState(thread, seen, nowUs);
+  recordSafety(thread.record, setting === thread.applied && isSafeToKeep(seen));
   // It may have gone during a system call, and a free entry has to stay zeroes.
   if (isAlive(thread)) tellFeed(thread, seen);
   return true;
@@ -80,6 +82,16 @@ function settingFor(thread: Kthread, seen: Observation): Setting {
   return next.priority === 0 || setting === thread.base
     ? thread.base
     : setting | Packed.ResetOnFork;
+}
+
+/**
+ * Whether its priority could stay for a while if the daemon died. That rules out what needs a
+ * daemon to end it in time: a lowering, a loan, a slice, a rescuer's turn, and bulk work.
+ */
+function isSafeToKeep(seen: Observation): bool {
+  if (next.priority <= seen.base || next.state > State.Lifted) return false;
+  if (seen.isRescuer || seen.doesBulkWork || seen.threadClass === ClassId.Flush) return false;
+  return !isCapped(next);
 }
 
 /** A feed may miss that a boost was undone, as a new thread does to itself. It then starves. */
@@ -140,7 +152,7 @@ function tellFeed(thread: Kthread, seen: Observation): void {
   const entry = thread.entry;
   const applied = priorityIn(thread.applied);
   entry.defaultPriority = seen.base;
-  entry.raisedFor = applied > seen.base && !setup.observesOnly ? beneficiaryOf(thread) : 0;
+  entry.raisedFor = applied > seen.base && makesChanges() ? beneficiaryOf(thread) : 0;
   entry.reportAtUs = next.state === State.Delivering ? totalRanUs + creditUs(next) : 0;
   if (seen.carriesWakeUps) setUnraised(thread, applied < seen.reactorPriority);
   if (seen.isIrq) {

@@ -49,6 +49,8 @@ export function setBase(thread: Kthread, base: Setting, applied: Setting): void 
 export function adoptForeignChange(thread: Kthread): bool {
   const base = thread.base;
   const report = atomic.xchg<i32>(addressOf(thread.entry) + offsetof<ThreadEntry>('foreign'), 0);
+  // It may be another daemon's boost. The take-over reads every thread anew.
+  if (setup.standsBy) return false;
   const actual = settingOf(thread.pid);
   if (actual === Packed.Gone) return false;
   const believed = thread.entry.setting;
@@ -68,9 +70,13 @@ export function adoptForeignChange(thread: Kthread): bool {
   return true;
 }
 
+export function makesChanges(): bool {
+  return !setup.observesOnly && !setup.standsBy;
+}
+
 /** Returns whether the thread now has the setting. */
 export function changeSetting(thread: Kthread, setting: Setting): bool {
-  if (isReplaced(thread) || (!setup.observesOnly && !apply(thread, setting))) return false;
+  if (isReplaced(thread) || (makesChanges() && !apply(thread, setting))) return false;
   thread.applied = setting;
   if (config.isDebug) outbox.log(Notice.Changed, thread.pid, priorityIn(setting), thread.name);
   return true;

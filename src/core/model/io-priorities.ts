@@ -28,6 +28,11 @@ export function releaseIoPriority(thread: Kthread): i32 {
   return error;
 }
 
+/** One that an earlier daemon has recorded. */
+export function adoptIoPriority(thread: Kthread, held: i32): void {
+  if (held !== IoPriority.None && ioPriorityOf(thread.pid) === held) note(thread, held);
+}
+
 function note(thread: Kthread, held: i32): void {
   thread.ioPriority = held;
   recordIoPriority(thread.record, held);

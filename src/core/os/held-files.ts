@@ -11,24 +11,41 @@ import { buffer, O_CLOEXEC, pointerTo } from './buffers';
 import { close, dup3, flock, mapStateFile, open, rename, write } from './libc';
 
 const LOCK_EXCLUSIVE_NOW = 6;
-const CHUNK_BYTES = 16384;
+const UNLOCK = 8;
+export const CHUNK_BYTES = 16384;
 
-const chunk = buffer<u8>(CHUNK_BYTES);
+export const chunk = buffer<u8>(CHUNK_BYTES);
 
 function pathOf(path: HeldPath): usize {
   return pointerTo(heldPaths.from(path * Room.PathBytes));
 }
 
-function openHeld(path: HeldPath): i32 {
+export function openHeld(path: HeldPath): i32 {
   return open(pathOf(path), setup.heldOpenFlags | O_CLOEXEC);
 }
 
-export function retakeFiles(): void {
-  // The lock that it has already refuses a second descriptor.
+/** A lock that it has already refuses the second descriptor. */
+export function tryLock(): void {
   const lock = openHeld(HeldPath.Lock);
-  if (flock(lock, LOCK_EXCLUSIVE_NOW) === 0) dup3(lock, setup.lockFd, O_CLOEXEC);
+  if (flock(lock, LOCK_EXCLUSIVE_NOW) === 0) {
+    dup3(lock, setup.lockFd, O_CLOEXEC);
+    setup.holdsLock = true;
+  }
   close(lock);
+}
 
+export function releaseLock(): void {
+  setup.holdsLock = false;
+  flock(setup.lockFd, UNLOCK);
+}
+
+/** In one step, so that a kill finds either the last daemon's records or this one's. */
+export function publishStateFile(): void {
+  rename(pathOf(HeldPath.NextState), pathOf(HeldPath.State));
+}
+
+export function retakeFiles(): void {
+  tryLock();
   const spare = openHeld(HeldPath.SpareState);
   if (copyStateTo(spare) && mapStateFile(spare, 0) === 0)
     rename(pathOf(HeldPath.SpareState), pathOf(HeldPath.State));

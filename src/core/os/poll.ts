@@ -31,6 +31,12 @@ export function wait(listen: Listen, timeoutUs: i32): i32 {
   return ready;
 }
 
+/** A signal stays for the next `wait`. */
+export function sleep(us: i32): void {
+  writeTimespec(timeout, us);
+  ppoll(pointerTo(pollFds), 0, pointerTo(timeout), 0);
+}
+
 export function takeSignal(): Signal {
   pollSignals();
   let taken = Signal.None;

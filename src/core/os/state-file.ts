@@ -15,7 +15,7 @@ export class StateRecord {
   seenTicksHigh!: i32;
   original!: i32;
   checksum!: i32;
-  /** The two settings that kprio may have left it with. They differ only during a change. */
+  /** The two settings that kprio may have left it with. Between changes, `from` is `to` or SafeToKeep. */
   from!: i32;
   to!: i32;
   /** One that kprio may have left it with, or 0. It had none before. */
@@ -72,6 +72,11 @@ export function recordChange(index: i32, from: Setting, to: Setting): void {
   records[index].to = to;
 }
 
+/** Between changes. The next change takes the mark off. */
+export function recordSafety(index: i32, isSafeToKeep: bool): void {
+  records[index].from = isSafeToKeep ? StateFormat.SafeToKeep : records[index].to;
+}
+
 /** Before it is set, and with 0 after it is taken away. */
 export function recordIoPriority(index: i32, ioPriority: i32): void {
   records[index].ioPriority = ioPriority;
@@ -79,7 +84,10 @@ export function recordIoPriority(index: i32, ioPriority: i32): void {
 
 /** Whether the record's pid has gone to another thread since it was opened. */
 export function isRecordOutlived(index: i32): bool {
-  const record = records[index];
+  return isOutlived(records[index]);
+}
+
+export function isOutlived(record: StateRecord): bool {
   const ticks = ((<i64>record.seenTicksHigh) << StateFormat.LowTickBits) | record.seenTicksLow;
   return isPidReused(record.pid, ticks);
 }

@@ -49,6 +49,8 @@ export const enum Command {
   ResumeTracing,
   /** There is a new lock, or a spare state file, to move into. */
   RetakeFiles,
+  /** The pid of a successor that stands by. */
+  HandOver,
 }
 
 /** From the reactor. Those before `Unreadable` are sent again until they fit. Others can be dropped. */
@@ -63,6 +65,8 @@ export const enum Notice {
   Reload,
   /** The lists behind the tracefs feed's filters have changed. */
   Filters,
+  /** It is real-time, and waits for the running daemon's lock. */
+  StandingBy,
   /** Pid, ProcFile, errno. */
   Unreadable,
   /** Pid, and the low word of when its sleep began. It asks what that sleep is for. */

@@ -17,6 +17,10 @@ export class Setup {
 
   /** `--dry-run`: the core decides, and changes nothing. */
   observesOnly!: bool;
+  /** The same until it takes over: see loop/take-over.ts. */
+  standsBy!: bool;
+  /** Otherwise another daemon has it. */
+  holdsLock!: bool;
   /** Otherwise the kernel keeps the feed's tables, and they are never behind. */
   usesTracefs!: bool;
   /** The feed reports every change of a thread's policy or priority, also while the thread sleeps. */
@@ -28,6 +32,8 @@ export class Setup {
   /** To the service. */
   channelFd!: i32;
   lockFd!: i32;
+  /** Becomes standard error at the take-over, unless it is that already. */
+  errorFd!: i32;
   /** For `heldPaths`. O_NOFOLLOW differs between CPUs. */
   heldOpenFlags!: i32;
   /** To systemd, or -1. */

@@ -15,15 +15,19 @@ export const enum Report {
   /** The core adds the time. */
   Reloading,
   Stopping,
+  /** The core adds the successor's pid. */
+  MainPid,
   /** Add twice the policy's id, and one if the last reload failed. */
   Ready,
-  Count = 9,
+  Count = 10,
 }
 
 export const enum HeldPath {
   Lock,
   State,
   SpareState,
+  /** This daemon's state file, until it takes over. */
+  NextState,
   Count,
 }
 
@@ -44,6 +48,7 @@ export const enum Room {
 
 /** Why `run` has returned, unless the kernel has refused it its priority: then it gives that errno. */
 export const enum Outcome {
+  HandedOver = -2,
   ServiceGone = -1,
   Stopped = 0,
 }

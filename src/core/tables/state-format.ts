@@ -13,6 +13,8 @@ export const enum StateFormat {
   Bytes = HeaderBytes + Records * 32,
   /** A time has this many bits in its first word. */
   LowTickBits = 30,
+  /** In a record's `from`: its `to` is safe without a daemon for a while. No thread has this setting, so older versions pass over it. */
+  SafeToKeep = -2,
 }
 
 function mix(sum: i32, word: i32): i32 {

@@ -15,6 +15,8 @@ export interface Places {
   archivePath: string;
   bootId: string;
   usesArchive(): boolean;
+  /** Until this resolves, the files are another daemon's. */
+  released?: Promise<unknown>;
 }
 
 /** Runs a job one at a time. Those who ask during a run share the next, so none gets an older answer. */
@@ -74,6 +76,7 @@ export class Recorder implements Check {
   }
 
   private async restore(): Promise<void> {
+    await this.places.released;
     const saved = await this.runFile.load();
     if (saved) this.store.add(saved);
     if (saved) this.runCopy = 'written';

@@ -27,6 +27,11 @@ export function chooseFeed<T>(
   }
 }
 
-export function openFeed(choice: FeedChoice, onFallback: (reason: string) => void): OpenFeed {
-  return chooseFeed(choice, { ebpf: openEbpfFeed, tracefs: openTracefsFeed }, onFallback);
+export function openFeed(
+  choice: FeedChoice,
+  onFallback: (reason: string) => void,
+  instances?: string[],
+): OpenFeed {
+  const tracefs = (): OpenFeed => openTracefsFeed(instances);
+  return chooseFeed(choice, { ebpf: openEbpfFeed, tracefs }, onFallback);
 }

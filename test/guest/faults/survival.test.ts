@@ -1,9 +1,11 @@
 /** The faults that need no special machine share one guest. */
 import { describe } from 'vitest';
+import { isMatrixChosen } from '../../harness/matrix';
 import { identityTests } from './identity';
 import { killTests } from './kills';
 import { pressureTests } from './pressure';
 import { refusalTests } from './refusals';
+import { restartTests } from './restarts';
 import { onEachFeed } from './scene';
 import { stateFileTests } from './state-file';
 
@@ -11,6 +13,7 @@ onEachFeed(['6.12', 'ebpf'], { memoryMb: 384, disks: [{ mount: '/mnt' }, {}, {}]
   describe('refusals', () => refusalTests(scene));
   describe('state file', () => stateFileTests(scene));
   describe('kills', () => killTests(scene));
+  if (isMatrixChosen()) describe('restarts', () => restartTests(scene));
   describe('identity', () => identityTests(scene));
   // Last, since it empties the page cache.
   describe('pressure', () => pressureTests(scene));

@@ -23,6 +23,7 @@ export {
   step as stepManagement,
 } from '../../../src/core/loop/management';
 export { beginTurns, turn } from '../../../src/core/loop/reactor-loop';
+export { tryToTakeOver } from '../../../src/core/loop/take-over';
 export { queueWhatIsDue, tickCount, untilDueUs } from '../../../src/core/loop/ticks';
 export { listedCount } from '../../../src/core/model/dependencies';
 export { completerOf, diskServedBy, hasOwnLine } from '../../../src/core/model/disks';
@@ -53,6 +54,7 @@ export {
   openRecord,
   recordChange,
   recordIoPriority,
+  recordSafety,
 } from '../../../src/core/os/state-file';
 export { inherit } from '../../../src/core/policy/equations';
 export { addDemand, clearDemand } from '../../../src/core/policy/inheritance/demand';

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { IoPriority, Packed } from '../../../src/core/os/setting';
+import type { Scheduler } from '../../../src/restore/recover';
 import { FakeRoot, KTHREAD } from '../kernel/fake-root';
 import { boost, coreWithState, fifo } from './simulation';
 import '../promises/redirect-proc.mjs';
@@ -18,6 +19,7 @@ async function leftBy(...names: string[]) {
     const record = exports.openRecord(11 + index, Packed.Normal);
     exports.recordChange(record, BOOSTED, BOOSTED);
     exports.recordIoPriority(record, HELD);
+    exports.recordSafety(record, name.startsWith('kworker'));
     const flags = KTHREAD | (name.startsWith('kworker') ? WORKER_FLAG : 0);
     root.addThread(11 + index, { name, flags });
     return 11 + index;
@@ -27,22 +29,24 @@ async function leftBy(...names: string[]) {
   vi.stubEnv('KPRIO_FAKE_ROOT', root.path).stubEnv('KPRIO_RUN_DIR', `${root.path}/run`);
   vi.resetModules();
   const { recover } = await import('../../../src/restore/recover');
+  const { recoverAfterCrash } = await import('../../../src/restore/keep-once');
 
   const settings = new Map(pids.map((pid) => [pid, BOOSTED]));
   const ioPriorities = new Map(pids.map((pid) => [pid, HELD]));
   const refusals = new Map<number, number>();
+  const scheduler: Scheduler = {
+    settingOf: (pid) => settings.get(pid) ?? Packed.Gone,
+    setSetting: (pid, setting) => refusals.get(pid) ?? (settings.set(pid, setting) && 0),
+    ioPriorityOf: (pid) => ioPriorities.get(pid) ?? -1,
+    setIoPriority: (pid, value) => ioPriorities.set(pid, value) && 0,
+  };
   return {
     settings,
     ioPriorities,
     refusals,
     hasFile: () => existsSync(`${root.path}/run/state`),
-    recover: () =>
-      recover({
-        settingOf: (pid) => settings.get(pid) ?? Packed.Gone,
-        setSetting: (pid, setting) => refusals.get(pid) ?? (settings.set(pid, setting) && 0),
-        ioPriorityOf: (pid) => ioPriorities.get(pid) ?? -1,
-        setIoPriority: (pid, value) => ioPriorities.set(pid, value) && 0,
-      }),
+    recover: () => recover(scheduler),
+    recoverAfterCrash: () => recoverAfterCrash(scheduler),
   };
 }
 
@@ -74,4 +78,12 @@ test("a restore leaves a new IRQ thread its own 50, and anyone's I/O priority", 
   left.recover();
   expect([...left.settings.values()]).toEqual([fifo(50), Packed.Normal]);
   expect([...left.ioPriorities.values()]).toEqual([IoPriority.None, IoPriority.Idle]);
+});
+
+test('a safe boost outlasts one crash, and not a second in a row', async () => {
+  const left = await leftBy('kswapd0', 'kworker/0:1');
+  expect(left.recoverAfterCrash()).toMatchObject({ restored: [{ pid: 11 }], kept: [12] });
+  expect([left.settings.get(12), left.ioPriorities.get(12)]).toEqual([BOOSTED, HELD]);
+  expect(left.recoverAfterCrash()).toMatchObject({ restored: [{ pid: 12 }], kept: [] });
+  expect(left.hasFile()).toBe(false);
 });

@@ -8,7 +8,7 @@ import { printJson } from './output';
 /** Each question takes CPU time from the start. */
 const POLL_MS = 500;
 const LONGEST_START_MINUTES = 10;
-const CANNOT_HAND_OVER = 5;
+const CANNOT_HAND_OVER = 7;
 
 const cannotHandOver = (why: string): UserError =>
   new UserError(
@@ -53,7 +53,7 @@ export function registerRestart(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText(
       'after',
-      '\nExit status: 0 restarted, 1 failed, 3 not running, 4 starting, 5 this daemon cannot hand over.',
+      '\nExit status: 0 restarted, 1 failed, 3 not running, 4 starting, 7 this daemon cannot hand over.',
     )
     .action(async ({ json = false }) => {
       try {

@@ -13,6 +13,8 @@ export interface Echoes {
   worstMs: number;
   /** From the first echo that was later than the limit to the last. */
   unprotectedMs: number;
+  /** When that first one came. */
+  lateAtMs?: number;
 }
 
 export function echoesIn(output: string): Echoes {
@@ -21,7 +23,7 @@ export function echoesIn(output: string): Echoes {
   const late = worst.filter(([, us]) => us > Limit.ResponseMs * 1000).map(([atMs]) => atMs);
   const sliceMs = worst[1][0];
   const unprotectedMs = late.length > 0 ? late.at(-1)! - late[0] + sliceMs : 0;
-  return { finished, worstMs: maxUs / 1000, unprotectedMs };
+  return { finished, worstMs: maxUs / 1000, unprotectedMs, lateAtMs: late[0] };
 }
 
 /** `script` must succeed. Both workloads run from before its start until after its end. */

@@ -74,7 +74,7 @@ export function noGapTests(built: { dir: string; deb: string }): void {
     });
     await copyFile(`${old}/old.deb`, `${built.dir}/old.deb`);
     const platform = { ...x64, rootDir: `${built.dir}/root` };
-    const options = { projectDir: built.dir, systemd: true, icount: true, skipIdle: true };
+    const options = { projectDir: built.dir, systemd: true, icount: true };
     guest = await bootGuest({ ...options, platform, memoryMb: 1536 });
     stock = parseKernelThreads(await guest.readFile('/run/stock'));
     await guest.run(`cp ${LOAD} ${COPY}`);

@@ -11,9 +11,13 @@ function allowedCpus(tid: number): number[] | null {
   return status ? parseCpuList(fieldOf(status, 'Cpus_allowed_list')) : null;
 }
 
+/** A task that has just exited has no name any more. */
+const isNamed = ({ name }: { name: string }): boolean => name !== '';
+
 export class Listener {
   readonly window: DelayWindow;
   readonly seen = new Map<number, SeenTask>();
+  readonly spinners = new Set<string>();
   readonly notes = new Set<string>();
   /** The most at one time. `seen` has only those that a status names. */
   taskCount = 0;
@@ -40,11 +44,12 @@ export class Listener {
   }
 
   async readTasks(): Promise<void> {
-    const { tasks, taskCount } = await ask({ query: 'status' }, this.socketPath);
+    const { tasks, taskCount, spinners = [] } = await ask({ query: 'status' }, this.socketPath);
     this.taskCount = Math.max(this.taskCount, taskCount);
     for (const task of this.seen.values()) task.toMs = Math.min(task.toMs, this.tasksReadMs);
     this.tasksReadMs = Date.now();
-    for (const { tid, name, priority } of tasks) {
+    for (const { name } of spinners.filter(isNamed)) this.spinners.add(name);
+    for (const { tid, name, priority } of tasks.filter(isNamed)) {
       const { cpus = allowedCpus(tid), fromMs = this.tasksReadMs } = this.seen.get(tid) ?? {};
       this.seen.set(tid, { tid, name, priority, cpus, fromMs, toMs: Infinity });
     }

@@ -23,7 +23,8 @@ const CHURN = [
   'pty --priority 80 --period-us 170000',
 ];
 
-const VICTIMS = { reactor: '$reactor', service: '$(< /proc/$reactor/task/$reactor/children)' };
+/** The reactor's other children are shells, which soon end. */
+const VICTIMS = { reactor: '$reactor', service: '$(pgrep -P $reactor -f service || true)' };
 
 /** Without a `restore`, the next round's daemon starts on what this one has left. */
 const CYCLE = [

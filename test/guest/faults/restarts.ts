@@ -98,7 +98,7 @@ export function restartTests(scene: Scene): void {
     const job = await scene.spawn(`exec kprio run --feed ${feed}`);
     const children = await guest.run(`
       until [[ $(chrt -p ${kswapd}) == *FIFO* ]]; do nap 0.02; done
-      cat /proc/${job.pid}/task/${job.pid}/children`);
+      pgrep -P ${job.pid} -f service || true`);
     expect(children, 'the service, which follows the feed').toBe('');
     await job.stop('SIGTERM');
     await scene.expectOriginals();

@@ -4,7 +4,7 @@ import { Limit } from '../../harness/rig';
 import { LOAD } from '../../harness/workloads';
 import { echoesDuring } from '../echoes';
 import { echoer, IRQ_DEFAULT, KSWAPD, UNBOUND_WORKERS } from '../fixtures';
-import { delay, incidentsOf } from '../kept-incidents';
+import { incidentsOf } from '../kept-incidents';
 import { askStatus } from '../reports';
 import type { Scene } from './scene';
 
@@ -21,7 +21,10 @@ export function restartTests(scene: Scene): void {
       await scene.chrt(await scene.pidOf(scene.irq), 'rr', 33);
       const first = await scene.start({ config: '[[threads]]\nname = "kswapd0"\nidle = 9' });
       const daemonPid = async () => (await askStatus(guest)).daemon.pid;
-      await delay(guest, LOAD, 'victim');
+      // Both feeds record a task that is preempted.
+      await guest.run(`
+        ${LOAD} hog --nops --priority 80 --busy-us 20000 --seconds 0.5 &
+        ${LOAD} hog --nops --priority 70 --busy-us 90000 --seconds 0.3 --name victim; wait`);
       const incidents = await incidentsOf(guest, 'victim');
       expect(incidents).not.toEqual([]);
 

@@ -14,6 +14,7 @@ import { registerExport } from './export';
 import { registerImport } from './import';
 import { registerIncidents } from './list-incidents';
 import { registerReload } from './reload';
+import { registerRestart } from './restart';
 import { registerRestore } from './restore';
 import { registerRun } from './run';
 import { registerStatus } from './status';
@@ -55,6 +56,7 @@ registerCheckConfig(program);
 registerImport(program);
 registerExport(program);
 registerReload(program);
+registerRestart(program);
 registerRestore(program);
 registerBench(program);
 

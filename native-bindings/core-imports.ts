@@ -11,6 +11,7 @@ const PROTOTYPES = [
   'int read(int, uintptr_t, size_t)',
   'int write(int, uintptr_t, size_t)',
   'int sendto(int, uintptr_t, size_t, int, uintptr_t, unsigned int)',
+  'int mkdir(uintptr_t, int)',
   'int rename(uintptr_t, uintptr_t)',
   'int dup3(int, int, int)',
   'int flock(int, int)',

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 /** Every bundle lives in dist/, beside the BPF object and the workloads. */
 export const DIST_DIR = __dirname;
 
-export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? '/run/kprio';
+export const DEFAULT_RUN_DIR = '/run/kprio';
+export const RUN_DIR = process.env.KPRIO_RUN_DIR ?? DEFAULT_RUN_DIR;
 export const STATE_PATH = join(RUN_DIR, 'state');
 /** Takes the place of a state file that has been removed. */
 export const SPARE_STATE_PATH = join(RUN_DIR, 'state.spare');

@@ -16,6 +16,7 @@ const UNIT_DIR = 'usr/lib/systemd/system';
 const PLACES = {
   'systemd/kprio.service': `${UNIT_DIR}/kprio.service`,
   'systemd/kprio-restore.service': `${UNIT_DIR}/kprio-restore.service`,
+  'systemd/kprio-user.service': `${UNIT_DIR}/kprio-user.service`,
   'systemd/kprio-wchan.socket': `${UNIT_DIR}/kprio-wchan.socket`,
   'systemd/kprio-wchan@.service': `${UNIT_DIR}/kprio-wchan@.service`,
   'config/kprio.toml': 'etc/kprio/kprio.toml',

@@ -1,7 +1,6 @@
 /** Turns the users that the configuration names into ids, once every other check has passed. */
 import { execFile, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { unlessUnreadable } from '../kernel/files';
+import { localUsers } from '../kernel/local-users';
 import { type Settings, taskFiltersOf } from '../protocol/settings';
 import { UserError } from '../user-error';
 import { closest } from './suggest';
@@ -83,11 +82,4 @@ export class NamedUsers {
       lists.users = [...new Set(lists.users.map((name) => this.ids.get(name) ?? name))];
     }
   }
-}
-
-function localUsers(): Map<string, number> {
-  const text = unlessUnreadable('/etc/passwd', (path) => readFileSync(path, 'utf8')) ?? '';
-  const entries = [...text.matchAll(/^([^:\n]+):[^:\n]*:(\d+):/gm)];
-  // Of two entries with one name, the first counts.
-  return new Map(entries.reverse().map(([, name, uid]) => [name, Number(uid)]));
 }

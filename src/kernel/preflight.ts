@@ -30,7 +30,7 @@ export function preflight(dryRun: boolean): void {
   refuseUnfitMachine(possibleCpus(), endianness());
   if (!inInitialNamespaces()) {
     throw new UserError(
-      'kernel threads cannot be seen or changed from a container or a PID or user namespace: run kprio on the host',
+      'kernel threads cannot be seen or changed from a container or a PID or user namespace: run kprio on the host, or in a privileged container with --pid=host',
     );
   }
   if (hasShiftedClocks()) {

@@ -5,6 +5,7 @@
 import { constants } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { byShortcut } from './shortcuts';
 
 /** By path, what each holds, in the order in which to set them. */
 export type Switches = Record<string, string>;
@@ -21,7 +22,7 @@ export function valueOfSwitch(path: string, shown: string): string {
 }
 
 export async function readSwitch(path: string): Promise<string> {
-  const file = await open(path);
+  const file = await open(byShortcut(path));
   try {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
     for (let shown = ''; ;) {
@@ -37,7 +38,7 @@ export async function readSwitch(path: string): Promise<string> {
 /** Truncating empties a list of events or pids. A 0 takes a filter away. */
 export function writeSwitch(path: string, value: string): Promise<void> {
   const text = value || (basename(path) === 'filter' ? '0' : '');
-  return writeFile(path, text, { flag: constants.O_WRONLY | constants.O_TRUNC });
+  return writeFile(byShortcut(path), text, { flag: constants.O_WRONLY | constants.O_TRUNC });
 }
 
 /** Triggers are added and removed one at a time. */
@@ -46,5 +47,5 @@ export async function changeSwitch(path: string, from: string, to: string): Prom
   const linesOf = (text: string): string[] => text.split('\n').filter(Boolean);
   // The kernel lists the newest first, and runs them in any order.
   for (const command of [...linesOf(from).map((line) => `!${line}`), ...linesOf(to).reverse()])
-    await writeFile(path, command, { flag: constants.O_WRONLY | constants.O_APPEND });
+    await writeFile(byShortcut(path), command, { flag: constants.O_WRONLY | constants.O_APPEND });
 }

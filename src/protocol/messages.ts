@@ -35,6 +35,8 @@ export interface Handed {
   wchanFd?: number;
   /** A socket to the shell that starts a successor. A dry run has none. */
   launcherFd?: number;
+  /** Descriptors by path: see kernel/shortcuts.ts. */
+  shortcuts?: Record<string, number>;
 }
 
 export interface DaemonInfo {

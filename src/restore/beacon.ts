@@ -5,6 +5,7 @@
 import { readlinkSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { readRecord, readValue, unlessUnreadable } from '../kernel/files';
+import { isUnitUser } from '../kernel/local-users';
 import { RUN_DIR } from '../paths';
 
 const PRIVATE_FILE = 0o100600;
@@ -14,7 +15,8 @@ const place = (): string => encodeURI(resolve(RUN_DIR)).slice(-80);
 
 export const beaconName = (lockFd: number): string => `kprio:${process.pid}:${lockFd}:${place()}`;
 
-const isTrusted = (uid?: number): boolean => uid === 0 || uid === process.geteuid?.();
+const isTrusted = (uid: number): boolean =>
+  uid === 0 || uid === process.geteuid?.() || isUnitUser(uid);
 
 function announced(): { pid: number; lockFd: number }[] {
   const names = (readRecord('/proc/net/unix') ?? '').matchAll(/ @kprio:(\d+):(\d+):(\S+)$/gm);

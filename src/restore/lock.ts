@@ -1,4 +1,4 @@
-import { mkdirSync, openSync } from 'node:fs';
+import { constants, mkdirSync, openSync } from 'node:fs';
 import {
   AF_UNIX,
   callOnce,
@@ -11,8 +11,10 @@ import { LOCK_PATH, RUN_DIR } from '../paths';
 import { UserError } from '../user-error';
 import { beaconName, isLockHeldByDaemon } from './beacon';
 
-/** Makes it if need be. Readable by root alone, or anyone could take it and keep the daemon from starting. */
-export const openLock = (): number => openSync(LOCK_PATH, 'a', 0o600);
+const { O_CREAT, O_NOFOLLOW, O_WRONLY } = constants;
+
+/** Makes it if need be. It is private, or anyone could take it and keep the daemon from starting. */
+export const openLock = (): number => openSync(LOCK_PATH, O_WRONLY | O_CREAT | O_NOFOLLOW, 0o600);
 
 /** Returns the descriptor that holds the lock, or null if another kprio has it, even one that has been removed. */
 export function takeLock(): number | null {

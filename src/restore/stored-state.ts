@@ -95,7 +95,9 @@ function stateWith(bootId: string, records: StateRecord[]): Uint8Array {
  */
 export function createStateFile(path: string, bootId: string, records: StateRecord[] = []): number {
   const draft = `${path}.new`;
-  const fd = openSync(draft, 'w+', 0o600);
+  // The directory may be another user's, so no link in it is followed.
+  rmSync(draft, { force: true });
+  const fd = openSync(draft, 'wx+', 0o600);
   try {
     writeFileSync(fd, stateWith(bootId, records));
     renameSync(draft, path);

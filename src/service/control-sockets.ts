@@ -35,7 +35,7 @@ export class ControlSockets {
       () => this.listen(),
       ({ code }) => ({
         summary: `cannot create its control sockets beside ${SOCKET_PATH} (${code})`,
-        fix: 'Check that root owns that directory, and that it has room.',
+        fix: "Check that the daemon's user owns that directory, and that it has room.",
       }),
     );
   }

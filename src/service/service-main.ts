@@ -1,5 +1,6 @@
 /** The daemon's normal-priority process. The reactor starts it, and it lives as long as their channel. */
 import { Socket } from 'node:net';
+import { useShortcuts } from '../kernel/shortcuts';
 import { ignoreDebugSignal } from '../node-flags';
 import { setV8Flags, SMALL_V8 } from '../v8-flags';
 import { hear } from './channel';
@@ -44,8 +45,9 @@ async function exit(code: number): Promise<void> {
 
 hear(channel, {
   onJson(message) {
-    if (message.type === 'start') service = new Service(message, send, log, sink);
-    else service?.onJson(message);
+    if (message.type !== 'start') return service?.onJson(message);
+    useShortcuts(message.shortcuts);
+    service = new Service(message, send, log, sink);
   },
   onNotice: (notice) => service?.onNotice(notice),
 });

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, ftruncateSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, ftruncateSync, rmSync, writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { callOnce, flock, Lock, Mapping } from '../../native-bindings/libc';
 import { ignoreSignal } from '../../native-bindings/signals';
@@ -38,6 +38,7 @@ import { errorFd, isSuccessor, startLauncher } from './launcher-shell';
 import { startLinkKeeper } from './link-keeper';
 import { bindLowPort } from './low-port';
 import { compileImports, settleNode } from './no-garbage';
+import { takeFilesFromUnit, takeTraceSwitches } from './ownership';
 import { dropPriority, limitRunTime, pinTo, refusedPriority } from './real-time';
 import { describeServiceEnd } from './service-end';
 import { spawnService } from './spawn-service';
@@ -165,6 +166,7 @@ export class Daemon {
     core.setupTables.setup.holdsLock = true;
     // It may still name an earlier run's successor.
     ftruncateSync(lockFd);
+    takeFilesFromUnit();
     if (!this.dryRun) {
       this.undoEarlierRun();
       this.writingState(() => applyIdleRules(this.settings, scheduler));
@@ -195,7 +197,8 @@ export class Daemon {
     if (setup.holdsLock)
       throw new UserError('the new daemon ended as it took over: start kprio again');
     // For a supervisor that has to follow the daemon, as the init script does.
-    writeFileSync(LOCK_PATH, `${successor}\n`, { mode: 0o600 });
+    ftruncateSync(setup.lockFd);
+    writeSync(setup.lockFd, `${successor}\n`, 0);
     this.sender?.send({ type: 'handed-over' });
   }
 
@@ -213,6 +216,7 @@ export class Daemon {
       [core.engineTablesFd, feed.attach(core)],
       await bindLowPort(settings.metrics),
       toLauncher,
+      takeTraceSwitches(Object.keys(feed.filters?.switches ?? {})),
     );
     this.servicePid = servicePid;
     if (feed.functionLinks?.length) startLinkKeeper(feed.functionLinks);

@@ -9,7 +9,7 @@ import {
 } from '../../native-bindings/libc';
 import { Room } from '../core/tables/setup-terms';
 import { listNumbered } from '../kernel/files';
-import { LOCK_PATH, nextStatePath, SPARE_STATE_PATH, STATE_PATH } from '../paths';
+import { LOCK_PATH, nextStatePath, RUN_DIR, SPARE_STATE_PATH, STATE_PATH } from '../paths';
 import { POLICIES } from '../protocol/names';
 
 const POLLIN = 1;
@@ -35,7 +35,7 @@ export function handOverFiles({ setup, heldPaths }: SetupTables, lockFd: number)
   const stateFiles = setup.observesOnly
     ? []
     : [STATE_PATH, SPARE_STATE_PATH, nextStatePath(process.pid)];
-  writeTexts(heldPaths, Room.PathBytes, [LOCK_PATH, ...stateFiles]);
+  writeTexts(heldPaths, Room.PathBytes, [RUN_DIR, LOCK_PATH, ...stateFiles]);
 }
 
 /** Node has started its helper threads by now. */

@@ -6,6 +6,7 @@ import { withholdCapabilities } from '../kernel/capabilities';
 import { unlessUnreadable } from '../kernel/files';
 import { hasCapability } from '../kernel/host';
 import { procGroup } from '../kernel/mounts';
+import { type Shortcuts, TIMER_LIST } from '../kernel/shortcuts';
 import { DEFAULT_CONFIG_PATH, DIST_DIR, RUN_DIR } from '../paths';
 import type { Handed, RunFlags } from '../protocol/messages';
 import { SOCK_NONBLOCK, socketPair } from '../../native-bindings/libc';
@@ -39,6 +40,7 @@ export function spawnService(
   [engineTablesFd, feedTablesFd]: number[],
   listeningFd: number | null,
   toLauncher: number | null,
+  instances: string[],
 ): { channel: number; servicePid?: number } & Handed {
   const [ours, theirs] = socketPair(SOCK_NONBLOCK);
   // The kernel decides at the open whether /proc/kallsyms shows addresses.
@@ -56,6 +58,11 @@ export function spawnService(
     const fd = isOutOfReach(directory) ? open(directory) : null;
     return fd === null ? directory : `/proc/self/fd/${stdio.push(fd) - 1}`;
   };
+  const shortcuts: Shortcuts = {};
+  for (const path of [TIMER_LIST, ...instances.filter(isOutOfReach)]) {
+    const fd = open(path);
+    if (fd !== null) shortcuts[path] = stdio.push(fd) - 1;
+  }
   const metricsFd = listeningFd === null ? undefined : stdio.push(listeningFd) - 1;
   const launcherFd = toLauncher === null ? undefined : stdio.push(toLauncher) - 1;
   const toReader = hasCapability('CAP_SYS_PTRACE') ? socketPair(0) : null;
@@ -85,5 +92,6 @@ export function spawnService(
     metricsFd,
     wchanFd,
     launcherFd,
+    shortcuts,
   };
 }

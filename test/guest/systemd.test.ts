@@ -72,7 +72,10 @@ describe('the .deb under systemd', () => {
     );
     expect(metrics).toMatch(/^kprio_/m);
     const pid = await property('MainPID');
-    await expectNoCapabilities(guest, await servicePid(guest, Number(pid)));
+    const service = await servicePid(guest, Number(pid));
+    await expectNoCapabilities(guest, service);
+    expect(await guest.run(`ps -o user= -p ${pid},${service}`)).toBe('kprio\nkprio\n');
+    expect(await guest.run(`readlink /proc/${service}/fd/*`)).toContain('/proc/timer_list');
     const memory = await guest.readFile(`/proc/${pid}/status`);
     expect(memory).toMatch(/^VmLck:\s+[1-9]/m);
     expect(await guest.readFile(`${CGROUP}/memory.swap.max`)).toBe('0\n');
@@ -118,7 +121,7 @@ describe('the .deb under systemd', () => {
 
   test('boosts, and takes new settings on a reload', async () => {
     const pid = await property('MainPID');
-    // Another user's task: without CAP_SYS_PTRACE, root sees less of it.
+    // Another user's task: without CAP_SYS_PTRACE, the daemon sees less of it.
     task = await startTerminalTask(guest, `${AS_NOBODY} ${LOAD}`);
     await configure('[weights]\nworker = 0.5');
     await guest.run('systemctl reload kprio');
@@ -232,6 +235,18 @@ describe('the .deb under systemd', () => {
       expect((await guest.exec('systemctl reload kprio')).code).not.toBe(0);
       expect((await askStatus(guest)).daemon).toMatchObject({ pid: Number(pid), dryRun: true });
       await guest.run('systemctl stop kprio');
+    });
+
+  if (isMatrixChosen())
+    test("runs from root's shell on the files that the unit has left", async () => {
+      await configure('incidents.keep_across_reboots = true');
+      const daemon = await guest.spawn('exec kprio run');
+      const isReady = async () => (await daemon.output()).stdout.includes('"msg":"ready"');
+      await pollUntil('the start', isReady, { intervalMs: 1000 });
+      expect(await incidentsOf(guest, 'victim')).toEqual(incidents);
+      const { code, stdout } = await daemon.stop('SIGTERM');
+      expect(code).toBe(0);
+      expect(stdout).not.toMatch(/"level":"(warn|error)"/);
     });
 
   test("lists an earlier boot's incidents, without their ids", async () => {

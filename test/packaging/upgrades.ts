@@ -94,7 +94,7 @@ export function upgradeTests(built: { dir: string; deb: string }): void {
       expect(after.MainPID).not.toBe(MainPID);
       // /lib is a link to /usr/lib, so the removal of an old path could take the new file with it.
       const files = await guest.run(`
-        ls /lib/systemd/system/kprio{.service,-restore.service,-wchan.socket,-wchan@.service} > /dev/null
+        ls /lib/systemd/system/kprio{.service,-restore.service,-user.service,-wchan.socket,-wchan@.service} > /dev/null
         find /etc/systemd/system -name 'kprio*' -xtype l; find /run -maxdepth 1 -name 'kprio.*'`);
       expect(files).toBe('');
     },

@@ -32,6 +32,7 @@ export function callEachImport(times: i32): void {
     libc.read(-1, nothing, 0);
     libc.write(-1, nothing, 0);
     libc.sendto(-1, nothing, 0, 0, 0, 0);
+    libc.mkdir(nothing, 0);
     libc.rename(nothing, nothing);
     libc.dup3(-1, -1, 0);
     libc.flock(-1, 0);

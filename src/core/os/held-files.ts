@@ -8,7 +8,7 @@ import { heldPaths, setup } from '../tables/setup-tables';
 import { HeldPath, Room } from '../tables/setup-terms';
 import { StateFormat } from '../tables/state-format';
 import { buffer, O_CLOEXEC, pointerTo } from './buffers';
-import { close, dup3, flock, mapStateFile, open, rename, write } from './libc';
+import { close, dup3, flock, mapStateFile, mkdir, open, rename, write } from './libc';
 
 const LOCK_EXCLUSIVE_NOW = 6;
 const UNLOCK = 8;
@@ -45,6 +45,8 @@ export function publishStateFile(): void {
 }
 
 export function retakeFiles(): void {
+  // Under systemd, the service's user may not write to /run.
+  mkdir(pathOf(HeldPath.Directory), 0o755);
   tryLock();
   const spare = openHeld(HeldPath.SpareState);
   if (copyStateTo(spare) && mapStateFile(spare, 0) === 0)

@@ -21,6 +21,7 @@ export declare function sendto(
   address: usize,
   addressBytes: i32,
 ): i32;
+export declare function mkdir(path: usize, mode: i32): i32;
 export declare function rename(from: usize, to: usize): i32;
 export declare function dup3(from: i32, to: i32, flags: i32): i32;
 export declare function flock(fd: i32, operation: i32): i32;

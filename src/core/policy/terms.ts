@@ -48,7 +48,7 @@ export const enum Scope {
   Reclaim,
 }
 
-/** Of a kernel thread. docs/architecture.md draws these. */
+/** Of a kernel thread. docs/architecture.md lists these. */
 export const enum State {
   /** It has its base priority, or a rule's `idle` in its place. */
   Base,

@@ -23,6 +23,7 @@ export const enum Report {
 }
 
 export const enum HeldPath {
+  Directory,
   Lock,
   State,
   SpareState,

@@ -1,5 +1,6 @@
 import { chmodSync, closeSync, existsSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { basename } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { callOnce, errnoName, flock, Lock } from '../../../native-bindings/libc';
 import { inodeAt } from '../../kernel/inode';
 import { LOCK_PATH, RUN_DIR, SPARE_STATE_PATH, STATE_PATH } from '../../paths';
@@ -10,15 +11,12 @@ import type { Log } from '../log';
 import type { Problems } from '../open-problems';
 import type { Check } from './checkup';
 
-/** Not recursive, since Node would then give ENOENT for EROFS. The service's umask is 077. */
-function makeDirectory(): void {
-  mkdirSync(RUN_DIR);
-  chmodSync(RUN_DIR, 0o755);
-}
+const MKDIR_MS = 100;
 
-/** Brings back what has been removed from /run/kprio. daemon/held-files.ts is the reactor's half. */
+/** Brings back what has been removed from /run/kprio. core/os/held-files.ts is the reactor's half. */
 export class RunDirectory implements Check {
   private wasIncomplete = false;
+  private isDirectoryDue = false;
 
   constructor(
     private readonly held: Held,
@@ -40,7 +38,7 @@ export class RunDirectory implements Check {
     if (files === '') return this.problems.clear('run_dir');
     if (!wasIncomplete) this.log.warn({ files }, `making files in ${RUN_DIR} again`);
     try {
-      if (!existsSync(RUN_DIR)) makeDirectory();
+      if (this.isDirectoryDue || !existsSync(RUN_DIR)) await this.makeDirectory();
       if (isLockGone) this.makeLock();
       if (sockets.length > 0) void this.sockets.reopen();
       const isOverdue = isStateGone && !this.makeSpare(state);
@@ -60,6 +58,20 @@ export class RunDirectory implements Check {
 
   stop(): void {
     if (this.hasSpare()) rmSync(SPARE_STATE_PATH, { force: true });
+  }
+
+  /** Not recursive, since Node would then give ENOENT for EROFS. The umask is 077. */
+  private async makeDirectory(): Promise<void> {
+    this.isDirectoryDue = true;
+    try {
+      if (!existsSync(RUN_DIR)) mkdirSync(RUN_DIR);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EACCES') throw error;
+      this.askReactor();
+      await sleep(MKDIR_MS);
+    }
+    chmodSync(RUN_DIR, 0o755);
+    this.isDirectoryDue = false;
   }
 
   private hasSpare(): boolean {

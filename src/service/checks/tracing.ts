@@ -1,6 +1,7 @@
 import { openSync, watch } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { byShortcut } from '../../kernel/shortcuts';
 import { changeSwitch, readSwitch, type Switches } from '../../kernel/trace-switches';
 import type { FilterWriter } from '../filter-writer';
 import type { Log } from '../log';
@@ -53,8 +54,8 @@ export class Tracing implements Check {
   private watch(directory: string): void {
     try {
       // From Linux 6.7 on, an event's directory that nobody holds comes back as another inode.
-      openSync(directory, 'r');
-      watch(directory, (event, name) => {
+      openSync(byShortcut(directory), 'r');
+      watch(byShortcut(directory), (event, name) => {
         if (event === 'change') this.onWrite(join(directory, name ?? ''));
       }).on('error', () => (this.isWatched = false));
     } catch {

@@ -130,6 +130,7 @@ export function simulatedLibc(core: TestCore): Libc {
     epoll_ctl: () => 0,
     epoll_wait: () => 0,
     write: missing,
+    mkdir: missing,
     rename: missing,
     dup3: missing,
     flock: missing,

@@ -31,7 +31,9 @@ function holding() {
   const core = new TestCore();
   const { setup, heldPaths } = core.setupTables;
   useRealFiles(core);
-  paths.forEach((one, index) => heldPaths.set(Buffer.from(one), index * Room.PathBytes));
+  [dir.path, ...paths].forEach((one, index) =>
+    heldPaths.set(Buffer.from(one), index * Room.PathBytes),
+  );
   setup.heldOpenFlags = constants.O_RDWR;
   setup.lockFd = openSync(lock, 'r');
   flock(setup.lockFd, Lock.ExclusiveNow);

@@ -1,6 +1,5 @@
 /** The feed for kernels without BPF. */
 import { closeSync, constants, openSync } from 'node:fs';
-import { endianness } from 'node:os';
 import { FeedTables } from '../../../../generated/rows';
 import { callOnce, createShared, errnoName } from '../../../../native-bindings/libc';
 import { Epoll, isCoveredByName } from '../../../core/feeds/tracefs/trace-terms';
@@ -136,9 +135,6 @@ function explain(error: unknown, tracefs: string): unknown {
 }
 
 export function openTracefsFeed(instances = INSTANCES): OpenFeed {
-  if (endianness() !== 'LE') {
-    throw new UserError('the tracefs feed reads only little-endian records: use --feed ebpf');
-  }
   const tracefs = findTracefs() ?? mountTracefs();
   const [records, wakeUps] = instances.map((name) => new Instance(tracefs, name));
   const fds: number[] = [];

@@ -8,9 +8,11 @@ import { onlineCpus } from '../src/kernel/cpu-lists';
 import { hasCapability, inInitialNamespaces, isPreemptRt } from '../src/kernel/host';
 import { SOCKET_PATH } from '../src/paths';
 import { UserError } from '../src/user-error';
+import { commit } from '../src/version';
 import { WORKLOAD_PROGRAM } from './machine/workloads';
 import type { BenchOptions } from './options';
 import { describeOmission, describePlan, makePlan, type Plan } from './plan';
+import { render } from './render';
 import { writeReports } from './report/files';
 import { headline } from './report/format';
 import { textReport } from './report/text';
@@ -65,6 +67,7 @@ function emptyResult(options: BenchOptions, plan: Plan): Result {
     format: RESULT_FORMAT,
     version: RESULT_VERSION,
     startedAt: new Date().toISOString(),
+    commit,
     complete: false,
     machine: {
       kernel: release(),
@@ -120,6 +123,11 @@ function onInterruption(): AbortSignal {
 
 /** Returns the exit code. A missed target is a finding, not a failure. */
 export async function runBench(options: BenchOptions): Promise<number> {
+  if (options.render !== undefined) {
+    process.stdout.write(`${render(options.render, options)}\n`);
+    if (options.out !== undefined) say(`Wrote report.html in ${options.out}`);
+    return 0;
+  }
   checkDirectories(options);
   const plan = makePlan(options, {
     disk: statfsSync(options.dir).type !== TMPFS_MAGIC,

@@ -10,6 +10,11 @@ function override<T>(earlier: T[], later: T[], key: (item: T) => string): T[] {
 const rowKey = ({ scenario, variant }: Pick<Omission, 'scenario' | 'variant'>): string =>
   `${scenario} ${variant}`;
 
+function commitsOf(...results: Result[]): string | undefined {
+  if (results.every(({ commit }) => commit === undefined)) return undefined;
+  return [...new Set(results.flatMap(({ commit = 'unknown' }) => commit.split(', ')))].join(', ');
+}
+
 /** The later run's rows replace the earlier one's, and the targets are judged anew. */
 export function mergeResults(earlier: Result, later: Result): Result {
   const feed = earlier.feed ?? later.feed;
@@ -23,6 +28,7 @@ export function mergeResults(earlier: Result, later: Result): Result {
       : findRow(later.rows, scenario, variant) !== undefined;
   return {
     ...earlier,
+    commit: commitsOf(earlier, later),
     complete: earlier.complete && later.complete,
     feed,
     scenarios: override(earlier.scenarios, later.scenarios, ({ name }) => name),

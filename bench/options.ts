@@ -25,6 +25,8 @@ export interface BenchOptions {
   /** The machine is an emulator that counts time in instructions. */
   icount?: boolean;
   note?: string;
+  /** A stored result to show, instead of a run. */
+  render?: string;
   dryRun?: boolean;
   yes?: boolean;
   json?: boolean;

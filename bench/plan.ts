@@ -183,7 +183,7 @@ export function describePlan({ passes, experiments, omissions }: Plan, dir: stri
     '',
     ...experiments.map(
       ({ name, workload, repeats, seconds }) =>
-        `  ${name.padEnd(16)}${workload} (${repeats} × ${seconds} s)`,
+        `  ${name.padEnd(16)} ${workload} (${repeats} × ${seconds} s)`,
     ),
     '',
     `Variants: ${passes.map(({ variant }) => variant).join(', ')}. About ${Math.ceil(loadSeconds)} s of load, plus set-up.`,

@@ -59,6 +59,8 @@ export interface Result {
   format: typeof RESULT_FORMAT;
   version: typeof RESULT_VERSION;
   startedAt: string;
+  /** Of the kprio that ran, or several with commas after a merge. Older results have none. */
+  commit?: string;
   /** False while the run goes on, and after an interruption. */
   complete: boolean;
   machine: {

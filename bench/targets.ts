@@ -229,7 +229,8 @@ const EBPF: Target[] = [
 ];
 
 function describe({ figure, atLeast, plus, times, of }: Target): string {
-  const relative = of && `${times === 1 ? '' : `${times} × `}${Object.values(of)[0]}`;
+  const base = of && (of.figure ? figureLabel(of.figure) : Object.values(of)[0]);
+  const relative = base && `${times === 1 ? '' : `${times} × `}${base}`;
   const absolute = plus !== undefined && formatFigure(figure, plus);
   return `${figureLabel(figure)} ${atLeast ? '≥' : '≤'} ${[relative, absolute].filter(Boolean).join(' + ')}`;
 }

@@ -1,5 +1,4 @@
 import type { Result } from '../result';
-import { overviewTable } from './overview';
 import { describeMachine, summaryTables, type Table } from './tables';
 
 const oneLine = (text: string): string => text.replace(/\p{Cc}+/gu, ' ');
@@ -22,24 +21,11 @@ export function textReport(result: Result): string {
     .slice(1);
 }
 
-const markdownText = (text: string): string => oneLine(text).replace(/[\\|<[*`]/g, '\\$&');
+export const markdownText = (text: string): string => oneLine(text).replace(/[\\|<[*`]/g, '\\$&');
 
-function markdownRows({ head, rows }: Table): string {
+export function markdownTable({ head, rows }: Omit<Table, 'title'>): string {
   const lines = [head, head.map(() => '---'), ...rows].map(
     (cells) => `| ${cells.map(markdownText).join(' | ')} |`,
   );
   return lines.join('\n');
-}
-
-const markdownTable = (table: Table): string => `### ${table.title}\n\n${markdownRows(table)}`;
-
-export function markdownOverview(result: Result): string {
-  return `${markdownRows(overviewTable(result))}\n\nMeasured on ${markdownText(describeMachine(result))}.`;
-}
-
-export function markdownReport(result: Result): string {
-  return [
-    `## ${markdownText(describeMachine(result))}`,
-    ...summaryTables(result).map(markdownTable),
-  ].join('\n\n');
 }

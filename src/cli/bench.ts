@@ -45,6 +45,7 @@ export function registerBench(program: Command): void {
     .option('--out <dir>', 'where the reports go (default: kprio-bench-DATE)')
     .option('--note <text>', 'describes the machine in the reports')
     .option('--icount', 'this machine is QEMU, counting time in instructions')
+    .option('--render <file>', 'run nothing: print a stored result, and with --out write its page')
     .option('--dry-run', 'say what it would do, and stop')
     .option('--yes', 'start at once')
     .option('--json', 'print the result as JSON')

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { divideRun } from '../../../bench/host/parts';
 import { mergeBySetUp, mergeResults } from '../../../bench/merge';
-import { overviewTable } from '../../../bench/report/overview';
 import type { Result, Row, Variant } from '../../../bench/result';
 
 function loopRow(variant: Variant, maxUs: number): Row {
@@ -40,9 +39,15 @@ test('a later row replaces an earlier one, and is judged against the rows that s
   const merged = mergeResults(first, again);
   expect(merged.scenarios).toHaveLength(1);
   expect(merged.verdicts).toMatchObject([{ measured: 80, limit: 95, met: true }]);
-  expect(overviewTable(merged).rows).toEqual([
-    [expect.stringContaining('needs nothing'), 'loop-scrape', '30 µs', '35 µs', '30 µs', '80 µs'],
-  ]);
+  expect(merged.rows.map(({ figures }) => figures.maxUs)).toEqual([35, 80]);
+});
+
+test('a merged result names each commit that gave rows to it, once', () => {
+  const at = (...commits: (string | undefined)[]): string | undefined =>
+    commits.map((commit) => resultOf([], { commit })).reduce(mergeResults).commit;
+  expect(at('a', 'a')).toBe('a');
+  expect(at('a', 'b', 'a')).toBe('a, b');
+  expect(at(undefined, 'b')).toBe('unknown, b');
 });
 
 test('a later failure removes a row, and a later row removes a failure', () => {

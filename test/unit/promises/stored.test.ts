@@ -4,7 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { readResult } from '../../../bench/report/files';
 import { htmlReport } from '../../../bench/report/html';
-import { markdownReport, textReport } from '../../../bench/report/text';
+import { textReport } from '../../../bench/report/text';
 import type { Result } from '../../../bench/result';
 import type { Recovery } from '../../../src/restore/recover';
 import type { Setting } from '../../../src/core/os/setting';
@@ -67,7 +67,7 @@ describe.each(RELEASES)('stored by %s', (release) => {
       ...stored.verdicts.map(({ target }) => target),
       ...stored.omissions.map(({ reason }) => reason),
     ];
-    for (const report of [textReport, markdownReport, htmlReport]) {
+    for (const report of [textReport, htmlReport]) {
       for (const text of shown) expect(report(result)).toContain(text);
     }
   });

@@ -21,7 +21,15 @@ interface OpenFinding {
   runs: number;
 }
 
-/** Each was seen on Linux 6.12, with its system's feed. */
+/**
+ * Each was seen on Linux 6.12, with its system's feed. These are open too, but too rare for a test:
+ * - fair-server-overrun: `fair-server`, for no known reason.
+ * - writes-after-loop-read, read-on-busy-loop: `unhelped`, 10 to 30 ms. loop's worker is assisted
+ *   after 5 ms and past one rival at a time, and a flusher that it waits for after 50 ms.
+ * - mutex-on-crypt: `boost`, 6 ms. Probably a worker's step waits at the daemon's CPU cap.
+ * - Seed 105: `boost` or `unhelped`, 20 ms. kcompactd is assisted in vain, or counts as bulk work.
+ * - Seed 116: `boost`, 7 ms. A dm-crypt worker keeps the reader's priority on CPU 1.
+ */
 const OPEN: OpenFinding[] = [
   {
     system: named.BOOST_BELOW_POLLER,

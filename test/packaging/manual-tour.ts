@@ -50,7 +50,7 @@ export function tourTests(built: { dir: string; gitUrl: string }): void {
     await runAll(Run.InstallDeb);
     expect(await unitProperty(guest, 'ActiveState')).toBe('active');
     const task = await startTerminalTask(guest, '/usr/lib/kprio/dist/kprio-load-x64');
-    await runAll(Run.Ask, (command) => command.replace(/(?<=explain )(PID|\d+)/, `${task.pid}`));
+    await runAll(Run.Ask, (command) => command.replace(/(?<=explain )[^-\s]\S*/, `${task.pid}`));
     await task.stop();
     await runAll(Run.Control);
     await runAll(Run.RemoveDeb);

@@ -33,7 +33,12 @@ export function checkPrivileges(root: string): Finding {
   if (!inInitialNamespaces(root)) {
     const summary =
       'This is a container, or a PID or user namespace: kernel threads are out of reach.';
-    return problem('fail', 'privileges', summary, 'Run kprio on the host.');
+    return problem(
+      'fail',
+      'privileges',
+      summary,
+      'Run kprio on the host, or in a privileged container with --pid=host.',
+    );
   }
   if (hasShiftedClocks(root)) {
     const summary = 'This is a time namespace with shifted clocks: every age would be wrong.';

@@ -11,13 +11,19 @@ const LONGEST_FIRST = [
   'systemd',
   'package',
   'two-cpus',
+  'service-reports',
+  'service-config',
   'start-stop',
   'faults/overload',
   'faults/hardware',
   'devices',
   'shortage',
+  'tracefs',
   'search',
 ];
+
+/** CI has no time for these. */
+const MATRIX_ONLY = ['kernels', 'export', 'faults/hardware', 'feeds', 'io-class', 'bench'];
 
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
@@ -46,7 +52,7 @@ export default defineConfig({
         test: {
           name: 'guest',
           include: ['test/guest/**/*.test.ts'],
-          exclude: isMatrixChosen() ? [] : ['test/guest/kernels.test.ts'],
+          exclude: isMatrixChosen() ? [] : MATRIX_ONLY.map((name) => `test/guest/${name}.test.ts`),
           globalSetup: 'test/harness/global-setup.ts',
           testTimeout: 600_000,
           expect: { poll: { timeout: PATIENCE_MS, interval: 100 } },

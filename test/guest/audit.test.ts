@@ -112,9 +112,8 @@ inGuest([['6.12', 'ebpf']], options, (rig) => {
         else expect(live[index].maxUs / 1000).toBeLessThan(Limit.ResponseMs);
       });
 
-      it.runIf(isMatrixChosen())(
-        "listens to the daemon for a command's life, and counts nothing older",
-        async () => {
+      if (isMatrixChosen())
+        it("listens to the daemon for a command's life, and counts nothing older", async () => {
           const scene = `${LOAD} compute --name late --priority 52 --period-us 5000 --busy-us 4500 --seconds 0.5 & ${LOAD} ${HOG} --period-us 101000 --seconds 0.5; wait`;
           const { code, stdout, stderr } = await rig.guest.exec(
             `exec kprio audit --json --fail-above 20ms -- sh -c '${scene}'`,
@@ -124,8 +123,7 @@ inGuest([['6.12', 'ebpf']], options, (rig) => {
           expect(verdict).toBe('already-running');
           expect(tasks[0]).toMatchObject({ name: 'late', findings: [{ forecast: 'stays' }] });
           expect(tasks.map(({ name }) => name)).not.toContain('display');
-        },
-      );
+        });
     });
   });
 

@@ -108,19 +108,20 @@ describe('ways to install', () => {
     expect(await versionOf(fromTarball)).toBe(`${version}+${await readFile('dist/commit')}`);
   });
 
-  test('npm start passes its flags and SIGTERM on to the daemon', async () => {
-    const before = await kernelThreads(guest);
-    const npm = await guest.spawn('exec npm start -- --policy weighted');
-    const isReady = async () => (await npm.output()).stdout.includes('"msg":"ready"');
-    await pollUntil('the daemon', isReady, { timeoutMs: 180_000, intervalMs: 1000 });
-    const task = await startTerminalTask(guest, load);
-    await waitForThreadAt(guest, /^kworker/, WORKER_PRIORITY);
-    expect(await guest.run('kprio status')).toContain('weighted');
-    await guest.run(`kill -TERM ${npm.pid}`);
-    expect((await npm.wait()).code).toBe(0);
-    expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);
-    await task.stop();
-  });
+  if (isMatrixChosen())
+    test('npm start passes its flags and SIGTERM on to the daemon', async () => {
+      const before = await kernelThreads(guest);
+      const npm = await guest.spawn('exec npm start -- --policy weighted');
+      const isReady = async () => (await npm.output()).stdout.includes('"msg":"ready"');
+      await pollUntil('the daemon', isReady, { timeoutMs: 180_000, intervalMs: 1000 });
+      const task = await startTerminalTask(guest, load);
+      await waitForThreadAt(guest, /^kworker/, WORKER_PRIORITY);
+      expect(await guest.run('kprio status')).toContain('weighted');
+      await guest.run(`kill -TERM ${npm.pid}`);
+      expect((await npm.wait()).code).toBe(0);
+      expect(changedThreads(before, await kernelThreads(guest))).toEqual([]);
+      await task.stop();
+    });
 
   test('the tarball boosts through eBPF, with the checkout gone', async () => {
     await guest.run('mount -t tmpfs hide "$PWD"');

@@ -40,10 +40,7 @@ function loweredThreadTest(rig: Rig, policy: PolicyName): void {
   });
 }
 
-const PAIRS: Pair[] = [
-  ['6.1', 'ebpf'],
-  ['6.12', 'tracefs'],
-];
+const PAIRS: Pair[] = [['6.1', 'ebpf']];
 
 inGuest(PAIRS, TWO_CPUS, (rig) => {
   describe('no daemon', () => {

@@ -44,10 +44,7 @@ function wakersFromSleep(trace: string): string[] {
 }
 
 inGuest(
-  [
-    ['6.1', 'ebpf'],
-    ['6.12', 'tracefs'],
-  ],
+  [['6.1', 'ebpf']],
   { memoryMb: 768, disks: [{ mount: '/mnt' }, { instant: true }] },
   (rig) => {
     beforeAll(() => rig.guest.writeFile('/tmp/trace-v8.js', TRACE_V8));

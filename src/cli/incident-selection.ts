@@ -1,6 +1,12 @@
 /** Asks for the daemon's record of delays, and picks from it. */
 import type { IncidentsReply } from '../protocol/control';
-import { type Incident, type IncidentRecord, type Tally, tallyKeyOf } from '../protocol/incidents';
+import {
+  type Incident,
+  type IncidentRecord,
+  type Kept,
+  type Tally,
+  tallyKeyOf,
+} from '../protocol/incidents';
 import { UserError } from '../user-error';
 import type { ask as askDaemon } from './client';
 
@@ -9,8 +15,6 @@ export interface Period {
   since?: number;
   until?: number;
 }
-
-export type Kept = Pick<IncidentRecord, 'incidents' | 'tallies'>;
 
 /** Delays that are summed up, such as those of one task. */
 export interface Delays {

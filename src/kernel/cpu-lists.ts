@@ -1,4 +1,4 @@
-import { readValue } from './files';
+import { fieldOf, readRecord, readValue } from './files';
 
 /** The first and last CPU of `0-2` or `5`. */
 export function parseCpuRange(text: string): [number, number] | null {
@@ -21,6 +21,12 @@ export function parseCpuList(list: string): number[] {
 export function onlineCpus(root = ''): number[] {
   const online = readCpus('online', root);
   return online.length > 0 ? online : [0];
+}
+
+/** Where a task may run. Null if it has gone. */
+export function allowedCpus(tid: number, root = ''): number[] | null {
+  const status = readRecord(`${root}/proc/${tid}/status`);
+  return status ? parseCpuList(fieldOf(status, 'Cpus_allowed_list')) : null;
 }
 
 /** Those that could ever come online. */

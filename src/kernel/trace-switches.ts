@@ -4,13 +4,17 @@
  */
 import { constants } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
-import { basename } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { byShortcut } from './shortcuts';
 
 /** By path, what each holds, in the order in which to set them. */
 export type Switches = Record<string, string>;
 
 const CHUNK_BYTES = 8192;
+
+/** The directories above a switch, up to its instance's own. */
+export const directoriesAbove = (path: string): string[] =>
+  /\/instances\/./.test(dirname(path)) ? [dirname(path), ...directoriesAbove(dirname(path))] : [];
 
 /** What a file shows, in the form in which it is written. */
 export function valueOfSwitch(path: string, shown: string): string {

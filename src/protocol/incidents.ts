@@ -110,3 +110,5 @@ export interface IncidentRecord {
   incidents: Incident[];
   tallies: Tally[];
 }
+
+export type Kept = Pick<IncidentRecord, 'incidents' | 'tallies'>;

@@ -14,6 +14,10 @@ export function textIn(bytes: Uint8Array): string {
   return Buffer.from(bytes.subarray(0, end < 0 ? undefined : end)).toString();
 }
 
+/** A text that the feed has stored as 64-bit words. */
+export const textInWords = (...words: bigint[]): string =>
+  textIn(new Uint8Array(BigUint64Array.from(words).buffer));
+
 export class Row {
   static get bytes(): number {
     return 0;

@@ -2,9 +2,8 @@ import { release } from 'node:os';
 import type { Kthread, Marks, Task } from '../../generated/rows';
 import { priorityIn } from '../core/os/setting';
 import { NeedLog } from '../core/tables/need-terms';
-import { onlineCpus, parseCpuList } from '../kernel/cpu-lists';
-import { fieldOf, readRecord } from '../kernel/files';
-import type { IncidentRecord } from '../protocol/incidents';
+import { allowedCpus, onlineCpus } from '../kernel/cpu-lists';
+import type { Kept } from '../protocol/incidents';
 import {
   type KnownTask,
   lastingName,
@@ -12,7 +11,7 @@ import {
   type Needs,
   PASSING_BOOSTS,
 } from '../protocol/needed';
-import { textIn } from '../rows/row';
+import { textInWords } from '../rows/row';
 import type { Check } from './checks/checkup';
 import type { MappedTables } from './tables/mapped';
 
@@ -58,10 +57,7 @@ export class NeedKeeper implements Check {
   }
 
   /** The incidents name the hogs, and some tasks that came and went between two checks. */
-  report(
-    dryRun: boolean,
-    { incidents, tallies }: Pick<IncidentRecord, 'incidents' | 'tallies'>,
-  ): Needs {
+  report(dryRun: boolean, { incidents, tallies }: Kept): Needs {
     this.check();
     const repeats = tallies.map(({ worst, lastTime }) => ({ ...worst, time: lastTime }));
     for (const { time, task, cause, culprit, holder } of [...incidents, ...repeats]) {
@@ -118,15 +114,12 @@ export class NeedKeeper implements Check {
   }
 
   private addTask({ tid, priority, entry }: Task): void {
-    const name = textIn(
-      new Uint8Array(BigUint64Array.of(entry?.nameStart ?? 0n, entry?.nameEnd ?? 0n).buffer),
-    );
+    const name = textInWords(entry?.nameStart ?? 0n, entry?.nameEnd ?? 0n);
     const key = keyOf({ name, priority });
     const known = this.tasks.get(key);
     // One that has just exited has no name any more.
     if (name === '' || known?.cpus === null) return;
-    const status = readRecord(`${this.root}/proc/${tid}/status`) ?? '';
-    const allowed = parseCpuList(fieldOf(status, 'Cpus_allowed_list'));
+    const allowed = allowedCpus(tid, this.root) ?? [];
     const cpus = [...new Set([...(known?.cpus ?? []), ...allowed])];
     const isAnywhere =
       allowed.length === 0 || onlineCpus(this.root).every((cpu) => cpus.includes(cpu));

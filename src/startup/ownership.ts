@@ -3,6 +3,7 @@ import { lchownSync, lstatSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { unlessUnreadable } from '../kernel/files';
 import { isUnitUser } from '../kernel/local-users';
+import { directoriesAbove } from '../kernel/trace-switches';
 import { ARCHIVE_PATH, DEFAULT_RUN_DIR, INCIDENTS_PATH, RUN_DIR } from '../paths';
 
 const ownerOf = (path: string): number | null => unlessUnreadable(path, () => lstatSync(path).uid);
@@ -22,9 +23,7 @@ export function takeFilesFromUnit(): void {
 
 /** A new instance's files are root's, whoever has made it. Returns the instances' directories. */
 export function takeTraceSwitches(paths: string[]): string[] {
-  const withinInstances = (path: string): string[] =>
-    /\/instances\/./.test(path) ? [path, ...withinInstances(dirname(path))] : [];
-  const all = [...new Set(paths.flatMap(withinInstances))];
-  all.forEach(takeOwnership);
-  return all.filter((path) => dirname(path).endsWith('/instances'));
+  const directories = [...new Set(paths.flatMap(directoriesAbove))];
+  [...paths, ...directories].forEach(takeOwnership);
+  return directories.filter((path) => dirname(path).endsWith('/instances'));
 }

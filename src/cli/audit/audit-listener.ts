@@ -1,16 +1,10 @@
 /** Reads a daemon again and again, since it keeps only so much. */
-import { parseCpuList } from '../../kernel/cpu-lists';
-import { fieldOf, readRecord } from '../../kernel/files';
+import { allowedCpus } from '../../kernel/cpu-lists';
 import type { IncidentsReply } from '../../protocol/control';
 import type { Needs } from '../../protocol/needed';
 import { ask } from '../client';
 import type { SeenTask } from './delay-forecast';
 import { DelayWindow } from './delay-window';
-
-function allowedCpus(tid: number): number[] | null {
-  const status = readRecord(`/proc/${tid}/status`);
-  return status ? parseCpuList(fieldOf(status, 'Cpus_allowed_list')) : null;
-}
 
 /** A task that has just exited has no name any more. */
 const isNamed = ({ name }: { name: string }): boolean => name !== '';

@@ -2,7 +2,7 @@
 import {
   BUCKET_BOUNDS_US,
   type Incident,
-  type IncidentRecord,
+  type Kept,
   type Tally,
   tallyKeyOf,
 } from '../../protocol/incidents';
@@ -10,8 +10,6 @@ import type { Counts, DelayGroup } from './audit-terms';
 import { forecastOf } from './delay-forecast';
 
 export const MOST_TRACED = 2000;
-
-type Reading = Pick<IncidentRecord, 'incidents' | 'tallies'>;
 
 export const NO_COUNTS: Counts = {
   count: 0,
@@ -52,13 +50,13 @@ export class DelayWindow {
   private readonly grown = new Map<string, { counts: Counts; worst: Incident }>();
   private readonly listed = new Map<string, Listed>();
 
-  constructor(private last: Reading) {}
+  constructor(private last: Kept) {}
 
   get count(): number {
     return [...this.grown.values()].reduce((sum, { counts }) => sum + counts.count, 0);
   }
 
-  add(reading: Reading): void {
+  add(reading: Kept): void {
     const before = new Map(this.last.tallies.map((tally) => [tallyKeyOf(tally.worst), tally]));
     for (const tally of reading.tallies) {
       const key = tallyKeyOf(tally.worst);

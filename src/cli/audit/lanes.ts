@@ -2,6 +2,7 @@
 import type { Culprit, HolderState, Incident, Span } from '../../protocol/incidents';
 import { describeDuration } from '../../text/durations';
 import { describeRunner } from '../../text/incident-words';
+import { hogOf } from './delay-forecast';
 
 export interface Lane extends Span {
   role: 'task' | 'lock holder' | 'kernel thread' | 'culprit' | 'disk';
@@ -40,7 +41,8 @@ function runningLane(culprit: Culprit | null): Lane[] {
   return [{ role: 'culprit', name: describeRunner(culprit), doing, fromUs, toUs, isPartial }];
 }
 
-export function lanesOf({ task, cause, delayUs, culprit, thread, holder }: Incident): Lane[] {
+export function lanesOf(incident: Incident): Lane[] {
+  const { task, cause, delayUs, culprit, thread, holder } = incident;
   const whole = { fromUs: 0, toUs: delayUs, isPartial: false };
   const doing = `${WAITS[cause] ?? WAITS.unknown}, ${describeDuration(delayUs)}`;
   const lanes: Lane[] = [{ role: 'task', name: describeRunner(task), doing, ...whole }];
@@ -62,5 +64,5 @@ export function lanesOf({ task, cause, delayUs, culprit, thread, holder }: Incid
       toUs,
     });
   }
-  return [...lanes, ...runningLane(cause === 'lock' ? (holder?.behind ?? null) : culprit)];
+  return [...lanes, ...runningLane(hogOf(incident))];
 }

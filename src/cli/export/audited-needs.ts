@@ -1,11 +1,10 @@
 /** Reads an audit's JSON. Its values end up in a script that root runs, so each is checked. */
 import { readFileSync } from 'node:fs';
+import { listOf, orNull, shape, type Test } from '../../protocol/json-shapes';
 import { type Needs, PASSING_BOOSTS } from '../../protocol/needed';
 import { UserError } from '../../user-error';
 
 const KNOWN_SCHEMA = 1;
-
-type Test = (value: unknown) => boolean;
 
 const isText: Test = (value) => typeof value === 'string' && !value.includes('\0');
 const isFlag: Test = (value) => typeof value === 'boolean';
@@ -13,14 +12,6 @@ const upTo =
   (most: number): Test =>
   (value) =>
     Number.isInteger(value) && Number(value) >= 0 && Number(value) <= most;
-const listOf =
-  (test: Test): Test =>
-  (value) =>
-    Array.isArray(value) && value.every(test);
-const withFields =
-  (tests: Record<string, Test>): Test =>
-  (value) =>
-    Object.entries(tests).every(([key, test]) => test(Object(value)[key]));
 
 const FIELDS: Record<keyof Needs, Test> = {
   kernel: isText,
@@ -28,7 +19,7 @@ const FIELDS: Record<keyof Needs, Test> = {
   seconds: upTo(Infinity),
   isComplete: isFlag,
   threads: listOf(
-    withFields({
+    shape({
       name: isText,
       defaultPriority: upTo(99),
       priority: upTo(99),
@@ -37,11 +28,11 @@ const FIELDS: Record<keyof Needs, Test> = {
     }),
   ),
   tasks: listOf(
-    withFields({
+    shape({
       name: isText,
       priority: upTo(100),
       isHog: isFlag,
-      cpus: (value) => value === null || listOf(upTo(Infinity))(value),
+      cpus: orNull(listOf(upTo(Infinity))),
     }),
   ),
 };

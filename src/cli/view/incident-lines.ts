@@ -1,8 +1,8 @@
 /** Lays out incidents for `incidents` and `explain`. */
 import type { DaemonSummary } from '../../protocol/control';
-import { type Incident, tallyKeyOf } from '../../protocol/incidents';
+import { type Incident, type Kept, tallyKeyOf } from '../../protocol/incidents';
 import { describeIncident } from '../../text/incident-words';
-import { type Kept, type Period, type Selection, talliesOf } from '../incident-selection';
+import { type Period, type Selection, talliesOf } from '../incident-selection';
 import type { Wanted } from '../task-names';
 import { describeTime } from '../timestamps';
 import { caveats } from './caveats';

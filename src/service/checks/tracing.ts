@@ -1,8 +1,13 @@
 import { openSync, watch } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { byShortcut } from '../../kernel/shortcuts';
-import { changeSwitch, readSwitch, type Switches } from '../../kernel/trace-switches';
+import {
+  changeSwitch,
+  directoriesAbove,
+  readSwitch,
+  type Switches,
+} from '../../kernel/trace-switches';
 import type { FilterWriter } from '../filter-writer';
 import type { Log } from '../log';
 import type { Problems } from '../open-problems';
@@ -36,9 +41,7 @@ export class Tracing implements Check {
     private readonly problems: Problems,
   ) {
     this.paths = Object.keys(switches);
-    const above = (path: string): string[] =>
-      /\/instances\/./.test(dirname(path)) ? [dirname(path), ...above(dirname(path))] : [];
-    for (const directory of new Set(this.paths.flatMap(above))) this.watch(directory);
+    for (const directory of new Set(this.paths.flatMap(directoriesAbove))) this.watch(directory);
   }
 
   check(isThorough: boolean): Promise<void> {

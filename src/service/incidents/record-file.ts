@@ -1,8 +1,8 @@
 import { constants, existsSync, promises as fs } from 'node:fs';
 import { dirname } from 'node:path';
+import type { Kept } from '../../protocol/incidents';
 import type { Log } from '../log';
 import { formatRecord, MOST_RECORD_BYTES, parseRecord, type Saved } from './record-format';
-import type { Kept } from './store';
 
 async function using<T>(
   path: string,

@@ -1,6 +1,6 @@
 /** The record as a file holds it: one JSON object with `format`, `bootId`, `incidents` and `tallies`. */
-import { BUCKET_BOUNDS_US } from '../../protocol/incidents';
-import type { Kept } from './store';
+import { BUCKET_BOUNDS_US, type Kept } from '../../protocol/incidents';
+import { listOf, orNull, shape, type Test } from '../../protocol/json-shapes';
 
 const FORMAT = 1;
 /** Above a full store, whatever its names. */
@@ -10,23 +10,9 @@ export interface Saved extends Kept {
   bootId: string;
 }
 
-type Test = (value: unknown) => boolean;
-
 const text: Test = (value) => typeof value === 'string';
 const number: Test = (value) => typeof value === 'number';
 const time: Test = (value) => text(value) && !Number.isNaN(Date.parse(value as string));
-const orNull =
-  (test: Test): Test =>
-  (value) =>
-    value === null || test(value);
-const listOf =
-  (test: Test, length?: number): Test =>
-  (value) =>
-    Array.isArray(value) && value.every(test) && value.length === (length ?? value.length);
-const shape =
-  (fields: Record<string, Test>): Test =>
-  (value) =>
-    Object.entries(fields).every(([name, test]) => test(Object(value)[name]));
 
 const named = { tid: number, name: text };
 const runner = { ...named, priority: number };

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import type { Kept } from '../../protocol/incidents';
 import type { Check } from '../checks/checkup';
 import type { Log } from '../log';
 import type { Problems } from '../open-problems';
@@ -6,7 +7,7 @@ import { Archive } from './archive';
 import { DelayTotals } from './delay-totals';
 import type { IncidentReader } from './reader';
 import { RecordFile } from './record-file';
-import { IncidentStore, type Kept } from './store';
+import { IncidentStore } from './store';
 import { WorstLog } from './worst-log';
 
 export interface Places {
@@ -116,7 +117,7 @@ export class Recorder implements Check {
     this.problems.raise({
       kind: 'incidents',
       summary: `cannot write ${file.path} (${file.failure}), so a ${file === runFile ? 'restart' : 'reboot'} would lose incidents`,
-      fix: 'Check that the directory exists, belongs to root, can be written, and has room.',
+      fix: "Check that the directory exists, belongs to the daemon's user, can be written, and has room.",
     });
   }
 }

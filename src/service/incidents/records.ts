@@ -9,7 +9,7 @@ import {
   type Span,
   type StarvedThread,
 } from '../../protocol/incidents';
-import { textIn } from '../../rows/row';
+import { textInWords } from '../../rows/row';
 
 /** What a record leaves to its reader. */
 export interface Lookups {
@@ -42,7 +42,7 @@ export function readRecord(
 }
 
 function nameOf({ pid, tgid, nameStart, nameEnd }: Party, lookups: Lookups): string {
-  const name = textIn(new Uint8Array(BigUint64Array.of(nameStart, nameEnd).buffer));
+  const name = textInWords(nameStart, nameEnd);
   return tgid === 0 ? lookups.fullName(pid, name) : name;
 }
 

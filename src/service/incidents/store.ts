@@ -1,9 +1,4 @@
-import {
-  type Incident,
-  type IncidentRecord,
-  type Tally,
-  tallyKeyOf,
-} from '../../protocol/incidents';
+import { type Incident, type Kept, type Tally, tallyKeyOf } from '../../protocol/incidents';
 import { type Candidate, groupBy, makeRoom, thin, traitsOf } from './crowding';
 
 export const MOST_TALLIES = 128;
@@ -11,8 +6,6 @@ export const MOST_TALLIES = 128;
 export const MOST_INCIDENTS = 256;
 /** Of one tally, and within a factor of two in length. */
 export const MOST_REPEATS = 8;
-
-export type Kept = Pick<IncidentRecord, 'incidents' | 'tallies'>;
 
 interface Entry<T> extends Candidate {
   key: string;

@@ -16,7 +16,7 @@ import {
   WORK_IN_HAND,
   type WorkInHand,
 } from '../../protocol/stalls';
-import { textIn } from '../../rows/row';
+import { textInWords } from '../../rows/row';
 import type { View } from './view';
 
 /** What the tables cannot say. */
@@ -107,8 +107,7 @@ function inHandOf(view: View, stall: ToldStall, around: Surroundings): WorkInHan
   const note = view.feed.poolNotes.at((pool ?? 0) & (Limit.PoolSlots - 1));
   if (note.pool !== pool || note.workFunction === 0n)
     return { kind, device: null, work: null, workqueue: null };
-  const name = BigUint64Array.of(note.queueStart, note.queueMiddle, note.queueEnd);
-  const workqueue = textIn(new Uint8Array(name.buffer));
+  const workqueue = textInWords(note.queueStart, note.queueMiddle, note.queueEnd);
   const device = around.deviceOf(view.threadWith(note.origin), workqueue);
   return { kind, device, work: note.workFunction.toString(16), workqueue: workqueue || null };
 }

@@ -15,7 +15,7 @@ import { FixedSet } from '../../core/tables/engine-terms';
 import { className, type Relation, RELATIONS, type ThreadClass } from '../../protocol/names';
 import type { Settings } from '../../protocol/settings';
 import type { TaskSnapshot } from '../../protocol/snapshot';
-import { textIn } from '../../rows/row';
+import { textInWords } from '../../rows/row';
 import type { MappedTables } from './mapped';
 
 /** A task's place in one R. */
@@ -80,8 +80,8 @@ export class View {
   }
 
   taskOf({ tid, tgid, priority, entry }: Task): TaskSnapshot {
-    const name = BigUint64Array.of(entry?.nameStart ?? 0n, entry?.nameEnd ?? 0n);
-    return { tid, tgid, name: textIn(new Uint8Array(name.buffer)), priority };
+    const name = textInWords(entry?.nameStart ?? 0n, entry?.nameEnd ?? 0n);
+    return { tid, tgid, name, priority };
   }
 
   threadWith(pid: number): Kthread | undefined {

@@ -1,9 +1,9 @@
 /** Tasks that wait for an SD card or eMMC, whose completions pass through several threads. */
 import { join } from 'node:path';
-import { POLICIES } from '../../src/protocol/names';
 import { temporaryDir } from '../machine/scratch';
-import { hogAt, type Experiment, type Trial } from './experiment';
+import { COMPARED, hogAt, type Experiment, type Trial } from './experiment';
 import { withQuietTwin, type Cast, type ResponseScenario } from './response';
+import { STORAGE_THREADS } from './threads';
 
 const READ_FILE_MB = 1;
 
@@ -15,7 +15,8 @@ function onCard(
 ): Experiment[] {
   return withQuietTwin({
     ...scenario,
-    variants: ['stock', ...POLICIES],
+    variants: COMPARED,
+    bestStatic: { threads: STORAGE_THREADS, priority: 48 },
     repeats: 1,
     // QEMU serves a card in the guest's own time, unlike its other disks.
     skipsIdle: true,

@@ -11,6 +11,7 @@ import {
   type Experiment,
 } from './experiment';
 import { responseExperiment } from './response';
+import { IRQ_THREADS } from './threads';
 
 const periodUs = 5000;
 const POLLER = { priority: 60, periodUs };
@@ -29,8 +30,10 @@ export const POLLING_EXPERIMENTS: Experiment[] = [
   responseExperiment({
     name: 'poll-udp',
     workload: '60 reads a UDP socket without blocking; 70 sends every 5 ms; hog 55',
-    ...BRIEF,
+    ...AGAINST_HAND_TUNING,
+    seconds: BRIEF.seconds,
     needs: ['nics'],
+    bestStatic: { threads: IRQ_THREADS, priority: 60 },
     cast: (trial) => ({
       task: { mode: 'udp-receive', ...POLLER, wait: 'nonblock' },
       beside: [udpSender(trial, periodUs), ...hogAt(trial, 55)],

@@ -1,7 +1,11 @@
 import { createServer, type ListenOptions, type Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 
 export const MAX_CLIENTS = 64;
 export const CLIENT_DEADLINE_MS = 10_000;
+
+/** A clock that stands still while the service works, which beside a hog can take many seconds. */
+const idleMs = (): number => performance.eventLoopUtilization().idle;
 
 export interface Listener {
   close(): void;
@@ -25,7 +29,13 @@ export function listen(
   const server = createServer({ allowHalfOpen: true }, (client) => {
     if (clients.size >= MAX_CLIENTS) cutOff(clients.values().next().value as Socket);
     clients.add(client);
-    const deadline = setTimeout(cutOff, CLIENT_DEADLINE_MS, client);
+    const endMs = idleMs() + CLIENT_DEADLINE_MS;
+    const check = (): void => {
+      const leftMs = endMs - idleMs();
+      if (leftMs > 0) deadline = setTimeout(check, leftMs);
+      else cutOff(client);
+    };
+    let deadline = setTimeout(check, CLIENT_DEADLINE_MS);
     client.on('error', () => client.destroy());
     client.on('close', () => {
       clearTimeout(deadline);

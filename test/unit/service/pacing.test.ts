@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { performance as realPerformance } from 'node:perf_hooks';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { CLIENT_DEADLINE_MS, listen } from '../../../src/service/listener';
 import { FRESH_MS, reusing } from '../../../src/service/reports';
@@ -18,15 +19,18 @@ test('non-stop asking costs one report in each period, and leaves no timer', () 
   expect([made, vi.getTimerCount()]).toEqual([5, 0]);
 });
 
-test('a client that trickles is cut off at the deadline', async () => {
+test('a client that trickles is cut off at the deadline, which does not count busy time', async () => {
+  const times = { idle: 0, active: 0, utilization: 0 };
+  vi.spyOn(realPerformance, 'eventLoopUtilization').mockReturnValue(times);
   const path = `${new FakeRoot().path}/socket`;
   const onCutOff = vi.fn();
   const listener = await listen({ path }, (client) => client.pipe(client), onCutOff);
   const client = connect(path);
-  for (let half = 0; half < 2; half++) {
+  for (const spent of ['idle', 'active', 'active', 'idle'] as const) {
     client.write('x');
     await once(client, 'data');
     expect(onCutOff).not.toHaveBeenCalled();
+    times[spent] += CLIENT_DEADLINE_MS / 2;
     vi.advanceTimersByTime(CLIENT_DEADLINE_MS / 2);
   }
   await once(client, 'close');

@@ -68,6 +68,7 @@ struct wait_queue_head { struct list_head head; };
 struct socket_wq { struct wait_queue_head wait; };
 struct socket { struct sock *sk; struct socket_wq wq; };
 struct net_device { int ifindex; };
+struct napi_struct { struct net_device *dev; };
 struct sk_buff { struct net_device *dev; struct sock *sk; int skb_iif; unsigned char *head; };
 struct signal_struct;
 struct sched_entity { u64 sum_exec_runtime, prev_sum_exec_runtime; };

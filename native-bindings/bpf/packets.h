@@ -7,10 +7,13 @@
 
 enum { CARRIER_BITS = 10, LOOPBACK_IFINDEX = 1, INTERFACES = 64 };
 
-// The kernel thread that has last received from each.
+// The kernel threads that have received from each. The NIC's own thread begins a poll, and whichever
+// thread runs softirqs next goes on with a poll that has used up its budget. The next packet may need either.
 struct {
 	s32 interface;
-	s32 pid;
+	s32 first_pid;
+	s32 last_pid;
+	u32 unfinished_napi;
 } receivers[INTERFACES] SEC(".data");
 
 // Keyed by the packet's buffer, which its clones share.
@@ -39,15 +42,37 @@ static __always_inline u32 buffer_of(struct sk_buff *packet)
 	return (u64)BPF_CORE_READ(packet, head);
 }
 
+static __always_inline bool may_task_want_packets(void)
+{
+	return tables.top_listeners[__builtin_ctz(FROM_NIC)] || tables.top_listeners[__builtin_ctz(ON_TRIAL)];
+}
+
+SEC("?tp_btf/napi_poll")
+int BPF_PROG(on_napi_poll, struct napi_struct *napi, int work, int budget)
+{
+	struct net_device *device = napi->dev;
+	typeof(receivers[0]) *receiver;
+
+	if (!device || !may_task_want_packets())
+		return 0;
+	receiver = &receivers[bounded(read_now(device->ifindex)) % INTERFACES];
+	if (work >= budget)
+		receiver->unfinished_napi = address_of(napi);
+	else if (receiver->unfinished_napi == (u32)address_of(napi))
+		receiver->unfinished_napi = 0;
+	return 0;
+}
+
 SEC("?tp_btf/netif_receive_skb")
 int BPF_PROG(on_packet_in, struct sk_buff *packet)
 {
+	typeof(receivers[0]) *receiver;
 	struct task_struct *current;
 	struct carrier *carrier;
 	s32 interface;
 	u32 buffer;
 
-	if (!tables.top_listeners[__builtin_ctz(FROM_NIC)] && !tables.top_listeners[__builtin_ctz(ON_TRIAL)])
+	if (!may_task_want_packets())
 		return 0;
 	interface = read_now(packet->dev->ifindex);
 	current = bpf_get_current_task_btf();
@@ -55,8 +80,13 @@ int BPF_PROG(on_packet_in, struct sk_buff *packet)
 	carrier = carrier_of(buffer);
 	if (carrier)
 		*carrier = (struct carrier){ buffer, current->pid };
-	if (current->flags & PF_KTHREAD)
-		receivers[bounded(interface) % INTERFACES] = (typeof(receivers[0])){ interface, current->pid };
+	if (!(current->flags & PF_KTHREAD))
+		return 0;
+	receiver = &receivers[bounded(interface) % INTERFACES];
+	if (!receiver->unfinished_napi || receiver->interface != interface)
+		receiver->first_pid = current->pid;
+	receiver->interface = interface;
+	receiver->last_pid = current->pid;
 	return 0;
 }
 
@@ -78,21 +108,28 @@ __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 	return watch_and_assign(slot_of(thread), slot_of(task));
 }
 
-__noinline int packet_sent(s32 tid, u32 socket, s32 interface)
+__noinline int await_answer(s32 tid, s32 receiver_pid)
 {
-	typeof(receivers[0]) *receiver = &receivers[bounded(interface) % INTERFACES];
-	struct entry *task = find_task(tid), *thread;
-	struct demand demand = { .kind = TO_THREAD, .relation = BY_LEARNED };
+	struct entry *task = find_task(tid), *thread = find_thread(receiver_pid);
+	struct demand demand = { .kind = TO_THREAD, .target = receiver_pid, .relation = BY_LEARNED };
 
-	if (!counts(task) || !socket || task->polled != socket || receiver->interface != interface)
-		return 0;
-	thread = tables.control.follow ? find_thread(receiver->pid) : NULL;
-	if (!thread || !on_behalf_of(task, &demand))
+	if (!task || !thread || !on_behalf_of(task, &demand))
 		return 0;
 	// The thread may be asleep. It then goes up while the answer is on its way.
-	demand.target = thread->pid;
 	close_dependency(open_dependency(&demand));
 	return watch_and_assign(slot_of(thread), slot_of(task));
+}
+
+static __always_inline int packet_sent(s32 tid, u32 socket, s32 interface)
+{
+	typeof(receivers[0]) *receiver = &receivers[bounded(interface) % INTERFACES];
+	struct entry *task = find_task(tid);
+
+	if (!counts(task) || !socket || task->polled != socket || receiver->interface != interface ||
+	    !tables.control.follow)
+		return 0;
+	await_answer(tid, receiver->first_pid);
+	return receiver->last_pid == receiver->first_pid ? 0 : await_answer(tid, receiver->last_pid);
 }
 
 // Behind a hog and bulk traffic, the first answer would never get through to be read.

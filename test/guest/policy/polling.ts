@@ -9,6 +9,7 @@ import {
 } from '../../../bench/machine/far-end';
 import type { Finding } from '../../../src/cli/checks/finding';
 import { WATCH_LIFETIME_US } from '../../../src/core/policy/inheritance/inheritance-times';
+import { BAR_US } from '../../../src/core/policy/times';
 import { isMatrixChosen } from '../../harness/matrix';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
@@ -51,20 +52,38 @@ export function pollingTests(rig: Rig): void {
   beforeAll(async () => void (await rig.guest.run(mirror(NICS).setUp)));
   afterAll(async () => void (await rig.guest.run(mirror(NICS).undo)));
 
+  async function expectAnswersBesideBulk(): Promise<void> {
+    const [poller] = await runTogether(rig.guest, SECONDS, [
+      `${REQUESTS} --busy-us 5000 --delay-us 30000`,
+      `udp-receive --period-us 0 --port ${BULK_PORT}`,
+      'hog --nops --priority 60',
+    ]);
+    expect(poller.finished).toBeGreaterThan(poller.released - BACKLOG_MS);
+  }
+
   describe('a task that polls', () => {
     it.each(isMatrixChosen() ? ['its IRQ thread', 'a NAPI thread'] : ['a NAPI thread'])(
       'gets its first answer, and all others, while bulk traffic comes through %s',
       async (thread) => {
         if (thread === 'a NAPI thread') await fit(threadedNapi(NICS));
         await fit(bulkTraffic(NICS));
-        const [poller] = await runTogether(rig.guest, SECONDS, [
-          `${REQUESTS} --busy-us 5000 --delay-us 30000`,
-          `udp-receive --period-us 0 --port ${BULK_PORT}`,
-          'hog --nops --priority 60',
-        ]);
-        expect(poller.finished).toBeGreaterThan(poller.released - BACKLOG_MS);
+        await expectAnswersBesideBulk();
       },
     );
+
+    // With this budget, pktgen's thread brings the first answer in about one round of five.
+    if (isMatrixChosen())
+      it("gets its answers after another thread has finished its NIC's poll", async () => {
+        const budget = '/proc/sys/net/core/netdev_budget';
+        const usual = (await rig.guest.readFile(budget)).trim();
+        await fit({ setUp: `echo 1 > ${budget}`, undo: `echo ${usual} > ${budget}` });
+        const { setUp, undo } = bulkTraffic(NICS);
+        for (let round = 0; round < 12; round++) {
+          await rig.clock.timed(`nap ${BAR_US / 1e6}`);
+          await rig.guest.run(setUp);
+          await expectAnswersBesideBulk().finally(() => rig.guest.run(undo));
+        }
+      });
 
     // By then the thread is no longer watched for the task, so only the request itself can raise it.
     it('gets the answer to a rare request, while bulk traffic comes through its IRQ thread', async () => {

@@ -1,5 +1,5 @@
 /** `kprio restart`, and the time after a crash, with no service manager. One daemon's line of successors. */
-import { expect, it } from 'vitest';
+import { beforeAll, expect, it } from 'vitest';
 import { Limit } from '../../harness/rig';
 import { LOAD } from '../../harness/workloads';
 import { echoesDuring } from '../echoes';
@@ -13,6 +13,9 @@ const SCRAPE = `exec 5<>/dev/tcp/127.0.0.1/11947; printf 'GET /metrics HTTP/1.0\
 const untilGone = (pid: number): string => `while [ -e /proc/${pid}/exe ]; do nap 0.05; done`;
 
 export function restartTests(scene: Scene): void {
+  // An earlier test has given it another original.
+  beforeAll(async () => scene.chrt(await scene.pidOf(KSWAPD), 'other', 0));
+
   it(
     'hands over beside a hog with no late echo, goes on after a failure, and still restores',
     { timeout: 1_200_000 },
@@ -21,10 +24,10 @@ export function restartTests(scene: Scene): void {
       await scene.chrt(await scene.pidOf(scene.irq), 'rr', 33);
       const first = await scene.start({ config: '[[threads]]\nname = "kswapd0"\nidle = 9' });
       const daemonPid = async () => (await askStatus(guest)).daemon.pid;
-      // Both feeds record a task that is preempted.
+      // Both feeds record a task that is preempted, which these periods bring about at any phase.
       await guest.run(`
-        ${LOAD} hog --nops --priority 80 --busy-us 20000 --seconds 0.5 &
-        ${LOAD} hog --nops --priority 70 --busy-us 90000 --seconds 0.3 --name victim; wait`);
+        ${LOAD} hog --nops --priority 80 --period-us 70000 --busy-us 10000 --seconds 1 &
+        ${LOAD} hog --nops --priority 70 --busy-us 50000 --seconds 1 --name victim; wait`);
       const incidents = await incidentsOf(guest, 'victim');
       expect(incidents).not.toEqual([]);
 

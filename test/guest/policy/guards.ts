@@ -165,6 +165,9 @@ export function guardTests(rig: Rig): void {
 
   it('says so when no kernel thread is at fault', async () => {
     const { pid } = await rig.load('cyclic --priority 60 --period-us 10000');
-    expect(await explain(pid)).toMatchObject({ priority: 60, verdict: 'no-thread-at-fault' });
+    const report = await rig.guest.run(`exec kprio explain --json ${pid}`);
+    expect(JSON.parse(report).tasks, report).toMatchObject([
+      { priority: 60, verdict: 'no-thread-at-fault' },
+    ]);
   });
 }

@@ -114,9 +114,9 @@ describe('the .deb under systemd', () => {
 
   test('has an exposure of 3.0 or better', async () => {
     const report = await guest.run('systemd-analyze security kprio');
-    expect(
-      Number(/exposure level for kprio.service: ([\d.]+)/.exec(report)?.[1]),
-    ).toBeLessThanOrEqual(3);
+    const exposure = Number(/exposure level for kprio.service: ([\d.]+)/.exec(report)?.[1]);
+    console.log('exposure:', exposure);
+    expect(exposure).toBeLessThanOrEqual(3);
   });
 
   test('boosts, and takes new settings on a reload', async () => {
@@ -134,6 +134,17 @@ describe('the .deb under systemd', () => {
   });
 
   test('works fully on eBPF from inside its sandbox', () => expectFullService('ebpf'));
+
+  if (isMatrixChosen())
+    test('exports a tuning whose unit systemd accepts', async () => {
+      await guest.run('kprio export --install /');
+      expect(
+        await guest.exec('systemd-analyze verify --man=no kprio-tuning.service'),
+      ).toMatchObject({
+        code: 0,
+        stderr: '',
+      });
+    });
 
   test("has a unit of its own read any task's wait channel", async () => {
     expect(await guest.run("systemctl list-units 'kprio-wchan@*'")).toContain('running');
@@ -291,4 +302,11 @@ describe('the .deb under systemd', () => {
       '/etc/kprio /var/lib/kprio /etc/systemd/system/*/kprio* /usr/{bin,lib,share,share/doc}/kprio';
     expect((await guest.exec(`ls -d ${places}`)).stdout).toBe('');
   });
+
+  if (isMatrixChosen())
+    test('has the exported tuning applied by multi-user.target, with kprio gone', async () => {
+      await guest.run('systemctl enable kprio-tuning; systemctl start multi-user.target');
+      await waitForThreadAt(guest, /^kworker\/u/);
+      expect(await guest.run('systemctl show --value -p Result kprio-tuning')).toBe('success\n');
+    });
 });

@@ -124,9 +124,10 @@ void become_workload(void)
 		CPU_SET(opt.cpu, &cpus);
 		check(sched_setaffinity(0, sizeof cpus, &cpus), "--cpu");
 	}
-	set_scheduling();
+	// As real-time programs do, if they have the right. First, or its page faults would be the task's delays.
 	if (opt.priority)
-		mlockall(MCL_CURRENT); // As real-time programs do. Without the right, it runs unlocked.
+		mlockall(MCL_CURRENT);
+	set_scheduling();
 }
 
 void await_gate(void)

@@ -3,6 +3,7 @@
 // watched, and the task joins its R whenever it is next due to run.
 #pragma once
 #include "dependencies.h"
+#include "input.h"
 
 struct watch {
 	s64 confirmed_us;
@@ -129,5 +130,6 @@ __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 	if (waker->activity != EXECUTING)
 		return 0;
 	watch_work(waker->work, task_slot);
-	return watch_chain(find_slot(waker->woken_by), task_slot);
+	// The worker may have been woken for an earlier item.
+	return watch_chain(find_slot(input_origin(waker_slot) ?: waker->woken_by), task_slot);
 }

@@ -3,6 +3,7 @@ import { Sample, Softirq } from '../../../src/core/feeds/tracefs/trace-terms';
 import { Packed } from '../../../src/core/os/setting';
 import { KTHREADD_PID, poolOf } from '../../../src/core/os/thread-kind';
 import {
+  EntryFlag,
   EventKind,
   Foreign,
   Pseudo,
@@ -367,6 +368,30 @@ describe('a task that gets a CPU', () => {
     kernel.readRecords();
     expect(kernel.task().priority).toBe(TASK_PRIORITY);
   });
+});
+
+it("learns the IRQ thread that queued a task's item, not the thread that woke the worker for another", () => {
+  const [IRQ, TIMERS, prio] = [30, 31, 99 - TASK_PRIORITY];
+  const kernel = new FakeKernel();
+  kernel.addThread(IRQ, 'irq/4-ttyS0', EntryFlag.InterruptSide | EntryFlag.Learnable);
+  kernel.addThread(TIMERS, 'ktimers/0', KSOFTIRQD_FLAGS);
+  kernel.control.follow = true;
+  const input = { ...ITEM, work: 0x3000 };
+  kernel.trace(
+    ['sched/sched_switch', 0, { prev_prio: 120, next_pid: TASK, next_prio: prio }],
+    [
+      'sched/sched_switch',
+      TASK,
+      { prev_pid: TASK, prev_prio: prio, prev_state: 1, next_prio: 120 },
+    ],
+    ...queue(TIMERS),
+    ['workqueue/workqueue_queue_work', IRQ, input],
+    ['workqueue/workqueue_execute_start', WORKER, ITEM],
+    ['workqueue/workqueue_execute_end', WORKER, ITEM],
+    ['workqueue/workqueue_execute_start', WORKER, input],
+    ['sched/sched_waking', WORKER, { pid: TASK, prio }],
+  );
+  expect([IRQ, TIMERS].map((pid) => kernel.thread(pid).watchTid)).toEqual([TASK, 0]);
 });
 
 it('reads a CPU that was not present once tracing is resumed, and counts a loss', () => {

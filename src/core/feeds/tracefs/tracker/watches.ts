@@ -9,6 +9,7 @@ import { WATCH_LIFETIME_US, WATCH_MISSES } from '../../../policy/inheritance/inh
 import { findTask, findThread } from '../../../tables/feed-lookup';
 import { control, Entry, ThreadEntry } from '../../../tables/feed-tables';
 import { Activity, EntryFlag, Limit, RelationId, RunState } from '../../../tables/feed-terms';
+import { originOf } from './input';
 import { setNeed } from './needs';
 import { context, counts } from './record-context';
 
@@ -51,7 +52,8 @@ export function learn(waker: ThreadEntry, task: Entry): void {
   let thread: ThreadEntry | null = waker;
   if (waker.activity === Activity.Executing) {
     confirm(watchOfWork(watchedWork.claim(<i32>waker.work, 0, context.nowUs)), task);
-    thread = findThread(waker.wokenBy);
+    // The worker may have been woken for an earlier item.
+    thread = findThread(originOf(waker) || waker.wokenBy);
   }
   for (let hop = 0; thread && hop < MOST_WAKERS; hop++) {
     if ((thread.flags & EntryFlag.Learnable) === 0) return;

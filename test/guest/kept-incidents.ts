@@ -3,15 +3,18 @@ import type { Incident } from '../../src/protocol/incidents';
 import type { Guest } from '../harness';
 import { ask } from './reports';
 
-/** Tasks of these names are kept from CPU 0 for about 20 ms, a few times, and then end. */
+/**
+ * Tasks of these names, in turn, are preempted on CPU 0 for 20 ms, a few times, and then end. The two
+ * periods bring that about at any phase. With tracefs, a task that only wakes late has no incident.
+ */
 export async function delay(guest: Guest, load: string, ...names: string[]): Promise<void> {
-  const start = (name: string): string => `
-    ${load} cyclic --name ${name} --priority 70 --cpu 0 --period-us 5000 --seconds 300 > /tmp/${name}.out &
-    delayed+=($!); until [ -s /tmp/${name}.out ]; do nap 0.05; done`;
-  await guest.run(`
-    ${names.map(start).join('')}
-    ${load} hog --name spinner --nops --priority 80 --cpu 0 --busy-us 20000 --seconds 0.3
-    kill \${delayed[@]}; wait`);
+  const hog = `${load} hog --nops --cpu 0`;
+  for (const name of names)
+    await guest.run(`
+      ${hog} --name ${name} --priority 70 --busy-us 50000 --seconds 300 > /tmp/${name}.out &
+      until [ -s /tmp/${name}.out ]; do nap 0.05; done
+      ${hog} --name spinner --priority 80 --period-us 70000 --busy-us 20000 --seconds 0.5
+      kill $!; wait`);
 }
 
 export const ofTask = (incidents: Incident[], name: string): Incident[] =>

@@ -4,7 +4,7 @@ import { Limit } from '../../harness/rig';
 import { LOAD } from '../../harness/workloads';
 import { echoesDuring } from '../echoes';
 import { echoer, IRQ_DEFAULT, KSWAPD, UNBOUND_WORKERS } from '../fixtures';
-import { incidentsOf } from '../kept-incidents';
+import { delay, incidentsOf } from '../kept-incidents';
 import { askStatus } from '../reports';
 import type { Scene } from './scene';
 
@@ -24,10 +24,7 @@ export function restartTests(scene: Scene): void {
       await scene.chrt(await scene.pidOf(scene.irq), 'rr', 33);
       const first = await scene.start({ config: '[[threads]]\nname = "kswapd0"\nidle = 9' });
       const daemonPid = async () => (await askStatus(guest)).daemon.pid;
-      // Both feeds record a task that is preempted, which these periods bring about at any phase.
-      await guest.run(`
-        ${LOAD} hog --nops --priority 80 --period-us 70000 --busy-us 10000 --seconds 1 &
-        ${LOAD} hog --nops --priority 70 --busy-us 50000 --seconds 1 --name victim; wait`);
+      await delay(guest, LOAD, 'victim');
       const incidents = await incidentsOf(guest, 'victim');
       expect(incidents).not.toEqual([]);
 

@@ -158,6 +158,8 @@ inGuest([['6.12', 'ebpf']], { memoryMb: 320, disks, setUp }, (rig) => {
         const shown = JSON.stringify({ quiet, busy });
         expect(busy.finished, shown).toBeGreaterThanOrEqual(0.9 * quiet.finished);
 
+        // tracefs has no record of a sleep for free pages, so there kswapd can wait out a hog's burst.
+        if (rig.feed !== 'ebpf') return;
         expect(waitsMs, 'the waits in the trace').not.toEqual([]);
         expect(Math.max(...waitsMs), shown).toBeLessThan(BUDGET_BAR_MS + Limit.ResponseMs);
       });

@@ -51,17 +51,21 @@ export const SCENES: Scene[] = [
       thread: { name: matching(/^irq\/4-/), device: 'ttyS0 or ttyS2' },
     },
   },
-  {
-    title: 'a timer thread that starves',
-    loads: ['timerfd --priority 60 --count 1 --period-us 10000', HOG],
+  // With tracefs the wait counts from the first timer that is due, which may be another process's.
+  ...[0, 9].map((hogAtMs) => ({
+    title: `a timer thread that starves from ${10 - hogAtMs} ms before the timer`,
+    loads: [
+      'timerfd --priority 60 --count 1 --period-us 10000',
+      burst('hog', 30, 50, hogAtMs * 1000),
+    ],
     seconds: 0.07,
-    inTracefs: true,
+    inTracefs: hogAtMs > 0,
     incident: {
       cause: 'starved-thread',
       culprit: { name: 'hog' },
       thread: { name: matching(/^(ktimers|ksoftirqd)\//) },
     },
-  },
+  })),
   {
     title: "an fsync whose disk's threads starve",
     loads: [`fsync --path ${Card.Dir}/synced ${ONE_JOB}`, HOG],

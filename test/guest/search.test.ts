@@ -26,6 +26,7 @@ interface OpenFinding {
  * - fair-server-overrun: `fair-server`, for no known reason.
  * - writes-after-loop-read, read-on-busy-loop: `unhelped`, 10 to 30 ms. loop's worker is assisted
  *   after 5 ms and past one rival at a time, and a flusher that it waits for after 50 ms.
+ * - crypt-beside-flood: `boost`. With tracefs, a worker keeps its boost until its item's records are read.
  * - mutex-on-crypt: `boost`, 6 ms. Probably a worker's step waits at the daemon's CPU cap.
  * - Seed 105: `boost` or `unhelped`, 20 ms. kcompactd is assisted in vain, or counts as bulk work.
  * - Seed 116: `boost`, 7 ms. A dm-crypt worker keeps the reader's priority on CPU 1.
@@ -42,12 +43,6 @@ const OPEN: OpenFinding[] = [
     cause: 'unhelped',
     why: "a worker with someone else's item passes only the hog, and only within its budget",
     runs: 3,
-  },
-  {
-    system: named.CRYPT_BESIDE_FLOOD,
-    cause: 'boost',
-    why: 'a worker keeps its boost until the records of its item have been read',
-    runs: 5,
   },
   {
     system: named.WRITEBACK_AT_LOOP,

@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { NameBytes } from '../core/memory/text';
 import { Message, Notice } from '../core/tables/message-terms';
@@ -13,6 +14,24 @@ export interface Heard {
 export interface Hearer {
   onJson(message: JsonMessage): void;
   onNotice(notice: Heard): void;
+}
+
+/**
+ * The service's end of the socket. Node would close it at the first write that fails, and so lose
+ * the last log lines of a reactor that has exited. Only the end of the input closes this one.
+ */
+export class Channel extends Socket {
+  constructor(fd: number) {
+    super({ fd, readable: true, writable: true });
+  }
+
+  override _write(chunk: Buffer, encoding: BufferEncoding, done: () => void): void {
+    super._write(chunk, encoding, () => done());
+  }
+
+  override _writev(chunks: { chunk: Buffer; encoding: BufferEncoding }[], done: () => void): void {
+    super._writev?.(chunks, () => done());
+  }
 }
 
 /** Calls back for each whole message from the reactor. */

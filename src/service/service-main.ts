@@ -1,9 +1,8 @@
 /** The daemon's normal-priority process. The reactor starts it, and it lives as long as their channel. */
-import { Socket } from 'node:net';
 import { useShortcuts } from '../kernel/shortcuts';
 import { ignoreDebugSignal } from '../node-flags';
 import { setV8Flags, SMALL_V8 } from '../v8-flags';
-import { hear } from './channel';
+import { Channel, hear } from './channel';
 import { createLog, logFormatOf } from './log';
 import { LogSink } from './log-sink';
 import { Fd } from '../protocol/messages';
@@ -27,7 +26,7 @@ const sink = new LogSink(STDOUT_FD, (lines, error) => {
   if (lines > 0) log.warn({ lines }, 'log lines were dropped');
 });
 const log = createLog(sink, logFormatOf(STDOUT_FD));
-const channel = new Socket({ fd: Fd.Channel, readable: true, writable: true });
+const channel = new Channel(Fd.Channel);
 const send = (commands: Buffer[]): void => void channel.write(Buffer.concat(commands));
 let service: Service | undefined;
 

@@ -15,7 +15,7 @@ import {
   type Task,
   type Work,
 } from './system';
-import { saveTrace, START_TRACE } from './tracing';
+import { saveTrace, START_TRACE, STOP_TRACE } from './tracing';
 
 /** Time for the common start to reach every task. */
 const LEAD_MS = 40;
@@ -163,6 +163,7 @@ export function runScript(system: System): string {
     start=$((10#\${uptime/./} * 10 + ${LEAD_MS}))
     ${tasks.map(openGate).join('\n')}
     ${stopReceivers(system)}
+    ${STOP_TRACE}
     ${isFlooded ? FLOOD.undo : ''}
     ${isMemoryShort ? 'echo 0 > /proc/sys/vm/nr_hugepages' : ''}
     ${saveTrace(TRACE_DIR)}

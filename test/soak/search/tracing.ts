@@ -2,7 +2,8 @@
 
 const TRACEFS = '/sys/kernel/tracing';
 const INSTANCE = `${TRACEFS}/instances/search`;
-const BUFFER_KB = 12_288;
+/** Shared among the CPUs. A flood of packets, which needs one CPU, takes the most. */
+const BUFFER_KB = 49_152;
 
 const EVENTS = [
   'sched/sched_switch',
@@ -25,16 +26,16 @@ export const PREPARE_TRACE = `
   mkdir ${INSTANCE}
   cd ${INSTANCE}
   echo 0 > tracing_on
-  echo ${BUFFER_KB} > buffer_size_kb
+  echo $((${BUFFER_KB} / $(nproc))) > buffer_size_kb
   echo mono > trace_clock
   for event in ${EVENTS.join(' ')}; do echo 1 > events/$event/enable; done
   cat ${EVENTS.map((event) => `events/${event}/format`).join(' ')}`;
 
 export const START_TRACE = `echo 1 > ${INSTANCE}/tracing_on`;
+export const STOP_TRACE = `echo 0 > ${INSTANCE}/tracing_on`;
 
 /** Leaves DIR/cpuN. dd ends with EAGAIN once the buffer is empty. */
 export const saveTrace = (dir: string): string => `
-  echo 0 > ${INSTANCE}/tracing_on
   for cpu in ${INSTANCE}/per_cpu/*; do
     dd if=$cpu/trace_pipe_raw iflag=nonblock ibs=4096 obs=256k of=${dir}/\${cpu##*/} 2> /dev/null || true
   done`;

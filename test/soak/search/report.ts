@@ -30,7 +30,9 @@ function describeTask(task: Task, { cpuUs, released, finished, maxUs = 0 }: Outc
     holder !== undefined && `its holder ${priorityName(holder)}`,
     busyWaits && 'spins between jobs',
   ];
-  const jobs = `${finished} of ${released} jobs, worst ${ms(maxUs / 1000)}`;
+  // The far end's packets carry no release time.
+  const worst = task.isFlooded ? '' : `, worst ${ms(maxUs / 1000)}`;
+  const jobs = `${finished} of ${released} jobs${worst}`;
   const result = released === undefined ? `ran for ${ms(cpuUs / 1000)}` : jobs;
   return `${setting.filter(Boolean).join(', ')}: ${result}`;
 }

@@ -88,11 +88,15 @@ describe('kernels', () => {
         it('counts the events that the kernel skips, and goes on', async () => {
           const { guest, clock, daemon } = rig;
           await rig.load(echoer(60));
-          await clock.timed(`
-            ${resetOwnPriority(10, 'again() for 1..40000')} &
-            ${resetOwnPriority(20, 'again(), select undef, undef, undef, 0.0005 for 1..300')}
-            wait`);
-          const skipped = await skippedPrograms(guest, daemon.pid);
+          let skipped = 0;
+          // The higher task has to preempt the lower one inside the hook, which is a matter of chance.
+          for (let round = 0; round < 10 && skipped === 0; round++) {
+            await clock.timed(`
+              ${resetOwnPriority(10, 'again() for 1..40000')} &
+              ${resetOwnPriority(20, 'again(), select undef, undef, undef, 0.0005 for 1..300')}
+              wait`);
+            skipped = await skippedPrograms(guest, daemon.pid);
+          }
           expect(skipped).toBeGreaterThan(0);
           await clock.within(Limit.ScanMs, async () =>
             expect(await metric(guest, 'kprio_events_lost_total')).toBeGreaterThanOrEqual(skipped),

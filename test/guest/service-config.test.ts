@@ -199,6 +199,7 @@ describe.each(pairsFor(['6.12', 'ebpf']))('the configuration on %s with %s', (ke
   test('a threshold follows a pattern, and an incident reaches the log and the metrics', async () => {
     // QEMU can leave the daemon's CPU without a turn for longer than these tasks live.
     await reload('daemon.cpus = [0]\n[[thresholds]]\nnames = ["stri*"]\nthreshold_us = 10000');
+    await guest.run(`until taskset -p ${daemon.pid} | grep -q ': 1$'; do nap 0.05; done`);
     await delay(guest, LOAD, 'strict', 'lenient');
     const { incidents, tallies } = await ask(guest, { query: 'incidents' });
     expect(new Set(incidents.map(({ task }) => task.name))).toEqual(new Set(['strict']));

@@ -25,7 +25,8 @@ const TIMEOUT = { timeout: 1_200_000 };
 
 /** An application that knows nothing of kprio, and a note of the threads before either. */
 const UNITS = {
-  app: `[Service]\nExecStart=sh -c '${LOAD} ${ECHO} > /run/app & ${LOAD} ${hogOf(HOG_PERCENT)} & wait'`,
+  // A workload dies with its parent, so the shell stays until the result is written.
+  app: `[Service]\nExecStart=sh -c 'trap "" TERM; ${LOAD} ${ECHO} > /run/app & ${LOAD} ${hogOf(HOG_PERCENT)} & wait'`,
   stock: `[Unit]\nDefaultDependencies=no\nBefore=sysinit.target\n[Service]\nType=oneshot\nExecStart=-sh -c 'cat /proc/[0-9]*/stat > /run/stock'`,
 };
 

@@ -138,7 +138,9 @@ export function killTests(scene: Scene): void {
   );
 
   it('puts everything back after a trap, and logs the function that trapped', async () => {
-    const { pid, job } = await scene.start();
+    // The service writes the log, and outlives the reactor and so the job's own output.
+    const log = '/tmp/trap.log';
+    const { pid, job } = await scene.start({ prefix: `> >(tee ${log})` });
     await scene.expectPriority(/^irq_work\/0$/, 99);
     // Each pointer in the first kernel thread's row then leads out of the core's memory.
     const offset = new EngineTables(new RowMemory({})).threads.address - startOf(Region.Engine);
@@ -149,9 +151,8 @@ export function killTests(scene: Scene): void {
       kill -HUP ${pid} || true`);
     const { code, stderr } = await job.wait();
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('RuntimeError') });
-    // The service writes the log, and outlives the reactor.
     await expect
-      .poll(async () => parseJsonLines((await job.output()).stdout))
+      .poll(async () => parseJsonLines(await scene.guest.readFile(log)))
       .toContainEqual(
         expect.objectContaining({
           msg: expect.stringContaining('the real-time core has trapped'),

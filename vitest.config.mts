@@ -23,7 +23,16 @@ const LONGEST_FIRST = [
 ];
 
 /** CI has no time for these. */
-const MATRIX_ONLY = ['kernels', 'export', 'faults/hardware', 'feeds', 'io-class', 'bench'];
+const MATRIX_ONLY = [
+  'kernels',
+  'export',
+  'faults/hardware',
+  'faults/overload',
+  'service-reports',
+  'feeds',
+  'io-class',
+  'bench',
+];
 
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {

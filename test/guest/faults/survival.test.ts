@@ -13,7 +13,8 @@ onEachFeed(['6.12', 'ebpf'], { memoryMb: 384, disks: [{ mount: '/mnt' }, {}, {}]
   describe('refusals', () => refusalTests(scene));
   describe('state file', () => stateFileTests(scene));
   describe('kills', () => killTests(scene));
-  if (isMatrixChosen()) describe('restarts', () => restartTests(scene));
+  if (!isMatrixChosen()) return;
+  describe('restarts', () => restartTests(scene));
   describe('identity', () => identityTests(scene));
   // Last, since it empties the page cache.
   describe('pressure', () => pressureTests(scene));

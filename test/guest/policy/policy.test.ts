@@ -93,6 +93,8 @@ inGuest(
       });
       if (rig.feed === 'ebpf')
         withConfig(rig, 'ceiling', 'ceiling = 70\n', () => spinnerAtCeilingTests(rig, 70));
+      // These policies and the guards are the engine's, whatever the feed, and they take long.
+      if (rig.feed !== 'ebpf' && !isMatrixChosen()) return;
       withPolicy(rig, 'weighted', () => {
         cardTests(rig);
         describe('scenarios', () => scenarioTests(rig, 'weighted'));
@@ -107,9 +109,7 @@ inGuest(
         describe('harm', () => harmTests(rig, 'max'));
         describe('side effects', () => sideEffectTests(rig));
       });
-      // The guards are the engine's, whatever the feed, and they take long.
-      if (rig.feed === 'ebpf' || isMatrixChosen())
-        withConfig(rig, 'guards', GUARD_CONFIG, () => guardTests(rig));
+      withConfig(rig, 'guards', GUARD_CONFIG, () => guardTests(rig));
       // Last, since it stops the daemon.
       if (rig.feed === 'ebpf') describe('exit', () => exitTests(rig));
     });

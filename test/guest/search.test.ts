@@ -29,6 +29,8 @@ interface OpenFinding {
  * - crypt-beside-flood: `boost`. With tracefs, a worker keeps its boost until its item's records are read.
  * - mutex-on-crypt: `boost`, 6 ms. Probably a worker's step waits at the daemon's CPU cap.
  * - Seed 105: `boost` or `unhelped`, 20 ms. kcompactd is assisted in vain, or counts as bulk work.
+ * - Seeds 34, 65, 195 and 197: `unhelped`, 70 ms. tracefs does not follow a mutex to its holder.
+ * - Seeds 184 and 199: `unhelped`, 200 ms, with tracefs. Probably the daemon lags behind the records.
  * - Seed 116: `boost`, 7 ms. A dm-crypt worker keeps the reader's priority on CPU 1.
  */
 const OPEN: OpenFinding[] = [

@@ -13,6 +13,8 @@ import { expectShortWaits, HOG_NAME } from './waits';
 
 const PACED = '--priority 60 --period-us 5000 --count 80';
 const PTY = { task: `pty ${PACED}`, hogPriority: 30 };
+/** A lowered thread's longest wait, and as much again for QEMU's turns. */
+const READER_WAIT_MS = 200;
 
 /** A task at 20 lowers the thread of a disk's only queue, and a hog at 30 takes that thread's CPU. */
 function loweredThreadTest(rig: Rig, policy: PolicyName): void {
@@ -34,9 +36,10 @@ function loweredThreadTest(rig: Rig, policy: PolicyName): void {
         ${LOAD} hog --nops --relax --name ${HOG_NAME} --priority 30 --cpu ${cpu} --seconds 1.3 > /dev/null
         wait $!`);
     });
-    const { finished } = parseJsonLines<{ finished: number }>(output).at(-1)!;
-    // Of 150. A stall that lasts as long as the hog leaves it 20.
-    expect(finished).toBeGreaterThan(125);
+    const { maxUs } = parseJsonLines<{ maxUs: number }>(output).at(-1)!;
+    // A stall would last the hog's 1.3 s. QEMU's turns cost the reader jobs even with no daemon, so a
+    // count of those depends on the host.
+    expect(maxUs / 1000).toBeLessThan(READER_WAIT_MS);
   });
 }
 

@@ -130,7 +130,10 @@ export function pollingTests(rig: Rig): void {
       ]);
       const last = (line: number) =>
         sightings.findLast(({ name }) => name.startsWith(`irq/${line}-`));
-      expect([last(4)?.priority, last(3)?.priority]).toEqual([60, IRQ_DEFAULT]);
+      expect([last(4)?.priority, last(3)?.priority], JSON.stringify(sightings)).toEqual([
+        60,
+        IRQ_DEFAULT,
+      ]);
     });
   });
 

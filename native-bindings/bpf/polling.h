@@ -139,9 +139,18 @@ __noinline int watch_item(int slot, u32 index, bool is_wanted)
 	return 0;
 }
 
-static __always_inline u32 bit_of(struct entry *thread)
+// The threads that any task has last ruled out. A thread's place here is its bit in `not_carriers`.
+enum { RULED_OUT_BITS = 32 };
+s32 ruled_out_pids[RULED_OUT_BITS] SEC(".data");
+u32 ruled_out_count SEC(".data");
+
+// 0 for a thread that no task has ruled out.
+__noinline u32 bit_of(s32 pid)
 {
-	return 1u << (thread->pid & 31);
+	for (u32 index = 0; index < RULED_OUT_BITS; index++)
+		if (ruled_out_pids[index] == pid)
+			return 1u << index;
+	return 0;
 }
 
 static __always_inline void count_miss(struct entry *task, struct entry *carrier)
@@ -154,7 +163,9 @@ static __always_inline void count_miss(struct entry *task, struct entry *carrier
 		watch_item(slot_of(task), index, false);
 	if (carrier->watch_tid == task->pid)
 		carrier->watch_tid = 0;
-	task->not_carriers |= bit_of(carrier);
+	if (!bit_of(carrier->pid))
+		ruled_out_pids[bounded(ruled_out_count++) % RULED_OUT_BITS] = carrier->pid;
+	task->not_carriers |= bit_of(carrier->pid);
 	task->carrier = 0;
 }
 
@@ -169,8 +180,8 @@ __noinline int find_carrier(int slot)
 	carrier = find_thread(task->carrier);
 	if (!carrier) {
 		carrier = find_thread(last_device_thread);
-		if (!carrier || carrier->delivered_us < task->woke_before_us || task->not_carriers & bit_of(carrier) ||
-		    !(task->was_dry || task->spun_us))
+		if (!carrier || carrier->delivered_us < task->woke_before_us || !(task->was_dry || task->spun_us) ||
+		    task->not_carriers & bit_of(carrier->pid))
 			return 0;
 		task->carrier = carrier->pid;
 		task->carrier_hits = 0;

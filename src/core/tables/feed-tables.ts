@@ -207,7 +207,7 @@ export class TaskEntry extends Entry {
   thresholdUs!: i32;
   /** The low word of the address of the first socket or tty that it polled when it was last awake. */
   polled!: u32;
-  /** The IRQ thread that seems to bring what it reads, and a bit for the pid of each that does not. */
+  /** The IRQ thread that seems to bring what it reads, and a bit for each that does not. */
   carrier!: i32;
   notCarriers!: u32;
   /** The low bits of the kernel's counts of its reads. */

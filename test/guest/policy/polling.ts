@@ -123,6 +123,11 @@ export function pollingTests(rig: Rig): void {
     });
 
     it("does not come to depend on another device's busy thread", async () => {
+      // The open creates the other IRQ thread. Its pid shares its low bits with the right thread's.
+      const alike = (await rig.pidOf(/^irq\/4-/)) + 16_384;
+      await rig.spawn(`
+        echo ${alike - 1} > /proc/sys/kernel/ns_last_pid; exec 5<> /dev/ttyS1; exec sleep 300`);
+      await rig.expectPriority(/^irq\/3-/, IRQ_DEFAULT);
       const [{ sightings }] = await runTogether(rig.guest, SECONDS, [
         'watch --priority 99 --period-us 4999 --match "irq/[34]-*"',
         `uart --path ${UART} --priority 60 --wait fionread`,

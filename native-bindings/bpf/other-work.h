@@ -29,25 +29,27 @@ static __always_inline void report_item(struct entry *worker)
 	announce(THREAD_CHANGED, worker->pid, true);
 }
 
-__noinline int is_runnable(s32 tid)
+// At the end of an item.
+static __always_inline void note_if_own_work(struct entry *worker)
 {
-	struct entry *task = find_task(tid);
-
-	return task && task->state == RUNNABLE;
+	if (worker->donor_source && !worker->is_capped && item_worth_of(worker) >= (worker->setting & 0xff))
+		worker->own_work_ran_us = worker->ran_us + now_us() - worker->since_us;
 }
 
-// For a worker that runs on this CPU.
+// For a worker that runs on this CPU. A task below the item's worth would wait for that item anyway.
 static __always_inline bool holds_up_task(struct entry *worker)
 {
-	return outranks_item(worker) &&
-	       (is_runnable(this_cpu()->last_task) || is_runnable(this_cpu()->earlier_task));
+	s32 worth = item_worth_of(worker);
+
+	return outranks_item(worker) && (is_runnable_above(this_cpu()->last_task, worth) ||
+					 is_runnable_above(this_cpu()->earlier_task, worth));
 }
 
 __noinline int check_worker(s32 pid, s32 priority)
 {
 	struct entry *worker = find_thread(pid);
 
-	if (outranks_item(worker) && priority <= worker->report_worth_below)
+	if (outranks_item(worker) && priority > item_worth_of(worker) && priority <= worker->report_worth_below)
 		report_item(worker);
 	return 0;
 }

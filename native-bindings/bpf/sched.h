@@ -49,6 +49,7 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 			check_end_of_item(thread);
 		if (thread->activity == BETWEEN_ITEMS) {
 			finish_job(thread);
+			thread->own_work_ran_us = thread->ran_us;
 			if (thread->is_capped)
 				report_item(thread);
 		}
@@ -135,6 +136,10 @@ static __always_inline void task_left(struct task_struct *prev, s32 state, u64 o
 		return;
 	}
 	task->state = state;
+	if (task->lends_to_bulk_work && (state == WAITING || state == ASLEEP)) {
+		task->lends_to_bulk_work = false;
+		announce(LOAN_ENDED, task->pid, true);
+	}
 	if ((state != WAITING && state != ASLEEP) || !tables.control.follow)
 		return;
 	check_holdings(task, prev, open);
@@ -199,8 +204,13 @@ static __always_inline bool contends(struct entry *task, s32 waiter_priority)
 
 static __always_inline void report_contention(struct entry *task, s32 waiter_priority)
 {
+	struct feed_event event = { CONTENTION, task->pid, now_us() };
+
 	tables.control.contention_above = waiter_priority;
-	announce(CONTENTION, task->pid, true);
+	// While that waiter's work is shed, the daemon finds this when it wakes to resume the work.
+	if (bpf_ringbuf_output(&urgent_events, &event, sizeof(event),
+			       is_urgent(waiter_priority, true) ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
+		count_loss();
 }
 
 static __always_inline void task_entered(struct entry *task, struct party *next, u32 switches)

@@ -182,6 +182,13 @@ static __always_inline struct entry *track_task(struct task_struct *task)
 	return thread_at(update_task(address_of(task), pid, priority));
 }
 
+__noinline int is_runnable_above(s32 tid, s32 priority)
+{
+	struct entry *task = find_task(tid);
+
+	return task && task->state == RUNNABLE && task->priority > priority;
+}
+
 static __always_inline void note_running_task(struct cpu_entry *cpu, struct entry *task)
 {
 	s32 seen = (u64)((char *)cpu - (char *)tables.cpu_entries) / sizeof(*cpu) + 1, pid = task->pid;
@@ -190,7 +197,8 @@ static __always_inline void note_running_task(struct cpu_entry *cpu, struct entr
 	cpu->runner = pid;
 	if (cpu->last_task == pid)
 		return;
-	cpu->earlier_task = cpu->last_task;
+	if (cpu->earlier_task == pid || !is_runnable_above(cpu->earlier_task, 0) || is_runnable_above(cpu->last_task, 0))
+		cpu->earlier_task = cpu->last_task;
 	cpu->last_task = pid;
 	if (seen > tables.control.cpus_seen)
 		tables.control.cpus_seen = seen;

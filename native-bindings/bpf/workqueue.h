@@ -170,6 +170,7 @@ int BPF_PROG(on_execute_end)
 	if (worker) {
 		if (advance_item(worker->work, STARTED, DONE))
 			note_delivery(slot_of(worker), now_us());
+		note_if_own_work(worker);
 		finish_job(worker);
 		set_activity(worker, BETWEEN_ITEMS);
 	}

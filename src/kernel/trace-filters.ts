@@ -7,7 +7,7 @@ import { isCoveredByName, Sample, Sleep, Softirq } from '../core/feeds/tracefs/t
 import { KTHREADD_PID } from '../core/os/thread-kind';
 import { bytesOfText } from '../rows/bytes';
 import { readValue } from './files';
-import type { TracepointPath } from './tracepoints';
+import type { EventPath, TracepointPath } from './tracepoints';
 
 /** As in the engine's tables. Each starts with its length. */
 interface PidLists {
@@ -33,6 +33,8 @@ const DEVICE_MINORS = 2 ** 20;
  */
 const COVERED_GLOBS = ['k[wt][oh]r*', 'irq/*'];
 const IN_HARD_IRQ = 'common_flags & 8';
+/** `sched_wakeup` comes after the scheduler has decided whether the woken thread preempts. */
+const NO_RESCHEDULE = '!(common_flags & 4)';
 
 /** Not in an interrupt or a softirq, and with softirqs enabled: such a raise is left to ksoftirqd. */
 const RAISED_BY_THREAD = '!(common_flags & 0xd8)';
@@ -121,7 +123,7 @@ export class FilterTexts {
   }
 
   /** The moments at which a raise may be due, for the instance that only wakes the daemon. */
-  ofWakeUps(): [TracepointPath, string][] {
+  ofWakeUps(): [EventPath, string][] {
     const isRealTime = (side: string): string => all([`${side}prio < 100`, this.isNotOurs(side)]);
     // A task or a boosted thread has gone to sleep, perhaps to wait for what it has just asked.
     const sleeps = all([`prev_state & ${Sleep.Any}`, `!${named('prev_', STANDING)}`]);
@@ -139,9 +141,11 @@ export class FilterTexts {
       ]),
       `common_pid != 0 && common_pid != ${this.ownPid}`,
     ]);
+    // A timer has woken a task, and the worker that it has interrupted keeps the CPU.
+    const isHeldUp = all([IN_HARD_IRQ, NO_RESCHEDULE, 'prio < 100', 'COMM ~ "kworker*"']);
     return [
       ['sched/sched_switch', all([isRealTime('prev_'), any([sleeps, yields])])],
-      ['sched/sched_waking', interrupts],
+      ['sched/sched_wakeup', any([interrupts, isHeldUp])],
     ];
   }
 

@@ -11,7 +11,7 @@ import { callOnce, errnoName } from '../../native-bindings/libc';
 import { UserError } from '../user-error';
 import { unlessAbsent } from './files';
 import { type Switches, valueOfSwitch } from './trace-switches';
-import { eventDirectory, GATES, type TracepointPath } from './tracepoints';
+import { eventDirectory, GATES, type EventPath } from './tracepoints';
 
 const MOUNTS = ['/sys/kernel/tracing', '/sys/kernel/debug/tracing'];
 /** MS_NOSUID, MS_NODEV and MS_NOEXEC. */
@@ -87,7 +87,7 @@ export class Instance {
   }
 
   /** As they are now, once these tracepoints have been enabled. Older kernels lack some. */
-  switches(tracepoints: TracepointPath[]): Switches {
+  switches(tracepoints: EventPath[]): Switches {
     const events = tracepoints.map((tracepoint) => eventDirectory(this.path, tracepoint));
     const paths = [
       ...events.flatMap((event) => [`${event}/filter`, `${event}/trigger`]),
@@ -101,11 +101,11 @@ export class Instance {
     return switches;
   }
 
-  filterPath(tracepoint: TracepointPath): string {
+  filterPath(tracepoint: EventPath): string {
     return `${eventDirectory(this.path, tracepoint)}/filter`;
   }
 
-  enable(tracepoint: TracepointPath, filter: string): void {
+  enable(tracepoint: EventPath, filter: string): void {
     try {
       if (filter !== '') writeFileSync(this.filterPath(tracepoint), filter);
     } catch (error) {
@@ -121,7 +121,7 @@ export class Instance {
     for (const at of gate.on) this.addTrigger(at, `enable_event:${name}`);
   }
 
-  private addTrigger(tracepoint: TracepointPath, command: string): void {
+  private addTrigger(tracepoint: EventPath, command: string): void {
     const directory = eventDirectory(this.path, tracepoint);
     if (existsSync(directory)) appendFileSync(`${directory}/trigger`, command);
   }

@@ -39,6 +39,9 @@ const LOSSES = {
 
 export type TracepointPath = keyof typeof LOSSES;
 
+/** Also one whose records only wake the reactor. Nobody reads those, so its format does not matter. */
+export type EventPath = TracepointPath | 'sched/sched_wakeup';
+
 export interface Tracepoint {
   path: TracepointPath;
   /** What happens without it, to complete "so ...". null: the feed cannot start. */
@@ -54,7 +57,7 @@ export const TRACEPOINTS = Object.entries(LOSSES).map(([path, loss]) => ({
  * Events that the kernel itself turns on and off, at others. Every fork would pay for a filter on
  * each page, and only those that are taken while kswapd is awake matter.
  */
-export const GATES: Partial<Record<TracepointPath, Record<'on' | 'off', TracepointPath[]>>> = {
+export const GATES: Partial<Record<EventPath, Record<'on' | 'off', TracepointPath[]>>> = {
   'kmem/mm_page_alloc': {
     on: ['vmscan/mm_vmscan_wakeup_kswapd', 'vmscan/mm_vmscan_kswapd_wake'],
     off: ['vmscan/mm_vmscan_kswapd_sleep'],
@@ -62,12 +65,12 @@ export const GATES: Partial<Record<TracepointPath, Record<'on' | 'off', Tracepoi
 };
 
 /** The same events with the same fields, as older kernels call them. */
-const FORMER_NAMES: Partial<Record<TracepointPath, string>> = {
+const FORMER_NAMES: Partial<Record<EventPath, string>> = {
   'writeback/writeback_dirty_folio': 'writeback/writeback_dirty_page',
 };
 
 /** `place` is the top of tracefs, or an instance. */
-export function eventDirectory(place: string, path: TracepointPath): string {
+export function eventDirectory(place: string, path: EventPath): string {
   const former = FORMER_NAMES[path];
   const isFormer = former !== undefined && existsSync(`${place}/events/${former}`);
   return `${place}/events/${isFormer ? former : path}`;

@@ -65,6 +65,8 @@ function onEvent(event: FeedEvent): void {
       return onContention(event.id, timeUs);
     case EventKind.InputWaits:
       return onInputWaits(event.id, event.device, timeUs);
+    case EventKind.LoanEnded:
+      return requestWalk(Cause.Deadline, Rank.Top);
     case EventKind.ThreadChanged:
       return syncPid(event.id, timeUs);
     case EventKind.TaskChanged:

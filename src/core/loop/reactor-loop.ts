@@ -26,6 +26,7 @@ import {
   READS_PER_BOOKKEEPING,
 } from './loop-times';
 import * as management from './management';
+import * as raisedWorkers from './raised-workers';
 import { raises } from './stepper';
 import { oweReads, queueWhatIsDue, readsOwed, untilDueUs } from './ticks';
 
@@ -79,8 +80,10 @@ export function turn(): bool {
   isWorkPutOff = !isWorkPutOff && startUs - wokeUs > LONG_READ_US;
   const endUs = isTooSoon || isWorkPutOff ? startUs : work(wokeUs, startUs, mayKeepBooks);
 
-  const wasInVain = payer === Rank.None && (ready & (1 << Listen.UrgentEvents)) !== 0;
+  const wasWoken = (ready & (1 << Listen.UrgentEvents)) !== 0;
+  const wasInVain = payer === Rank.None && wasWoken;
   account(wokeUs, endUs, management.receipts !== receipts);
+  raisedWorkers.checkWorkers(endUs, cap.untilReadingUs(), wasWoken);
   planSleep(endUs, wasInVain);
   return signal !== Signal.Stop && !management.hasServiceGone;
 }
@@ -204,6 +207,7 @@ function planSleep(nowUs: i64, wasInVain: bool): void {
   const leastUs: i64 = isBehind || cap.shed > 0 ? 0 : pollUs;
   if (cap.isReached()) sleepUs = min(sleepUs, max(leastUs, cap.sleepToRepayUs(emptyWakeUpUs)));
   if (pollUs > 0 && !isReadingCapped) sleepUs = min(sleepUs, pollUs);
+  sleepUs = min(sleepUs, raisedWorkers.dueUs - nowUs);
   // No event cuts a polling feed's sleep short, so it needs no wake-up to begin listening again.
   const mustPause =
     (busyUs > MOST_BUSY_US && pollUs === 0) ||

@@ -12,18 +12,19 @@ import { kthreadd } from '../model/threads';
 import * as queue from '../model/work-queue';
 import { Packed, priorityIn, Setting } from '../os/setting';
 import { recordSafety } from '../os/state-file';
-import { isCapped, worthToReportBelow } from '../policy/bulk/other-work';
+import { isItemTimed, worthToReportBelow } from '../policy/bulk/other-work';
 import { creditUs } from '../policy/input/delivery';
 import { Observation } from '../policy/observation';
 import { observe, totalRanUs, totalWaitedUs } from '../policy/observer';
 import { onSliceStep } from '../policy/stalls/relief-turns';
+import { mayDoBulkWork } from '../policy/starvation/lending';
 import * as waitChecks from '../policy/starvation/wait-checks';
 import { stuckSinceUs, stuckTask } from '../policy/starvation/waiters';
 import { step, takesTurns } from '../policy/step';
 import { ClassId, GuardId, State } from '../policy/terms';
 import { ThreadState } from '../policy/thread-state';
 import { ageUs, REST_US, TICK_US } from '../policy/times';
-import { Cause, requestWalk, walkBy } from '../policy/walk-requests';
+import { Cause, requestWalk, stepBy } from '../policy/walk-requests';
 import { classTotals, guardTotals, Kthread } from '../tables/engine-tables';
 import { Rank } from '../tables/engine-terms';
 import { control } from '../tables/feed-tables';
@@ -31,6 +32,7 @@ import { Activity, EntryFlag, RunState } from '../tables/feed-terms';
 import { Notice } from '../tables/message-terms';
 import { setup } from '../tables/setup-tables';
 import { markNeed } from './need-marks';
+import { watchWorker } from './raised-workers';
 
 /** Counts the changes to a higher priority. */
 export let raises = 0;
@@ -93,7 +95,7 @@ function settingFor(thread: Kthread, seen: Observation): Setting {
 function isSafeToKeep(seen: Observation): bool {
   if (next.priority <= seen.base || next.state > State.Lifted) return false;
   if (seen.isRescuer || seen.doesBulkWork || seen.threadClass === ClassId.Flush) return false;
-  return !isCapped(next);
+  return !next.isCapped;
 }
 
 /** A feed may miss that a boost was undone, as a new thread does to itself. It then starves. */
@@ -127,6 +129,7 @@ function onEscalation(thread: Kthread, seen: Observation, nowUs: i64): void {
   thread.donor = donor;
   thread.donorSerial = donor.serial;
   thread.donorSinceUs = stuckSinceUs;
+  if (donor.entry && mayDoBulkWork(next, seen)) donor.entry!.lendsToBulkWork = true;
   addAssist(donor, thread, min(seen.waitedUs, seen.blockedUs), nowUs);
 }
 
@@ -146,7 +149,7 @@ function keepState(thread: Kthread, seen: Observation, nowUs: i64): void {
   thread.isStarved = false;
   thread.trialPriority = 0;
   if (thread.top === 0) thread.wasSetFromOutside = false;
-  walkBy(nowUs + next.nextStepUs);
+  stepBy(thread, nowUs + next.nextStepUs, isItemTimed(next, seen));
 }
 
 /** What the feed is to report of the thread from now on. */
@@ -163,10 +166,13 @@ function tellFeed(thread: Kthread, seen: Observation): void {
     setUnderserved(thread, applied < seen.top);
     setLowered(thread, next.state === State.Lowered, next.nextStepUs === REST_US);
   }
-  if (!seen.isWorker) return;
+  if (!seen.takesItems) return;
 
   entry.reportWorthBelow = <u8>worthToReportBelow(next, seen);
-  entry.isCapped = isCapped(next);
+  entry.isCapped = next.isCapped;
+  if (setup.usesTracefs && seen.isAdaptive && next.isBoosted) watchWorker(thread);
+  if (!seen.isWorker) return;
+
   const isWanted = seen.isWanted || next.lent > 0;
   if (isWanted !== ((entry.flags & EntryFlag.ReportActivity) !== 0))
     entry.flags ^= EntryFlag.ReportActivity;

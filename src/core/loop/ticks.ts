@@ -3,13 +3,21 @@ import * as audit from '../model/audit';
 import { listedCount } from '../model/dependencies';
 import { noteLag, trustsWaits } from '../model/lag';
 import { loweredThreads, unraisedThreads } from '../model/roles';
+import { queueRelease, rankOfThread } from '../model/threads';
 import * as pageRatio from '../policy/inheritance/rt-page-ratio';
 import * as sweep from '../policy/inheritance/sweep';
 import * as stallSearch from '../policy/stalls/stall-search';
 import * as waitChecks from '../policy/starvation/wait-checks';
-import { REST_US, TICK_US } from '../policy/times';
-import { Cause, requestWalk, walk } from '../policy/walk-requests';
-import { flushSet } from '../tables/engine-tables';
+import { NEVER_US, REST_US, TICK_US } from '../policy/times';
+import {
+  Cause,
+  requestWalk,
+  stepBy,
+  timedWorker,
+  timedWorkerDueUs,
+  walk,
+} from '../policy/walk-requests';
+import { flushSet, Kthread } from '../tables/engine-tables';
 import { Rank } from '../tables/engine-terms';
 import { control } from '../tables/feed-tables';
 
@@ -45,6 +53,7 @@ export function queueWhatIsDue(nowUs: i64, lagUs: i64): void {
   noteLag(lagUs, hasLoss, nowUs);
   if (isWatchInDoubt && loweredThreads > 0) requestWalk(Cause.Lowered, Rank.Top);
   if (nowUs >= walk.dueUs) requestWalk(Cause.Deadline, Rank.Top);
+  if (nowUs >= timedWorkerDueUs) queueTimedWorker(timedWorker!);
   if (!trustsWaits || readsOwed > 0) return;
   if (nowUs >= stallSearch.dueUs) stallSearch.begin(nowUs);
   if (nowUs >= waitChecks.dueUs) waitChecks.check(nowUs);
@@ -52,9 +61,15 @@ export function queueWhatIsDue(nowUs: i64, lagUs: i64): void {
 }
 
 export function untilDueUs(nowUs: i64): i64 {
-  const walkDueUs = unraisedSeen === unraisedThreads ? walk.dueUs : nowUs;
-  if (!trustsWaits || readsOwed > 0) return walkDueUs - nowUs;
-  return min(min(walkDueUs, tickDueUs), min(waitChecks.dueUs, stallSearch.dueUs)) - nowUs;
+  const stepDueUs = unraisedSeen === unraisedThreads ? min(walk.dueUs, timedWorkerDueUs) : nowUs;
+  if (!trustsWaits || readsOwed > 0) return stepDueUs - nowUs;
+  const checkDueUs = waitChecks.isShed() ? NEVER_US : waitChecks.dueUs;
+  return min(min(stepDueUs, tickDueUs), min(checkDueUs, stallSearch.dueUs)) - nowUs;
+}
+
+function queueTimedWorker(thread: Kthread): void {
+  stepBy(thread, NEVER_US, false);
+  if (thread.pid !== 0) queueRelease(thread, rankOfThread(thread));
 }
 
 function tick(nowUs: i64): void {

@@ -79,9 +79,13 @@ export function onThreadChanged(thread: Kthread): void {
     if (isCut && !runsWorkItems(kindOf(name, 0))) thread.needsName = true;
   }
   const rank = rankOfThread(thread);
-  // A worker that has begun someone else's item must be able to lose its boost while its task's work is shed.
-  if (thread.machine.isBoosted && rank <= queue.shedRank) queue.addChange(thread, Rank.Bookkeeping);
+  if (thread.machine.isBoosted) queueRelease(thread, rank);
   else queue.add(thread, rank);
+}
+
+/** For a step that may end a boost. That must be possible even while its task's work is shed. */
+export function queueRelease(thread: Kthread, rank: i32): void {
+  queue.addChange(thread, rank > queue.shedRank ? rank : Rank.Bookkeeping);
 }
 
 /** Returns the name's length. */

@@ -12,8 +12,11 @@ const enum ClockId {
 /** A `struct timespec`: two longs. The low word of each is enough. */
 const time = buffer<i32>(4);
 
-function readUs(clock: ClockId): i64 {
-  clock_gettime(clock, pointerTo(time));
+/** In the low bits of a process's clock: the scheduler's exact count. */
+const CPUCLOCK_SCHED = 2;
+
+function readUs(clock: i32): i64 {
+  if (clock_gettime(clock, pointerTo(time)) < 0) return 0;
   return <i64>time[0] * 1_000_000 + time[setup.longBytes >> 2] / 1000;
 }
 
@@ -23,6 +26,11 @@ export function monotonicUs(): i64 {
 
 export function threadCpuUs(): i64 {
   return readUs(ClockId.ThreadCpu);
+}
+
+/** Each kernel thread is a process of its own. 0 once it has gone. */
+export function processCpuUs(pid: i32): i64 {
+  return readUs((~pid << 3) | CPUCLOCK_SCHED);
 }
 
 /** The time since boot as /proc gives it, in hundredths of a second. */

@@ -22,6 +22,8 @@ export class Observation {
   base!: i32;
   isIrq!: bool;
   isWorker!: bool;
+  /** It is a worker, or a rescuer that stands in for one. The flushers' rescuer has a rule of its own. */
+  takesItems!: bool;
   /** It is a worker that is tied to no CPU. */
   isUnbound!: bool;
   /** Its interrupt line is known to serve one disk alone. */
@@ -46,6 +48,8 @@ export class Observation {
   /** It is a worker in the middle of an item, which a task of this priority needs. */
   runsItem!: bool;
   itemWorth!: i32;
+  /** Its CPU time since it last rested, or ended an item that was worth its priority. */
+  otherWorkUs!: i64;
   /** How long it has been runnable without running. */
   waitedUs!: i64;
   /** The same, but a wait for a lock counts too. */

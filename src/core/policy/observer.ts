@@ -24,6 +24,7 @@ import {
 import { itemWorthOf } from '../tables/feed-lookup';
 import { control } from '../tables/feed-tables';
 import { Activity, RunState } from '../tables/feed-terms';
+import { OTHER_WORK_US } from './bulk/bulk-times';
 import { hasLowBoostRun } from './bulk/low-boosts';
 import { isLeftWithDriver } from './bulk/stacked-disks';
 import { inherit, PPM } from './equations';
@@ -35,8 +36,8 @@ import { lastingHogOver, lowestHogOn, recentHogOn } from './starvation/hogs';
 import { rivals } from './starvation/starved';
 import {
   awaitedBy,
+  hasDonor,
   isBehindHolder,
-  isStillBlocked,
   isStuckExplained,
   longAwaitedBy,
   stuckPriority,
@@ -62,6 +63,7 @@ export function observe(thread: Kthread, nowUs: i64): Observation {
   readConfig(thread);
   readNature(thread);
   readActivity(thread, nowUs);
+  readItem(thread);
   readSets(thread);
   if (isBelowPrimary(thread)) stayBelowPrimary(seen);
   readTasks(thread, nowUs);
@@ -92,6 +94,7 @@ function readNature(thread: Kthread): void {
   seen.base = priorityIn(thread.base);
   seen.isFlushing = entry.activity === Activity.Flushing;
   seen.isWorker = kind === Kind.Worker;
+  seen.takesItems = seen.isWorker || kind === Kind.Rescuer;
   seen.isUnbound = seen.isWorker && thread.cpu < 0;
   seen.isIrq = kind === Kind.Irq;
   seen.hasOwnLine = seen.isIrq && hasOwnLine(thread);
@@ -107,8 +110,6 @@ function readActivity(thread: Kthread, nowUs: i64): void {
   const state = entry.state;
   const spellUs = ageUs(entry.sinceUs, nowUs);
   seen.isAwake = entry.isAwake;
-  seen.runsItem = seen.isWorker && entry.activity === Activity.Executing;
-  seen.itemWorth = seen.runsItem ? itemWorthOf(entry) : 0;
   seen.isStarved = thread.isStarved && state === RunState.Runnable;
   seen.waitedUs = state === RunState.Runnable ? spellUs : 0;
   // A lock's holder inherits only the thread's own priority, so a wait for one counts too.
@@ -125,6 +126,15 @@ function readActivity(thread: Kthread, nowUs: i64): void {
   // Its waking may be among the records that were lost.
   seen.blindUs = thread.losses === control.lost ? seen.lagUs : NEVER_US;
   seen.isWatchedByFeed = seen.isIrq && seen.stalledUs < LOWERED_REPORT_US && canFeedWatch();
+}
+
+/** What a worker has been busy with in records that are yet to be read counts as an item worth nothing. */
+function readItem(thread: Kthread): void {
+  const entry = thread.entry;
+  const isUnread = thread.busyUnreadUs !== 0;
+  seen.runsItem = isUnread || (seen.takesItems && entry.activity === Activity.Executing);
+  seen.itemWorth = seen.runsItem && !isUnread ? itemWorthOf(entry) : 0;
+  seen.otherWorkUs = isUnread ? OTHER_WORK_US : totalRanUs - entry.ownWorkRanUs;
 }
 
 function readSets(thread: Kthread): void {
@@ -177,14 +187,7 @@ function readTasks(thread: Kthread, nowUs: i64): void {
   seen.isBlockInDriver =
     seen.blocked > 0 && (isLeftWithDriver(stuckTask) || isBehindHolder(stuckTask));
   seen.blockedUs = ageUs(stuckSinceUs, nowUs);
-
-  const donor = thread.donor;
-  seen.hasDonor =
-    thread.machine.state === State.Assisting &&
-    donor !== null &&
-    donor.serial === thread.donorSerial &&
-    donor.priority >= thread.machine.lent &&
-    isStillBlocked(donor, thread.donorSinceUs);
+  seen.hasDonor = thread.machine.state === State.Assisting && hasDonor(thread);
 }
 
 /** Under `weighted`, a blocked task counts as an R of its own. */

@@ -3,13 +3,7 @@
  * its own folder, and this file says which of them wins.
  */
 import { budgetStepUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './bulk/budget';
-import {
-  cappedAtItem,
-  chargeOtherWork,
-  isCapped,
-  otherWorkStepUs,
-  outranksItem,
-} from './bulk/other-work';
+import { cappedAtItem, otherWorkStepUs, reviewOtherWork } from './bulk/other-work';
 import { pauseIfTurnIsOver, rescuerTurnLeftUs } from './bulk/rescuer';
 import {
   barLoweringIfStalled,
@@ -43,7 +37,8 @@ import { NEVER_US, REST_US, TICK_US } from './times';
 export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   age(thread, seen, elapsedUs);
   learnFromHarm(thread, seen);
-  if (isCapped(thread)) seen = cappedAtItem(thread, seen);
+  reviewOtherWork(thread, seen);
+  if (thread.isCapped) seen = cappedAtItem(thread, seen);
 
   const reason = reasonToBoost(thread, seen);
   const wish = priorityFor(reason, thread, seen);
@@ -63,7 +58,6 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
   thread.state = state;
   thread.priority = priority;
   thread.guard = state === State.Barred ? bar : guardOf(state, reason, wish, wanted, seen);
-  thread.outranksItem = outranksItem(thread, seen);
   thread.nextStepUs = max(1, nextStepUs(thread, seen));
 }
 
@@ -80,7 +74,6 @@ function age(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
   chargeAttempt(thread, seen, elapsedUs);
   chargeBudget(thread, seen, elapsedUs);
   chargeInput(thread, seen, elapsedUs);
-  chargeOtherWork(thread, seen);
 }
 
 /** A thread also works for tasks that are in no R. A change that stalls them is barred for a while. */

@@ -28,9 +28,8 @@ export class ThreadState {
   /** A boost up to this priority has proved futile, and is barred for this long if no hog is the cause. */
   outrankedAt!: i32;
   outrankedForUs!: i64;
-  /** A worker's boost is above what its item is worth, and it has used this much CPU time like that. */
-  outranksItem!: bool;
-  otherWorkUs!: i64;
+  /** A worker gets no more than its item is worth: see bulk/other-work.ts. */
+  isCapped!: bool;
   /** That item keeps a higher task's waiting, and needs this priority to get past the hog. */
   frontPriority!: i32;
 

@@ -2,8 +2,9 @@
 import { Region } from '../memory/regions';
 import { rowIn } from '../memory/table';
 import * as queue from '../model/work-queue';
-import { Queued } from '../tables/engine-tables';
+import { Kthread, Queued } from '../tables/engine-tables';
 import { RowKind } from '../tables/engine-terms';
+import { NEVER_US } from './times';
 
 /** Bits. */
 export const enum Cause {
@@ -38,4 +39,17 @@ export function requestWalk(cause: Cause, rank: i32): void {
 
 export function walkBy(timeUs: i64): void {
   walk.dueUs = min(walk.dueUs, timeUs);
+}
+
+/** A worker's time on someone else's item needs nothing that a walk finds, so one at a time is stepped without. */
+export let timedWorker: Kthread | null = null;
+export let timedWorkerDueUs = NEVER_US;
+
+/** After each step of a thread, and once its time has come. */
+export function stepBy(thread: Kthread, timeUs: i64, timesItem: bool): void {
+  const isTimed = timesItem && (!timedWorker || timedWorker === thread);
+  if (!isTimed) walkBy(timeUs);
+  if (!isTimed && timedWorker !== thread) return;
+  timedWorker = isTimed ? thread : null;
+  timedWorkerDueUs = isTimed ? timeUs : NEVER_US;
 }

@@ -1,7 +1,7 @@
 /** Walks the kernel threads, and queues those that are due for a step or are starving while it matters. */
 import { isAdaptive } from '../model/compiled';
 import { trustsWaits } from '../model/lag';
-import { rankOfThread } from '../model/threads';
+import { queueRelease, rankOfThread } from '../model/threads';
 import * as queue from '../model/work-queue';
 import { Kind } from '../os/thread-kind';
 import { flushSet, header, Kthread, reclaimSet, threads } from '../tables/engine-tables';
@@ -17,9 +17,10 @@ import { mayBeAwake, settleEarlyWake } from './starvation/early-wake';
 import { hogForgottenUs } from './starvation/hogs';
 import { STARVED_US } from './starvation/starvation-times';
 import { findRivals, rivals, weighStarved } from './starvation/starved';
+import { hasDonor } from './starvation/waiters';
 import { GuardId, State } from './terms';
 import { ageUs, NEVER_US, TICK_US } from './times';
-import { Cause, walk, walkBy } from './walk-requests';
+import { Cause, timedWorker, walk, walkBy } from './walk-requests';
 
 const THREADS_PER_STEP = 128;
 /** A thread that is not at rest counts as this many more. */
@@ -75,14 +76,10 @@ function visit(thread: Kthread, nowUs: i64): void {
   const nextStepUs = thread.machine.nextStepUs;
   // An early step does no harm, and shares this wake-up.
   const isDue = sinceStepUs >= nextStepUs - min(nextStepUs >> 1, TICK_US);
-  if (lender > 0 || isDue || isInFlux(thread)) {
-    const rank = max(lender, rankOfThread(thread));
-    // A boost must be able to end even while its task's work is shed.
-    queue.addChange(thread, rank > queue.shedRank ? rank : Rank.Bookkeeping);
-  } else {
-    if (walk.causes & Cause.All) queue.add(thread, Rank.Bookkeeping);
-    walkBy(thread.steppedUs + nextStepUs);
-  }
+  if (isDue || isInFlux(thread)) return queueRelease(thread, max(lender, rankOfThread(thread)));
+  if (lender > 0) queue.add(thread, max(lender, rankOfThread(thread)));
+  if (walk.causes & Cause.All) queue.add(thread, Rank.Bookkeeping);
+  if (lender <= queue.shedRank && thread !== timedWorker) walkBy(thread.steppedUs + nextStepUs);
 }
 
 /** Once a new thread has run and gone to sleep, its nice value is final. */
@@ -95,8 +92,8 @@ function noteIfStarted(thread: Kthread): void {
 /** Whether its state hangs on something that no event tells of. */
 function isInFlux(thread: Kthread): bool {
   const state = thread.machine.state;
-  if (thread.isNewborn || thread.needsKind || thread.isManager || state === State.Assisting)
-    return true;
+  if (thread.isNewborn || thread.needsKind || thread.isManager) return true;
+  if (state === State.Assisting && !hasDonor(thread)) return true;
   if (state === State.Lowered) return (walk.causes & Cause.Lowered) !== 0;
   if (thread.machine.guard === GuardId.Outranked) return rivals.runner > 0;
   if (state === State.Lifted && hogForgottenUs > thread.steppedUs) return true;

@@ -153,6 +153,9 @@ export class Kthread extends Queued {
   /** During a slice of relief: the priority to pass, and on which CPU. */
   starver!: i32;
   reliefCpu!: i32;
+  /** For a raised worker while the feed is behind: its CPU clock, and when that showed it to be busy. */
+  cpuClockUs!: i64;
+  busyUnreadUs!: i64;
 
   /** At its last step: its counters in the feed, the time, and the feed's count of losses. */
   ordinaryWakes!: i32;

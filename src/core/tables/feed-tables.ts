@@ -75,7 +75,7 @@ export class CpuEntry {
   runner!: i32;
   /** The real-time task that ran here last. */
   lastTask!: i32;
-  /** The one before: a hog, perhaps, that a polling task has just preempted. */
+  /** One before that, and rather one that is still runnable: a hog, perhaps, that has been preempted. */
   earlierTask!: i32;
   /** The input that is likeliest to be kept waiting here: a thread's pid, ~ an item's index, or 0. */
   lastInput!: i32;
@@ -140,6 +140,8 @@ export class ThreadEntry extends Entry {
   ranUs!: i64;
   waitedUs!: i64;
   lastWaitUs!: i64;
+  /** For a worker: its `ranUs` when it last rested, or ended an item that was worth its priority. */
+  ownWorkRanUs!: i64;
   /** 0, or the `ranUs` at which a feed that `reportsWaits` reports it. So does other work than input. */
   reportAtUs!: i64;
   /** Only the engine writes it: the thread is not put on trial before this. */
@@ -235,6 +237,8 @@ export class TaskEntry extends Entry {
   usesSocket!: bool;
   /** It has been seen to set a timer that expires in the timer thread. */
   setsTimers!: bool;
+  /** The engine sets it with such a loan. The feed reports the end of the task's job, and clears it. */
+  lendsToBulkWork!: bool;
 }
 
 /** One source's need of one target, however many requests it has open. */

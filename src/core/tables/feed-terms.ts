@@ -162,4 +162,6 @@ export const enum EventKind {
   Hog,
   /** The task has a CPU on which input waits, and a higher task may want that. With eBPF, `device` is as `lastInput`. */
   InputWaits,
+  /** A task that has lent its priority to bulk work has gone to sleep, and not for the kernel. */
+  LoanEnded,
 }

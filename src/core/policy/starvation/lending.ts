@@ -1,5 +1,4 @@
 /** A thread that starves gets more than its sets give: from a task in its R, or from another. */
-import { isCapped } from '../bulk/other-work';
 import { Observation } from '../observation';
 import { State } from '../terms';
 import { ThreadState } from '../thread-state';
@@ -37,13 +36,17 @@ export function liftLeftUs(thread: ThreadState): i64 {
  * one is a guess, so a thread that may be doing bulk work only gets past what is in its way.
  */
 export function priorityToAssist(thread: ThreadState, seen: Observation): i32 {
-  const mayBeBulk = seen.doesBulkWork || seen.isUnbound || isCapped(thread);
+  const mayBeBulk = mayDoBulkWork(thread, seen);
   if (!isAssistDue(thread, seen, mayBeBulk)) return sharesWithOrdinary(thread, seen) ? 1 : 0;
   if (!mayBeBulk) return seen.blocked;
   if (seen.hog === 0) return seen.isAdaptive && seen.isBehindLowBoost ? 1 : seen.blocked;
   // With no hog in front, that is a worker. Another worker would only take turns at passing it.
   const rival = seen.hogInFront || (seen.isWorker ? 0 : presentPriority(thread, seen));
   return rival > 0 && rival < seen.blocked ? rival + 1 : 0;
+}
+
+export function mayDoBulkWork(thread: ThreadState, seen: Observation): bool {
+  return seen.doesBulkWork || seen.isUnbound || thread.isCapped;
 }
 
 /** A flusher would only add to the requests that the driver has in hand. */

@@ -4,7 +4,7 @@
  */
 import { isAdaptive } from '../../model/compiled';
 import { noticeTopWait } from '../../model/dependencies';
-import { rankFor } from '../../model/work-queue';
+import { rankFor, shedRank } from '../../model/work-queue';
 import { control } from '../../tables/feed-tables';
 import { NEVER_US, TICK_US } from '../times';
 import { Cause, requestWalk } from '../walk-requests';
@@ -37,6 +37,12 @@ export function onHelp(nowUs: i64): void {
 /** The feed holds its reports back after one, and that one may have been lost. */
 export function onTick(): void {
   if (pauseUs === 0) control.contentionAbove = 0;
+}
+
+/** The next check is then worth no wake-up. The reactor wakes anyway when the shedding ends. */
+export function isShed(): bool {
+  const task = shedRank > 0 ? topWaiter() : null;
+  return task !== null && task.priority <= shedRank;
 }
 
 export function check(nowUs: i64): void {

@@ -81,8 +81,15 @@ export function stuckPriority(): i32 {
   return task && isStillBlocked(task, stuckSinceUs) ? task.priority : 0;
 }
 
+/** For a thread that is being assisted: the task that has lent it a priority still waits. */
+export function hasDonor(thread: Kthread): bool {
+  const donor = thread.donor;
+  if (!donor || donor.serial !== thread.donorSerial) return false;
+  return donor.priority >= thread.machine.lent && isStillBlocked(donor, thread.donorSinceUs);
+}
+
 /** Another sleep is another matter. */
-export function isStillBlocked(task: Task, sinceUs: i64): bool {
+function isStillBlocked(task: Task, sinceUs: i64): bool {
   const entry = task.entry;
   return entry !== null && entry.state === RunState.Blocked && entry.sinceUs === sinceUs;
 }

@@ -40,7 +40,11 @@ export function originOf(thread: ThreadEntry): i32 {
 export function onTaskEnters(pid: i32): void {
   const cpu = context.cpuEntry;
   if (cpu.lastTask === pid) return;
-  cpu.earlierTask = cpu.lastTask;
+  const keepsEarlier =
+    cpu.earlierTask !== pid &&
+    awakeUs(findTask(cpu.earlierTask)) >= 0 &&
+    awakeUs(findTask(cpu.lastTask)) < 0;
+  if (!keepsEarlier) cpu.earlierTask = cpu.lastTask;
   cpu.lastTask = pid;
 }
 

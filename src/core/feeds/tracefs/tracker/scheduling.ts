@@ -214,6 +214,7 @@ function threadLeft(thread: ThreadEntry, ranUs: i64, kernelPriority: i32): void 
   if (thread.state !== RunState.Blocked) {
     if (thread.kernelFlags & TaskFlag.Kswapd) control.kswapdAwake = false;
     finishJob(thread);
+    thread.ownWorkRanUs = thread.ranUs;
     onThreadRests(thread.pid);
     if (thread.isCapped) reportItem(thread);
   } else if (thread.flags & EntryFlag.ReportActivity) {
@@ -222,9 +223,13 @@ function threadLeft(thread: ThreadEntry, ranUs: i64, kernelPriority: i32): void 
   }
 }
 
-function taskSlept(task: Entry): void {
+function taskSlept(task: TaskEntry): void {
   context.sleeps++;
   periodEstimate.onSleep(task.pid, context.nowUs);
+  if (task.lendsToBulkWork && task.state !== RunState.Blocked) {
+    task.lendsToBulkWork = false;
+    announce(EventKind.LoanEnded, task.pid);
+  }
   if (!control.follow) return;
   const last = findOpenDependency(task.lastDependency);
   if (last && task.state === RunState.Waiting) offerWait(last);

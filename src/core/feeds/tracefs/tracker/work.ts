@@ -3,6 +3,7 @@ import { onItemStarts } from '../recorder/delays';
 import { cacheIn, CacheRow } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
 import { priorityIn } from '../../../os/setting';
+import { ageUs } from '../../../policy/times';
 import {
   asThread,
   findDependency,
@@ -131,6 +132,12 @@ export function onEnd(): void {
   const worker = currentWorker();
   if (!worker) return;
   input.advance(worker.work, Progress.Started, Progress.Done);
+  if (
+    worker.donorSource !== 0 &&
+    !worker.isCapped &&
+    itemWorthOf(worker) >= priorityIn(worker.setting)
+  )
+    worker.ownWorkRanUs = worker.ranUs + ageUs(worker.sinceUs, context.nowUs);
   finishJob(worker);
   setActivity(worker, Activity.BetweenItems);
 }

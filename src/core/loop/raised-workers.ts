@@ -1,0 +1,62 @@
+/**
+ * With tracefs, only the next read tells that a raised worker has begun someone else's item. This
+ * brings that read about. Where the reading is far behind, the worker's CPU clock stands in for it.
+ */
+import { addPid, hasPid, removePid } from '../feeds/tracefs/pid-list';
+import { POLL_PERIOD_US } from '../feeds/tracefs/trace-times';
+import { Region } from '../memory/regions';
+import { tableIn } from '../memory/table';
+import { MOST_WORKERS_ASKED } from '../model/sets';
+import { threadWith } from '../model/slots';
+import * as queue from '../model/work-queue';
+import { processCpuUs } from '../os/clocks';
+import { ageUs, NEVER_US } from '../policy/times';
+import { header, Kthread } from '../tables/engine-tables';
+import { Rank } from '../tables/engine-terms';
+
+/** When the reactor has to wake again for their sake. */
+export let dueUs = NEVER_US;
+/** It also lists those that have lost their boost to the clock, until the records have caught up. */
+const workers = tableIn<i32>(Region.Private, 1 + MOST_WORKERS_ASKED);
+/** When the clocks were last read, or 0 if the records have been of use since. */
+let clockedUs: i64 = 0;
+
+export function watchWorker(thread: Kthread): void {
+  if (hasPid(workers, thread.pid)) return;
+  thread.cpuClockUs = 0;
+  addPid(workers, MOST_WORKERS_ASKED, thread.pid);
+}
+
+/** After each read, or in its place. The next one has to wait for `untilReadUs`. */
+export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): void {
+  const isBlind = header.lagUs + untilReadUs > POLL_PERIOD_US;
+  const readsClocks = isBlind && ageUs(clockedUs, nowUs) >= POLL_PERIOD_US / 2;
+  dueUs = NEVER_US;
+  for (let place = workers[0]; place > 0; place--) {
+    const thread = threadWith(workers[place], nowUs);
+    if (thread && thread.busyUnreadUs !== 0) {
+      if (nowUs - header.lagUs > thread.busyUnreadUs) setBusyUnread(thread, 0);
+    } else if (!thread || !thread.machine.isBoosted) {
+      removePid(workers, workers[place]);
+    } else {
+      if (readsClocks) readClock(thread, nowUs);
+      // The bell rings before the thread that will queue an item has run.
+      if (isBlind || hasBellRung || thread.entry.isAwake) dueUs = nowUs + POLL_PERIOD_US;
+    }
+  }
+  if (readsClocks || !isBlind) clockedUs = isBlind ? nowUs : 0;
+}
+
+/** A task's own items mostly leave their worker idle for longer than they take. */
+function readClock(thread: Kthread, nowUs: i64): void {
+  const beforeUs = clockedUs === 0 ? 0 : thread.cpuClockUs;
+  thread.cpuClockUs = processCpuUs(thread.pid);
+  if (beforeUs !== 0 && 2 * (thread.cpuClockUs - beforeUs) > nowUs - clockedUs)
+    setBusyUnread(thread, nowUs);
+}
+
+function setBusyUnread(thread: Kthread, timeUs: i64): void {
+  thread.busyUnreadUs = timeUs;
+  thread.cpuClockUs = 0;
+  queue.add(thread, Rank.Top);
+}

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // A boosted worker that runs someone else's item. Most items are short, so the daemon is told only
-// when a real-time task waits behind one, or a timer interrupt lands on it.
+// when a real-time task waits behind one, or the tick finds that it has run for long.
 #pragma once
 #include "dependencies.h"
 
@@ -36,13 +36,18 @@ static __always_inline void note_if_own_work(struct entry *worker)
 		worker->own_work_ran_us = worker->ran_us + now_us() - worker->since_us;
 }
 
-// For a worker that runs on this CPU. A task below the item's worth would wait for that item anyway.
+// For a worker that has a CPU. A task below the item's worth would wait for that item anyway.
 static __always_inline bool holds_up_task(struct entry *worker)
 {
-	s32 worth = item_worth_of(worker);
+	return outranks_item(worker) && (is_runnable_above(cpu_of(worker)->last_task, item_worth_of(worker)) ||
+					 is_runnable_above(cpu_of(worker)->earlier_task, item_worth_of(worker)));
+}
 
-	return outranks_item(worker) && (is_runnable_above(this_cpu()->last_task, worth) ||
-					 is_runnable_above(this_cpu()->earlier_task, worth));
+// For the tick. Ordinary processes can wait for a short item, which is cheaper than two changes of priority.
+static __always_inline void check_long_item(struct entry *worker)
+{
+	if (outranks_item(worker) && worker->ran_us + now_us() - worker->since_us - worker->own_work_ran_us >= LONG_RUN_US)
+		report_item(worker);
 }
 
 __noinline int check_worker(s32 pid, s32 priority)

@@ -202,15 +202,16 @@ static __always_inline bool contends(struct entry *task, s32 waiter_priority)
 	return waiter_priority > task->priority && waiter_priority > tables.control.contention_above;
 }
 
-static __always_inline void report_contention(struct entry *task, s32 waiter_priority)
+__noinline int report_contention(s32 pid, s32 waiter_priority)
 {
-	struct feed_event event = { CONTENTION, task->pid, now_us() };
+	struct feed_event event = { CONTENTION, pid, now_us() };
 
 	tables.control.contention_above = waiter_priority;
 	// While that waiter's work is shed, the daemon finds this when it wakes to resume the work.
 	if (bpf_ringbuf_output(&urgent_events, &event, sizeof(event),
 			       is_urgent(waiter_priority, true) ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
 		count_loss();
+	return 0;
 }
 
 static __always_inline void task_entered(struct entry *task, struct party *next, u32 switches)
@@ -232,7 +233,7 @@ static __always_inline void task_entered(struct entry *task, struct party *next,
 		check_input(slot_of(task));
 	top = top_wait_priority();
 	if (contends(task, top))
-		report_contention(task, top);
+		report_contention(task->pid, top);
 }
 
 static __always_inline void thread_left(struct task_struct *prev, s32 state, u32 kernel_state, s64 now)

@@ -29,7 +29,7 @@ __noinline int check_slow_io(s32 pid, u32 index)
 	// No handle, and not the end of the list.
 	*listed = -1;
 	list_wait(handle, io->priority, false);
-	report_contention(task, io->priority);
+	report_contention(pid, io->priority);
 	return 0;
 }
 
@@ -43,8 +43,7 @@ __noinline int check_running(int slot)
 	if (!runner->tgid) {
 		if (runner->report_at_us)
 			check_run_time(runner, now_us() - runner->since_us);
-		if (outranks_item(runner))
-			report_item(runner);
+		check_long_item(runner);
 		return 0;
 	}
 	if (cpu_of(runner) == this_cpu())

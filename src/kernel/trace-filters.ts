@@ -114,6 +114,8 @@ export class FilterTexts {
     // A third of a periodic task's records would be its timer's, and say little more than the switch.
     if (path === 'sched/sched_waking')
       return this.matters('', all(['prio < 100', `!(${IN_HARD_IRQ})`]));
+    // No kernel thread holds a futex.
+    if (path === 'sched/sched_pi_setprio') return `!${any(this.isKernelThread(''))}`;
     if (path === 'sched/sched_migrate_task') return any(this.isKernelThread(''));
     if (!path.startsWith('workqueue/')) return '';
     // It spins while a new worker is being made, and its records would push out that worker's.

@@ -15,6 +15,7 @@ const LOSSES = {
   'sched/sched_switch': null,
   'sched/sched_waking': null,
   'sched/sched_migrate_task': null,
+  'sched/sched_pi_setprio': "what a mutex's holder asks for does not count for its waiter",
   'workqueue/workqueue_queue_work': WORK,
   'workqueue/workqueue_execute_start': WORK,
   'workqueue/workqueue_execute_end': WORK,

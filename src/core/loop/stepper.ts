@@ -166,13 +166,11 @@ function tellFeed(thread: Kthread, seen: Observation): void {
     setUnderserved(thread, applied < seen.top);
     setLowered(thread, next.state === State.Lowered, next.nextStepUs === REST_US);
   }
-  if (!seen.takesItems) return;
+  if (!seen.isWorker) return;
 
   entry.reportWorthBelow = <u8>worthToReportBelow(next, seen);
   entry.isCapped = next.isCapped;
   if (setup.usesTracefs && seen.isAdaptive && next.isBoosted) watchWorker(thread);
-  if (!seen.isWorker) return;
-
   const isWanted = seen.isWanted || next.lent > 0;
   if (isWanted !== ((entry.flags & EntryFlag.ReportActivity) !== 0))
     entry.flags ^= EntryFlag.ReportActivity;

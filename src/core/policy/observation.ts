@@ -22,8 +22,6 @@ export class Observation {
   base!: i32;
   isIrq!: bool;
   isWorker!: bool;
-  /** It is a worker, or a rescuer that stands in for one. The flushers' rescuer has a rule of its own. */
-  takesItems!: bool;
   /** It is a worker that is tied to no CPU. */
   isUnbound!: bool;
   /** Its interrupt line is known to serve one disk alone. */

@@ -94,7 +94,6 @@ function readNature(thread: Kthread): void {
   seen.base = priorityIn(thread.base);
   seen.isFlushing = entry.activity === Activity.Flushing;
   seen.isWorker = kind === Kind.Worker;
-  seen.takesItems = seen.isWorker || kind === Kind.Rescuer;
   seen.isUnbound = seen.isWorker && thread.cpu < 0;
   seen.isIrq = kind === Kind.Irq;
   seen.hasOwnLine = seen.isIrq && hasOwnLine(thread);
@@ -132,7 +131,7 @@ function readActivity(thread: Kthread, nowUs: i64): void {
 function readItem(thread: Kthread): void {
   const entry = thread.entry;
   const isUnread = thread.busyUnreadUs !== 0;
-  seen.runsItem = isUnread || (seen.takesItems && entry.activity === Activity.Executing);
+  seen.runsItem = isUnread || (seen.isWorker && entry.activity === Activity.Executing);
   seen.itemWorth = seen.runsItem && !isUnread ? itemWorthOf(entry) : 0;
   seen.otherWorkUs = isUnread ? OTHER_WORK_US : totalRanUs - entry.ownWorkRanUs;
 }

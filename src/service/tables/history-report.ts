@@ -128,11 +128,11 @@ function flushingFor(view: View, disks: KnownDisks, task: Task): Shown {
 }
 
 function lockOf({ entry }: Task): AwaitedLock | undefined {
-  if (!entry || entry.lockKind === LockKind.NoLock) return undefined;
-  const holderTid = entry.lockHolder;
-  const id = entry.lockKind & ~LockKind.LockAwaited;
+  const id = entry ? entry.lockKind & ~LockKind.LockAwaited : LockKind.NoLock;
+  if (!entry || id === LockKind.NoLock) return undefined;
+  const { lockHolder: holderTid, lockAddress } = entry;
   if (id === LockKind.PrivateFutex)
-    return { kind: 'mutex', address: entry.lockAddress.toString(16), holderTid };
+    return { kind: 'mutex', address: lockAddress ? lockAddress.toString(16) : null, holderTid };
   const kind = id === LockKind.SharedFutex ? 'shared-mutex' : 'kernel';
   return { kind, address: null, holderTid };
 }

@@ -1,6 +1,7 @@
 /** A boost for one task must not let other work ride past a loop that needs no kernel thread. */
 import { expect, it, onTestFinished } from 'vitest';
 import { INPUT_BURST_US } from '../../../src/core/policy/input/input-times';
+import { Card } from '../../harness/equipment';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
@@ -38,6 +39,28 @@ export function bystanderTests(rig: Rig): void {
     expect(loop.maxUs / 1000, 'the loop').toBeLessThan(Limit.ResponseMs);
     expect(echoes.maxUs / 1000, 'the echoes').toBeLessThan(Limit.ResponseMs);
     expect(await caps()).toBeGreaterThan(0);
+  });
+
+  // Decryption causes no interrupt, and with tracefs, tasks this slow let the reactor sleep for a whole tick.
+  it('nor its decryption, for a task that seldom wakes the daemon', async () => {
+    const [loop, , reads] = await runTogether(rig.guest, SECONDS, [
+      `compute --priority 20 --period-us 5000 --busy-us 200 ${DELAY}`,
+      'pty --priority 60 --period-us 39997',
+      `direct-read --period-us 70000 --bytes ${2 << 20} --path /dev/mapper/crypt ${DELAY}`,
+    ]);
+    expect(reads.p50Us / 1000, 'the decryption').toBeGreaterThan(Limit.ResponseMs);
+    expect(loop.maxUs / 1000, 'the loop').toBeLessThan(Limit.ResponseMs);
+  });
+
+  // The card's requests make more records than the tracefs feed can read.
+  it("does not run an ordinary process's hashing in front of a loop, for a logger's sake", async () => {
+    const [loop, , reads] = await runTogether(rig.guest, 5 * SECONDS, [
+      `compute --priority 20 --period-us 2900 --busy-us 200 ${DELAY}`,
+      `fsync --priority 60 --period-us 39997 --path ${Card.Dir}/synced`,
+      `direct-read --period-us 0 --bytes ${1 << 20} --path ${Card.Verity} ${DELAY}`,
+    ]);
+    expect(reads.finished).toBeGreaterThan(2);
+    expect(loop.maxUs / 1000).toBeLessThan(Limit.CardMs);
   });
 
   it("takes a higher task's writeback past the hog, and not past a loop above that", async () => {

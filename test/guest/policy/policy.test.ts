@@ -75,10 +75,8 @@ inGuest(
           describe('scenarios', () => scenarioTests(rig, 'adaptive'));
           describe('starvation', () => starvationTests(rig, 'adaptive'));
           holderTests(rig);
-          if (rig.feed === 'ebpf') {
-            describe('polling', () => pollingTests(rig));
-            describe('locks', () => lockTests(rig));
-          }
+          if (rig.feed === 'ebpf') describe('polling', () => pollingTests(rig));
+          describe('locks', () => lockTests(rig));
           describe('bystanders', () => bystanderTests(rig));
           describe('recorder', () => boostIncidentTests(rig, '/tmp/crypt'));
           if (rig.feed === 'ebpf' || isMatrixChosen())

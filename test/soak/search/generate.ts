@@ -2,7 +2,14 @@
 import type { PolicyName } from '../../../src/protocol/names';
 import type { FeedName } from '../../../src/protocol/settings';
 import { Random } from '../../guest/faults/random';
-import type { Disk, IoScheduler, System, Task, Work } from './system';
+import {
+  needsReclaim,
+  type Disk,
+  type IoScheduler,
+  type System,
+  type Task,
+  type Work,
+} from './system';
 
 /** Tasks that share a resource are the ones that can harm each other, so they come in groups. */
 const RESOURCES = {
@@ -103,6 +110,11 @@ function drawGroup(scene: Scene, resource: Resource): Task[] {
   return tasks;
 }
 
+const bursts = (ordinary: Omit<Task, 'work'>, packets: number): Task[] => [
+  { ...ordinary, work: 'udp-send', periodMs: 3.3, packets },
+  { ...ordinary, work: 'udp-receive', packets },
+];
+
 /** Ordinary processes whose work could ride on a boost. */
 function drawBulk(scene: Scene): Task[] {
   const { random } = scene;
@@ -110,11 +122,7 @@ function drawBulk(scene: Scene): Task[] {
   const tasks: Task[] = [];
   if (chance(random, 35))
     tasks.push({ ...ordinary, work: 'bulk', disk: random.pick([scene.disk, 'dm-crypt']) });
-  if (chance(random, 20)) {
-    const packets = random.pick([10, 30]);
-    tasks.push({ ...ordinary, work: 'udp-send', periodMs: 3.3, packets });
-    tasks.push({ ...ordinary, work: 'udp-receive', packets });
-  }
+  if (chance(random, 20)) tasks.push(...bursts(ordinary, random.pick([10, 30])));
   return tasks;
 }
 
@@ -145,9 +153,11 @@ function drawPoller(scene: Scene, waits: Task['waits'], others: Task[]): Task[] 
   const poller = { ...drawHigh(scene, work, [2, 5, 13]), waits };
   if (!chance(random, waits === 'polls' ? 80 : 30)) return [poller];
   const ordinary = { priority: 0, cpu: drawCpu(scene), periodMs: 0 };
-  return work === 'udp-ask'
-    ? [poller, { ...ordinary, work: 'udp-receive', packets: 4, isFlooded: true }]
-    : [poller, { ...ordinary, work: 'pty' }];
+  if (work !== 'udp-ask') return [poller, { ...ordinary, work: 'pty' }];
+  if (!others.some(needsReclaim))
+    return [poller, { ...ordinary, work: 'udp-receive', packets: 4, isFlooded: true }];
+  // pktgen would spin above kswapd for ever once it got no memory, with or without kprio.
+  return others.some(({ packets }) => packets) ? [poller] : [poller, ...bursts(ordinary, 30)];
 }
 
 function drawMutex(scene: Scene): Task[] {

@@ -27,6 +27,8 @@ export class SimulatedKernel {
   readonly uids = new Map<number, number>();
   /** The states that /proc gives, where they matter. */
   readonly states = new Map<number, string>();
+  /** What the kernel threads' own CPU clocks say. */
+  readonly cpuClocks = new Map<number, () => number>();
   /** Where the kernel threads are that their names do not bind. */
   readonly cpus = new Map<number, number>();
   /** Where they may run, if not on CPU 0 alone. */

@@ -55,6 +55,12 @@ export function simulatedLibc(core: TestCore): Libc {
   };
   const missing = (): number => result(-ENOSYS);
 
+  function readClock(clock: number): number {
+    if (clock < 0) return kernel.cpuClocks.get(~(clock >> 3))?.() ?? 0;
+    if (clock === CLOCK_MONOTONIC) return kernel.nowUs();
+    return clock === CLOCK_THREAD_CPUTIME_ID ? kernel.cpuClockUs : kernel.clockUs;
+  }
+
   function getAttr(pid: number, attr: number): number {
     const setting = kernel.settingOf(pid);
     if (setting === Packed.Gone) return -ESRCH;
@@ -67,8 +73,7 @@ export function simulatedLibc(core: TestCore): Libc {
   return {
     errno: () => kernel.errno,
     clock_gettime(clock, time) {
-      const otherUs = clock === CLOCK_THREAD_CPUTIME_ID ? kernel.cpuClockUs : kernel.clockUs;
-      const us = clock === CLOCK_MONOTONIC ? kernel.nowUs() : otherUs;
+      const us = readClock(clock);
       const [seconds, nanoseconds] = longsAt(time);
       words[seconds] = Math.floor(us / 1e6);
       words[nanoseconds] = (us % 1e6) * 1000;

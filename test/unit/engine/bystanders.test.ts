@@ -8,7 +8,7 @@ import {
 } from '../../../src/core/policy/starvation/starvation-times';
 import { TICK_US } from '../../../src/core/policy/times';
 import { POLICIES, type PolicyName } from '../../../src/protocol/names';
-import { DISKS, PID, Simulation } from './simulation';
+import { boost, DISKS, fifo, PID, Simulation } from './simulation';
 
 const [TASK, HOG, OTHER, ORDINARY] = [1000, 1001, 1002, 1003];
 const [OWN_ITEM, OTHER_ITEM] = [1, 2];
@@ -63,6 +63,37 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     machine.pass(0);
     machine.pass(OTHER_WORK_US);
     expect(machine.priorityOf(UNBOUND)).toBe(0);
+  });
+
+  test("is not charged for the task's own item, which came just before", () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(1);
+    machine.endUnboundWork();
+    machine.startUnboundWork(OWN_ITEM);
+    machine.kernel.clockUs += 5 * OTHER_WORK_US;
+    machine.endUnboundWork();
+    machine.startUnboundWork(OTHER_ITEM);
+    machine.pass(OTHER_WORK_US - 1);
+    expect(machine.priorityOf(UNBOUND)).toBe(48);
+  });
+
+  test('is not raised at all in the middle of a long item', () => {
+    const machine = new Simulation();
+    machine.setPriority(TASK, 60);
+    machine.wake(UNBOUND);
+    machine.run(UNBOUND);
+    machine.startUnboundWork(OTHER_ITEM);
+    machine.pass(OTHER_WORK_US);
+    machine.queueUnboundWork(TASK, OWN_ITEM);
+    machine.pass(HOG_US);
+    expect(machine.kernel.changes.filter(({ pid }) => pid === UNBOUND)).toEqual([]);
+  });
+
+  test('needs no walk over all threads to time the item', () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(0);
+    expect(machine.exports.untilDueUs(machine.nowUs)).toBe(OTHER_WORK_US);
+    expect(machine.untilWalkUs).toBeGreaterThan(OTHER_WORK_US);
   });
 
   test('goes down to the priority of a lower task whose item it runs', () => {
@@ -197,15 +228,38 @@ test("a per-CPU worker loses its pool's boost in a long item of an ordinary proc
   expect(machine.priorityOf(PID.workers[0])).toBe(0);
 });
 
-test('a blocked task takes bulk threads only past the hog, and kswapd past a worker that it has put there', () => {
+function blockedBesideHog(...starved: number[]): Simulation {
   const machine = new Simulation();
   machine.setPriority(TASK, 80);
   startHog(machine, HOG, 30);
   machine.settle();
-  for (const thread of [PID.journal, UNBOUND, PID.kswapd]) machine.wake(thread);
+  for (const thread of starved) machine.wake(thread);
   machine.sleep(TASK, 'blocked');
   machine.run(HOG);
   machine.pass(TICK_US / 2);
+  return machine;
+}
+
+test("a rescuer may have anyone's items, so a blocked task takes it only past the hog", () => {
+  const machine = blockedBesideHog(PID.rescuer);
+  expect(machine.kernel.changes.find(({ pid }) => pid === PID.rescuer)?.setting).toBe(
+    boost(fifo(31)),
+  );
+});
+
+test("bulk work loses a blocked task's loan as soon as that task's job has ended", () => {
+  const machine = blockedBesideHog(UNBOUND);
+  expect(machine.priorityOf(UNBOUND)).toBe(31);
+  machine.run(UNBOUND);
+  machine.wake(TASK);
+  machine.run(TASK);
+  machine.sleep(TASK, 'waiting');
+  machine.pass(0);
+  expect(machine.priorityOf(UNBOUND)).toBe(0);
+});
+
+test('a blocked task takes bulk threads only past the hog, and kswapd past a worker that it has put there', () => {
+  const machine = blockedBesideHog(PID.journal, UNBOUND, PID.kswapd);
   expect([PID.journal, UNBOUND].map((pid) => machine.priorityOf(pid))).toEqual([80, 31]);
   expect(machine.priorityOf(PID.kswapd)).toBeGreaterThan(31);
   expect(machine.priorityOf(PID.kswapd)).toBeLessThan(40);

@@ -10,7 +10,7 @@ import {
   ThreadEntry,
   Walk,
 } from '../../../generated/rows';
-import { Sleep } from '../../../src/core/feeds/tracefs/trace-terms';
+import { Sleep, Workqueue } from '../../../src/core/feeds/tracefs/trace-terms';
 import { Region, startOf } from '../../../src/core/memory/regions';
 import { Packed, type Setting } from '../../../src/core/os/setting';
 import { TaskFlag } from '../../../src/core/os/thread-kind';
@@ -339,7 +339,7 @@ export class Simulation {
   }
 
   queueWork(pid: number, cpu: number, item: number): void {
-    this.track(pid, (it) => it.trackQueueWork(item, 0x1000, false, cpu, 0));
+    this.track(pid, (it) => it.trackQueueWork(item, 0x1000, Workqueue.Other, cpu, 0));
   }
 
   startWork(cpu: number, item: number): void {
@@ -352,7 +352,7 @@ export class Simulation {
 
   /** These three are for the pool of PID.flusher. */
   queueUnboundWork(pid: number, item: number): void {
-    this.track(pid, (it) => it.trackQueueWork(item, 0x1000, false, -1, PID.flusher));
+    this.track(pid, (it) => it.trackQueueWork(item, 0x1000, Workqueue.Other, -1, PID.flusher));
   }
 
   startUnboundWork(item: number): void {
@@ -368,7 +368,7 @@ export class Simulation {
   }
 
   queueFlush(): void {
-    this.track(0, (it) => it.trackQueueWork(0xf1, 0x2000, true, -1, PID.flusher));
+    this.track(0, (it) => it.trackQueueWork(0xf1, 0x2000, Workqueue.Writeback, -1, PID.flusher));
   }
 
   dirty(tid: number, inode: number): void {

@@ -88,7 +88,7 @@ test('a thread in its R stays above it until the budget is spent, and only while
   machine.startWork(0, ITEM);
   machine.pass(50_000);
   expect(machine.priorityOf(WORKER)).toBe(81);
-  expect(machine.threadWith(WORKER).machine.outranksItem).toBe(false);
+  expect(machine.threadWith(WORKER).machine.isCapped).toBe(false);
   setSpinning(machine, false);
   expect(machine.priorityOf(WORKER)).toBe(80);
   setSpinning(machine, true);

@@ -1,5 +1,6 @@
 /** The real loop, on a simulated clock, with more trace records than it can ever read. */
 import { expect, test } from 'vitest';
+import { POLL_PERIOD_US } from '../../../src/core/feeds/tracefs/trace-times';
 import { PID, Simulation } from '../engine/simulation';
 
 const TASK = 1000;
@@ -108,4 +109,32 @@ test('releases do not wait for the reads that other bookkeeping owes to a backlo
   for (; turns < 1000 && `${priorities()}` !== `${defaults}`; turns++) exports.turn();
   // It takes 14 steps or more, so five batches for each would be 70.
   expect(turns).toBeLessThan(50);
+});
+
+test.each([
+  ['loses its boost if its CPU clock shows that it is busy', 0.9, 0],
+  ['keeps its boost if it is mostly idle', 0.2, 48],
+])('while the backlog hides its items, a raised worker %s', (_, share, priority) => {
+  const machine = machineWithBacklog();
+  const { kernel, exports } = machine;
+  machine.setPriority(TASK, 60);
+  machine.queueUnboundWork(TASK, 1);
+  machine.wake(PID.flusher);
+  machine.run(PID.flusher);
+  machine.pass(0);
+  kernel.stepUs = 5;
+  kernel.onWait = (_listen, timeoutUs) => ((kernel.clockUs += timeoutUs), 0);
+  const turnFor = (us: number): void => {
+    for (const endUs = machine.nowUs + us; machine.nowUs < endUs;) exports.turn();
+  };
+  exports.begin();
+  kernel.cpuClocks.set(PID.flusher, () => 1);
+  // Long enough for the reading to reach its CPU cap.
+  turnFor(20 * POLL_PERIOD_US);
+  expect(machine.priorityOf(PID.flusher)).toBe(48);
+
+  const startUs = machine.nowUs;
+  kernel.cpuClocks.set(PID.flusher, () => 1 + Math.round(share * (machine.nowUs - startUs)));
+  turnFor(2 * POLL_PERIOD_US);
+  expect(machine.priorityOf(PID.flusher)).toBe(priority);
 });

@@ -82,6 +82,7 @@ const circumstances = fc.record({
     lastingHog: oftenNone,
     runsItem: mostly(false, fc.boolean()),
     itemWorth: oftenNone,
+    otherWorkUs: spanUs,
     poolWaiter: oftenNone,
     runner: mostly(0, priority),
     blocked: oftenNone,

@@ -79,7 +79,7 @@ test('a thread is never above max(R), its donor and the hog or spinner that it i
       const kept = seen.hasDonor || isOnTrial ? donor : 0;
       donor = thread.state < State.OnTrial ? 0 : Math.max(kept, offer);
       // Under a cap, what it is lent can still lie below its base.
-      const isCapped = thread.state === State.Lowered && seen.mayBorrow;
+      const isCapped = thread.state === State.Lowered && (seen.mayBorrow || kept > 0);
       const lent = Math.max(kept, seen.blocked, seen.trialPriority);
       return { ...moment, donor: isCapped ? lent : donor };
     });

@@ -85,13 +85,13 @@ test("a worker that assists one task does not keep another's boost through an or
   const seen = observation({ ...usual, ...adaptive, ...worker, inherited: 58, top: 73 });
   step(thread, seen, 0);
   expect(thread.priority).toBe(58);
-  step(thread, { ...seen, ranUs: OTHER_WORK_US }, OTHER_WORK_US);
+  step(thread, { ...seen, otherWorkUs: OTHER_WORK_US }, OTHER_WORK_US);
   expect([thread.state, thread.priority]).toEqual([State.Assisting, 1]);
 });
 
 test('a worker that has passed one hog is looked at twice within a job of the next', () => {
   const passing = { state: State.Inherited, priority: 36, frontPriority: 36 };
-  const thread = threadState({ ...passing, otherWorkUs: OTHER_WORK_US });
+  const thread = threadState({ ...passing, isCapped: true });
   const worker = { isWorker: true, runsItem: true, inherited: 42, top: 53, poolWaiter: 53 };
   const starving = { isStarved: true, waitedUs: HOG_US };
   step(thread, observation({ ...usual, ...adaptive, ...worker, ...starving }), 0);

@@ -18,6 +18,7 @@ const DECLARATIONS: Record<TracepointPath, string> = {
   'sched/sched_switch':
     'char prev_comm[16],int prev_pid,int prev_prio,long prev_state,char next_comm[16],int next_pid,int next_prio',
   'sched/sched_waking': 'char comm[16],int pid,int prio,int target_cpu',
+  'sched/sched_pi_setprio': 'char comm[16],int pid,int oldprio,int newprio',
   'sched/sched_migrate_task': 'char comm[16],int pid,int prio,int orig_cpu,int dest_cpu',
   'workqueue/workqueue_queue_work': `${WORK},__data_loc char[] workqueue,int req_cpu,int cpu`,
   'workqueue/workqueue_execute_start': WORK,

@@ -40,12 +40,15 @@ describe.each(Object.keys(LINUXES) as Linux[])('Linux %s', (linux) => {
     const lists = { mutedPids: Int32Array.of(1, 500), uncoveredPids: Int32Array.of(2, 40, 900) };
     const texts = new FilterTexts(90, lists, 30, textFieldsOf(events));
     const filters = [
-      ...[...events.keys()].map((path): [TracepointPath, string] => [path, texts.of(path)]),
-      ...texts.ofWakeUps(),
+      ...[...events.keys()].map((path) => [path, texts.of(path)]),
+      // sched_wakeup has the format of sched_waking.
+      ...texts.ofWakeUps().map(([path, filter]) => [path.replace('wakeup', 'waking'), filter]),
     ].filter(([, filter]) => filter !== '');
     expect(filters.length).toBeGreaterThan(10);
     for (const [path, filter] of filters)
-      expect(refusedTerms(filter, events.get(path) as EventFormat), path).toEqual([]);
+      expect(refusedTerms(filter, events.get(path as TracepointPath) as EventFormat), path).toEqual(
+        [],
+      );
     const leavesOutBh = texts.of('workqueue/workqueue_queue_work').includes('events_bh');
     expect(leavesOutBh).toBe(linux !== '5.10-rt');
   });

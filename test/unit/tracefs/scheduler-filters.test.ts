@@ -39,3 +39,11 @@ it("a task's waking passes, unless it is an interrupt's doing", () => {
   expect(wakes(texts, { pid: 500, prio: 39, common_flags: 9 })).toBe(false);
   expect(wakes(texts, { pid: 500, prio: 49, common_flags: 9, comm: 'irq/4-ttyS2' })).toBe(true);
 });
+
+it('the reactor is woken for a task that a worker keeps from its CPU, and not for one that preempts', () => {
+  const filter = new Map(textsFor([]).ofWakeUps()).get('sched/sched_wakeup') as string;
+  const timer = { comm: 'loop', prio: 79, common_pid: 20, common_flags: 9, COMM: 'kworker/u4:0' };
+  expect(passes(filter, timer)).toBe(true);
+  expect(passes(filter, { ...timer, common_flags: 9 | 4 })).toBe(false);
+  expect(passes(filter, { ...timer, COMM: 'hog' })).toBe(false);
+});

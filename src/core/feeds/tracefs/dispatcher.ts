@@ -5,19 +5,20 @@ import { abandon, nextLength, Page } from './page';
 import {
   bdiIn,
   byteIn,
-  isWriteback,
   layoutOf,
   longIn,
   nameIn,
   RecordField,
   wordIn,
+  workqueueIn,
 } from './record-fields';
 import { onThrottled } from './recorder/delays';
-import { CommonField, RecordKind, Sleep, Softirq } from './trace-terms';
+import { CommonField, RecordKind, Sleep, Softirq, Workqueue } from './trace-terms';
 import { entryOfNext, priorityOf } from './tracker/actors';
 import * as blockIo from './tracker/block-io';
 import * as inodes from './tracker/dirty-inodes';
 import * as lifecycle from './tracker/lifecycle';
+import * as lockHolders from './tracker/lock-holders';
 import * as pageCache from './tracker/page-cache';
 import * as queueings from './tracker/queueings';
 import { beginRecord, context, Taken } from './tracker/record-context';
@@ -59,6 +60,8 @@ export function dispatch(page: Page): void {
       return onSwitch(at, fields, end, page.timeUs > page.chargedAfterUs);
     case RecordKind.Waking:
       return scheduling.onWaking(wordIn(at, fields[0]), wordIn(at, fields[1]));
+    case RecordKind.Inheritance:
+      return lockHolders.onInheritance(wordIn(at, fields[0]), priorityOf(wordIn(at, fields[1])));
     case RecordKind.Migration:
       return scheduling.onMigration(wordIn(at, fields[0]), wordIn(at, fields[1]));
     case RecordKind.Birth:
@@ -117,6 +120,7 @@ function onSwitch(at: usize, fields: Table<RecordField>, end: usize, isCharged: 
   if (priorityOf(nextPriority) === 0 && priorityOf(priority) > 0 && (sleep & Sleep.Any) === 0)
     onThrottled();
   scheduling.onLeave(previous, priority, sleep, isCharged);
+  lockHolders.onSwitch(previous, scheduling.stateAfter(sleep), next);
   // In a full table, the one that leaves may have taken its entry.
   if (entry && entry.pid === next) scheduling.onEnter(entry);
 }
@@ -126,12 +130,13 @@ function onQueueWork(page: Page, fields: Table<RecordField>): void {
   const item = longIn(at, fields[0]);
   const cpu = wordIn(at, fields[2]);
   const queue = fields[3];
-  const isFlusher =
-    queue.size === 0 ? work.hasFlushed(item) : isWriteback(at, queue, page.recordEnd);
+  let workqueue = Workqueue.Other;
+  if (queue.size !== 0) workqueue = workqueueIn(at, queue, page.recordEnd);
+  else if (work.hasFlushed(item)) workqueue = Workqueue.Writeback;
   queueings.onQueue(
     item,
     longIn(at, fields[1]),
-    isFlusher,
+    workqueue,
     cpu < MOST_CPUS ? cpu : -1,
     wokenNext(page),
   );

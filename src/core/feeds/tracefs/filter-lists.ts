@@ -41,7 +41,10 @@ export function onOrdinaryEvent(pid: i32, nowUs: i64): void {
   if (addPid(mutedPids, Most.MutedPids, pid)) hasChanged = true;
 }
 
+/** Also for one that has only been lent a priority. */
 export function onRealTime(tid: i32): void {
+  const noise = noises.find(tid, 0);
+  if (noise) noises.remove(noise);
   if (removePid(mutedPids, tid)) hasChanged = true;
 }
 

@@ -2,7 +2,7 @@
 import { Region } from '../../memory/regions';
 import { Bytes, Table, tableIn } from '../../memory/table';
 import { Ascii, copyText, hasPrefix, NameBytes } from '../../memory/text';
-import { CommonField, RecordKind } from './trace-terms';
+import { CommonField, RecordKind, Workqueue } from './trace-terms';
 
 const MOST_FIELDS = 6;
 const MOST_LAYOUTS = 32;
@@ -98,8 +98,10 @@ export function nameIn(record: usize, field: RecordField, end: usize): Bytes {
   return shortName;
 }
 
-export function isWriteback(record: usize, field: RecordField, end: usize): bool {
-  return hasPrefix(nameIn(record, field, end), 0, 'writeback$');
+export function workqueueIn(record: usize, field: RecordField, end: usize): Workqueue {
+  const name = nameIn(record, field, end);
+  if (hasPrefix(name, 0, 'writeback$')) return Workqueue.Writeback;
+  return hasPrefix(name, 0, 'loop') ? Workqueue.Loop : Workqueue.Other;
 }
 
 /** The dev_t in a backing device's name, such as "254:0". Other names give a negative hash. */

@@ -3,6 +3,7 @@ import { monotonicUs } from '../../os/clocks';
 import { dispatch } from './dispatcher';
 import { drain } from './merger';
 import * as polling from './polling';
+import { confirmHolders } from './tracker/lock-holders';
 import * as periodEstimate from './tracker/period-estimate';
 import { context } from './tracker/record-context';
 import * as tracker from './tracker/tracker';
@@ -25,6 +26,7 @@ export function readRecords(): bool {
     tracker.onBehind();
     return true;
   }
+  confirmHolders(nowUs);
   tracker.onCaughtUp();
   polling.afterRead(nowUs, context.hasNews);
   context.hasNews = false;

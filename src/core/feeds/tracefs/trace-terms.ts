@@ -10,6 +10,8 @@ export const enum RecordKind {
   Switch,
   /** Pid, priority. */
   Waking,
+  /** The pid of a lock's holder, its new priority. */
+  Inheritance,
   /** Pid, the new CPU. */
   Migration,
   /** Pid, name. */
@@ -77,6 +79,13 @@ export const enum Sleep {
   Interruptible = 1,
   Uninterruptible = 2,
   Any = 0xff,
+}
+
+/** Those whose items are not like the rest. */
+export const enum Workqueue {
+  Other,
+  Writeback,
+  Loop,
 }
 
 export const enum Softirq {

@@ -45,7 +45,7 @@ export function cappedAtItem(thread: ThreadState, seen: Observation): Observatio
 function mayOutrankItem(thread: ThreadState, seen: Observation): bool {
   const isFromSets =
     thread.isBoosted && thread.state !== State.Relieved && thread.priority > thread.lent;
-  return isFromSets && seen.isAdaptive && seen.takesItems && !thread.isCapped;
+  return isFromSets && seen.isAdaptive && seen.isWorker && !thread.isCapped;
 }
 
 /** A worker is one above a spinner for the sake of that task's own item. */

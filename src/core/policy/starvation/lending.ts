@@ -46,7 +46,7 @@ export function priorityToAssist(thread: ThreadState, seen: Observation): i32 {
 }
 
 export function mayDoBulkWork(thread: ThreadState, seen: Observation): bool {
-  return seen.doesBulkWork || seen.isUnbound || thread.isCapped;
+  return seen.doesBulkWork || seen.isUnbound || seen.isRescuer || thread.isCapped;
 }
 
 /** A flusher would only add to the requests that the driver has in hand. */

@@ -52,6 +52,7 @@ const PLACES: Record<TracepointPath, (format: EventFormat) => Places> = {
     text(format, 'prev_comm'),
   ],
   'sched/sched_waking': of(RecordKind.Waking, 'pid prio'),
+  'sched/sched_pi_setprio': of(RecordKind.Inheritance, 'pid newprio'),
   'sched/sched_migrate_task': of(RecordKind.Migration, 'pid dest_cpu'),
 
   'workqueue/workqueue_queue_work': (format) => [
@@ -100,6 +101,7 @@ export function placesOf(path: TracepointPath, format: EventFormat): Places {
 const REPEATED_IN: Partial<Record<RecordKind, [object: string, detail?: string]>> = {
   [RecordKind.Switch]: ['next_pid', 'prev_state'],
   [RecordKind.Waking]: ['pid'],
+  [RecordKind.Inheritance]: ['pid', 'newprio'],
   [RecordKind.Migration]: ['pid'],
   [RecordKind.QueueWork]: ['work'],
   [RecordKind.StartWork]: ['work'],

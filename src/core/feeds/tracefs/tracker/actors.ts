@@ -9,6 +9,7 @@ import { claimEntry, findEntry, findThread, setName } from '../../../tables/feed
 import { control, Entry, ThreadEntry } from '../../../tables/feed-tables';
 import { EventKind, RunState } from '../../../tables/feed-terms';
 import { onOrdinaryEvent, onRealTime } from '../filter-lists';
+import { lenderOf } from './lock-holders';
 import { announce, context, isInHardIrq, isInSoftirq, Taken } from './record-context';
 
 const INQUIRY_SLOTS = 64;
@@ -58,12 +59,14 @@ export function kernelActor(): ThreadEntry | null {
   return findThread(context.pid);
 }
 
-/** The kernel thread or real-time task that caused the record. */
+/** The kernel thread or real-time task that caused the record, or the task that waits for its futex. */
 export function actor(): Entry | null {
   if (isInHardIrq()) return null;
   const entry = findEntry(context.pid);
   if (entry && entry.tgid === 0) return entry;
   if (isInSoftirq()) return null;
+  const lender = lenderOf(context.pid);
+  if (lender) return lender;
   // A task that has just been made real-time shows it in no record before it is next scheduled.
   return entry && entry.priority !== 0 ? entry : inquire(context.pid, entry, false);
 }

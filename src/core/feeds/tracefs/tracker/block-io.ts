@@ -5,9 +5,17 @@ import { copy, tableIn } from '../../../memory/table';
 import { NEVER_US } from '../../../policy/times';
 import { asThread, findTask } from '../../../tables/feed-lookup';
 import { ThreadEntry } from '../../../tables/feed-tables';
-import { EntryFlag, EventKind, RelationId, RunState, TargetKind } from '../../../tables/feed-terms';
+import {
+  Activity,
+  EntryFlag,
+  EventKind,
+  RelationId,
+  RunState,
+  TargetKind,
+} from '../../../tables/feed-terms';
 import { emit } from '../../ring';
 import { bulkActor, kernelActor } from './actors';
+import { isLoopDevice, noteLoopWorker } from './loop-workers';
 import { chargeWait, closeDependency, need, openDependency, setDonor, takeNeedOf } from './needs';
 import { context } from './record-context';
 
@@ -144,6 +152,8 @@ function complete(device: i32, start: i64, sectors: i32, completer: ThreadEntry 
     const extent = extents[index];
     if (extent.device !== device || !takeOff(extent, start, sectors)) continue;
     if (completer) offerDonor(extent, completer);
+    if (completer && completer.activity === Activity.Executing && isLoopDevice(device))
+      noteLoopWorker(completer);
     if (completer && completer.flags & EntryFlag.InterruptSide) {
       chargeWait(extent.handle, completer.lastWaitUs);
       completer.lastWaitUs = 0;

@@ -19,6 +19,7 @@ import {
   ThreadEntry,
 } from '../../../tables/feed-tables';
 import { EventKind, Limit, Pseudo, RelationId, TargetKind } from '../../../tables/feed-terms';
+import { isLoopDevice } from './loop-workers';
 import { announce, context, counts } from './record-context';
 
 /** On whose behalf something is done, and how many hops away. */
@@ -107,7 +108,12 @@ export function chargeWait(handle: i32, waitedUs: i64): void {
 /** Lists an open one among the highest waits in progress, which each task that gets a CPU is compared with. */
 export function offerWait(dependency: DependencyEntry): void {
   if (dependency.source === Pseudo.FlushSource) return;
-  if (dependency.kind === TargetKind.ToDisk && control.watchDisks === 0) return;
+  // A loop device's worker may have been called by someone else, and then no other record tells of it.
+  const isLeftToDevice = dependency.kind === TargetKind.ToDisk && !isLoopDevice(dependency.target);
+  if (!isLeftToDevice || control.watchDisks !== 0) listWait(dependency);
+}
+
+export function listWait(dependency: DependencyEntry): void {
   if (control.checksAreSparse) control.contentionAbove = 0;
   const handle = handleOf(dependency);
   let lowest = dependency.priority + 1;
@@ -141,6 +147,19 @@ export function assignJob(thread: ThreadEntry): i32 {
     setDonor(thread, need.source, need.priority, need.depth);
   }
   return handle;
+}
+
+/** For a task that is blocked. */
+export function holdUntilWoken(task: Entry): void {
+  finishJob(task);
+  const last = findOpenDependency(task.lastDependency);
+  if (last && last.kind === TargetKind.ToDisk) {
+    // A request counts as complete before its task is woken, and the completer can starve in between.
+    last.refs++;
+    task.heldDependency = task.lastDependency;
+  } else if (takeNeedOf(task, RelationId.ByBlocked)) {
+    task.heldDependency = openDependency(TargetKind.ToUnknown, 0, 0);
+  }
 }
 
 export function finishJob(entry: Entry): void {

@@ -6,6 +6,7 @@ import { Region } from '../../../memory/regions';
 import { tableIn } from '../../../memory/table';
 import { control } from '../../../tables/feed-tables';
 import { Limit } from '../../../tables/feed-terms';
+import { Workqueue } from '../trace-terms';
 import { onPoolWoken } from './asked-work';
 import { guessPool, NO_POOL, poolOfWoken } from './pools';
 import { context } from './record-context';
@@ -21,7 +22,7 @@ class Queueing {
   /** Of its pool, or -1 for an unbound one. */
   cpu!: i32;
   pool!: i32;
-  isFlusher!: bool;
+  workqueue!: Workqueue;
   awaitsNext!: bool;
 }
 
@@ -36,14 +37,14 @@ export function awaitsNext(): bool {
 export function onQueue(
   item: u64,
   workFunction: u64,
-  isFlusher: bool,
+  workqueue: Workqueue,
   cpu: i32,
   wokenPid: i32,
 ): void {
   const queueing = queueings[context.cpu];
   queueing.item = item;
   queueing.workFunction = workFunction;
-  queueing.isFlusher = isFlusher;
+  queueing.workqueue = workqueue;
   queueing.cpu = cpu;
   queueing.pool = NO_POOL;
   queueing.awaitsNext = wokenPid === NOT_READ_YET;
@@ -65,5 +66,5 @@ export function onLoss(): void {
 function place(queueing: Queueing, pool: i32): void {
   if (pool === NO_POOL || pool === queueing.pool) return;
   queueing.pool = pool;
-  work.onQueue(queueing.item, queueing.workFunction, queueing.isFlusher, pool);
+  work.onQueue(queueing.item, queueing.workFunction, queueing.workqueue, pool);
 }

@@ -17,9 +17,9 @@ import {
   Activity,
   EntryFlag,
   EventKind,
+  LockKind,
   RelationId,
   RunState,
-  TargetKind,
 } from '../../../tables/feed-terms';
 import { forgetSleeper, noteSleeper } from '../../../tables/notes';
 import { emit } from '../../ring';
@@ -30,7 +30,8 @@ import { actor, entryOf, kernelActor, priorityOf } from './actors';
 import { workForDisk } from './block-io';
 import * as input from './input';
 import { checkSetting } from './lifecycle';
-import { assignJob, chargeWait, finishJob, offerWait, openDependency, takeNeedOf } from './needs';
+import { dismissLoopWorker } from './loop-workers';
+import { assignJob, chargeWait, finishJob, holdUntilWoken, offerWait, takeNeedOf } from './needs';
 import * as periodEstimate from './period-estimate';
 import { announce, context, counts, isInHardIrq, isInSoftirq } from './record-context';
 import { onThreadRests } from './wait-notes';
@@ -122,7 +123,8 @@ export function onEnter(entry: Entry): void {
   // An interrupt that wakes a task is nearly always its own timer's.
   if (wasAsleep) periodEstimate.onRelease(entry.pid, entry.priority, nowUs);
   // No record has told of its waking, or that came before it had left the CPU.
-  if (entry.heldDependency !== 0) finishJob(entry);
+  endWait(entry);
+  changetype<TaskEntry>(entry).lockKind &= <u8>~LockKind.LockAwaited;
   input.onTaskEnters(entry.pid);
   if (!control.follow || topWaitPriority() <= entry.priority) return;
   contender = entry.pid;
@@ -155,7 +157,7 @@ export function announceContention(): void {
 }
 
 /** Records tell neither nanosleep from poll, nor a wait for a lock from any other. */
-function stateAfter(sleep: i32): RunState {
+export function stateAfter(sleep: i32): RunState {
   if ((sleep & Sleep.Any) === 0) return RunState.Runnable;
   if (sleep & Sleep.Uninterruptible) return RunState.Blocked;
   return sleep & Sleep.Interruptible ? RunState.Waiting : RunState.Asleep;
@@ -175,9 +177,16 @@ function wakeTask(task: Entry): void {
     const isFirst = waker.donorSource === 0 && waker.watchTid === task.pid;
     if (isFirst && watches.useForThread(waker)) assignJob(waker);
   }
-  if (task.heldDependency !== 0) finishJob(task);
+  endWait(task);
   if (context.pid === context.cpuEntry.timerThread)
     periodEstimate.onRelease(task.pid, task.priority, context.nowUs);
+}
+
+function endWait(task: Entry): void {
+  if (task.heldDependency === 0) return;
+  finishJob(task);
+  const worker = dismissLoopWorker(task.pid);
+  if (worker) checkItemWorth(worker);
 }
 
 /** An interrupt wakes ksoftirqd on its way out, when a record's flags no longer show it. */
@@ -233,13 +242,5 @@ function taskSlept(task: TaskEntry): void {
   if (!control.follow) return;
   const last = findOpenDependency(task.lastDependency);
   if (last && task.state === RunState.Waiting) offerWait(last);
-  if (task.state !== RunState.Blocked) return;
-  finishJob(task);
-  if (last && last.kind === TargetKind.ToDisk) {
-    // A request counts as complete before its task is woken, and the completer can starve in between.
-    last.refs++;
-    task.heldDependency = task.lastDependency;
-  } else if (takeNeedOf(task, RelationId.ByBlocked)) {
-    task.heldDependency = openDependency(TargetKind.ToUnknown, 0, 0);
-  }
+  if (task.state === RunState.Blocked) holdUntilWoken(task);
 }

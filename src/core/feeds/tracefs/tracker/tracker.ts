@@ -6,6 +6,7 @@ import * as blockIo from './block-io';
 import * as inodes from './dirty-inodes';
 import * as input from './input';
 import * as lifecycle from './lifecycle';
+import * as lockHolders from './lock-holders';
 import * as pageCache from './page-cache';
 import * as periodEstimate from './period-estimate';
 import * as queueings from './queueings';
@@ -32,6 +33,7 @@ export function onLoss(timeUs: i64): void {
   periodEstimate.onLoss();
   scheduling.onLoss(timeUs);
   lifecycle.onLoss();
+  lockHolders.onLoss();
   blockIo.onLoss();
   queueings.onLoss();
 }

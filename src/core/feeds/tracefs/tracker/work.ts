@@ -20,10 +20,12 @@ import {
   RelationId,
   TargetKind,
 } from '../../../tables/feed-terms';
+import { Workqueue } from '../trace-terms';
 import { actor, kernelActor } from './actors';
 import * as askedWork from './asked-work';
 import * as inodes from './dirty-inodes';
 import * as input from './input';
+import { isLoopWorker, noteLoopWorker } from './loop-workers';
 import {
   assignJob,
   chargeWait,
@@ -47,6 +49,7 @@ class PendingWork extends CacheRow {
   source!: i32;
   priority!: i32;
   depth!: i32;
+  workqueue!: Workqueue;
 }
 
 /** The backing device that a flusher's item is for, once it has run. */
@@ -59,7 +62,8 @@ class FlushWork extends CacheRow {
 const pendingWork = cacheIn<PendingWork>(Region.Tracefs, 12);
 const flushWork = cacheIn<FlushWork>(Region.Tracefs, 8);
 
-export function onQueue(work: u64, workFunction: u64, isFlusher: bool, pool: i32): void {
+export function onQueue(work: u64, workFunction: u64, workqueue: Workqueue, pool: i32): void {
+  const isFlusher = workqueue === Workqueue.Writeback;
   const queuer = actor();
   const thread = asThread(queuer);
   const earlier = findPending(work);
@@ -69,6 +73,9 @@ export function onQueue(work: u64, workFunction: u64, isFlusher: bool, pool: i32
   if (origin === 0) waitNotes.onQueue(thread, pool, workFunction);
   if (isFlusher && flushesDirtyInodes(work)) {
     setNeed(Pseudo.FlushSource, 0, 0, RelationId.ByDirty);
+  } else if (isFlusher && thread && isLoopWorker(thread)) {
+    // It has dirtied those pages for anyone, and no request waits until they are written.
+    return;
   } else if (!(queuer && takeNeedOf(queuer, RelationId.ByWork)) && !watches.useForWork(work)) {
     // mod_delayed_work takes a pending item off its pool and queues it again.
     if (!earlier) return;
@@ -84,6 +91,7 @@ export function onQueue(work: u64, workFunction: u64, isFlusher: bool, pool: i32
   pending.source = need.source;
   pending.priority = need.priority;
   pending.depth = need.depth;
+  pending.workqueue = workqueue;
 }
 
 export function onStart(work: u64, workFunction: u64): void {
@@ -123,6 +131,7 @@ function handOver(pending: PendingWork, worker: ThreadEntry | null): void {
   } else if (findDependency(pending.handle)) {
     worker.heldDependency = pending.handle;
     setDonor(worker, pending.source, pending.priority, pending.depth);
+    if (pending.workqueue === Workqueue.Loop) noteLoopWorker(worker);
     chargeWait(pending.handle, context.nowUs - pending.touchedUs);
   }
   pendingWork.remove(pending);

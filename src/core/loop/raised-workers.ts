@@ -9,7 +9,8 @@ import { tableIn } from '../memory/table';
 import { MOST_WORKERS_ASKED } from '../model/sets';
 import { threadWith } from '../model/slots';
 import * as queue from '../model/work-queue';
-import { processCpuUs } from '../os/clocks';
+import { processCpuUs, threadCpuUs } from '../os/clocks';
+import { OTHER_WORK_US } from '../policy/bulk/bulk-times';
 import { ageUs, NEVER_US } from '../policy/times';
 import { header, Kthread } from '../tables/engine-tables';
 import { Rank } from '../tables/engine-terms';
@@ -20,6 +21,7 @@ export let dueUs = NEVER_US;
 const workers = tableIn<i32>(Region.Private, 1 + MOST_WORKERS_ASKED);
 /** When the clocks were last read, or 0 if the records have been of use since. */
 let clockedUs: i64 = 0;
+let ownClockUs: i64 = 0;
 
 export function watchWorker(thread: Kthread): void {
   if (hasPid(workers, thread.pid)) return;
@@ -30,7 +32,8 @@ export function watchWorker(thread: Kthread): void {
 /** After each read, or in its place. The next one has to wait for `untilReadUs`. */
 export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): void {
   const isBlind = header.lagUs + untilReadUs > POLL_PERIOD_US;
-  const readsClocks = isBlind && ageUs(clockedUs, nowUs) >= POLL_PERIOD_US / 2;
+  const readsClocks = isBlind && workers[0] > 0 && ageUs(clockedUs, nowUs) >= POLL_PERIOD_US / 2;
+  const leftUs: i64 = readsClocks ? timeLeftToWorkersUs(nowUs) : 0;
   dueUs = NEVER_US;
   for (let place = workers[0]; place > 0; place--) {
     const thread = threadWith(workers[place], nowUs);
@@ -39,7 +42,7 @@ export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): v
     } else if (!thread || !thread.machine.isBoosted) {
       removePid(workers, workers[place]);
     } else {
-      if (readsClocks) readClock(thread, nowUs);
+      if (readsClocks) readClock(thread, leftUs, nowUs);
       // The bell rings before the thread that will queue an item has run.
       if (isBlind || hasBellRung || thread.entry.isAwake) dueUs = nowUs + POLL_PERIOD_US;
     }
@@ -47,12 +50,19 @@ export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): v
   if (readsClocks || !isBlind) clockedUs = isBlind ? nowUs : 0;
 }
 
+/** Since the clocks were last read. A backlog can keep the reactor itself on the CPU for most of that time. */
+function timeLeftToWorkersUs(nowUs: i64): i64 {
+  const beforeUs = ownClockUs;
+  ownClockUs = threadCpuUs();
+  return clockedUs === 0 ? NEVER_US : nowUs - clockedUs - (ownClockUs - beforeUs);
+}
+
 /** A task's own items mostly leave their worker idle for longer than they take. */
-function readClock(thread: Kthread, nowUs: i64): void {
-  const beforeUs = clockedUs === 0 ? 0 : thread.cpuClockUs;
+function readClock(thread: Kthread, leftUs: i64, nowUs: i64): void {
+  const beforeUs = thread.cpuClockUs;
   thread.cpuClockUs = processCpuUs(thread.pid);
-  if (beforeUs !== 0 && 2 * (thread.cpuClockUs - beforeUs) > nowUs - clockedUs)
-    setBusyUnread(thread, nowUs);
+  const usedUs: i64 = beforeUs === 0 ? 0 : thread.cpuClockUs - beforeUs;
+  if (usedUs >= OTHER_WORK_US && 2 * usedUs > leftUs) setBusyUnread(thread, nowUs);
 }
 
 function setBusyUnread(thread: Kthread, timeUs: i64): void {

@@ -1,7 +1,7 @@
 /** A boost for one task must not let other work ride past a loop that needs no kernel thread. */
 import { expect, it, onTestFinished } from 'vitest';
+import { POLL_PERIOD_US } from '../../../src/core/feeds/tracefs/trace-times';
 import { INPUT_BURST_US } from '../../../src/core/policy/input/input-times';
-import { Card } from '../../harness/equipment';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
@@ -41,26 +41,28 @@ export function bystanderTests(rig: Rig): void {
     expect(await caps()).toBeGreaterThan(0);
   });
 
-  // Decryption causes no interrupt, and with tracefs, tasks this slow let the reactor sleep for a whole tick.
-  it('nor its decryption, for a task that seldom wakes the daemon', async () => {
-    const [loop, , reads] = await runTogether(rig.guest, SECONDS, [
-      `compute --priority 20 --period-us 5000 --busy-us 200 ${DELAY}`,
-      'pty --priority 60 --period-us 39997',
-      `direct-read --period-us 70000 --bytes ${2 << 20} --path /dev/mapper/crypt ${DELAY}`,
+  async function loopBesideDecryption(...loads: string[]): Promise<number> {
+    const [loop, reads] = await runTogether(rig.guest, 1.5 * SECONDS, [
+      `compute --priority 20 --period-us 4000 --busy-us 200 ${DELAY}`,
+      `direct-read --period-us 47000 --bytes ${1 << 20} --path /dev/mapper/crypt ${DELAY}`,
+      ...loads,
     ]);
     expect(reads.p50Us / 1000, 'the decryption').toBeGreaterThan(Limit.ResponseMs);
-    expect(loop.maxUs / 1000, 'the loop').toBeLessThan(Limit.ResponseMs);
+    return loop.maxUs;
+  }
+
+  // Decryption causes no interrupt, so with tracefs the reactor could sleep for a whole tick.
+  it('nor its decryption, for a task that seldom wakes the daemon', async () => {
+    const worstUs = await loopBesideDecryption('pty --priority 60 --period-us 39997');
+    expect(worstUs).toBeLessThan(2 * POLL_PERIOD_US);
   });
 
-  // The card's requests make more records than the tracefs feed can read.
-  it("does not run an ordinary process's hashing in front of a loop, for a logger's sake", async () => {
-    const [loop, , reads] = await runTogether(rig.guest, 5 * SECONDS, [
-      `compute --priority 20 --period-us 2900 --busy-us 200 ${DELAY}`,
-      `fsync --priority 60 --period-us 39997 --path ${Card.Dir}/synced`,
-      `direct-read --period-us 0 --bytes ${1 << 20} --path ${Card.Verity} ${DELAY}`,
-    ]);
-    expect(reads.finished).toBeGreaterThan(2);
-    expect(loop.maxUs / 1000).toBeLessThan(Limit.CardMs);
+  it('nor while a flood of disk requests keeps the tracefs feed behind', async () => {
+    const worstUs = await loopBesideDecryption(
+      'pty --priority 60 --period-us 4999',
+      'direct-read --period-us 0 --path /dev/vdb',
+    );
+    expect(worstUs / 1000).toBeLessThan((rig.feed === 'ebpf' ? 1 : 2) * Limit.ResponseMs);
   });
 
   it("takes a higher task's writeback past the hog, and not past a loop above that", async () => {

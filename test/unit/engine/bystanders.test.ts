@@ -142,6 +142,17 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     expect(machine.priorityOf(UNBOUND)).toBe(31);
   });
 
+  test('stops passing that hog when the feed has fallen far behind', () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    startHog(machine, HOG, 30);
+    machine.pass(3 * HOG_US);
+    machine.kernel.clockUs += 2 * TICK_US;
+    machine.work(2 * TICK_US);
+    expect(machine.priorityOf(UNBOUND)).toBe(0);
+  });
+
   test('goes past ordinary processes with that item behind, and no further', () => {
     const machine = busyFor(ORDINARY);
     machine.pass(OTHER_WORK_US);

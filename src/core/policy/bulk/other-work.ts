@@ -9,7 +9,7 @@ import { Observation } from '../observation';
 import { HOG_US, LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
 import { GuardId, State } from '../terms';
 import { ThreadState } from '../thread-state';
-import { NEVER_US, PAUSE_US } from '../times';
+import { NEVER_US, PAUSE_US, TICK_US } from '../times';
 import { OTHER_WORK_US } from './bulk-times';
 
 const capped = rowIn<Observation>(Region.Private);
@@ -18,10 +18,16 @@ export function reviewOtherWork(thread: ThreadState, seen: Observation): void {
   const isOthers = seen.isAdaptive && seen.runsItem && seen.itemWorth < seen.top;
   thread.isCapped = isOthers && (thread.isCapped || otherWorkLeftUs(seen) <= PAUSE_US);
   // A per-CPU pool, an ordered or full workqueue, or an item that is queued again, keeps a task's item behind this one.
-  if (!thread.isCapped || seen.poolWaiter <= seen.itemWorth) thread.frontPriority = 0;
+  if (!thread.isCapped || seen.poolWaiter <= seen.itemWorth || isWaitStale(seen))
+    thread.frontPriority = 0;
   // With no hog in front, it is taking turns with ordinary processes, and 1 passes those.
   else if (seen.isStarved && seen.hogInFront < seen.poolWaiter)
     thread.frontPriority = max(thread.frontPriority, seen.hogInFront + 1);
+}
+
+/** The task that seems to wait may long have been served, and bulk work is too dear to pass a hog in doubt. */
+function isWaitStale(seen: Observation): bool {
+  return seen.lagUs > TICK_US;
 }
 
 function otherWorkLeftUs(seen: Observation): i64 {
@@ -37,6 +43,10 @@ export function cappedAtItem(thread: ThreadState, seen: Observation): Observatio
   capped.awaitedBy = min(seen.awaitedBy, cap);
   if (seen.hogBelowTop >= capped.foregroundTop) capped.hogBelowTop = 0;
   if (seen.dependentSpinner > cap) capped.dependentSpinner = 0;
+  if (isWaitStale(seen)) {
+    capped.blocked = 0;
+    capped.hasDonor = false;
+  }
   capped.guard = GuardId.OtherWork;
   return capped;
 }

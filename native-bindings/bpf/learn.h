@@ -59,28 +59,21 @@ static __always_inline void confirm(struct watch *watch, struct entry *task)
 	*watch = (struct watch){ now_us(), task->pid, 0 };
 }
 
-// The thread has served the task. So, in turn, did the threads that woke it.
+// The thread has served the task. So, in turn, did the threads that woke it. One that is flooded or
+// starved does not sleep, so its first dependency cannot wait until it is next woken.
 __noinline int watch_chain(int slot, int task_slot)
 {
 	struct entry *thread = thread_at(slot), *task = thread_at(task_slot);
 
 	for (int hop = 0; hop < 3 && task && thread && thread->flags & LEARNABLE; hop++) {
+		struct demand demand = {};
+
 		confirm(watch_of(thread), task);
+		if (!is_asleep(thread->state) && !thread->donor_source && thread->watch_tid == task->pid &&
+		    use_watch(watch_of(thread), &demand))
+			assign(slot_of(thread), &demand);
 		thread = find_thread(thread->woken_by);
 	}
-	return 0;
-}
-
-// A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
-__noinline int watch_and_assign(int slot, int task_slot)
-{
-	struct entry *thread = thread_at(slot), *task = thread_at(task_slot);
-	struct demand demand = {};
-
-	watch_chain(slot, task_slot);
-	if (thread && task && !thread->tgid && !is_asleep(thread->state) && !thread->donor_source &&
-	    thread->watch_tid == task->pid && use_watch(watch_of(thread), &demand))
-		assign(slot, &demand);
 	return 0;
 }
 
@@ -126,7 +119,7 @@ __noinline int learn(int waker_slot, int task_slot, bool is_worker)
 		return 0;
 
 	if (!is_worker)
-		return watch_and_assign(waker_slot, task_slot);
+		return watch_chain(waker_slot, task_slot);
 	if (waker->activity != EXECUTING)
 		return 0;
 	watch_work(waker->work, task_slot);

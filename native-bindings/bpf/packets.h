@@ -105,7 +105,7 @@ __noinline int packet_read(s32 tid, u32 buffer, s32 interface)
 	if (!thread)
 		return 0;
 	note_answer(task, thread->since_us);
-	return watch_and_assign(slot_of(thread), slot_of(task));
+	return watch_chain(slot_of(thread), slot_of(task));
 }
 
 __noinline int await_answer(s32 tid, s32 receiver_pid)
@@ -117,7 +117,7 @@ __noinline int await_answer(s32 tid, s32 receiver_pid)
 		return 0;
 	// The thread may be asleep. It then goes up while the answer is on its way.
 	close_dependency(open_dependency(&demand));
-	return watch_and_assign(slot_of(thread), slot_of(task));
+	return watch_chain(slot_of(thread), slot_of(task));
 }
 
 static __always_inline int packet_sent(s32 tid, u32 socket, s32 interface)

@@ -199,7 +199,7 @@ __noinline int find_carrier(int slot)
 	note_answer(task, carrier->delivered_us);
 	for (u32 index = 0; index < ITEM_SLOTS; index++)
 		watch_item(slot, index, true);
-	return watch_and_assign(slot_of(carrier), slot);
+	return watch_chain(slot_of(carrier), slot);
 }
 
 // As a task goes to sleep.

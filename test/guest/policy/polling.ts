@@ -52,11 +52,11 @@ export function pollingTests(rig: Rig): void {
   beforeAll(async () => void (await rig.guest.run(mirror(NICS).setUp)));
   afterAll(async () => void (await rig.guest.run(mirror(NICS).undo)));
 
-  async function expectAnswersBesideBulk(): Promise<void> {
+  async function expectAnswersBesideBulk(hogDelayUs = 0): Promise<void> {
     const [poller] = await runTogether(rig.guest, SECONDS, [
       `${REQUESTS} --busy-us 5000 --delay-us 30000`,
       `udp-receive --period-us 0 --port ${BULK_PORT}`,
-      'hog --nops --priority 60',
+      `hog --nops --priority 60 --delay-us ${hogDelayUs}`,
     ]);
     expect(poller.finished).toBeGreaterThan(poller.released - BACKLOG_MS);
   }
@@ -70,6 +70,18 @@ export function pollingTests(rig: Rig): void {
         await expectAnswersBesideBulk();
       },
     );
+
+    // In about one round of two, the NAPI thread sleeps at the first request, and nothing wakes the IRQ thread again.
+    it("gets its answers while the NAPI thread's own waker is starved already", async () => {
+      await fit(bulkTraffic(NICS));
+      const { setUp, undo } = threadedNapi(NICS);
+      for (let round = 0; round < (isMatrixChosen() ? 10 : 3); round++) {
+        // The IRQ thread is found to do bulk work, and so may pass no hog for a second.
+        await expectAnswersBesideBulk();
+        await rig.guest.run(setUp);
+        await expectAnswersBesideBulk(25_500).finally(() => rig.guest.run(undo));
+      }
+    });
 
     // With this budget, pktgen's thread brings the first answer in about one round of five.
     if (isMatrixChosen())

@@ -171,12 +171,7 @@ function topWaitPriority(): i32 {
 function wakeTask(task: Entry): void {
   delays.onTaskWoken(task, kernelActor());
   const waker = control.follow && counts(task) ? kernelActor() : null;
-  if (waker) {
-    watches.learn(waker, task);
-    // A thread under a flood never sleeps, so its first dependency cannot wait until it is next woken.
-    const isFirst = waker.donorSource === 0 && waker.watchTid === task.pid;
-    if (isFirst && watches.useForThread(waker)) assignJob(waker);
-  }
+  if (waker) watches.learn(waker, task);
   endWait(task);
   if (context.pid === context.cpuEntry.timerThread)
     periodEstimate.onRelease(task.pid, task.priority, context.nowUs);

@@ -10,7 +10,7 @@ import { findTask, findThread } from '../../../tables/feed-lookup';
 import { control, Entry, ThreadEntry } from '../../../tables/feed-tables';
 import { Activity, EntryFlag, Limit, RelationId, RunState } from '../../../tables/feed-terms';
 import { originOf } from './input';
-import { setNeed } from './needs';
+import { assignJob, setNeed } from './needs';
 import { context, counts } from './record-context';
 
 const MOST_WAKERS = 3;
@@ -58,6 +58,9 @@ export function learn(waker: ThreadEntry, task: Entry): void {
   for (let hop = 0; thread && hop < MOST_WAKERS; hop++) {
     if ((thread.flags & EntryFlag.Learnable) === 0) return;
     confirm(watchOfThread(thread), task);
+    // One that is flooded or starved does not sleep, so its first dependency cannot wait until it is next woken.
+    const isFirst = thread.isAwake && thread.donorSource === 0 && thread.watchTid === task.pid;
+    if (isFirst && useForThread(thread)) assignJob(thread);
     thread = findThread(thread.wokenBy);
   }
 }

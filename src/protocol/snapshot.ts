@@ -95,7 +95,7 @@ export interface Dependency {
 /** The last priority-inheriting lock whose holder slept in the kernel while the task waited. */
 export interface AwaitedLock {
   kind: 'mutex' | 'shared-mutex' | 'kernel';
-  /** A mutex's, in the task's own process, and hexadecimal. For root alone. */
+  /** A mutex's, in the task's own process, and hexadecimal. For root alone, and only with eBPF. */
   address: string | null;
   holderTid: number;
 }

@@ -71,6 +71,8 @@ inGuest(
         withThrottling(rig, () => {
           // First, while the daemon has learned nothing.
           describe('input', () => inputTests(rig));
+          // Before any flood, since tracefs records no incident until it has caught up with one.
+          describe('recorder', () => boostIncidentTests(rig, '/tmp/crypt'));
           cardTests(rig);
           describe('scenarios', () => scenarioTests(rig, 'adaptive'));
           describe('starvation', () => starvationTests(rig, 'adaptive'));
@@ -78,7 +80,6 @@ inGuest(
           if (rig.feed === 'ebpf') describe('polling', () => pollingTests(rig));
           describe('locks', () => lockTests(rig));
           describe('bystanders', () => bystanderTests(rig));
-          describe('recorder', () => boostIncidentTests(rig, '/tmp/crypt'));
           if (rig.feed === 'ebpf' || isMatrixChosen())
             describe('stacked disks', () => stackedDiskTests(rig));
         });

@@ -82,8 +82,7 @@ export function turn(): bool {
 
   const wasWoken = (ready & (1 << Listen.UrgentEvents)) !== 0;
   const wasInVain = payer === Rank.None && wasWoken;
-  account(wokeUs, endUs, management.receipts !== receipts);
-  raisedWorkers.checkWorkers(endUs, cap.untilReadingUs(), wasWoken);
+  account(wokeUs, endUs, management.receipts !== receipts, wasWoken);
   planSleep(endUs, wasInVain);
   return signal !== Signal.Stop && !management.hasServiceGone;
 }
@@ -163,7 +162,7 @@ function charge(rank: i32, tookUs: i64): void {
   if (payer === Rank.None) payer = rank;
 }
 
-function account(wokeUs: i64, endUs: i64, hasReceived: bool): void {
+function account(wokeUs: i64, endUs: i64, hasReceived: bool, wasWoken: bool): void {
   const stretchUs = threadCpuUs() - cpuUs;
   const wasAtCap = cap.isReached();
   cpuUs += stretchUs;
@@ -177,6 +176,7 @@ function account(wokeUs: i64, endUs: i64, hasReceived: bool): void {
   extraBatchUs = cap.extraBatchUs();
   busyUs = min(max(0, busyUs - (wokeUs - sleptUs)) + endUs - wokeUs, MOST_BUSY_US + 1);
   sleptUs = endUs;
+  raisedWorkers.checkWorkers(endUs, cap.untilReadingUs(), wasWoken);
   gauges.onSleep(stretchUs, !wasAtCap && cap.isReached(), endUs);
 }
 

@@ -123,8 +123,9 @@ export function onEnter(entry: Entry): void {
   // An interrupt that wakes a task is nearly always its own timer's.
   if (wasAsleep) periodEstimate.onRelease(entry.pid, entry.priority, nowUs);
   // No record has told of its waking, or that came before it had left the CPU.
-  endWait(entry);
-  changetype<TaskEntry>(entry).lockKind &= <u8>~LockKind.LockAwaited;
+  const task = changetype<TaskEntry>(entry);
+  endWait(task);
+  task.lockKind &= <u8>~LockKind.LockAwaited;
   input.onTaskEnters(entry.pid);
   if (!control.follow || topWaitPriority() <= entry.priority) return;
   contender = entry.pid;
@@ -172,13 +173,14 @@ function wakeTask(task: Entry): void {
   delays.onTaskWoken(task, kernelActor());
   const waker = control.follow && counts(task) ? kernelActor() : null;
   if (waker) watches.learn(waker, task);
-  endWait(task);
+  endWait(changetype<TaskEntry>(task));
   if (context.pid === context.cpuEntry.timerThread)
     periodEstimate.onRelease(task.pid, task.priority, context.nowUs);
 }
 
-function endWait(task: Entry): void {
-  if (task.heldDependency === 0) return;
+/** Ends what `holdUntilWoken` or a wait for a futex has begun. */
+function endWait(task: TaskEntry): void {
+  if (task.heldDependency === 0 && !(task.lockKind & LockKind.LockAwaited)) return;
   finishJob(task);
   const worker = dismissLoopWorker(task.pid);
   if (worker) checkItemWorth(worker);

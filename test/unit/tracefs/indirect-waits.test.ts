@@ -17,7 +17,7 @@ const switchTo = (next_pid: number, prev_pid: number, prev_state: number): Step 
 const inherit = (by: number, pid: number, newprio: number): Step => [
   'sched/sched_pi_setprio',
   by,
-  { pid, newprio },
+  { pid, oldprio: newprio === LENT ? NORMAL : LENT, newprio },
 ];
 const submit = (pid: number, dev = DISK): Step => [
   'block/block_bio_queue',
@@ -64,6 +64,19 @@ describe('a task lends its priority to the holder of a lock', () => {
     kernel.trace(end, submit(HOLDER));
     expect(disksOf(kernel)).toEqual([]);
   });
+
+  it.each<[string, Step[], number[], RunState]>([
+    ['waits for its futex', [], [DISK], RunState.OnRtMutex],
+    ['only sleeps', [inherit(HOLDER, HOLDER, NORMAL)], [], RunState.Waiting],
+  ])(
+    "while a spinlock's waiter hides the loan, a task that %s is told apart",
+    (_, fall, disks, state) => {
+      const kernel = new FakeKernel();
+      kernel.trace(switchTo(TASK, 0, 0), inherit(WORKER, HOLDER, LENT));
+      kernel.trace(switchTo(HOLDER, TASK, Sleep.Interruptible), ...fall, submit(HOLDER));
+      expect([disksOf(kernel), kernel.task().state]).toEqual([disks, state]);
+    },
+  );
 
   it('the task is blocked for as long as the holder is', () => {
     const kernel = waiting(Sleep.Interruptible, HOLDER);

@@ -61,7 +61,11 @@ export function dispatch(page: Page): void {
     case RecordKind.Waking:
       return scheduling.onWaking(wordIn(at, fields[0]), wordIn(at, fields[1]));
     case RecordKind.Inheritance:
-      return lockHolders.onInheritance(wordIn(at, fields[0]), priorityOf(wordIn(at, fields[1])));
+      return lockHolders.onInheritance(
+        wordIn(at, fields[0]),
+        priorityOf(wordIn(at, fields[1])),
+        priorityOf(wordIn(at, fields[2])),
+      );
     case RecordKind.Migration:
       return scheduling.onMigration(wordIn(at, fields[0]), wordIn(at, fields[1]));
     case RecordKind.Birth:

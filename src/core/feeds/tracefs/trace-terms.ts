@@ -10,7 +10,7 @@ export const enum RecordKind {
   Switch,
   /** Pid, priority. */
   Waking,
-  /** The pid of a lock's holder, its new priority. */
+  /** The pid of a lock's holder, its old and new priority. */
   Inheritance,
   /** Pid, the new CPU. */
   Migration,

@@ -52,7 +52,7 @@ const PLACES: Record<TracepointPath, (format: EventFormat) => Places> = {
     text(format, 'prev_comm'),
   ],
   'sched/sched_waking': of(RecordKind.Waking, 'pid prio'),
-  'sched/sched_pi_setprio': of(RecordKind.Inheritance, 'pid newprio'),
+  'sched/sched_pi_setprio': of(RecordKind.Inheritance, 'pid oldprio newprio'),
   'sched/sched_migrate_task': of(RecordKind.Migration, 'pid dest_cpu'),
 
   'workqueue/workqueue_queue_work': (format) => [

@@ -16,9 +16,10 @@ import { context, counts } from './record-context';
 
 const MOST_LOANS = 16;
 
-/** The kernel has given the holder this task's priority. */
+/** The kernel has given the holder a waiter's priority. */
 @unmanaged
 class Loan {
+  /** The task, or 0 while the only known waiter is for one of the kernel's locks. */
   lender!: i32;
   holder!: i32;
   priority!: i32;
@@ -38,16 +39,16 @@ export function lenderOf(holder: i32): TaskEntry | null {
   return null;
 }
 
-/** A rise is recorded by the waiter, once for each lock of a chain. */
-export function onInheritance(holder: i32, priority: i32): void {
+/** A rise is recorded by the waiter, once for each lock of a chain, and a fall by anyone. */
+export function onInheritance(holder: i32, before: i32, priority: i32): void {
   for (let index = count - 1; index >= 0; index--)
     if (loans[index].holder === holder && loans[index].priority > priority) end(index);
+  if (priority <= before) return;
   const indirect = lenderOf(context.pid);
   const lender = indirect ? indirect : findTask(context.pid);
-  if (!lender || !counts(lender) || lender.priority !== priority || holder === context.pid) return;
   if (count === MOST_LOANS) end(0);
   const loan = loans[count++];
-  loan.lender = lender.pid;
+  loan.lender = lender && counts(lender) ? lender.pid : 0;
   loan.holder = holder;
   loan.priority = priority;
   loan.isPresumed = false;
@@ -57,10 +58,11 @@ export function onInheritance(holder: i32, priority: i32): void {
 export function onSwitch(previous: i32, state: RunState, next: i32): void {
   for (let index = count - 1; index >= 0; index--) {
     const loan = loans[index];
+    if (loan.lender === previous && state === RunState.Blocked) loan.lender = 0;
+    if (loan.lender === 0 && state === RunState.Waiting) offerLoan(loan, findTask(previous));
     const lender = findTask(loan.lender);
-    if (!lender || (loan.lender === previous && state === RunState.Blocked)) {
-      end(index);
-    } else if (loan.lender === previous && state === RunState.Waiting) {
+    if (!lender) continue;
+    if (loan.lender === previous && state === RunState.Waiting) {
       beginWait(lender, loan, next);
     } else if (lender.lockKind & LockKind.LockAwaited) {
       if (loan.lender === next || lender.isAwake) end(index);
@@ -68,6 +70,16 @@ export function onSwitch(previous: i32, state: RunState, next: i32): void {
       else if (loan.holder === previous && state !== RunState.Runnable) mirror(lender, loan, state);
     }
   }
+}
+
+/**
+ * No record tells of a futex's waiter while the holder already has as much from a spinlock's. So a
+ * task that goes to sleep meanwhile is taken for one. If it is not, the holder's fall soon says so.
+ */
+function offerLoan(loan: Loan, task: TaskEntry | null): void {
+  if (!task || !counts(task) || task.priority > loan.priority || task.pid === loan.holder) return;
+  loan.lender = task.pid;
+  loan.priority = task.priority;
 }
 
 /** Asks /proc about a holder that has not shown itself, once its lender would assist others. */
@@ -85,7 +97,7 @@ export function confirmHolders(nowUs: i64): void {
 }
 
 export function onLoss(): void {
-  count = 0;
+  while (count > 0) end(count - 1);
 }
 
 function beginWait(lender: TaskEntry, loan: Loan, next: i32): void {
@@ -94,6 +106,7 @@ function beginWait(lender: TaskEntry, loan: Loan, next: i32): void {
   onRealTime(loan.holder);
   loan.isPresumed = loan.holder !== next;
   if (loan.isPresumed) block(lender);
+  else lender.state = RunState.OnRtMutex;
 }
 
 function mirror(lender: TaskEntry, loan: Loan, state: RunState): void {
@@ -121,5 +134,10 @@ function nameHolder(lender: TaskEntry, loan: Loan): void {
 }
 
 function end(index: i32): void {
+  const lender = findTask(loans[index].lender);
+  if (lender && lender.lockKind & LockKind.LockAwaited && !lender.isAwake) {
+    finishJob(lender);
+    lender.state = RunState.Waiting;
+  }
   for (count--; index < count; index++) copy(loans[index], loans[index + 1]);
 }

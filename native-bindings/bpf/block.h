@@ -29,6 +29,8 @@ __noinline int end_bio(u64 bio, int completer_slot)
 
 	if (!pending)
 		return 0;
+	if (completer && !completer->tgid)
+		completer->ends_others_io = false;
 	if (completer && completer->flags & INTERRUPT_SIDE) {
 		charge_wait(pending->dependency, completer->last_wait_us);
 		completer->last_wait_us = 0;
@@ -131,6 +133,8 @@ int BPF_PROG(on_request_complete, struct request *request)
 		}
 		work_for_disk(walk.completer_slot);
 	}
+	if (completer && !completer->tgid)
+		completer->ends_others_io = true;
 	if (top) {
 		walk.bio = BPF_CORE_READ(request, bio);
 		bpf_loop(MAX_BIOS_PER_REQUEST, end_next_bio, &walk, 0);

@@ -252,6 +252,8 @@ static __always_inline void finish_job(struct entry *thread)
 		close_dependency(thread->held_dependency);
 	thread->held_dependency = 0;
 	thread->donor_source = 0;
+	if (!thread->tgid)
+		thread->ends_others_io = false;
 }
 
 // A thread works for one task at a time, the highest. Another's dependency only lingers.

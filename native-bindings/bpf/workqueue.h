@@ -31,6 +31,13 @@ static __always_inline bool is_writeback_queue(struct workqueue_struct *wq)
 	return !bpf_strncmp(name, sizeof(name), "writeback");
 }
 
+// Decryption and the like belong to the completed request. kblockd moves on the queue, in which a task's request may stand.
+static __always_inline bool follows_others_io(struct entry *queuer, struct workqueue_struct *wq)
+{
+	return queuer && !queuer->tgid && queuer->ends_others_io &&
+	       !(wq->name[0] == 'k' && wq->name[1] == 'b' && wq->name[2] == 'l');
+}
+
 static __always_inline bool flushes_dirty_inodes(u64 work)
 {
 	struct bdi_writeback *wb = (void *)(work - bpf_core_field_offset(struct bdi_writeback, dwork));
@@ -88,7 +95,7 @@ int BPF_PROG(on_queue_work, int cpu, struct pool_workqueue *pwq, struct work_str
 	} else if (is_writeback && queuer && is_disk_worker(queuer)) {
 		// It has dirtied those pages for anyone, and no request waits until they are written.
 		return 0;
-	} else if (!on_behalf_of(queuer, &demand) &&
+	} else if ((follows_others_io(queuer, wq) || !on_behalf_of(queuer, &demand)) &&
 		   !use_watch(watch_on_work(key), &demand)) {
 		// mod_delayed_work takes a pending item off its pool and queues it again.
 		if (!earlier || !open_dependency_of(earlier->dependency))

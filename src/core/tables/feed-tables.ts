@@ -179,6 +179,8 @@ export class ThreadEntry extends Entry {
   wokenEarly!: bool;
   /** For a worker: its present or last item is an AskedItem. */
   runsAskedItem!: bool;
+  /** The last request that it has completed in this job was no task's, so neither is the work that follows from it. */
+  endsOthersIo!: bool;
   /** Only the engine writes them: the task for which it has raised the thread or 0, and the thread's default. */
   raisedFor!: i32;
   defaultPriority!: i32;

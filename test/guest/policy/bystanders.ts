@@ -2,6 +2,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { POLL_PERIOD_US } from '../../../src/core/feeds/tracefs/trace-times';
 import { INPUT_BURST_US } from '../../../src/core/policy/input/input-times';
+import { Card } from '../../harness/equipment';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
 import { runTogether } from '../../harness/together';
@@ -75,8 +76,20 @@ export function bystanderTests(rig: Rig): void {
     expect(Math.max(...sightings.map(({ priority }) => priority))).toBe(31);
   });
 
-  // Only eBPF can read what a task holds.
+  // The logger would take tracefs to its CPU cap, and only eBPF can read what a task holds.
   if (rig.feed !== 'ebpf') return;
+
+  // The card's threads work for the logger while it has a request queued, but their completions may be anyone's.
+  it("does not take an ordinary process's hashing for that of a logger on the same card", async () => {
+    const [loop, , reads] = await runTogether(rig.guest, 2 * SECONDS, [
+      `compute --priority 20 --period-us 2900 --busy-us 200 ${DELAY}`,
+      `fsync --priority 60 --period-us 1997 --path ${Card.Dir}/synced`,
+      `direct-read --period-us 0 --bytes ${256 << 10} --path ${Card.Verity} ${DELAY}`,
+    ]);
+    expect(reads.p50Us / 1000, 'the hashing').toBeGreaterThan(Limit.CardMs);
+    expect(loop.maxUs / 1000, 'the loop').toBeLessThan(Limit.CardMs);
+  });
+
   const besidePackets = (holder: string): string[] => [
     `udp-receive --period-us 0 ${DELAY}`,
     `compute --nops --priority 70 --period-us 10000 --busy-us 3000 ${DELAY}`,

@@ -1,8 +1,8 @@
-/** Waits that no single record shows: behind a futex's holder, and in a loop device's list. */
+/** Whose work it is, where no single record says: behind a futex's holder, in a loop device's list, after a completion. */
 import { describe, expect, it } from 'vitest';
 import { Sleep } from '../../../src/core/feeds/tracefs/trace-terms';
 import { ASSIST_US } from '../../../src/core/policy/starvation/starvation-times';
-import { RunState, TargetKind } from '../../../src/core/tables/feed-terms';
+import { EntryFlag, RunState, TargetKind } from '../../../src/core/tables/feed-terms';
 import { FakeKernel, ORDINARY, type Step, TASK, TASK_PRIORITY, WORKER } from './fake-kernel';
 
 const DISK = 254 << 20;
@@ -116,4 +116,21 @@ it.each([
   expect(kernel.thread(WORKER).donorSource).toBe(TASK);
   kernel.trace(['sched/sched_waking', WORKER, { pid: TASK, prio: LENT }]);
   expect(kernel.thread(WORKER).donorSource).toBe(donor);
+});
+
+it.each([
+  ["the task's request", 8, 'kverityd', true],
+  ["someone else's request", 800, 'kverityd', false],
+  ["someone else's request", 800, 'kblockd', true],
+])("after %s at sector %d, an item of %s is the task's: %s", (_, sector, workqueue, isTasks) => {
+  const irq = 30;
+  const kernel = new FakeKernel();
+  kernel.addThread(irq, 'irq/10-mmc0', EntryFlag.InterruptSide);
+  kernel.trace(
+    submit(TASK),
+    ['block/block_rq_complete', irq, { dev: DISK, sector, nr_sector: 8 }],
+    ['workqueue/workqueue_queue_work', irq, { work: 0x1000, function: 0x2000, workqueue, cpu: -1 }],
+    ['sched/sched_waking', irq, { pid: WORKER, prio: NORMAL }],
+  );
+  expect(kernel.openDependencies().some(({ kind }) => kind === TargetKind.ToPool)).toBe(isTasks);
 });

@@ -134,7 +134,7 @@ function onQueueWork(page: Page, fields: Table<RecordField>): void {
   const item = longIn(at, fields[0]);
   const cpu = wordIn(at, fields[2]);
   const queue = fields[3];
-  let workqueue = Workqueue.Other;
+  let workqueue = Workqueue.Dispatch;
   if (queue.size !== 0) workqueue = workqueueIn(at, queue, page.recordEnd);
   else if (work.hasFlushed(item)) workqueue = Workqueue.Writeback;
   queueings.onQueue(

@@ -101,6 +101,7 @@ export function nameIn(record: usize, field: RecordField, end: usize): Bytes {
 export function workqueueIn(record: usize, field: RecordField, end: usize): Workqueue {
   const name = nameIn(record, field, end);
   if (hasPrefix(name, 0, 'writeback$')) return Workqueue.Writeback;
+  if (hasPrefix(name, 0, 'kblockd$')) return Workqueue.Dispatch;
   return hasPrefix(name, 0, 'loop') ? Workqueue.Loop : Workqueue.Other;
 }
 

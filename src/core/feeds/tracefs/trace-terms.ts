@@ -86,6 +86,8 @@ export const enum Workqueue {
   Other,
   Writeback,
   Loop,
+  /** kblockd, or any on a kernel whose records have no name. */
+  Dispatch,
 }
 
 export const enum Softirq {

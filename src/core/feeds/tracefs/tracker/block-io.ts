@@ -80,6 +80,7 @@ export function onRequestComplete(device: i32, start: i64, sectors: i32): void {
     thread.disk = device;
     workForDisk(thread);
   }
+  if (thread) thread.endsOthersIo = true;
   complete(device, start, sectors, thread);
 }
 
@@ -151,6 +152,8 @@ function complete(device: i32, start: i64, sectors: i32, completer: ThreadEntry 
   for (let index = count - 1; index >= 0; index--) {
     const extent = extents[index];
     if (extent.device !== device || !takeOff(extent, start, sectors)) continue;
+    if (completer) completer.endsOthersIo = false;
+    if (extent.unfinished > 0) continue;
     if (completer) offerDonor(extent, completer);
     if (completer && completer.activity === Activity.Executing && isLoopDevice(device))
       noteLoopWorker(completer);
@@ -162,7 +165,7 @@ function complete(device: i32, start: i64, sectors: i32, completer: ThreadEntry 
   }
 }
 
-/** Counts those sectors as done. Returns whether that ends the extent. */
+/** Counts those sectors as done. Returns whether any of them are the extent's. */
 function takeOff(extent: Extent, start: i64, sectors: i32): bool {
   // A cache flush has no sectors.
   if (extent.sectors === 0) return sectors === 0 && start !== DEVICE_FLUSH_SECTOR;
@@ -170,7 +173,7 @@ function takeOff(extent: Extent, start: i64, sectors: i32): bool {
   const overlap = min(from + sectors, extent.sectors) - max(from, 0);
   if (overlap <= 0) return false;
   extent.unfinished -= overlap;
-  return extent.unfinished <= 0;
+  return true;
 }
 
 function finish(index: i32): void {

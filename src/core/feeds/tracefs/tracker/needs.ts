@@ -2,6 +2,7 @@
 import { Region } from '../../../memory/regions';
 import { rowIn } from '../../../memory/table';
 import {
+  asThread,
   countLosses,
   findDependency,
   findOpenDependency,
@@ -165,6 +166,8 @@ export function holdUntilWoken(task: Entry): void {
 export function finishJob(entry: Entry): void {
   if (entry.heldDependency !== 0) closeDependency(entry.heldDependency);
   entry.heldDependency = entry.donorSource = 0;
+  const thread = asThread(entry);
+  if (thread) thread.endsOthersIo = false;
 }
 
 /** The dependency's own slot, or else a free one. */

@@ -71,12 +71,17 @@ export function onQueue(work: u64, workFunction: u64, workqueue: Workqueue, pool
   input.onQueue(work, workFunction, pool, origin);
   askedWork.onQueue(thread, work, workFunction, pool, origin);
   if (origin === 0) waitNotes.onQueue(thread, pool, workFunction);
+  // Decryption and the like belong to the completed request. kblockd moves on the queue, in which a task's request may stand.
+  const isOthers = thread !== null && thread.endsOthersIo && workqueue !== Workqueue.Dispatch;
   if (isFlusher && flushesDirtyInodes(work)) {
     setNeed(Pseudo.FlushSource, 0, 0, RelationId.ByDirty);
   } else if (isFlusher && thread && isLoopWorker(thread)) {
     // It has dirtied those pages for anyone, and no request waits until they are written.
     return;
-  } else if (!(queuer && takeNeedOf(queuer, RelationId.ByWork)) && !watches.useForWork(work)) {
+  } else if (
+    (isOthers || !(queuer && takeNeedOf(queuer, RelationId.ByWork))) &&
+    !watches.useForWork(work)
+  ) {
     // mod_delayed_work takes a pending item off its pool and queues it again.
     if (!earlier) return;
     setNeed(earlier.source, earlier.priority, earlier.depth, RelationId.ByWork);

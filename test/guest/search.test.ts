@@ -26,12 +26,11 @@ interface OpenFinding {
  * - fair-server-overrun: `fair-server`, for no known reason.
  * - writes-after-loop-read, read-on-busy-loop: `unhelped`, 10 to 30 ms. loop's worker is assisted
  *   after 5 ms and past one rival at a time, and a flusher that it waits for after 50 ms.
- * - crypt-beside-flood: `boost`. With tracefs, a worker keeps its boost until its item's records are read.
- * - mutex-on-crypt: `boost`, 6 ms. Probably a worker's step waits at the daemon's CPU cap.
- * - Seed 105: `boost` or `unhelped`, 20 ms. kcompactd is assisted in vain, or counts as bulk work.
- * - Seeds 34, 65, 195 and 197: `unhelped`, 70 ms. tracefs does not follow a mutex to its holder.
- * - Seeds 184 and 199: `unhelped`, 200 ms, with tracefs. Probably the daemon lags behind the records.
- * - Seed 116: `boost`, 7 ms. A dm-crypt worker keeps the reader's priority on CPU 1.
+ * - Seeds 86, 91, 109 and 145: `boost`, 5 ms. With tracefs, a worker keeps its boost until the next read.
+ * - Seeds 79, 140, 184 and 186: `unhelped`, 100 ms. The tracefs feed is at its CPU cap, and that far behind.
+ * - Seed 105: `boost` or `unhelped`, 30 ms. kcompactd is assisted in vain, or counts as bulk work.
+ * - Seed 164: `unhelped`, 30 ms. The daemon is at its CPU cap, where two emulated CPUs double its cost.
+ * - Seed 72: `boost`, 7 ms. Under `max`, kswapd has the priority of a task that only computes.
  */
 const OPEN: OpenFinding[] = [
   {

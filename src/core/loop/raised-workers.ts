@@ -3,15 +3,14 @@
  * brings that read about. Where the reading is far behind, the worker's CPU clock stands in for it.
  */
 import { addPid, hasPid, removePid } from '../feeds/tracefs/pid-list';
-import { POLL_PERIOD_US } from '../feeds/tracefs/trace-times';
+import { CLOCK_PERIOD_US, POLL_PERIOD_US } from '../feeds/tracefs/trace-times';
 import { Region } from '../memory/regions';
 import { tableIn } from '../memory/table';
 import { MOST_WORKERS_ASKED } from '../model/sets';
 import { threadWith } from '../model/slots';
 import * as queue from '../model/work-queue';
 import { processCpuUs, threadCpuUs } from '../os/clocks';
-import { OTHER_WORK_US } from '../policy/bulk/bulk-times';
-import { ageUs, NEVER_US } from '../policy/times';
+import { ageUs, NEVER_US, PAUSE_US } from '../policy/times';
 import { header, Kthread } from '../tables/engine-tables';
 import { Rank } from '../tables/engine-terms';
 
@@ -32,7 +31,7 @@ export function watchWorker(thread: Kthread): void {
 /** After each read, or in its place. The next one has to wait for `untilReadUs`. */
 export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): void {
   const isBlind = header.lagUs + untilReadUs > POLL_PERIOD_US;
-  const readsClocks = isBlind && workers[0] > 0 && ageUs(clockedUs, nowUs) >= POLL_PERIOD_US / 2;
+  const readsClocks = isBlind && workers[0] > 0 && ageUs(clockedUs, nowUs) >= CLOCK_PERIOD_US;
   const leftUs: i64 = readsClocks ? timeLeftToWorkersUs(nowUs) : 0;
   dueUs = NEVER_US;
   for (let place = workers[0]; place > 0; place--) {
@@ -44,7 +43,9 @@ export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): v
     } else {
       if (readsClocks) readClock(thread, leftUs, nowUs);
       // The bell rings before the thread that will queue an item has run.
-      if (isBlind || hasBellRung || thread.entry.isAwake) dueUs = nowUs + POLL_PERIOD_US;
+      const mayBeAtWork = hasBellRung || thread.entry.isAwake;
+      // At the CPU cap, a wake-up that cannot read would only put the next read off.
+      if (mayBeAtWork) dueUs = nowUs + max(POLL_PERIOD_US, untilReadUs + PAUSE_US);
     }
   }
   if (readsClocks || !isBlind) clockedUs = isBlind ? nowUs : 0;
@@ -57,12 +58,12 @@ function timeLeftToWorkersUs(nowUs: i64): i64 {
   return clockedUs === 0 ? NEVER_US : nowUs - clockedUs - (ownClockUs - beforeUs);
 }
 
-/** A task's own items mostly leave their worker idle for longer than they take. */
+/** A task's own items leave their worker idle while the task or its device is at work. */
 function readClock(thread: Kthread, leftUs: i64, nowUs: i64): void {
   const beforeUs = thread.cpuClockUs;
   thread.cpuClockUs = processCpuUs(thread.pid);
   const usedUs: i64 = beforeUs === 0 ? 0 : thread.cpuClockUs - beforeUs;
-  if (usedUs >= OTHER_WORK_US && 2 * usedUs > leftUs) setBusyUnread(thread, nowUs);
+  if (usedUs >= POLL_PERIOD_US && 4 * usedUs > 3 * leftUs) setBusyUnread(thread, nowUs);
 }
 
 function setBusyUnread(thread: Kthread, timeUs: i64): void {

@@ -63,7 +63,7 @@ export function bystanderTests(rig: Rig): void {
       'pty --priority 60 --period-us 4999',
       'direct-read --period-us 0 --path /dev/vdb',
     );
-    expect(worstUs / 1000).toBeLessThan((rig.feed === 'ebpf' ? 1 : 2) * Limit.ResponseMs);
+    expect(worstUs / 1000).toBeLessThan(rig.feed === 'ebpf' ? Limit.ResponseMs : Limit.RaiseMs);
   });
 
   it("takes a higher task's writeback past the hog, and not past a loop above that", async () => {

@@ -1,6 +1,6 @@
 /** The real loop, on a simulated clock, with more trace records than it can ever read. */
 import { expect, test } from 'vitest';
-import { POLL_PERIOD_US } from '../../../src/core/feeds/tracefs/trace-times';
+import { CLOCK_PERIOD_US } from '../../../src/core/feeds/tracefs/trace-times';
 import { PID, Simulation } from '../engine/simulation';
 
 const TASK = 1000;
@@ -130,11 +130,11 @@ test.each([
   exports.begin();
   kernel.cpuClocks.set(PID.flusher, () => 1);
   // Long enough for the reading to reach its CPU cap.
-  turnFor(20 * POLL_PERIOD_US);
+  turnFor(12 * CLOCK_PERIOD_US);
   expect(machine.priorityOf(PID.flusher)).toBe(48);
 
   const startUs = machine.nowUs;
   kernel.cpuClocks.set(PID.flusher, () => 1 + Math.round(share * (machine.nowUs - startUs)));
-  turnFor(2 * POLL_PERIOD_US);
+  turnFor(3 * CLOCK_PERIOD_US);
   expect(machine.priorityOf(PID.flusher)).toBe(priority);
 });

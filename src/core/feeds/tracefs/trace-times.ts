@@ -1,7 +1,9 @@
-/** The times of polling.ts and tracker/period-estimate.ts. */
+/** The times of polling.ts, tracker/period-estimate.ts and loop/raised-workers.ts. */
 
 /** Between reads while the feed polls, and so the longest that news then waits. */
 export const POLL_PERIOD_US: i64 = 3_000;
+/** Between readings of the raised workers' CPU clocks. A task's own items seldom fill this much time. */
+export const CLOCK_PERIOD_US: i64 = 5_000;
 /** The wake-up instance may fire in vain this many times more than polling would have. */
 export const VAIN_WAKE_UPS: i64 = 8;
 /** Then the feed polls for this long, and again if tasks have slept more often than it has polled. */

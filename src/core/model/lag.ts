@@ -9,6 +9,8 @@ const PIDS_TRUSTED_US: i64 = 100_000;
 export let trustsWaits = true;
 /** For how long the records that it has read have had no gap, in which any thread may have run. */
 export let gaplessUs = NEVER_US;
+/** A request from before this time may have ended unseen. */
+export let requestsTrustedUs: i64 = 0;
 let behindSinceUs: i64 = 0;
 /** Where the feed had got to after its last lost records. */
 let gapUs: i64 = 0;
@@ -21,6 +23,10 @@ export function noteLag(lagUs: i64, hasLoss: bool, nowUs: i64): void {
   // Tables that the kernel keeps stay true through a loss.
   if (hasLoss && lagUs > 0) gapUs = nowUs - lagUs;
   gaplessUs = nowUs - lagUs - gapUs;
+}
+
+export function distrustRequestsBefore(timeUs: i64): void {
+  requestsTrustedUs = max(requestsTrustedUs, timeUs);
 }
 
 /** The feed's unread records reach back so far that a pid may have been reused meanwhile. */

@@ -166,6 +166,20 @@ export function starvationTests(rig: Rig, policy: PolicyName): void {
   it.each([...SUBMITTED, ...FOLLOWED, ...TOPMOST])('$name finishes', finishes);
   it("a higher task's brief waits do not hide a lower one's", () =>
     expectLiftBesideBriefWaits(rig));
+  // With tracefs, these make records faster than the CPU cap lets the reactor take them one by one.
+  it.each(['direct-read --path /dev/vdb', 'fsync --path /tmp/loop/synced'])(
+    "a lower task's flood of disk requests does not hide a higher task's wait: %s",
+    async (flood) => {
+      const [echoes] = await runTogether(rig.guest, 0.5, [
+        'pty --priority 60 --delay-us 305000 --period-us 10000 --count 5',
+        'hog --nops --priority 30 --delay-us 300000',
+        `${flood} --priority 20 --period-us 0`,
+      ]);
+      // The reading may be a tick behind, and takes about as long again to catch up.
+      expect(echoes.maxUs / 1000).toBeLessThan(2 * Limit.RaiseMs);
+      expect(echoes.finished).toBe(5);
+    },
+  );
 }
 
 /** The fair server would end these waits too, a second later. */

@@ -5,6 +5,7 @@ import {
   HOG_US,
   OUTRANKED_US,
   STARVED_ANYWAY_US,
+  STARVED_US,
 } from '../../../src/core/policy/starvation/starvation-times';
 import { TICK_US } from '../../../src/core/policy/times';
 import { POLICIES, type PolicyName } from '../../../src/protocol/names';
@@ -151,6 +152,35 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     machine.kernel.clockUs += 2 * TICK_US;
     machine.work(2 * TICK_US);
     expect(machine.priorityOf(UNBOUND)).toBe(0);
+  });
+
+  test.each([
+    ['waiting', 0],
+    ['blocked', 31],
+  ] as const)(
+    "once that item's run may have been missed, a task that is %s lends it %i",
+    (how, lent) => {
+      const machine = busyFor(ORDINARY);
+      machine.sleep(TASK, how);
+      machine.pass(OTHER_WORK_US);
+      machine.preempt(UNBOUND);
+      machine.loseRecords();
+      startHog(machine, HOG, 30);
+      machine.pass(3 * HOG_US);
+      expect(machine.priorityOf(UNBOUND)).toBe(lent);
+    },
+  );
+
+  test("spends no wake-up on checking a wait while that task's work is shed", () => {
+    const machine = busyFor(TASK);
+    machine.pass(0);
+    machine.preempt(UNBOUND);
+    startHog(machine, HOG, 70);
+    const untilDueUs = (): number => machine.exports.untilDueUs(machine.nowUs);
+    machine.pass(0);
+    expect(untilDueUs()).toBeLessThanOrEqual(STARVED_US);
+    machine.exports.queueShedUpTo(60);
+    expect(untilDueUs()).toBeGreaterThan(STARVED_US);
   });
 
   test('goes past ordinary processes with that item behind, and no further', () => {

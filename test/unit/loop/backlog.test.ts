@@ -10,6 +10,8 @@ const RUN_US = 10_000_000;
 const PIPE_FD = 10;
 /** A page is its time, its length and then records, each of a header and 12 bytes. */
 const [PAGE_BYTES, COMMIT_AT, DATA_AT, RECORD_BYTES] = [4096, 8, 16, 16];
+/** Too few for the feed to take them for a flood, and skip them. */
+const USED_BYTES = 1024;
 
 function spend({ kernel }: Simulation, us: number): void {
   kernel.cpuClockUs += us;
@@ -22,8 +24,8 @@ function machineWithBacklog(onRead = (): void => undefined): Simulation {
   const { core, kernel, exports } = machine;
   const page = Buffer.alloc(PAGE_BYTES);
   page.writeBigUInt64LE(BigInt(machine.nowUs) * 1000n);
-  page.writeUInt32LE(PAGE_BYTES - DATA_AT, COMMIT_AT);
-  for (let at = DATA_AT; at < PAGE_BYTES; at += RECORD_BYTES) page[at] = RECORD_BYTES / 4 - 1;
+  page.writeUInt32LE(USED_BYTES - DATA_AT, COMMIT_AT);
+  for (let at = DATA_AT; at < USED_BYTES; at += RECORD_BYTES) page[at] = RECORD_BYTES / 4 - 1;
   kernel.descriptors.set(PIPE_FD, (into) => page.copy(into));
   exports.setPageFormat(PAGE_BYTES, 0, COMMIT_AT, DATA_AT);
   exports.addTracedCpu(0, PIPE_FD, true);

@@ -1,12 +1,13 @@
 /** What the feed makes of a flood while it is short of CPU time. */
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
+import { TICK_US } from '../../../src/core/policy/times';
 import { RunState, TargetKind } from '../../../src/core/tables/feed-terms';
 import { FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
 import { encodeRecord } from './page-writer';
 
 const OTHER_WORKER = WORKER + 1;
-const IDLE = 0x80;
+const [BLOCKED, IDLE] = [2, 0x80];
 
 const priorityOf = (pid: number): number => (pid === TASK ? 39 : 120);
 const switches = (prev_pid: number, prev_state: number, next_pid: number): Step => [
@@ -104,8 +105,99 @@ it("keeps a task's one request in the midst of it", () => {
 it('goes on to the newest records when it keeps falling behind, and counts a loss', () => {
   const steps = [...flood(1500), wakes(ORDINARY, OTHER_WORKER)];
   const kernel = kernelWith(steps);
-  expect(readAll(kernel, 1000)).toBeLessThan(readAll(kernelWith(steps)) / 3);
+  // A step sifts twice as many pages as it can search for repeats, and the first and last do not sift.
+  expect(readAll(kernel, 1000)).toBeLessThanOrEqual(readAll(kernelWith(steps)) / 2 + 2);
   expect(kernel.lost).toBeGreaterThan(0);
   expect(kernel.thread(WORKER).state).toBe(RunState.Asleep);
   expect(kernel.thread(OTHER_WORKER).state).toBe(RunState.Runnable);
+});
+
+describe('a flood of disk requests, which do not repeat', () => {
+  const DISK = 8 << 20;
+  const request = (pid: number, sector: number): Step => [
+    'block/block_bio_queue',
+    pid,
+    { dev: DISK, sector, nr_sector: 8 },
+  ];
+  const completion = (sector: number): Step => [
+    'block/block_rq_complete',
+    WORKER,
+    { dev: DISK, sector, nr_sector: 8 },
+  ];
+  const requests = (count: number): Step[] =>
+    Array.from({ length: count }, (_, index) => [
+      request(ORDINARY, 1000 + 16 * index),
+      completion(1000 + 16 * index),
+    ]).flat();
+
+  /** The feed reads them a tick late, and more slowly than they came. */
+  function readLate(...own: Step[]): { kernel: FakeKernel; steps: number } {
+    const known = [switches(ORDINARY, 0, TASK), switches(TASK, 1, ORDINARY)];
+    const kernel = kernelWith([...known, ...requests(1000), ...own, ...requests(1000)]);
+    kernel.control.follow = true;
+    kernel.nowUs += TICK_US;
+    return { kernel, steps: readAll(kernel, 1000) };
+  }
+
+  it('is skipped once it is a tick old and the feed keeps falling behind', () => {
+    const { kernel, steps } = readLate();
+    expect(steps).toBeLessThan(readAll(kernelWith(requests(2000))) / 3);
+    expect(kernel.lost).toBeGreaterThan(0);
+  });
+
+  it('does not hide a task that has queued an item and blocked in the midst of it', () => {
+    const { kernel } = readLate(
+      switches(ORDINARY, 0, TASK),
+      queues(TASK, 0x2000),
+      wakes(TASK, OTHER_WORKER),
+      switches(TASK, BLOCKED, ORDINARY),
+    );
+    expect(kernel.task().state).toBe(RunState.Blocked);
+    expect(kernel.thread(OTHER_WORKER).state).toBe(RunState.Runnable);
+    expect(kernel.openDependencies()).toContainEqual(
+      expect.objectContaining({ source: TASK, kind: TargetKind.ToPool }),
+    );
+  });
+
+  it('does not hide a task that has begun to wait for a futex', () => {
+    const holder = ORDINARY + 1;
+    const { kernel } = readLate(
+      switches(ORDINARY, 0, TASK),
+      ['sched/sched_pi_setprio', TASK, { pid: holder, oldprio: 120, newprio: priorityOf(TASK) }],
+      switches(TASK, 1, ORDINARY),
+    );
+    kernel.trace(request(holder, 8));
+    expect(kernel.openDependencies()).toContainEqual({
+      source: TASK,
+      kind: TargetKind.ToDisk,
+      target: DISK,
+    });
+  });
+
+  it('leaves no thread running whose sleep was skipped', () => {
+    const { kernel } = readLate(
+      switches(ORDINARY, 0, TASK),
+      switches(TASK, 1, OTHER_WORKER),
+      switches(OTHER_WORKER, IDLE, ORDINARY),
+    );
+    expect(kernel.thread(OTHER_WORKER).state).not.toBe(RunState.Running);
+  });
+
+  it('leaves no request open whose completion was skipped', () => {
+    const { kernel } = readLate(switches(ORDINARY, 0, TASK), request(TASK, 8), completion(8));
+    expect(kernel.openDependencies()).toEqual([]);
+  });
+
+  it("forgets an item whose run was skipped, at the task's next", () => {
+    const runs = (work: number): Step[] => [
+      queues(TASK, work),
+      wakes(TASK, WORKER),
+      ['workqueue/workqueue_execute_start', WORKER, { work, function: 7 }],
+      ['workqueue/workqueue_execute_end', WORKER, { work, function: 7 }],
+    ];
+    const { kernel } = readLate(switches(ORDINARY, 0, TASK), ...runs(0x2000));
+    expect(kernel.openDependencies()).toHaveLength(1);
+    kernel.trace(...runs(0x3000));
+    expect(kernel.openDependencies()).toEqual([]);
+  });
 });

@@ -1,7 +1,7 @@
 /** Turns each record into a call of the tracker. */
 import { Table } from '../../memory/table';
 import { KTHREADD_PID } from '../../os/thread-kind';
-import { abandon, nextLength, Page } from './page';
+import { abandon, Page, plainBytesAt } from './page';
 import {
   bdiIn,
   byteIn,
@@ -148,9 +148,9 @@ function onQueueWork(page: Page, fields: Table<RecordField>): void {
 
 /** Whom the CPU's next record wakes, or 0, or NOT_READ_YET. */
 function wokenNext(page: Page): i32 {
-  const length = nextLength(page);
-  if (length === 0) return queueings.NOT_READ_YET;
   const next = page.recordEnd + 4;
+  const length = plainBytesAt(next, page.end);
+  if (length === 0) return queueings.NOT_READ_YET;
   const layout = layoutOf(next);
   const isWaking = layout.kind === RecordKind.Waking && layout.leastBytes <= length;
   return isWaking ? wordIn(next, layout.fields[0]) : 0;

@@ -5,7 +5,7 @@ import { abandon, advance, fetch, open, Page, pageFor } from './page';
 import { dropRepeats, isWorthSearching, makeRoomForRepeats } from './repeats';
 import { beginRound } from './tracker/actors';
 import { context, Taken } from './tracker/record-context';
-import { onLoss } from './tracker/tracker';
+import { onLoss, onSifted } from './tracker/tracker';
 
 type RecordHandler = (page: Page) => void;
 
@@ -70,7 +70,7 @@ function beginReading(nowUs: i64): void {
   isMidRound = true;
   earliest = null;
   beginRound();
-  for (let page = firstCpu; page && page.cpu < cpuLimit; page = page!.nextCpu) enqueue(page);
+  for (let page = firstCpu; page && page.cpu < cpuLimit; page = page!.nextCpu) enqueue(page, nowUs);
 }
 
 /** Returns whether the budget has ended before the round. */
@@ -98,7 +98,7 @@ function passOn(nowUs: i64, leastForSlow: i32, handle: RecordHandler): bool {
       advance(page);
     }
     earliest = page.nextInTime;
-    enqueue(page);
+    enqueue(page, nowUs);
     budget--;
   }
   isMidRound = false;
@@ -112,8 +112,8 @@ function isPlausible(timeUs: i64, nowUs: i64): bool {
 }
 
 /** Gives the CPU its place by its next record, if it has one. */
-function enqueue(page: Page): void {
-  if (page.record === 0) refill(page);
+function enqueue(page: Page, nowUs: i64): void {
+  if (page.record === 0) refill(page, nowUs);
   if (page.record === 0) return;
   let before: Page | null = null;
   let after = earliest;
@@ -127,21 +127,23 @@ function enqueue(page: Page): void {
 }
 
 /** Reads a few pages at most, so that a run of damaged ones cannot hold the reader. */
-function refill(page: Page): void {
+function refill(page: Page, nowUs: i64): void {
   for (let tries = 0; page.record === 0 && tries < READ_COST; tries++) {
     reportLoss(page);
     budget -= READ_COST;
     if (!fetch(page, page.bytes)) return;
     open(page, page.bytes);
     page.chargedAfterUs = NEVER_US;
-    page.mayRepeat = dropsRepeats && isWorthSearching(page, horizonUs);
+    page.mayRepeat = dropsRepeats && isWorthSearching(page, nowUs);
     if (!dropsRepeats) page.floodLagUs = 0;
   }
   reportLoss(page);
 }
 
 function reportLoss(page: Page): void {
-  if (!page.hasLoss) return;
-  page.hasLoss = false;
-  onLoss(page.record === 0 ? horizonUs : min(page.timeUs, horizonUs));
+  if (!page.hasLoss && !page.isSifted) return;
+  const timeUs = page.record === 0 ? horizonUs : min(page.timeUs, horizonUs);
+  if (page.hasLoss) onLoss(timeUs);
+  else onSifted(timeUs);
+  page.hasLoss = page.isSifted = false;
 }

@@ -28,13 +28,15 @@ export class Page {
   chargedAfterUs!: i64;
   /** Its repeats have yet to be dropped. */
   mayRepeat!: bool;
-  /** How old the last pages were, if they were little but repeats and more were waiting. Else 0. */
+  /** How old the last pages were, if they were a tick old, or little but repeats with more waiting. Else 0. */
   floodLagUs!: i64;
   /** The merger's lists. */
   nextCpu!: Page | null;
   nextInTime!: Page | null;
   /** Records were lost before this page, or the page is damaged. The merger clears it. */
   hasLoss!: bool;
+  /** The same for records that the feed has skipped: see sieve.ts. */
+  isSifted!: bool;
 }
 
 export let pageBytes = 0;
@@ -164,11 +166,11 @@ export function advance(page: Page): void {
   page.record = 0;
 }
 
-/** The length of the record after this one, if it is on this page and an ordinary one. Else 0. */
-export function nextLength(page: Page): i32 {
-  const room = <i32>(page.end - page.recordEnd);
-  const type = room > 0 ? load<i32>(page.recordEnd) & RecordHeader.TypeMask : 0;
-  return type <= RecordHeader.LongestShort && type * 4 < room ? type * 4 : 0;
+/** The length of the record that would begin there, or 0 if it is not an ordinary one or not on the page. */
+export function plainBytesAt(record: usize, end: usize): i32 {
+  const bytes = (load<i32>(record - 4) & RecordHeader.TypeMask) << 2;
+  const isPlain = bytes >= CommonField.End && bytes <= RecordHeader.LongestShort * 4;
+  return isPlain && record + bytes <= end ? bytes : 0;
 }
 
 /** Skips the rest of a damaged page. */

@@ -3,12 +3,16 @@ import { Region } from '../../memory/regions';
 import { Bytes, Table, tableIn } from '../../memory/table';
 import { Ascii, copyText, hasPrefix, NameBytes } from '../../memory/text';
 import { CommonField, RecordKind, Workqueue } from './trace-terms';
+import { InInterrupt } from './tracker/record-context';
 
 const MOST_FIELDS = 6;
 const MOST_LAYOUTS = 32;
 const BDI_NAME_BYTES = 32;
 /** Of a string's field that holds only where the string is, and its length: 16 bits each. */
 const LOCATOR_BYTES = 4;
+const WHO_DID_WHAT: u64 =
+  ~(<u64>0xffff0000) | ((InInterrupt.HardIrqOrNmi | InInterrupt.SoftIrq) << 16);
+export const ODD_MIXER: u64 = ((<u64>0x9e3779b9) << 32) | 0x7f4a7c15;
 
 /** In bytes. One that this kernel lacks has no size. */
 @unmanaged
@@ -71,6 +75,11 @@ export function addRecordField(offset: i32, size: i32): void {
 export function layoutOf(record: usize): RecordLayout {
   const type = <i32>load<u16>(record + CommonField.Type);
   return layouts[type < typeCount ? layoutIndexes[type] : 0];
+}
+
+/** Its type, whether an interrupt has written it, and in the high word the pid. */
+export function whoDidWhat(record: usize): u64 {
+  return load<u64>(record) & WHO_DID_WHAT;
 }
 
 /** Of a longer field, the low word. */

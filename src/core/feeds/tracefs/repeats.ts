@@ -6,30 +6,38 @@
  */
 import { Region } from '../../memory/regions';
 import { addressOf, Bytes, tableIn } from '../../memory/table';
+import { distrustRequestsBefore } from '../../model/lag';
 import { buffer } from '../../os/buffers';
 import { NEVER_US, TICK_US } from '../../policy/times';
 import { findThread } from '../../tables/feed-lookup';
-import { advance, append, fetch, isFull, open, Page, pageBytes, rewind, truncate } from './page';
-import { layoutOf } from './record-fields';
+import {
+  advance,
+  append,
+  fetch,
+  isFull,
+  open,
+  Page,
+  pageBytes,
+  plainBytesAt,
+  rewind,
+  truncate,
+} from './page';
+import { layoutOf, ODD_MIXER, whoDidWhat } from './record-fields';
+import { emptySieve, sift } from './sieve';
 import { CommonField, RecordHeader, RecordKind } from './trace-terms';
 import { lastTaskIoUs } from './tracker/block-io';
 import * as periodEstimate from './tracker/period-estimate';
-import { InInterrupt } from './tracker/record-context';
 import { chargeRun } from './tracker/scheduling';
 
 /** Of the pages after the first. Going through them takes about as long as one step's records. */
 const LATER_BYTES = 16 << 10;
-/** The same for pages that are only read. */
-const MOST_SKIPPED = 16;
+/** The same for pages that are only sifted. */
+const MOST_SKIPPED = 10;
 /** Going through so many takes as long as the tracker needs for one record. */
 const BYTES_PER_COST = 320;
 /** Fewer records than fill this have few repeats. */
 const LEAST_BYTES = 1024;
 const SLOT_BITS = 10;
-/** Of a record's first eight bytes: its type, whether an interrupt has written it, and the pid. */
-const WHO_DID_WHAT: u64 =
-  ~(<u64>0xffff0000) | ((InInterrupt.HardIrqOrNmi | InInterrupt.SoftIrq) << 16);
-const ODD_MIXER: u64 = ((<u64>0x9e3779b9) << 32) | 0x7f4a7c15;
 
 /** The last of the records that have one key. */
 @unmanaged
@@ -47,7 +55,7 @@ let kept = tableIn<Kept>(Region.Tracefs, 0);
 let order = tableIn<u16>(Region.Tracefs, 0);
 let count = 0;
 let keptBytes = 0;
-/** The bytes that have been gone through. One that is only read counts as an eighth. */
+/** The bytes that have been gone through. One that is only sifted counts as a half. */
 let costBytes = 0;
 /** By a hash of the key, its place in `kept`. That may be left from an earlier call, or be another key's. */
 const places = tableIn<u16>(Region.Tracefs, 1 << SLOT_BITS);
@@ -72,41 +80,32 @@ export function isWorthSearching(page: Page, nowUs: i64): bool {
 
 /** For a page at its first record, whose loss has been reported. Returns its cost, as a number of records for the tracker. */
 export function dropRepeats(page: Page, nowUs: i64): i32 {
-  costBytes = 0;
   const lagUs = nowUs - page.timeUs;
-  const isOverrun = page.floodLagUs > 0 && lagUs > page.floodLagUs;
-  const newest = isOverrun ? skipToNewest(page) : null;
   const startNs = page.timeNs;
-  count = keptBytes = 0;
+  costBytes = count = keptBytes = 0;
   switchedNs = 0;
   salt *= ODD_MIXER;
-  keepPage(page);
-  // No flood. A chain of threads repeats a few steps, and its later records need those.
-  if (!isOverrun && keptBytes > costBytes >> 1) {
-    open(page, page.bytes);
-    page.hasLoss = false;
-    page.chargedAfterUs = NEVER_US;
-    return costBytes / BYTES_PER_COST;
-  }
-  if (newest) {
-    open(page, newest);
+  let first = page.bytes;
+  if (page.floodLagUs > 0 && lagUs > page.floodLagUs) {
+    first = skipToNewest(page, nowUs);
+  } else {
     keepPage(page);
+    const isFlood = keptBytes <= costBytes >> 1;
+    const hasMore = isFlood && keepLaterPages(page);
+    // Records that do not repeat, as those of disk I/O, could keep the reading a whole buffer behind.
+    page.floodLagUs = hasMore || lagUs >= TICK_US ? lagUs : 0;
+    // A chain of threads repeats a few steps, and its later records need those.
+    if (!isFlood) {
+      open(page, page.bytes);
+      page.hasLoss = false;
+      page.chargedAfterUs = NEVER_US;
+      return costBytes / BYTES_PER_COST;
+    }
   }
-  // The first may be the rest of a page, so more may wait although it is not full.
-  // The CPU's buffer has room for two pages, and the next may have no repeats.
-  let mayGoOn = !isOverrun && keptBytes <= pageBytes;
-  for (let index = 0; mayGoOn && (index + 1) * pageBytes <= LATER_BYTES; index++) {
-    const bytes = laterPage(index);
-    mayGoOn = fetch(page, bytes);
-    if (!mayGoOn) break;
-    open(page, bytes);
-    keepPage(page);
-    mayGoOn = isFull(bytes) && keptBytes <= pageBytes;
-  }
-  if (!isOverrun) page.floodLagUs = mayGoOn ? lagUs : 0;
 
-  sortKept(addressOf(page.bytes));
+  sortKept(addressOf(first));
   truncate(page, startNs);
+  emptySieve(page);
   for (let index = 0; index < count; index++) {
     const one = kept[order[index]];
     const ranUs = <i64>(one.ranNs / 1000);
@@ -118,29 +117,52 @@ export function dropRepeats(page: Page, nowUs: i64): i32 {
   return costBytes / BYTES_PER_COST + (count >> 2);
 }
 
-/**
- * The flood is too fast even so, and the kernel would soon drop its oldest records. This drops them
- * now, before they have delayed the newest. It opens the last full page, and gives the one after.
- */
-function skipToNewest(page: Page): Bytes | null {
-  let newest: Bytes | null = null;
-  let skipped = 0;
-  for (; skipped < MOST_SKIPPED; skipped++) {
-    const bytes = laterPage(skipped & 1);
-    newest = fetch(page, bytes) ? bytes : null;
-    if (!newest || !isFull(bytes)) break;
-    newest = null;
+/** Returns whether more may be waiting. */
+function keepLaterPages(page: Page): bool {
+  // The first may be the rest of a page, so more may wait although it is not full.
+  // The CPU's buffer has room for two pages, and the next may have no repeats.
+  let mayGoOn = keptBytes <= pageBytes;
+  for (let index = 0; mayGoOn && (index + 1) * pageBytes <= LATER_BYTES; index++) {
+    const bytes = laterPage(index);
+    if (!fetch(page, bytes)) return false;
+    open(page, bytes);
+    keepPage(page);
+    mayGoOn = isFull(bytes) && keptBytes <= pageBytes;
   }
+  return mayGoOn;
+}
+
+/**
+ * The flood is too fast even so, and the kernel would soon drop its oldest records. This sifts them
+ * now, before they have delayed the newest. It keeps the last two pages, and gives the older one.
+ */
+function skipToNewest(page: Page, nowUs: i64): Bytes {
+  let last = page.bytes;
+  for (let skipped = 0; skipped < MOST_SKIPPED; skipped++) {
+    const next = laterPage(skipped & 1);
+    const hasNext = fetch(page, next);
+    if (!hasNext || !isFull(next)) {
+      keepPage(page);
+      if (hasNext) open(page, next);
+      keepPage(page);
+      page.floodLagUs = 0;
+      return last;
+    }
+    skipPage(page, nowUs);
+    open(page, (last = next));
+  }
+  skipPage(page, nowUs);
   // The next call goes on, until the newest has been reached.
-  page.floodLagUs = skipped === MOST_SKIPPED ? 1 : 0;
-  if (skipped === 0) return newest;
-  costBytes += (skipped * pageBytes) >> 3;
-  const last = addressOf(laterPage((skipped - 1) & 1));
-  for (let at = 0; at < pageBytes; at += 8)
-    store<u64>(addressOf(page.bytes) + at, load<u64>(last + at));
-  open(page, page.bytes);
-  page.hasLoss = true;
-  return newest;
+  page.floodLagUs = 1;
+  return last;
+}
+
+function skipPage(page: Page, nowUs: i64): void {
+  sift(page);
+  costBytes += pageBytes >> 1;
+  page.isSifted = true;
+  // A damaged page can have any time.
+  distrustRequestsBefore(min(<i64>(page.timeNs / 1000) + 1, nowUs));
 }
 
 function laterPage(index: i32): Bytes {
@@ -148,7 +170,7 @@ function laterPage(index: i32): Bytes {
 }
 
 function keepPage(page: Page): void {
-  costBytes += <i32>(page.end - page.recordEnd);
+  if (page.record !== 0) costBytes += <i32>(page.end - page.recordEnd);
   for (; page.record !== 0; advance(page)) keepRun(page);
 }
 
@@ -164,7 +186,7 @@ function keepRun(page: Page): void {
     const layout = layoutOf(record);
     const object =
       load<u32>(record + layout.objectOffset) + (load<u32>(record + layout.detailOffset) << 22);
-    const key = (load<u64>(record) & WHO_DID_WHAT) + <u64>object * ODD_MIXER;
+    const key = whoDidWhat(record) + <u64>object * ODD_MIXER;
     const slot = <i32>((key * salt) >>> (64 - SLOT_BITS));
     const place = <i32>places[slot];
     let one = kept[place];
@@ -196,11 +218,9 @@ function keepRun(page: Page): void {
     }
 
     record += bytes + 4;
-    const header = load<u32>(record - 4);
-    bytes = (header & RecordHeader.TypeMask) << 2;
-    if (bytes < CommonField.End || bytes > RecordHeader.LongestShort * 4) break;
-    if (record + bytes > page.end) break;
-    timeNs += header >>> RecordHeader.TypeBits;
+    bytes = plainBytesAt(record, page.end);
+    if (bytes === 0) break;
+    timeNs += load<u32>(record - 4) >>> RecordHeader.TypeBits;
   }
   page.recordEnd = record - 4;
   page.timeNs = timeNs;

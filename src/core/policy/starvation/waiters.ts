@@ -1,5 +1,6 @@
 /** The tasks that sleep while they need a kernel thread. What is noted here is checked before each use. */
 import { dependencyFor } from '../../model/dependencies';
+import { requestsTrustedUs } from '../../model/lag';
 import { isCurrent } from '../../model/members';
 import { MOST_WORKERS_ASKED, nextThreadOf } from '../../model/sets';
 import { Kthread, Member, RSet, Task } from '../../tables/engine-tables';
@@ -67,7 +68,11 @@ export function awaitedBy(set: RSet): i32 {
 export function longAwaitedBy(set: RSet | null, nowUs: i64): i32 {
   const priority = set ? awaitedBy(set) : 0;
   if (priority === 0) return 0;
-  return ageUs(set!.awaited!.dependency.entry.openedUs, nowUs) >= STARVED_US ? priority : 0;
+  const member = set!.awaited!;
+  const openedUs = member.dependency.entry.openedUs;
+  // Its item may have run unseen, and the task may only be waiting for its next period.
+  if (openedUs < requestsTrustedUs && member.task.entry!.state !== RunState.Blocked) return 0;
+  return ageUs(openedUs, nowUs) >= STARVED_US ? priority : 0;
 }
 
 /** For a blocked task. The holder of its lock may wait for what it had asked for before the task came. */

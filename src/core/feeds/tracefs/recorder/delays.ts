@@ -5,6 +5,7 @@
 import { hashOf } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
 import { copy, rowIn, tableIn } from '../../../memory/table';
+import { requestsTrustedUs } from '../../../model/lag';
 import { DEADLINE_PRIORITY } from '../../../os/setting';
 import { TaskFlag } from '../../../os/thread-kind';
 import { findDependency, findEntry, findThread, isIrqThread } from '../../../tables/feed-lookup';
@@ -168,5 +169,5 @@ function blameRunner(waiter: Party, cpu: i32): bool {
 }
 
 function file(): void {
-  if (draft.beganUs > max(thinnedUs, control.lossUs)) fileDraft();
+  if (draft.beganUs > max(thinnedUs, requestsTrustedUs)) fileDraft();
 }

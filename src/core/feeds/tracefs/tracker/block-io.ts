@@ -2,6 +2,7 @@
 import { cacheIn, CacheRow } from '../../../memory/cache';
 import { Region } from '../../../memory/regions';
 import { copy, tableIn } from '../../../memory/table';
+import { requestsTrustedUs } from '../../../model/lag';
 import { NEVER_US } from '../../../policy/times';
 import { asThread, findTask } from '../../../tables/feed-lookup';
 import { ThreadEntry } from '../../../tables/feed-tables';
@@ -61,6 +62,7 @@ export function onQueue(device: i32, start: i64, sectors: i32): void {
   if (handle === 0) return;
   submitter.lastDependency = handle;
   lastTaskIoUs = context.nowUs;
+  if (context.nowUs < requestsTrustedUs) return closeDependency(handle);
 
   if (sectors > 0 && continuesLast(handle, start)) closeDependency(handle);
   else addExtent(device, start, handle);

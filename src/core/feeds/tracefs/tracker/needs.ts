@@ -1,6 +1,7 @@
 /** Opens and closes dependencies. The engine frees them after they have lingered. */
 import { Region } from '../../../memory/regions';
 import { rowIn } from '../../../memory/table';
+import { requestsTrustedUs } from '../../../model/lag';
 import {
   asThread,
   countLosses,
@@ -66,6 +67,9 @@ export function setDonor(thread: ThreadEntry, source: i32, priority: i32, depth:
 export function openDependency(kind: TargetKind, target: i32, workFunction: u64): i32 {
   const dependency = slotFor(kind, target);
   if (!dependency) return 0;
+  // An item whose end was missed would keep it open for as long as it is used.
+  if (kind === TargetKind.ToPool && dependency.openedUs < requestsTrustedUs)
+    dependency.refs = min(dependency.refs, 1);
   const before = dependency.refs;
   dependency.refs = max(before, 1) + 1;
   if (before === 0) {

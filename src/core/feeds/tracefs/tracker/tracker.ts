@@ -1,4 +1,5 @@
 /** This folder keeps the feed's tables from trace records, as native-bindings/bpf/ does inside the kernel. */
+import { distrustRequestsBefore } from '../../../model/lag';
 import { HOG_US } from '../../../policy/starvation/starvation-times';
 import { countLosses } from '../../../tables/feed-lookup';
 import { control } from '../../../tables/feed-tables';
@@ -27,13 +28,19 @@ export function onBehind(): void {
 
 /** Records are missing before this time. */
 export function onLoss(timeUs: i64): void {
+  onSifted(timeUs);
+  lockHolders.onLoss();
+}
+
+/** The same, except for those that the sieve saves. */
+export function onSifted(timeUs: i64): void {
   context.nowUs = timeUs;
+  distrustRequestsBefore(timeUs);
   control.lossUs = max(control.lossUs, timeUs);
   countLosses(1);
   periodEstimate.onLoss();
   scheduling.onLoss(timeUs);
   lifecycle.onLoss();
-  lockHolders.onLoss();
   blockIo.onLoss();
   queueings.onLoss();
 }

@@ -204,13 +204,9 @@ static __always_inline bool contends(struct entry *task, s32 waiter_priority)
 
 __noinline int report_contention(s32 pid, s32 waiter_priority)
 {
-	struct feed_event event = { CONTENTION, pid, now_us() };
-
 	tables.control.contention_above = waiter_priority;
 	// While that waiter's work is shed, the daemon finds this when it wakes to resume the work.
-	if (bpf_ringbuf_output(&urgent_events, &event, sizeof(event),
-			       is_urgent(waiter_priority, true) ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
-		count_loss();
+	emit_to(&urgent_events, &(struct feed_event){ CONTENTION, pid }, is_urgent(waiter_priority, true));
 	return 0;
 }
 

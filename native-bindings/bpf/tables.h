@@ -48,18 +48,19 @@ static __always_inline bool is_urgent(s32 priority, bool usually)
 }
 
 // Reads the clock, unless the caller has.
+static __always_inline void emit_to(void *ring, struct feed_event *event, bool wakes)
+{
+	event->time_us = event->time_us ?: now_us();
+	if (bpf_ringbuf_output(ring, event, sizeof(*event), wakes ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
+		count_loss();
+}
+
 static __always_inline void emit(struct feed_event *event, bool urgent)
 {
-	long error;
-
-	event->time_us = event->time_us ?: now_us();
 	if (urgent)
-		error = bpf_ringbuf_output(&urgent_events, event, sizeof(*event), BPF_RB_FORCE_WAKEUP);
+		emit_to(&urgent_events, event, true);
 	else
-		error = bpf_ringbuf_output(&lazy_events, event, sizeof(*event),
-					   tables.control.ticking ? BPF_RB_NO_WAKEUP : BPF_RB_FORCE_WAKEUP);
-	if (error)
-		count_loss();
+		emit_to(&lazy_events, event, !tables.control.ticking);
 }
 
 // Functions that are not static are verified once, not at each call.

@@ -9,7 +9,7 @@ import { tableIn } from '../memory/table';
 import { MOST_WORKERS_ASKED } from '../model/sets';
 import { threadWith } from '../model/slots';
 import * as queue from '../model/work-queue';
-import { processCpuUs, threadCpuUs } from '../os/clocks';
+import { processCpuUs } from '../os/clocks';
 import { ageUs, NEVER_US, PAUSE_US } from '../policy/times';
 import { header, Kthread } from '../tables/engine-tables';
 import { Rank } from '../tables/engine-terms';
@@ -29,10 +29,11 @@ export function watchWorker(thread: Kthread): void {
 }
 
 /** After each read, or in its place. The next one has to wait for `untilReadUs`. */
-export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): void {
+export function checkWorkers(nowUs: i64, ownCpuUs: i64, untilReadUs: i64, hasBellRung: bool): void {
   const isBlind = header.lagUs + untilReadUs > POLL_PERIOD_US;
   const readsClocks = isBlind && workers[0] > 0 && ageUs(clockedUs, nowUs) >= CLOCK_PERIOD_US;
-  const leftUs: i64 = readsClocks ? timeLeftToWorkersUs(nowUs) : 0;
+  // A backlog can keep the reactor itself on the CPU for most of that time.
+  const leftUs = clockedUs === 0 ? NEVER_US : nowUs - clockedUs - (ownCpuUs - ownClockUs);
   dueUs = NEVER_US;
   for (let place = workers[0]; place > 0; place--) {
     const thread = threadWith(workers[place], nowUs);
@@ -48,14 +49,8 @@ export function checkWorkers(nowUs: i64, untilReadUs: i64, hasBellRung: bool): v
       if (mayBeAtWork) dueUs = nowUs + max(POLL_PERIOD_US, untilReadUs + PAUSE_US);
     }
   }
+  if (readsClocks) ownClockUs = ownCpuUs;
   if (readsClocks || !isBlind) clockedUs = isBlind ? nowUs : 0;
-}
-
-/** Since the clocks were last read. A backlog can keep the reactor itself on the CPU for most of that time. */
-function timeLeftToWorkersUs(nowUs: i64): i64 {
-  const beforeUs = ownClockUs;
-  ownClockUs = threadCpuUs();
-  return clockedUs === 0 ? NEVER_US : nowUs - clockedUs - (ownClockUs - beforeUs);
 }
 
 /** A task's own items leave their worker idle while the task or its device is at work. */

@@ -176,7 +176,7 @@ function account(wokeUs: i64, endUs: i64, hasReceived: bool, wasWoken: bool): vo
   extraBatchUs = cap.extraBatchUs();
   busyUs = min(max(0, busyUs - (wokeUs - sleptUs)) + endUs - wokeUs, MOST_BUSY_US + 1);
   sleptUs = endUs;
-  raisedWorkers.checkWorkers(endUs, cap.untilReadingUs(), wasWoken);
+  raisedWorkers.checkWorkers(endUs, cpuUs, cap.untilReadingUs(), wasWoken);
   gauges.onSleep(stretchUs, !wasAtCap && cap.isReached(), endUs);
 }
 

@@ -11,8 +11,8 @@ import * as waitChecks from '../policy/starvation/wait-checks';
 import { NEVER_US, REST_US, TICK_US } from '../policy/times';
 import {
   Cause,
+  endTiming,
   requestWalk,
-  stepBy,
   timedWorker,
   timedWorkerDueUs,
   walk,
@@ -68,7 +68,7 @@ export function untilDueUs(nowUs: i64): i64 {
 }
 
 function queueTimedWorker(thread: Kthread): void {
-  stepBy(thread, NEVER_US, false);
+  endTiming();
   if (thread.pid !== 0) queueRelease(thread, rankOfThread(thread));
 }
 

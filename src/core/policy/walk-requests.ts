@@ -45,11 +45,15 @@ export function walkBy(timeUs: i64): void {
 export let timedWorker: Kthread | null = null;
 export let timedWorkerDueUs = NEVER_US;
 
-/** After each step of a thread, and once its time has come. */
+export function endTiming(): void {
+  timedWorker = null;
+  timedWorkerDueUs = NEVER_US;
+}
+
+/** After each step of a thread. */
 export function stepBy(thread: Kthread, timeUs: i64, timesItem: bool): void {
-  const isTimed = timesItem && (!timedWorker || timedWorker === thread);
-  if (!isTimed) walkBy(timeUs);
-  if (!isTimed && timedWorker !== thread) return;
-  timedWorker = isTimed ? thread : null;
-  timedWorkerDueUs = isTimed ? timeUs : NEVER_US;
+  if (timedWorker === thread) endTiming();
+  if (!timesItem || timedWorker) return walkBy(timeUs);
+  timedWorker = thread;
+  timedWorkerDueUs = timeUs;
 }

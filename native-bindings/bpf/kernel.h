@@ -63,7 +63,7 @@ struct fdtable { unsigned int max_fds; struct file **fd; };
 struct files_struct { struct fdtable *fdt; unsigned long open_fds_init[1]; };
 struct sock_common { unsigned short skc_family; };
 struct sock { struct sock_common __sk_common; };
-struct list_head { struct list_head *next; };
+struct list_head { struct list_head *next, *prev; };
 struct wait_queue_head { struct list_head head; };
 struct socket_wq { struct wait_queue_head wait; };
 struct socket { struct sock *sk; struct socket_wq wq; };
@@ -72,6 +72,8 @@ struct napi_struct { struct net_device *dev; };
 struct sk_buff { struct net_device *dev; struct sock *sk; int skb_iif; unsigned char *head; };
 struct signal_struct;
 struct sched_entity { u64 sum_exec_runtime, prev_sum_exec_runtime; };
+struct sched_rt_entity { struct list_head run_list; };
+struct rt_prio_array { struct list_head queue[MAX_RT_PRIO]; };
 struct sched_dl_entity { unsigned int dl_yielded : 1; };
 struct task_io_accounting { u64 rchar, syscr, syscw; };
 struct task_struct {
@@ -79,6 +81,7 @@ struct task_struct {
 	int prio, normal_prio;
 	struct task_struct *pi_top_task;
 	struct sched_entity se;
+	struct sched_rt_entity rt;
 	struct sched_dl_entity dl;
 	unsigned int __state;
 	void *stack;

@@ -36,11 +36,31 @@ static __always_inline void note_if_own_work(struct entry *worker)
 		worker->own_work_ran_us = worker->ran_us + now_us() - worker->since_us;
 }
 
-// For a worker that has a CPU. A task below the item's worth would wait for that item anyway.
-static __always_inline bool holds_up_task(struct entry *worker)
+static __always_inline u64 bits_below(s32 bit)
 {
-	return outranks_item(worker) && (is_runnable_above(cpu_of(worker)->last_task, item_worth_of(worker)) ||
-					 is_runnable_above(cpu_of(worker)->earlier_task, item_worth_of(worker)));
+	return bit <= 0 ? 0 : bit >= 64 ? ~0ull : (1ull << bit) - 1;
+}
+
+// Whether a thread between that priority and the task's own waits for the task's CPU. The running task is
+// the first of its priority, so it is linked to the CPU's array of queues, which begins with their bitmap.
+__noinline int is_any_queued_above(u64 address, s32 priority)
+{
+	struct task_struct *task = (void *)address;
+	s32 first = BPF_CORE_READ(task, prio) + 1, end = MAX_RT_PRIO - 1 - priority;
+	char *queues = (char *)BPF_CORE_READ(task, rt.run_list.prev) - (first - 1) * sizeof(struct list_head);
+	u64 bitmap[2];
+
+	bpf_probe_read_kernel(bitmap, sizeof(bitmap), queues - bpf_core_field_offset(struct rt_prio_array, queue));
+	return (bitmap[0] & bits_below(end) & ~bits_below(first)) ||
+	       (bitmap[1] & bits_below(end - 64) & ~bits_below(first - 64));
+}
+
+// For a worker that has a CPU and outranks its item. A task below the item's worth would wait for that item
+// anyway. The bitmap cannot show one that has the worker's own priority, which is most likely the last.
+static __always_inline bool holds_up_task(struct entry *worker, struct task_struct *task)
+{
+	return is_runnable_above(cpu_of(worker)->last_task, item_worth_of(worker)) ||
+	       is_any_queued_above(address_of(task), item_worth_of(worker));
 }
 
 // For the tick. Ordinary processes can wait for a short item, which is cheaper than two changes of priority.

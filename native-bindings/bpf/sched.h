@@ -60,6 +60,7 @@ __noinline int kernel_thread_left(s32 pid, s32 state, s32 setting, u32 kernel_fl
 	return 0;
 }
 
+// Returns whether it is a worker that outranks its item.
 __noinline int kernel_thread_entered(struct party *next)
 {
 	struct entry *thread = next ? find_thread(next->pid) : NULL;
@@ -83,9 +84,15 @@ __noinline int kernel_thread_entered(struct party *next)
 		check_spinner(slot_of(thread), now - wait_us, now);
 	if (thread->held_dependency)
 		charge_wait(thread->held_dependency, wait_us);
-	if (holds_up_task(thread))
-		report_item(thread);
-	return 0;
+	return outranks_item(thread);
+}
+
+static __always_inline void check_resumed_item(struct task_struct *next)
+{
+	struct entry *worker = find_thread(next->pid);
+
+	if (worker && holds_up_task(worker, next))
+		report_item(worker);
 }
 
 __noinline int task_blocked(int slot)
@@ -271,9 +278,11 @@ int BPF_PROG(on_switch, bool preempted, struct task_struct *prev, struct task_st
 	state = note_switch(&entering, preempted, prev_state);
 	if (matters(prev))
 		thread_left(prev, state, prev_state, entering.from_us);
-	if (next->flags & PF_KTHREAD)
-		kernel_thread_entered(&entering);
-	else if (is_real_time(next))
+	if (next->flags & PF_KTHREAD) {
+		if (kernel_thread_entered(&entering))
+			check_resumed_item(next);
+	} else if (is_real_time(next)) {
 		task_entered(track_task(next), &entering, switches_of(next));
+	}
 	return 0;
 }

@@ -164,7 +164,8 @@ int BPF_PROG(on_execute_start, struct work_struct *work)
 		job_started(slot_of(worker), now_us());
 	if (pending)
 		bpf_map_delete_elem(&queued_work, &key);
-	if ((worker->is_capped && item_worth_of(worker) > (worker->setting & 0xff)) || holds_up_task(worker))
+	if ((worker->is_capped && item_worth_of(worker) > (worker->setting & 0xff)) ||
+	    (outranks_item(worker) && holds_up_task(worker, bpf_get_current_task_btf())))
 		report_item(worker);
 	return 0;
 }

@@ -2,6 +2,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { POLL_PERIOD_US } from '../../../src/core/feeds/tracefs/trace-times';
 import { INPUT_BURST_US } from '../../../src/core/policy/input/input-times';
+import { LONG_RUN_US } from '../../../src/core/policy/starvation/starvation-times';
 import { Card } from '../../harness/equipment';
 import { metric } from '../../harness/metrics';
 import { Limit, type Rig } from '../../harness/rig';
@@ -78,6 +79,21 @@ export function bystanderTests(rig: Rig): void {
 
   // The logger would take tracefs to its CPU cap, and only eBPF can read what a task holds.
   if (rig.feed !== 'ebpf') return;
+
+  // The disk's interrupt waits for the task at 70, so the decryption begins before the loop has had the CPU.
+  it('sees a loop behind a raised worker although other tasks have run since it woke', async () => {
+    const [period, busyUs] = [`--period-us 9973 ${DELAY}`, 6000];
+    const [loop, reads] = await runTogether(rig.guest, 1.5 * SECONDS, [
+      `compute --priority 20 --busy-us 100 ${period}`,
+      `direct-read --period-us ${5 * 9973} --bytes ${64 << 10} --path /dev/mapper/crypt --delay-us 59500`,
+      `compute --nops --priority 70 --busy-us ${busyUs} --period-us 9973 --delay-us 60100`,
+      `compute --priority 65 --busy-us 200 ${period}`,
+      `pty --priority 60 ${period}`,
+    ]);
+    expect(reads.p50Us / 1000, 'the decryption').toBeGreaterThan(Limit.ResponseMs);
+    // The tick would find the item only after LONG_RUN_US.
+    expect(loop.maxUs - busyUs, 'the loop').toBeLessThan(LONG_RUN_US);
+  });
 
   // The card's threads work for the logger while it has a request queued, but their completions may be anyone's.
   it("does not take an ordinary process's hashing for that of a logger on the same card", async () => {

@@ -3,7 +3,13 @@
  * its own folder, and this file says which of them wins.
  */
 import { budgetStepUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } from './bulk/budget';
-import { cappedAtItem, otherWorkStepUs, reviewOtherWork } from './bulk/other-work';
+import {
+  belowReactor,
+  cappedAtItem,
+  otherWorkStepUs,
+  reviewOtherWork,
+  needsTurn,
+} from './bulk/other-work';
 import { pauseIfTurnIsOver, rescuerTurnLeftUs } from './bulk/rescuer';
 import {
   barLoweringIfStalled,
@@ -31,7 +37,7 @@ import {
 } from './starvation/outranked';
 import { GuardId, State } from './terms';
 import { ThreadState } from './thread-state';
-import { NEVER_US, REST_US, TICK_US } from './times';
+import { NEVER_US, PAUSE_US, REST_US, TICK_US } from './times';
 
 /** Turns `thread` into its next state. The same arguments always give the same result. */
 export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): void {
@@ -41,7 +47,9 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
   if (thread.isCapped) seen = cappedAtItem(thread, seen);
 
   const reason = reasonToBoost(thread, seen);
-  const wish = priorityFor(reason, thread, seen);
+  const usualWish = priorityFor(reason, thread, seen);
+  const beginsTurn = needsTurn(usualWish, thread, seen);
+  const wish = beginsTurn ? usualWish + 1 : usualWish;
   const wanted = wish === 0 ? 0 : withinRules(wish, seen);
   const bar = barTo(wanted, thread, seen);
   const usual = bar === GuardId.None ? stateFor(reason, wanted, seen) : State.Barred;
@@ -58,7 +66,7 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
   thread.state = state;
   thread.priority = priority;
   thread.guard = state === State.Barred ? bar : guardOf(state, reason, wish, wanted, seen);
-  thread.nextStepUs = max(1, nextStepUs(thread, seen));
+  thread.nextStepUs = max(1, min(nextStepUs(thread, seen), beginsTurn ? PAUSE_US : NEVER_US));
 }
 
 /** A FIFO thread at the reactor's own priority could keep it out for good. A round-robin one cannot. */
@@ -89,7 +97,8 @@ function learnFromHarm(thread: ThreadState, seen: Observation): void {
 function reasonToBoost(thread: ThreadState, seen: Observation): State {
   if (seen.isAdaptive && beginsLift(thread, seen)) return State.Lifted;
   const toAssist = priorityToAssist(thread, seen);
-  if (toAssist > 0) return lend(thread, toAssist, State.Assisting);
+  if (toAssist > 0)
+    return lend(thread, belowReactor(toAssist, seen.hogInFront, seen), State.Assisting);
   if (thread.state === State.Assisting && seen.hasDonor) return State.Assisting;
   if (!seen.isAdaptive) return State.Inherited;
   const isLifted = holdsLift(thread, seen) || priorityPastSpinner(seen) > 0;
@@ -112,7 +121,7 @@ function priorityFor(reason: State, thread: ThreadState, seen: Observation): i32
 }
 
 function liftedPriority(seen: Observation): i32 {
-  return max(seen.foregroundTop, priorityPastSpinner(seen));
+  return max(belowReactor(seen.foregroundTop, seen.hogBelowTop, seen), priorityPastSpinner(seen));
 }
 
 function withinRules(priority: i32, seen: Observation): i32 {

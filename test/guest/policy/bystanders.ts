@@ -80,6 +80,15 @@ export function bystanderTests(rig: Rig): void {
   // The logger would take tracefs to its CPU cap, and only eBPF can read what a task holds.
   if (rig.feed !== 'ebpf') return;
 
+  // The task at 85 has the pool lifted. A worker at the reactor's own priority could not be capped in time.
+  it("does not run an ordinary process's decryption in front of a loop, for a task at 99", async () => {
+    const worstUs = await loopBesideDecryption(
+      'pty --priority 99 --period-us 4999',
+      'compute --nops --priority 85 --period-us 7001 --busy-us 2000',
+    );
+    expect(worstUs / 1000).toBeLessThan(Limit.ResponseMs);
+  });
+
   // The disk's interrupt waits for the task at 70, so the decryption begins before the loop has had the CPU.
   it('sees a loop behind a raised worker although other tasks have run since it woke', async () => {
     const [period, busyUs] = [`--period-us 9973 ${DELAY}`, 6000];

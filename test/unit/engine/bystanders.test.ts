@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { OTHER_WORK_US } from '../../../src/core/policy/bulk/bulk-times';
 import {
+  ASSIST_IN_DOUBT_US,
   HOG_US,
   OUTRANKED_US,
   STARVED_ANYWAY_US,
@@ -143,6 +144,20 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     expect(machine.priorityOf(UNBOUND)).toBe(31);
   });
 
+  test('gets a turn there when something other than a hog keeps it waiting', () => {
+    const machine = busyFor(ORDINARY);
+    machine.pass(OTHER_WORK_US);
+    machine.preempt(UNBOUND);
+    startHog(machine, HOG, 30);
+    machine.pass(3 * HOG_US);
+    machine.preempt(HOG);
+    machine.kernel.changes.length = 0;
+    machine.pass(2 * ASSIST_IN_DOUBT_US);
+    const settings = machine.kernel.changes.filter(({ pid }) => pid === UNBOUND);
+    expect(settings.map(({ setting }) => setting)).toEqual([boost(fifo(32)), boost(fifo(31))]);
+    expect(settings[1].atUs - settings[0].atUs).toBeLessThan(OTHER_WORK_US);
+  });
+
   test('stops passing that hog when the feed has fallen far behind', () => {
     const machine = busyFor(ORDINARY);
     machine.pass(OTHER_WORK_US);
@@ -226,6 +241,20 @@ describe('an unbound worker whose pool a task at 60 has raised', () => {
     machine.pass(2 * TICK_US);
     expect([UNBOUND, PID.journal].map((pid) => machine.priorityOf(pid))).toEqual([1, 60]);
   });
+});
+
+test.each([
+  [90, 98],
+  [98, 99],
+])("for a task at the reactor's priority, a worker passes a hog at %i with %i", (hog, lifted) => {
+  const machine = new Simulation();
+  machine.setPriority(TASK, 99);
+  startHog(machine, HOG, hog);
+  machine.queueUnboundWork(TASK, OWN_ITEM);
+  machine.wake(UNBOUND);
+  machine.sleep(TASK, 'waiting');
+  machine.pass(3 * HOG_US);
+  expect(machine.priorityOf(UNBOUND)).toBe(lifted);
 });
 
 describe('a task at 60 is blocked on a disk that has its request, and a worker starves', () => {

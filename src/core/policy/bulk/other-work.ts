@@ -6,7 +6,12 @@
 import { Region } from '../../memory/regions';
 import { copy, rowIn } from '../../memory/table';
 import { Observation } from '../observation';
-import { HOG_US, LONG_RUN_US, STARVED_US } from '../starvation/starvation-times';
+import {
+  ASSIST_IN_DOUBT_US,
+  HOG_US,
+  LONG_RUN_US,
+  STARVED_US,
+} from '../starvation/starvation-times';
 import { GuardId, State } from '../terms';
 import { ThreadState } from '../thread-state';
 import { NEVER_US, PAUSE_US, TICK_US } from '../times';
@@ -32,6 +37,24 @@ function isWaitStale(seen: Observation): bool {
 
 function otherWorkLeftUs(seen: Observation): i64 {
   return OTHER_WORK_US - seen.otherWorkUs;
+}
+
+/** The reactor cannot preempt its equal, and so could not cap it. Only a hog that high is worth that risk. */
+export function belowReactor(priority: i32, hog: i32, seen: Observation): i32 {
+  const highest = seen.reactorPriority - 1;
+  const isEqual = min(priority, seen.ceiling) === seen.reactorPriority;
+  return seen.isAdaptive && seen.isWorker && isEqual && hog < highest ? highest : priority;
+}
+
+/**
+ * Capped workers that pass one hog are equals, and the first may keep the CPU from the one that the task
+ * waits for. A thread that comes back down goes to the head of its queue, so a moment above gives it a turn.
+ */
+export function needsTurn(priority: i32, thread: ThreadState, seen: Observation): bool {
+  const isBehindEqual = seen.isStarved && seen.hogInFront === 0 && priority === thread.priority;
+  const isAwaited = max(seen.poolWaiter, seen.blocked) > priority;
+  const hasWaited = min(seen.waitedUs, thread.inStateUs) >= ASSIST_IN_DOUBT_US;
+  return thread.isCapped && thread.isBoosted && isBehindEqual && isAwaited && hasWaited;
 }
 
 /** The same observation, as if no task above the cap were in the worker's sets. */

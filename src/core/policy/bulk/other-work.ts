@@ -47,14 +47,16 @@ export function belowReactor(priority: i32, hog: i32, seen: Observation): i32 {
 }
 
 /**
- * Capped workers that pass one hog are equals, and the first may keep the CPU from the one that the task
+ * Workers that pass one hog are equals, and the first may keep the CPU from the one that the task
  * waits for. A thread that comes back down goes to the head of its queue, so a moment above gives it a turn.
  */
 export function needsTurn(priority: i32, thread: ThreadState, seen: Observation): bool {
   const isBehindEqual = seen.isStarved && seen.hogInFront === 0 && priority === thread.priority;
   const isAwaited = max(seen.poolWaiter, seen.blocked) > priority;
   const hasWaited = min(seen.waitedUs, thread.inStateUs) >= ASSIST_IN_DOUBT_US;
-  return thread.isCapped && thread.isBoosted && isBehindEqual && isAwaited && hasWaited;
+  return (
+    seen.isAdaptive && seen.isWorker && thread.isBoosted && isBehindEqual && isAwaited && hasWaited
+  );
 }
 
 /** The same observation, as if no task above the cap were in the worker's sets. */

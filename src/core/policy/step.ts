@@ -6,9 +6,9 @@ import { budgetStepUs, chargeBudget, hasBudget, isBudgetSpent, periodLeftUs } fr
 import {
   belowReactor,
   cappedAtItem,
+  needsTurn,
   otherWorkStepUs,
   reviewOtherWork,
-  needsTurn,
 } from './bulk/other-work';
 import { pauseIfTurnIsOver, rescuerTurnLeftUs } from './bulk/rescuer';
 import {

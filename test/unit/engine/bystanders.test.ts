@@ -1,5 +1,6 @@
 /** A boost is for one task's work, past the tasks of one CPU. */
 import { describe, expect, test } from 'vitest';
+import { priorityIn } from '../../../src/core/os/setting';
 import { OTHER_WORK_US } from '../../../src/core/policy/bulk/bulk-times';
 import {
   ASSIST_IN_DOUBT_US,
@@ -255,6 +256,12 @@ test.each([
   machine.sleep(TASK, 'waiting');
   machine.pass(3 * HOG_US);
   expect(machine.priorityOf(UNBOUND)).toBe(lifted);
+
+  // Nor does a turn take it higher.
+  machine.sleep(TASK, 'blocked');
+  machine.pass(2 * TICK_US);
+  const changes = machine.kernel.changes.filter(({ pid }) => pid === UNBOUND);
+  expect(Math.max(...changes.map(({ setting }) => priorityIn(setting)))).toBe(lifted);
 });
 
 describe('a task at 60 is blocked on a disk that has its request, and a worker starves', () => {

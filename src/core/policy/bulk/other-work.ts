@@ -39,7 +39,7 @@ function otherWorkLeftUs(seen: Observation): i64 {
   return OTHER_WORK_US - seen.otherWorkUs;
 }
 
-/** The reactor cannot preempt its equal, and so could not cap it. Only a hog that high is worth that risk. */
+/** The reactor cannot preempt its equal, and so could not cap such a worker. Only a hog that high is worth that risk. */
 export function belowReactor(priority: i32, hog: i32, seen: Observation): i32 {
   const highest = seen.reactorPriority - 1;
   const isEqual = min(priority, seen.ceiling) === seen.reactorPriority;
@@ -51,12 +51,11 @@ export function belowReactor(priority: i32, hog: i32, seen: Observation): i32 {
  * waits for. A thread that comes back down goes to the head of its queue, so a moment above gives it a turn.
  */
 export function needsTurn(priority: i32, thread: ThreadState, seen: Observation): bool {
-  const isBehindEqual = seen.isStarved && seen.hogInFront === 0 && priority === thread.priority;
-  const isAwaited = max(seen.poolWaiter, seen.blocked) > priority;
+  if (!seen.isAdaptive || !seen.isWorker || !thread.isBoosted || !seen.isStarved) return false;
+  const isBehindEqual = seen.hogInFront === 0 && priority === thread.priority;
+  const highest = min(max(seen.poolWaiter, seen.blocked), seen.reactorPriority - 1);
   const hasWaited = min(seen.waitedUs, thread.inStateUs) >= ASSIST_IN_DOUBT_US;
-  return (
-    seen.isAdaptive && seen.isWorker && thread.isBoosted && isBehindEqual && isAwaited && hasWaited
-  );
+  return isBehindEqual && hasWaited && priority < highest;
 }
 
 /** The same observation, as if no task above the cap were in the worker's sets. */

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { TICK_US } from '../../../src/core/policy/times';
-import { RunState, TargetKind } from '../../../src/core/tables/feed-terms';
+import { Activity, RunState, TargetKind } from '../../../src/core/tables/feed-terms';
 import { FakeKernel, ORDINARY, type Step, TASK, WORKER } from './fake-kernel';
 import { encodeRecord } from './page-writer';
 
@@ -174,6 +174,16 @@ describe('a flood of disk requests, which do not repeat', () => {
     });
   });
 
+  it("does not hide that a worker has begun someone else's item", () => {
+    const { kernel } = readLate([
+      'workqueue/workqueue_execute_start',
+      OTHER_WORKER,
+      { work: 0x2000, function: 7 },
+    ]);
+    kernel.drain();
+    expect(kernel.thread(OTHER_WORKER).activity).toBe(Activity.Executing);
+  });
+
   it('leaves no thread running whose sleep was skipped', () => {
     const { kernel } = readLate(
       switches(ORDINARY, 0, TASK),
@@ -195,7 +205,7 @@ describe('a flood of disk requests, which do not repeat', () => {
       ['workqueue/workqueue_execute_start', WORKER, { work, function: 7 }],
       ['workqueue/workqueue_execute_end', WORKER, { work, function: 7 }],
     ];
-    const { kernel } = readLate(switches(ORDINARY, 0, TASK), ...runs(0x2000));
+    const { kernel } = readLate(switches(ORDINARY, 0, TASK), ...runs(0x2000), ...round());
     expect(kernel.openDependencies()).toHaveLength(1);
     kernel.trace(...runs(0x3000));
     expect(kernel.openDependencies()).toEqual([]);

@@ -1,6 +1,7 @@
 /**
  * Takes from the pages that a flood makes the feed skip what nothing else would tell in time: each
- * task's last record of each kind. A task that has begun to wait there makes no further record.
+ * task's last record of each kind, and each worker's last start and end of an item. A task that has
+ * begun to wait there makes no further record, and a worker in a long item makes none of that item.
  */
 import { Region } from '../../memory/regions';
 import { addressOf, tableIn } from '../../memory/table';
@@ -10,7 +11,7 @@ import { layoutOf, ODD_MIXER, whoDidWhat } from './record-fields';
 import { RecordHeader, RecordKind } from './trace-terms';
 import { lenderOf } from './tracker/lock-holders';
 
-const MOST_SAVED = 48;
+const MOST_SAVED = 64;
 const SAVED_BYTES = RecordHeader.LongestShort * 4;
 const VERDICT_BITS = 8;
 const DROPPED = -1;
@@ -84,8 +85,10 @@ function judge(verdict: Verdict, record: usize): void {
   verdict.key = key;
   verdict.round = round;
   verdict.place = DROPPED;
+  const kind = layoutOf(record).kind;
+  const isOfItem = kind === RecordKind.StartWork || kind === RecordKind.EndWork;
   // A holder records its own fall, and is no task.
-  if (!findTask(pid) && !lenderOf(pid) && layoutOf(record).kind !== RecordKind.Inheritance) return;
+  if (!isOfItem && kind !== RecordKind.Inheritance && !findTask(pid) && !lenderOf(pid)) return;
   let place = 0;
   while (place < count && saved[place].key !== key) place++;
   if (place === MOST_SAVED) return;

@@ -34,6 +34,8 @@ let latecomersLeft = 0;
 let filteredUs: i64 = 0;
 let healSlot = 0;
 let slotsToHeal = 0;
+/** Up to this time, the start or end of a work item may have been lost. */
+let itemsLostUs: i64 = 0;
 
 /** kthreadd has made a thread. */
 export function onBirth(pid: i32, name: Bytes): void {
@@ -86,6 +88,10 @@ export function onLoss(): void {
   slotsToHeal = Limit.Slots;
 }
 
+export function onItemsLost(timeUs: i64): void {
+  itemsLostUs = max(itemsLostUs, timeUs);
+}
+
 export function onFiltersWritten(nowUs: i64): void {
   filteredUs = nowUs;
   latecomersLeft = MOST_LATECOMERS;
@@ -121,6 +127,8 @@ function healEntry(entry: Entry): void {
   const thread = asThread(entry);
   if (thread) recheck(thread);
   if (entry.sinceUs >= control.lossUs) return;
+  if (thread && thread.activity !== Activity.BetweenItems && entry.sinceUs >= itemsLostUs)
+    return rereadState(thread);
   finishJob(entry);
   // A task that seems to run still marks a hog, and one that seems to wait does no harm.
   if (!thread) return;

@@ -29,6 +29,7 @@ export function onBehind(): void {
 /** Records are missing before this time. */
 export function onLoss(timeUs: i64): void {
   onSifted(timeUs);
+  lifecycle.onItemsLost(timeUs);
   lockHolders.onLoss();
 }
 

@@ -27,8 +27,9 @@ interface OpenFinding {
  * - writes-after-loop-read, read-on-busy-loop: `unhelped`, 10 to 30 ms. loop's worker is assisted
  *   after 5 ms and past one rival at a time, and a flusher that it waits for after 50 ms.
  * - Seeds 86, 91, 109 and 145: `boost`, 5 ms. With tracefs, a worker keeps its boost until the next read.
- * - Seeds 79, 140, 184 and 186: `unhelped`, 100 ms. The tracefs feed is at its CPU cap, and that far behind.
+ * - Seeds 79, 140, 184 and 186: `unhelped`, 100 ms. The tracefs feed is at its CPU cap, and skips records.
  * - Seed 105: `boost` or `unhelped`, 30 ms. kcompactd is assisted in vain, or counts as bulk work.
+ * - Seeds 499, 697 and 1067: `boost`, 200 ms. A worker passes the hog for a task that waits for another thread.
  * - Seed 164: `unhelped`, 30 ms. The daemon is at its CPU cap, where two emulated CPUs double its cost.
  * - Seed 72: `boost`, 7 ms. Under `max`, kswapd has the priority of a task that only computes.
  */

@@ -48,7 +48,7 @@ export function step(thread: ThreadState, seen: Observation, elapsedUs: i64): vo
 
   const reason = reasonToBoost(thread, seen);
   const usualWish = priorityFor(reason, thread, seen);
-  const beginsTurn = needsTurn(usualWish, thread, seen);
+  const beginsTurn = needsTurn(usualWish, reason, thread, seen);
   const wish = beginsTurn ? usualWish + 1 : usualWish;
   const wanted = wish === 0 ? 0 : withinRules(wish, seen);
   const bar = barTo(wanted, thread, seen);

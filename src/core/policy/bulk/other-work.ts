@@ -50,10 +50,18 @@ export function belowReactor(priority: i32, hog: i32, seen: Observation): i32 {
  * Workers that pass one hog are equals, and the first may keep the CPU from the one that the task
  * waits for. A thread that comes back down goes to the head of its queue, so a moment above gives it a turn.
  */
-export function needsTurn(priority: i32, thread: ThreadState, seen: Observation): bool {
+export function needsTurn(
+  priority: i32,
+  reason: State,
+  thread: ThreadState,
+  seen: Observation,
+): bool {
   if (!seen.isAdaptive || !seen.isWorker || !thread.isBoosted || !seen.isStarved) return false;
   const isBehindEqual = seen.hogInFront === 0 && priority === thread.priority;
-  const highest = min(max(seen.poolWaiter, seen.blocked), seen.reactorPriority - 1);
+  // Only a loan may take it above max(R).
+  const waiter =
+    reason === State.Assisting ? seen.blocked : min(max(seen.poolWaiter, seen.blocked), seen.top);
+  const highest = min(waiter, seen.reactorPriority - 1);
   const hasWaited = min(seen.waitedUs, thread.inStateUs) >= ASSIST_IN_DOUBT_US;
   return isBehindEqual && hasWaited && priority < highest;
 }

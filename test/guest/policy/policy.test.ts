@@ -75,8 +75,9 @@ inGuest(
           describe('recorder', () => boostIncidentTests(rig, '/tmp/crypt'));
           cardTests(rig);
           describe('scenarios', () => scenarioTests(rig, 'adaptive'));
-          describe('starvation', () => starvationTests(rig, 'adaptive'));
+          // Before the floods of disk requests, which leave the tracefs reactor at its CPU cap.
           holderTests(rig);
+          describe('starvation', () => starvationTests(rig, 'adaptive'));
           if (rig.feed === 'ebpf') describe('polling', () => pollingTests(rig));
           describe('locks', () => lockTests(rig));
           describe('bystanders', () => bystanderTests(rig));
